@@ -1,0 +1,1 @@
+"""Trialbook's core. Plugins import `trialbook.sdk` and `trialbook.testing`; the rest is private."""

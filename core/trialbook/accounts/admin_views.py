@@ -1,0 +1,150 @@
+"""Administering users, organizations and studies."""
+
+from flask import Blueprint, flash, redirect, render_template, request, url_for
+from flask.typing import ResponseReturnValue
+
+from trialbook.accounts import links, organizations, passwords, users
+from trialbook.audit import trail
+from trialbook.audit.core_views import PLATFORM_TRAIL_VIEWS
+from trialbook.audit.views import render_trail
+from trialbook.studies import access, members
+from trialbook.studies.permissions import STANDARD_ROLES
+from trialbook.web.access import administrator, context
+from trialbook.web.forms import Choices, PageForm
+from trialbook.web.paging import Page
+from trialbook.web.templating import public_url
+
+blueprint = Blueprint("admin", __name__, url_prefix="/admin")
+
+
+def show_link(name: str, token: str, purpose: str, done: str) -> str:
+    life = links.LIFETIMES[purpose]
+    lasts = f"{life.days} days" if life.days else f"{life.seconds // 3600} hours"
+    return render_template(
+        "core/secret.html",
+        title=f"Link for {name}",
+        label="One-time link",
+        intro=f"Send this to them yourself. With it they choose a password. It lasts {lasts}.",
+        secret=public_url(url_for("accounts.link", token=token)),
+        done=done,
+    )
+
+
+def _user_choices() -> dict[str, Choices]:
+    everywhere = organizations.list_organizations(context())
+    return {"organization_id": [(each.id, each.name) for each in everywhere]}
+
+
+@blueprint.get("/users")
+@administrator
+def user_list() -> str:
+    search = request.args.get("q", "")
+    page = Page(lambda limit, offset: users.list_users(context(), search, limit, offset))
+    return render_template("core/admin/users.html", page=page)
+
+
+@blueprint.route("/users/new", methods=["GET", "POST"])
+@administrator
+def new_user() -> ResponseReturnValue:
+    ctx = context()
+    form = PageForm(users.UserSchema(exclude=["active"]), choices=_user_choices())
+    if form.submit(lambda data: users.create_user(ctx, data)):
+        token = links.invitation_link(ctx, form.result)
+        return show_link(form.result.name, token, "invitation", url_for(".user_list"))
+    return form.render("Invite a user", "Create invitation", cancel=url_for(".user_list"))
+
+
+@blueprint.route("/users/<int:user_id>", methods=["GET", "POST"])
+@administrator
+def edit_user(user_id: int) -> ResponseReturnValue:
+    ctx = context()
+    user = users.get_user(ctx, user_id)
+    form = PageForm(users.UserSchema(), vars(user), _user_choices())
+    if form.submit(lambda data: users.update_user(ctx, user_id, data)):
+        flash("The user is saved.")
+        return redirect(url_for(".user_list"))
+    return form.render(
+        user.name,
+        "Save",
+        template="core/admin/user.html",
+        cancel=url_for(".user_list"),
+        user=user,
+        locked=passwords.is_locked(ctx, user.email),
+    )
+
+
+@blueprint.post("/users/<int:user_id>/link")
+@administrator
+def reset_link(user_id: int) -> str:
+    user = users.get_user(context(), user_id)
+    purpose = "reset" if user.has_password else "invitation"
+    return show_link(user.name, links.reset_link(context(), user), purpose, url_for(".user_list"))
+
+
+@blueprint.post("/users/<int:user_id>/unlock")
+@administrator
+def unlock(user_id: int) -> ResponseReturnValue:
+    user = users.get_user(context(), user_id)
+    passwords.unlock(context(), user)
+    context().record("user.unlocked", {"account": user.email})
+    flash(f"{user.name} can sign in again.")
+    return redirect(url_for(".user_list"))
+
+
+@blueprint.get("/organizations")
+@administrator
+def organization_list() -> str:
+    everywhere = organizations.list_organizations(context())
+    return render_template("core/admin/organizations.html", organizations=everywhere)
+
+
+@blueprint.route("/organizations/new", methods=["GET", "POST"])
+@administrator
+def new_organization() -> ResponseReturnValue:
+    form = PageForm(organizations.OrganizationSchema())
+    if form.submit(lambda data: organizations.create_organization(context(), data)):
+        flash("The organization is created.")
+        return redirect(url_for(".organization_list"))
+    return form.render("New organization", "Create", cancel=url_for(".organization_list"))
+
+
+@blueprint.route("/organizations/<slug>/edit", methods=["GET", "POST"])
+@administrator
+def edit_organization(slug: str) -> ResponseReturnValue:
+    organization = organizations.get_organization(context(), slug)
+    form = PageForm(organizations.OrganizationSchema(exclude=["slug"]), vars(organization))
+    if form.submit(lambda data: organizations.update_organization(context(), slug, data)):
+        flash("The organization is saved.")
+        return redirect(url_for(".organization_list"))
+    return form.render(organization.name, "Save", cancel=url_for(".organization_list"))
+
+
+@blueprint.get("/studies")
+@administrator
+def study_list() -> str:
+    ctx = context()
+    return render_template(
+        "core/admin/studies.html", studies=access.all_studies(ctx), own=access.own_studies(ctx)
+    )
+
+
+@blueprint.route("/studies/<int:study_id>/access", methods=["GET", "POST"])
+@administrator
+def take_access(study_id: int) -> ResponseReturnValue:
+    study = access.get_study(context(), study_id)
+    schema = members.TakeAccessSchema(only=["role", "reason"])
+    form = PageForm(schema, choices={"role": STANDARD_ROLES.items()})
+    if form.submit(lambda data: members.take_access(context(), study, data)):
+        return redirect(f"{study.address}/")
+    return form.render(
+        f"Take access to {study.title}",
+        "Take access",
+        intro="You become a member at all sites. The principal investigator is told.",
+        cancel=url_for(".study_list"),
+    )
+
+
+@blueprint.get("/trail")
+@administrator
+def platform_trail() -> ResponseReturnValue:
+    return render_trail(context(), trail.read_platform_trail, PLATFORM_TRAIL_VIEWS)

@@ -1,0 +1,89 @@
+"""One-time links: the first administrator, invitations and password resets."""
+
+import secrets
+from collections.abc import Mapping
+from dataclasses import dataclass
+from datetime import timedelta
+from typing import Any
+
+from trialbook.accounts.organizations import ensure_default_organization
+from trialbook.accounts.passwords import NewPasswordSchema, store_password
+from trialbook.accounts.users import PersonSchema, User, get_user, has_administrator, insert_user
+from trialbook.context import Context
+from trialbook.errors import NotFound, Refusal
+from trialbook.keys import token_hash
+from trialbook.validation import load
+
+LIFETIMES = {
+    "setup": timedelta(days=1),
+    "invitation": timedelta(days=7),
+    "reset": timedelta(hours=4),
+}
+
+
+class FirstAdministratorSchema(NewPasswordSchema, PersonSchema):
+    pass
+
+
+@dataclass(frozen=True)
+class Link:
+    purpose: str
+    user_id: int | None
+
+
+def setup_link(ctx: Context) -> str | None:
+    """A new token for creating the first administrator, unless there is one."""
+    return None if has_administrator(ctx) else _issue(ctx, "setup", None)
+
+
+def invitation_link(ctx: Context, user: User) -> str:
+    """For the action that has just created the account."""
+    return _issue(ctx, "invitation", user.id)
+
+
+def reset_link(ctx: Context, user: User) -> str:
+    ctx.require_admin()
+    if user.kind == "service" or not user.active:
+        raise Refusal("Only an active person's account can have a password.")
+    ctx.record("user.link_issued", {"account": user.email})
+    return _issue(ctx, "reset" if user.has_password else "invitation", user.id)
+
+
+def find_link(ctx: Context, token: str) -> Link:
+    link = ctx.db.one(
+        Link,
+        "select * from account_links where token_hash = %(hash)s and expires_at > now() for update",
+        hash=token_hash(token),
+    )
+    if link is None or (link.purpose == "setup" and has_administrator(ctx)):
+        raise NotFound("This link has been used or has expired. Ask for a new one.")
+    return link
+
+
+def use_link(ctx: Context, token: str, data: Mapping[str, Any]) -> User:
+    link = find_link(ctx, token)
+    if link.user_id is None:
+        values = load(FirstAdministratorSchema(), data)
+        ensure_default_organization(ctx)
+        user = insert_user(ctx, email=values["email"], name=values["name"], is_admin=True)
+    else:
+        values = load(NewPasswordSchema(), data)
+        user = get_user(ctx, link.user_id)
+    ctx = Context.start(ctx.platform, ctx.db, user.actor(ctx.actor.source))
+    with ctx.because(f"Used a one-time {link.purpose} link"):
+        store_password(ctx, user, values["password"])
+    ctx.db.run("delete from account_links where token_hash = %(hash)s", hash=token_hash(token))
+    return user
+
+
+def _issue(ctx: Context, purpose: str, user_id: int | None) -> str:
+    token = secrets.token_urlsafe(32)
+    ctx.db.run("delete from account_links where user_id is not distinct from %(id)s", id=user_id)
+    ctx.db.run(
+        "insert into account_links values (%(hash)s, %(purpose)s, %(user)s, now() + %(life)s)",
+        hash=token_hash(token),
+        purpose=purpose,
+        user=user_id,
+        life=LIFETIMES[purpose],
+    )
+    return token

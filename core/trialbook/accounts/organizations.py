@@ -1,0 +1,71 @@
+"""Organizations, which hold studies."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from marshmallow import Schema, fields, validate
+
+from trialbook.context import Context
+from trialbook.errors import Invalid, NotFound
+from trialbook.validation import SLUG, Text, load
+
+DEFAULT = "default"
+
+
+@dataclass(frozen=True)
+class Organization:
+    id: int
+    slug: str
+    name: str
+    study_limit: int | None
+    studies: int
+
+
+class OrganizationSchema(Schema):
+    name = Text("Name", required=True)
+    slug = Text("Short name", "Part of every study's address.", required=True, validate=SLUG)
+    study_limit = fields.Integer(
+        load_default=None,
+        validate=validate.Range(0, 1_000_000),
+        metadata={"label": "Limit on studies", "description": "Leave empty for no limit."},
+    )
+
+
+_SELECT = """select o.*, (select count(*) from studies s where s.organization_id = o.id) as studies
+             from organizations o"""
+
+
+def list_organizations(ctx: Context) -> list[Organization]:
+    return ctx.db.all(Organization, f"{_SELECT} order by name")
+
+
+def get_organization(ctx: Context, slug: str) -> Organization:
+    organization = ctx.db.one(Organization, f"{_SELECT} where slug = %(slug)s", slug=slug)
+    if organization is None:
+        raise NotFound(f"There is no organization called “{slug}”.")
+    return organization
+
+
+def ensure_default_organization(ctx: Context) -> None:
+    ctx.db.run(
+        """insert into organizations (slug, name) values (%(slug)s, 'Default organization')
+           on conflict do nothing""",
+        slug=DEFAULT,
+    )
+
+
+def create_organization(ctx: Context, data: Mapping[str, Any]) -> Organization:
+    ctx.require_admin()
+    values = load(OrganizationSchema(), data)
+    ctx.db.lock("organizations")
+    if ctx.db.value("select 1 from organizations where slug = %(slug)s", slug=values["slug"]):
+        raise Invalid.field("slug", "Another organization has this short name.")
+    ctx.db.insert("organizations", **values)
+    return get_organization(ctx, values["slug"])
+
+
+def update_organization(ctx: Context, slug: str, data: Mapping[str, Any]) -> None:
+    ctx.require_admin()
+    values = load(OrganizationSchema(exclude=["slug"]), data)
+    ctx.db.update("organizations", get_organization(ctx, slug).id, **values)

@@ -1,0 +1,133 @@
+"""User accounts. They are deactivated, never deleted, because the trail names them."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from marshmallow import Schema, fields, validate
+
+from trialbook.context import Actor, Context
+from trialbook.database.transaction import contains
+from trialbook.errors import Invalid, NotFound, Refusal
+from trialbook.validation import Text, load
+
+
+@dataclass(frozen=True)
+class User:
+    id: int
+    email: str
+    name: str
+    kind: str
+    is_admin: bool
+    organization_id: int | None
+    active: bool
+    has_password: bool
+
+    def actor(self, source: str) -> Actor:
+        return Actor(f"{self.name} <{self.email}>", source, self.id, self.is_admin)
+
+
+class PersonSchema(Schema):
+    name = Text("Full name", required=True, metadata={"autocomplete": "name"})
+    email = Text(
+        "E-mail address",
+        required=True,
+        validate=validate.Email(error="Enter an address such as name@example.org."),
+        metadata={"widget": "email"},
+    )
+
+
+class UserSchema(PersonSchema):
+    organization_id = fields.Integer(
+        load_default=None,
+        metadata={"label": "May create studies in", "empty": "No organization"},
+    )
+    is_admin = fields.Boolean(
+        load_default=False,
+        metadata={
+            "label": "Administrator",
+            "description": "Manages users and organizations. It gives no access to study data.",
+        },
+    )
+    active = fields.Boolean(
+        load_default=True,
+        metadata={"label": "Active", "description": "An inactive user cannot sign in."},
+    )
+
+
+_SELECT = "select *, password_hash is not null as has_password from users"
+
+
+def get_user(ctx: Context, user_id: int) -> User:
+    user = ctx.db.one(User, f"{_SELECT} where id = %(id)s", id=user_id)
+    if user is None:
+        raise NotFound("There is no such user.")
+    return user
+
+
+def find_user(ctx: Context, email: str) -> User | None:
+    return ctx.db.one(User, f"{_SELECT} where email = %(email)s", email=email.strip().lower())
+
+
+def list_users(ctx: Context, search: str, limit: int, offset: int) -> list[User]:
+    ctx.require_admin()
+    return ctx.db.all(
+        User,
+        f"""{_SELECT} where name ilike %(search)s or email ilike %(search)s
+            order by name, id limit %(limit)s offset %(offset)s""",
+        search=contains(search),
+        limit=limit,
+        offset=offset,
+    )
+
+
+def has_administrator(ctx: Context) -> bool:
+    return bool(
+        ctx.db.value("select 1 from users where is_admin and active and kind = 'person' limit 1")
+    )
+
+
+def insert_user(ctx: Context, *, email: str, **values: Any) -> User:
+    """For actions that have checked their own right to add an account."""
+    _check_email_is_free(ctx, email)
+    return get_user(ctx, ctx.db.insert("users", email=email.lower(), **values))
+
+
+def create_user(ctx: Context, data: Mapping[str, Any]) -> User:
+    ctx.require_admin()
+    return insert_user(ctx, **_load(ctx, data))
+
+
+def update_user(ctx: Context, user_id: int, data: Mapping[str, Any]) -> None:
+    ctx.require_admin()
+    user = get_user(ctx, user_id)
+    values = _load(ctx, data)
+    if user_id == ctx.actor.user_id and not (values["is_admin"] and values["active"]):
+        raise Refusal("You cannot remove your own administration. Ask another administrator.")
+    values["email"] = values["email"].lower()
+    if values["email"] != user.email:
+        _check_email_is_free(ctx, values["email"])
+    ctx.db.update("users", user_id, **values)
+    if not values["active"]:
+        end_access(ctx, user_id)
+
+
+def end_access(ctx: Context, user_id: int) -> None:
+    """Sign the user out everywhere, and void their open links."""
+    ctx.db.run("delete from browser_sessions where user_id = %(id)s", id=user_id)
+    ctx.db.run("delete from account_links where user_id = %(id)s", id=user_id)
+
+
+def _load(ctx: Context, data: Mapping[str, Any]) -> dict[str, Any]:
+    values = load(UserSchema(), data)
+    organization = values["organization_id"]
+    query = "select 1 from organizations where id = %(id)s"
+    if organization is not None and not ctx.db.value(query, id=organization):
+        raise Invalid.field("organization_id", "Choose an organization from the list.")
+    return values
+
+
+def _check_email_is_free(ctx: Context, email: str) -> None:
+    ctx.db.lock(f"user:{email.lower()}")
+    if find_user(ctx, email):
+        raise Invalid.field("email", "An account with this address exists already.")

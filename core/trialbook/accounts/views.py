@@ -1,0 +1,90 @@
+"""Signing in and out, one-time links, and one's own password."""
+
+import re
+from typing import Any
+
+from flask import Blueprint, flash, redirect, request, session, url_for
+from flask.typing import ResponseReturnValue
+from flask_login import current_user, login_user
+from flask_wtf.csrf import generate_csrf
+from marshmallow import Schema
+
+from trialbook.accounts import links, passwords, sessions
+from trialbook.accounts.users import User, get_user
+from trialbook.validation import Text, load
+from trialbook.web.access import context, public, signed_in
+from trialbook.web.forms import PageForm
+from trialbook.web.security import SignedIn
+
+blueprint = Blueprint("accounts", __name__)
+
+_OWN_PATH = re.compile(r"/(?![/\\])[^\\\x00-\x20]*")
+
+
+class SignInSchema(Schema):
+    email = Text(
+        "E-mail address", required=True, metadata={"widget": "email", "autocomplete": "username"}
+    )
+    password = passwords.password_field("Password", "current-password")
+
+
+def _sign_in(user: User) -> None:
+    session.clear()
+    login_user(SignedIn(user, sessions.start_session(context(), user)))
+
+
+@blueprint.route("/login", methods=["GET", "POST"])
+@public
+def login() -> ResponseReturnValue:
+    form = PageForm(SignInSchema())
+    if form.submit(lambda data: passwords.authenticate(context(), **load(SignInSchema(), data))):
+        _sign_in(form.result)
+        wanted = request.args.get("next", "")
+        return redirect(wanted if _OWN_PATH.fullmatch(wanted) else url_for("directory.index"))
+    note = "Forgotten your password? An administrator can give you a reset link."
+    return form.render("Sign in", "Sign in", template="core/door.html", note=note)
+
+
+@blueprint.post("/logout")
+@signed_in
+def logout() -> ResponseReturnValue:
+    sessions.end_session(context(), current_user.id)
+    session.clear()
+    return redirect(url_for(".login"))
+
+
+@blueprint.get("/session")
+@signed_in
+def keep_alive() -> dict[str, Any]:
+    return {"csrf_token": generate_csrf()}
+
+
+@blueprint.route("/link/<token>", methods=["GET", "POST"])
+@public
+def link(token: str) -> ResponseReturnValue:
+    ctx = context()
+    found = links.find_link(ctx, token)
+    if found.user_id is None:
+        form = PageForm(links.FirstAdministratorSchema())
+        title, intro = "Create the first administrator", "This link works once."
+    else:
+        form = PageForm(passwords.NewPasswordSchema())
+        title, intro = (
+            "Choose a password",
+            f"You will sign in as {get_user(ctx, found.user_id).email}.",
+        )
+    if form.submit(lambda data: links.use_link(ctx, token, data)):
+        _sign_in(form.result)
+        return redirect(url_for("directory.index"))
+    return form.render(title, "Save and sign in", template="core/door.html", intro=intro)
+
+
+@blueprint.route("/account/password", methods=["GET", "POST"])
+@signed_in
+def password() -> ResponseReturnValue:
+    form = PageForm(passwords.ChangePasswordSchema())
+    if form.submit(lambda data: passwords.change_password(context(), data)):
+        _sign_in(form.result)
+        flash("Your password is changed, and your other browsers are signed out.")
+        return redirect(url_for("directory.index"))
+    return form.render("Change password", "Change password", cancel=url_for("directory.index"))

@@ -1,0 +1,1 @@
+"""Reading and verifying the audit trail. The database writes it."""

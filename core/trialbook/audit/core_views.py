@@ -1,0 +1,107 @@
+"""How the core's own tables read in the trail."""
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+from trialbook.audit.describe import changed_columns, plain, words
+from trialbook.context import Context, StudyContext
+from trialbook.studies.participants import STATUSES
+from trialbook_hookspecs import Change, TrailDescription, TrailView
+
+Row = Mapping[str, Any]
+
+
+def _look_up(ctx: Context, table: str, column: str, none: str = "") -> Callable[[Any], str]:
+    def show(ids: Any) -> str:
+        if ids is None:
+            return none
+        rows = ctx.db.rows(
+            f"select {column} from {table} where id = any(%(ids)s)",
+            ids=ids if isinstance(ids, list) else [ids],
+        )
+        return plain([row[0] for row in rows]) or "(not visible to you)"
+
+    return show
+
+
+def _study(ctx: StudyContext, old: Row, new: Row) -> TrailDescription:
+    changes = list(changed_columns(old, new, {"organization_id": None, "seeded_permissions": None}))
+    return TrailDescription("Study" if changes else "Default rights given to roles", changes)
+
+
+def _site(ctx: StudyContext, old: Row, new: Row) -> TrailDescription:
+    shown = {"release_id": _look_up(ctx, "releases", "number")}
+    return TrailDescription(f"Site {new['name']}", list(changed_columns(old, new, shown)))
+
+
+def _participant(ctx: StudyContext, old: Row, new: Row) -> TrailDescription:
+    shown = {
+        "site_id": _look_up(ctx, "sites", "name"),
+        "status": STATUSES.__getitem__,
+        "removal_reason": None,
+    }
+    return TrailDescription("Participant", list(changed_columns(old, new, shown)))
+
+
+def _membership(ctx: StudyContext, old: Row, new: Row) -> TrailDescription:
+    shown = {"user_id": None, "site_ids": _look_up(ctx, "sites", "name", "all")}
+    name = _look_up(ctx, "users", "name")(new["user_id"])
+    return TrailDescription(f"Membership of {name}", list(changed_columns(old, new, shown)))
+
+
+def _role(ctx: StudyContext, old: Row, new: Row) -> TrailDescription:
+    known = ctx.plugins.named("permissions")
+    before, after = set(old.get("permissions", ())), set(new["permissions"])
+    changes = list(changed_columns(old, new, {"permissions": None, "name": None}))
+    for label, names in (("Rights added", after - before), ("Rights removed", before - after)):
+        if names:
+            rights = sorted(known[name].label if name in known else name for name in names)
+            changes.append(Change(label, "", "; ".join(rights)))
+    return TrailDescription(f"Role {new['label']}", changes)
+
+
+def _token(ctx: StudyContext, old: Row, new: Row) -> TrailDescription:
+    changes = changed_columns(old, new, {"token_hash": None, "membership_id": None})
+    return TrailDescription(f"API token {new['id']}", list(changes))
+
+
+def _content(ctx: StudyContext, old: Row, new: Row) -> TrailDescription:
+    shown: dict[str, Any] = dict.fromkeys(("body", "type", "name", "number", "saved_at"))
+    shown["hash"] = lambda digest: digest[:12]
+    retiring = "" if new["body"] else ", which retires it"
+    subject = f"{words(new['type'])} {new['name']}, version {new['number']}{retiring}"
+    return TrailDescription(subject, list(changed_columns(old, new, shown)))
+
+
+def _release(ctx: StudyContext, old: Row, new: Row) -> TrailDescription:
+    return TrailDescription(f"Release {new['number']}", [Change("Hash", "", new["hash"][:12])])
+
+
+def _file(ctx: StudyContext, old: Row, new: Row) -> TrailDescription:
+    # Its name is left to the form that holds it, which knows who may read that.
+    changes = [Change("Bytes", "", str(new["size"])), Change("SHA-256", "", new["sha256"][:12])]
+    return TrailDescription("Uploaded file", changes)
+
+
+def _user(ctx: Context, old: Row, new: Row) -> TrailDescription:
+    shown = {"password_hash": None, "organization_id": _look_up(ctx, "organizations", "name")}
+    changes = list(changed_columns(old, new, shown)) or [Change("Password", "", "changed")]
+    return TrailDescription(f"User {new['name']}", changes)
+
+
+CORE_TRAIL_VIEWS = [
+    TrailView("participants", "Participant", _participant),
+    TrailView("files", "Uploaded file", _file),
+    TrailView("content_versions", "Design item", _content),
+    TrailView("releases", "Release", _release),
+    TrailView("studies", "Study", _study),
+    TrailView("sites", "Site", _site),
+    TrailView("memberships", "Membership", _membership),
+    TrailView("roles", "Role", _role),
+    TrailView("api_tokens", "API token", _token),
+    TrailView("study_plugins", "Plugin"),
+]
+PLATFORM_TRAIL_VIEWS = [
+    TrailView("users", "User", _user),
+    TrailView("organizations", "Organization"),
+]

@@ -1,0 +1,149 @@
+"""The trail as a reader may see it."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
+from datetime import date, datetime
+from typing import Any
+
+from trialbook.audit.describe import WITHHELD, changed_columns, words
+from trialbook.context import Context, StudyContext
+from trialbook.database.transaction import contains
+from trialbook_hookspecs import Change, TrailDescription, TrailView
+
+EVENTS = "events"
+
+
+@dataclass(frozen=True)
+class TrailEntry:
+    id: int
+    at: datetime
+    actor: str
+    role: str | None
+    source: str | None
+    action: str
+    table: str | None
+    reason: str | None
+    participant_id: int | None
+    participant: str | None
+    #: The site's, if the entry has a site with a zone of its own.
+    time_zone: str | None
+    #: The row before (empty for a new row) and after, without what the reader may not see.
+    old: Mapping[str, Any]
+    new: Mapping[str, Any]
+    #: Marked columns that this entry changed.
+    withheld: tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class TrailFilter:
+    participant: str = ""
+    actor: str = ""
+    #: A table's name, or EVENTS.
+    kind: str = ""
+    since: date | None = None
+    until: date | None = None
+
+
+_SELECT = """
+    select e.*, p.number as participant, nullif(s.time_zone, '') as time_zone,
+           t.blinded, t.identifying
+    from audit_entries e left join participants p on p.id = e.participant_id
+    left join sites s on s.id = e.site_id left join protected_tables t on t.name = e.table_name"""
+
+
+def read_trail(
+    ctx: StudyContext, wanted: TrailFilter, limit: int, offset: int = 0
+) -> list[TrailEntry]:
+    """Newest first."""
+    ctx.require("trail.read")
+    return _search(ctx, wanted, ctx.study.time_zone, limit, offset)
+
+
+def read_platform_trail(
+    ctx: Context, wanted: TrailFilter, limit: int, offset: int = 0
+) -> list[TrailEntry]:
+    ctx.require_admin()
+    return _search(ctx, wanted, "UTC", limit, offset)
+
+
+def row_history(ctx: StudyContext, table: str, row_id: int) -> list[TrailEntry]:
+    """Oldest first. The caller has checked that the actor may read the row itself."""
+    ctx.require("trail.read")
+    rows = ctx.db.rows(
+        f"{_SELECT} where e.table_name = %(table)s and e.row_id = %(row)s order by e.id",
+        table=table,
+        row=row_id,
+    )
+    return [_entry(ctx, row) for row in rows]
+
+
+def describe(ctx: Context, entry: TrailEntry, views: Mapping[str, TrailView]) -> TrailDescription:
+    if entry.table is None:
+        return TrailDescription(words(entry.action), list(changed_columns({}, entry.new)))
+    view = views.get(entry.table)
+    if view is None:
+        # Only its plugin knows who may read these values, and the plugin is not enabled.
+        return TrailDescription(f"{words(entry.table)} (values are shown by its plugin)")
+    if view.describe:
+        description = view.describe(ctx, entry.old, entry.new)
+    else:
+        name = entry.new.get("label") or entry.new.get("name") or ""
+        changes = list(changed_columns(entry.old, entry.new))
+        description = TrailDescription(f"{view.label} {name}".strip(), changes)
+    return replace(description, changes=[*description.changes, *_withheld_changes(entry)])
+
+
+def _withheld_changes(entry: TrailEntry) -> Iterator[Change]:
+    for column in entry.withheld:
+        yield Change(words(column), WITHHELD if entry.old else "", WITHHELD)
+
+
+def _search(
+    ctx: Context, wanted: TrailFilter, zone: str, limit: int, offset: int
+) -> list[TrailEntry]:
+    conditions = {
+        "p.number = %(participant)s": wanted.participant,
+        "e.actor ilike %(actor)s": wanted.actor,
+        f"coalesce(e.table_name, '{EVENTS}') = %(kind)s": wanted.kind,
+        "e.at >= %(since)s::timestamp at time zone %(zone)s": wanted.since,
+        "e.at < (%(until)s + 1)::timestamp at time zone %(zone)s": wanted.until,
+    }
+    where = " and ".join(condition for condition, given in conditions.items() if given) or "true"
+    rows = ctx.db.rows(
+        f"{_SELECT} where {where} order by e.id desc limit %(limit)s offset %(offset)s",
+        **{**vars(wanted), "actor": contains(wanted.actor)},
+        zone=zone,
+        limit=limit,
+        offset=offset,
+    )
+    return [_entry(ctx, row) for row in rows]
+
+
+def _entry(ctx: Context, row: Any) -> TrailEntry:
+    barred: set[str] = set()
+    reason = row.reason
+    if isinstance(ctx, StudyContext):
+        if not ctx.can("blinded.read"):
+            barred.update(row.blinded or ())
+        if not ctx.can("identifiers.read"):
+            barred.update(row.identifying or ())
+            if reason and row.participant_id:
+                reason = WITHHELD  # free text about a participant
+    old = {**row.new, **row.old} if row.old else {}
+    touched = row.old or [name for name, value in row.new.items() if value]
+    return TrailEntry(
+        id=row.id,
+        at=row.at,
+        actor=row.actor,
+        role=row.role,
+        source=row.source,
+        action=row.action,
+        table=row.table_name,
+        reason=reason,
+        participant_id=row.participant_id,
+        participant=row.participant,
+        time_zone=row.time_zone,
+        old={name: value for name, value in old.items() if name not in barred},
+        new={name: value for name, value in row.new.items() if name not in barred},
+        withheld=tuple(sorted(barred.intersection(touched))),
+    )

@@ -1,0 +1,91 @@
+"""Commands for exports, the audit trail, the database and lost passwords."""
+
+import os
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import click
+from psycopg.conninfo import conninfo_to_dict, make_conninfo
+
+from trialbook.accounts.links import reset_link
+from trialbook.accounts.users import find_user
+from trialbook.audit.verify import verify
+from trialbook.cli.operator import as_operator, operator_platform, operator_study
+from trialbook.context import Actor
+from trialbook.datasets import export as exporting
+from trialbook.errors import NotFound, Refusal
+from trialbook.services import postgres
+from trialbook.studies.access import study_named
+
+audit = click.Group("audit", help="The audit trail.")
+db = click.Group("db", help="The database.")
+user = click.Group("user", help="Accounts.")
+
+
+@click.command()
+@click.argument("name", metavar="STUDY")
+@click.option("--format", "format_name", metavar="NAME", required=True)
+@click.option("--output", metavar="PATH", type=click.Path(path_type=Path), required=True)
+@click.option(
+    "--option", "options", metavar="NAME=VALUE", multiple=True, help="One of the format's."
+)
+def export(name: str, format_name: str, output: Path, options: tuple[str, ...]) -> None:
+    """Export a study's data."""
+    chosen = {key: value for key, _, value in (option.partition("=") for option in options)}
+    with operator_study(name) as ctx:
+        exporting.export(ctx, format_name, output.resolve(), chosen)
+
+
+@audit.command("verify")
+@click.argument("name", metavar="[STUDY]", required=False)
+def verify_trail(name: str | None) -> None:
+    """Check that the chain, its signed heads and the live data agree."""
+    with operator_platform() as platform:
+        with platform.acting_as(Actor.operator()) as ctx:
+            study_id = study_named(ctx, name).id if name else None
+        verdicts = verify(platform, study_id)
+    for verdict in verdicts:
+        if verdict.difference:
+            click.echo(f"{verdict.name}: FAILED. {verdict.difference}")
+        else:
+            click.echo(
+                f"{verdict.name}: verified {verdict.entries} entries in {verdict.links} links, "
+                f"signed through link {verdict.signed_through}."
+            )
+    if failed := [verdict for verdict in verdicts if verdict.difference]:
+        raise Refusal(f"The trail of {failed[0].name} does not verify. {failed[0].difference}")
+
+
+@db.command("shell", context_settings={"ignore_unknown_options": True})
+@click.argument("arguments", metavar="[-- PSQL ARGUMENTS]", nargs=-1, type=click.UNPROCESSED)
+def shell(arguments: tuple[str, ...]) -> None:
+    """Run psql as the database's administrator."""
+    with operator_platform() as platform:
+        psql = (
+            platform.settings.database_url and shutil.which("psql")
+        ) or postgres.binaries() / "psql"
+        address = conninfo_to_dict(platform.database.owner_address)
+        environment = dict(os.environ)
+        if password := address.pop("password", None):  # kept out of the process list
+            environment["PGPASSWORD"] = str(password)
+        command = [str(psql), "--dbname", make_conninfo("", **address), *arguments]
+        status = subprocess.run(command, env=environment, check=False).returncode
+    sys.exit(status)
+
+
+@user.command("reset")
+@click.argument("email")
+def reset(email: str) -> None:
+    """Print a one-time link with which a user chooses a new password."""
+    with as_operator() as ctx:
+        found = find_user(ctx, email)
+        if found is None:
+            raise NotFound(f"There is no account for {email}.")
+        base = ctx.platform.settings.base_url.rstrip("/") or "http://127.0.0.1:8000"
+        link = f"{base}/link/{reset_link(ctx, found)}"
+    click.echo(link)
+
+
+COMMANDS = [export, audit, db, user]

@@ -1,0 +1,44 @@
+"""Commands act as the operator, in one transaction, whether or not a server is running."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import cache
+
+from trialbook.audit.heads import sign_heads
+from trialbook.context import OPERATOR, Actor, Context, StudyContext
+from trialbook.platform import Platform, open_platform
+from trialbook.plugins.registry import Registry
+from trialbook.settings import Settings
+from trialbook.studies.access import enter_study, find_study, split_name, study_named
+from trialbook.studies.lifecycle import create_study
+
+
+@cache
+def registry() -> Registry:
+    return Registry.discover()
+
+
+@contextmanager
+def operator_platform() -> Iterator[Platform]:
+    with open_platform(Settings.from_environment(), registry()) as platform:
+        yield platform
+
+
+@contextmanager
+def as_operator() -> Iterator[Context]:
+    with operator_platform() as platform:
+        with platform.acting_as(Actor.operator()) as ctx:
+            yield ctx
+        sign_heads(platform)  # there may be no scheduler to do it
+
+
+@contextmanager
+def operator_study(name: str, *, create: bool = False) -> Iterator[StudyContext]:
+    """The study ORG/STUDY or STUDY. If asked to, create it, with no plugins, when it is absent."""
+    with as_operator() as ctx:
+        organization, slug = split_name(name)
+        if create and not find_study(ctx, organization, slug):
+            values = {"organization": organization, "slug": slug, "title": slug, "plugins": []}
+            yield create_study(ctx, values)
+        else:
+            yield enter_study(ctx, study_named(ctx, name), OPERATOR)

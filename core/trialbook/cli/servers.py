@@ -1,0 +1,65 @@
+"""Commands that keep running. Their heavy imports wait, so that other commands start quickly."""
+
+import os
+
+import click
+
+from trialbook.accounts.links import setup_link
+from trialbook.cli.operator import operator_platform
+from trialbook.context import Actor
+from trialbook.settings import default_home
+
+_PORT = click.option("--port", type=click.IntRange(0, 65535), default=8000, show_default=True)
+
+
+@click.command()
+@click.option("--host", default="127.0.0.1", show_default=True)
+@_PORT
+def serve(host: str, port: int) -> None:
+    """Run the web server, a worker and the scheduler."""
+    from trialbook.services.supervisor import listen, supervise
+
+    with listen(host, port) as (listener, address), operator_platform() as platform:
+        with platform.acting_as(Actor.operator()) as ctx:
+            token = setup_link(ctx)
+        lines = [f"Trialbook is at {address}"]
+        if token:
+            base = platform.settings.base_url.rstrip("/") or address
+            lines += [
+                "Create the first administrator with this one-time link:",
+                f"  {base}/link/{token}",
+            ]
+        supervise(platform, listener, lambda: click.echo("\n".join(lines)))
+
+
+@click.command()
+@_PORT
+def demo(port: int) -> None:
+    """Serve an example trial with simulated participants, on loopback only."""
+    from trialbook.demo import prepare_demo
+    from trialbook.services.supervisor import listen, supervise
+
+    # Simulated data stays out of a real installation, unless the operator names that home.
+    if not os.environ.get("TRIALBOOK_HOME"):
+        os.environ["TRIALBOOK_HOME"] = f"{default_home()}-demo"
+    with listen("127.0.0.1", port) as (listener, address), operator_platform() as platform:
+        click.echo(f"Preparing the example trial in {platform.settings.home}", err=True)
+        lines = [f"The example trial is at {address}", "All of its data is simulated.", ""]
+        lines += [f"{s.role:24}{s.email:42}{s.password}" for s in prepare_demo(platform)]
+        lines += ["", "Passwords change at each start. Stop with Ctrl+C."]
+        supervise(platform, listener, lambda: click.echo("\n".join(lines)))
+
+
+@click.command()
+def worker() -> None:
+    """Run a worker alone."""
+    from redis import Redis
+
+    from trialbook.jobs.queue import work
+    from trialbook.services.valkey import redis_address
+
+    with operator_platform() as platform, redis_address(platform.settings) as address:
+        work(platform, Redis.from_url(address))
+
+
+COMMANDS = [serve, demo, worker]

@@ -1,0 +1,140 @@
+"""Who is acting, in which transaction and with what rights. Every action takes one of these."""
+
+from __future__ import annotations
+
+import os
+import pwd
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import AbstractContextManager, contextmanager
+from dataclasses import dataclass, field
+from datetime import date, datetime
+from typing import TYPE_CHECKING, Any
+from zoneinfo import ZoneInfo
+
+from trialbook.errors import Forbidden, Refusal
+
+if TYPE_CHECKING:
+    from trialbook.database.transaction import Transaction
+    from trialbook.platform import Platform
+    from trialbook.plugins.registry import PluginSet
+
+
+@dataclass(frozen=True)
+class Actor:
+    name: str
+    #: Where the act came from: "web 203.0.113.7", "command line".
+    source: str
+    user_id: int | None = None
+    is_admin: bool = False
+
+    @classmethod
+    def operator(cls) -> Actor:
+        try:
+            name = pwd.getpwuid(os.getuid()).pw_name
+        except KeyError:
+            name = f"user {os.getuid()}"
+        return cls(name, "command line", is_admin=True)
+
+
+@dataclass(frozen=True)
+class Study:
+    id: int
+    organization_id: int
+    organization: str
+    slug: str
+    title: str
+    status: str
+    target_size: int | None
+    time_zone: str
+    prefix: str
+
+    @property
+    def address(self) -> str:
+        return f"/org/{self.organization}/study/{self.slug}"
+
+    @property
+    def is_open(self) -> bool:
+        return self.status not in ("closed", "archived")
+
+    def today(self) -> date:
+        return datetime.now(ZoneInfo(self.time_zone)).date()
+
+
+@dataclass(frozen=True)
+class Grant:
+    """Rights in one study. None means every permission, or every site."""
+
+    role: str
+    permissions: frozenset[str] | None
+    site_ids: tuple[int, ...] | None
+    membership_id: int | None = None
+
+
+OPERATOR = Grant("operator", None, None)
+WORKER = Grant("worker", None, None)
+
+
+@dataclass(frozen=True)
+class Context:
+    platform: Platform
+    db: Transaction
+    actor: Actor
+
+    @staticmethod
+    def start(platform: Platform, db: Transaction, actor: Actor) -> Context:
+        db.set_local(actor=actor.name, source=actor.source, user_id=str(actor.user_id or ""))
+        return Context(platform, db, actor)
+
+    def require_admin(self) -> None:
+        if not self.actor.is_admin:
+            raise Forbidden("Only an administrator can do this.")
+
+    def because(self, reason: str) -> AbstractContextManager[None]:
+        """Writes in this block carry the reason into the trail."""
+        return self.db.setting("reason", reason)
+
+    def record(self, action: str, details: Mapping[str, Any] | None = None) -> None:
+        """Put an act that changed no row into the trail. Everyone who reads it sees the details."""
+        self.db.run(
+            "select audit_event(%(action)s, %(details)s)",
+            action=action,
+            details=dict(details or {}),
+        )
+
+
+@dataclass(frozen=True)
+class StudyContext(Context):
+    study: Study
+    grant: Grant
+    plugins: PluginSet
+    #: For what is worked out from the releases once per transaction. Publishing empties it.
+    memo: dict[str, Any] = field(default_factory=dict, init=False, compare=False, repr=False)
+
+    def can(self, permission: str) -> bool:
+        return self.grant.permissions is None or permission in self.grant.permissions
+
+    def require(self, permission: str) -> None:
+        if not self.can(permission):
+            known = self.plugins.named("permissions").get(permission)
+            act = f"{known.label[0].lower()}{known.label[1:]}" if known else permission
+            raise Forbidden(f"You do not have the right to {act}.")
+
+    def require_all_sites(self) -> None:
+        if self.grant.site_ids is not None:
+            raise Forbidden("This concerns the whole study, so it needs access to all sites.")
+
+    def has_role_among(self, roles: Iterable[str]) -> bool:
+        """An empty list limits nobody."""
+        allowed = set(roles)
+        return not allowed or self.grant.permissions is None or self.grant.role in allowed
+
+    def require_open(self) -> None:
+        """For any change to participants, their data or the design."""
+        if not self.study.is_open:
+            raise Refusal(f"The study is {self.study.status}, so its data cannot be changed.")
+
+    @contextmanager
+    def study_wide(self) -> Iterator[None]:
+        """See every site, under the same actor. Hand back only the result, never the rows."""
+        with self.db.setting("sites", "all"):
+            yield

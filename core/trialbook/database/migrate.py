@@ -1,0 +1,78 @@
+"""One Alembic history for the core and one for each plugin, all in one transaction."""
+
+from collections.abc import Mapping
+from pathlib import Path
+
+import psycopg
+from psycopg import sql
+
+from trialbook.database.pool import Database
+from trialbook.database.transaction import Connection
+from trialbook.errors import Unavailable
+
+
+def migrate(database: Database, histories: Mapping[str, Path]) -> None:
+    """Bring each history, in the order given, to its newest revision."""
+    with database.owner_connection() as connection:
+        if connection.info.server_version < 150000:
+            raise Unavailable("Trialbook needs PostgreSQL 15 or later.")
+        if connection.info.parameter_status("server_encoding") != "UTF8":
+            raise Unavailable("Trialbook needs a database with the UTF8 encoding.")
+        behind = {name: path for name, path in histories.items() if _behind(connection, name, path)}
+    if behind:
+        _upgrade(database, behind)
+
+
+def _version_table(name: str) -> str:
+    return f"alembic_{name}"
+
+
+def _behind(connection: Connection, name: str, folder: Path) -> bool:
+    """Files are named NNNN_subject.py after their revision, so this needs no Alembic import."""
+    known = sorted(path.name[:4] for path in folder.glob("[0-9][0-9][0-9][0-9]_*.py"))
+    query = sql.SQL("select version_num from {}").format(sql.Identifier(_version_table(name)))
+    try:
+        row = connection.execute(query).fetchone()
+    except psycopg.errors.UndefinedTable:
+        row = None
+    if row and row[0] not in known:
+        raise Unavailable(
+            f"The database was written by a newer version of “{name}” (revision {row[0]}). "
+            "Install that version."
+        )
+    return bool(known) and (row is None or row[0] != known[-1])
+
+
+def _upgrade(database: Database, histories: Mapping[str, Path]) -> None:
+    # Imported here because they would add a third of a second to every command.
+    import sqlalchemy
+    from alembic import command
+    from alembic.config import Config
+
+    engine = sqlalchemy.create_engine(
+        "postgresql+psycopg://",
+        creator=lambda: psycopg.connect(database.owner_address),
+        poolclass=sqlalchemy.NullPool,
+    )
+    try:
+        with engine.begin() as connection:
+            connection.exec_driver_sql(
+                "select pg_advisory_xact_lock(hashtextextended('migrate', 0)),"
+                " set_config('trialbook.actor', 'Trialbook', true),"
+                " set_config('trialbook.source', 'migration', true)"
+            )
+            for name, folder in histories.items():
+                config = Config(
+                    attributes={"connection": connection, "table": _version_table(name)}
+                )
+                config.set_main_option("path_separator", "newline")
+                for option, path in (
+                    ("script_location", Path(__file__).parent / "alembic"),
+                    ("version_locations", folder),
+                ):
+                    config.set_main_option(option, str(path).replace("%", "%%"))
+                command.upgrade(config, "head")
+    except sqlalchemy.exc.DBAPIError as error:
+        raise Unavailable(
+            f"The database could not be migrated, and is unchanged: {error.orig}"
+        ) from error

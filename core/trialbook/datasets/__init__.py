@@ -1,0 +1,1 @@
+"""Datasets go out; exporters write them."""

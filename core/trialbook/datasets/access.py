@@ -1,0 +1,43 @@
+"""The reader's rights, applied once for every way out. Row-level security applies the sites."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+from trialbook.context import StudyContext
+from trialbook.errors import Refusal
+from trialbook_hookspecs import Cell, Column, Dataset, Unparsed
+
+_WITHHELD = Unparsed("(withheld)")
+
+
+def readable_datasets(ctx: StudyContext) -> list[Dataset]:
+    offered: list[Dataset] = ctx.plugins.collect("datasets", ctx=ctx)
+    names = [dataset.name.lower() for dataset in offered]
+    if repeated := [name for name in names if names.count(name) > 1]:
+        raise Refusal(f"Two of this study's datasets are called “{repeated[0]}”.")
+    return [
+        _restricted(ctx, dataset)
+        for dataset in offered
+        if ctx.can(dataset.permission) and ctx.has_role_among(dataset.roles)
+    ]
+
+
+def _may_read(ctx: StudyContext, column: Column) -> bool:
+    return (not column.identifying or ctx.can("identifiers.read")) and (
+        not column.blinded or ctx.can("blinded.read")
+    )
+
+
+def _restricted(ctx: StudyContext, dataset: Dataset) -> Dataset:
+    kept = [index for index, column in enumerate(dataset.columns) if _may_read(ctx, column)]
+    sees_text = ctx.can("identifiers.read")
+    if sees_text and len(kept) == len(dataset.columns):
+        return dataset
+
+    def rows() -> Iterator[Sequence[Cell]]:
+        for row in dataset.rows():
+            cells = [row[index] for index in kept]
+            # Text that did not parse is free text, whatever its column.
+            yield cells if sees_text else [_WITHHELD if type(c) is Unparsed else c for c in cells]
+
+    return replace(dataset, columns=tuple(dataset.columns[index] for index in kept), rows=rows)

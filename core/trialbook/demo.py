@@ -1,0 +1,119 @@
+"""The example trial. The core makes its sites, people and participants; plugins add the rest."""
+
+import secrets
+from dataclasses import dataclass, replace
+from random import Random
+
+from trialbook.accounts.passwords import store_password
+from trialbook.accounts.users import User, find_user, has_administrator, insert_user
+from trialbook.context import Actor, Context, StudyContext
+from trialbook.design.releases import has_drafts, publish
+from trialbook.errors import Refusal
+from trialbook.platform import Platform
+from trialbook.studies import lifecycle, members, participants, sites
+from trialbook.studies.access import find_study, split_name
+from trialbook.studies.permissions import SITE_ROLES, STANDARD_ROLES
+
+SLUG = "demo"
+ADMINISTRATOR = "administrator"
+_SITES = (
+    ("north", "North Hospital", "Europe/London", 24),
+    ("harbour", "Harbour Clinic", "Europe/Lisbon", 20),
+    ("lakeside", "Lakeside Medical Centre", "America/Toronto", 16),
+)
+_OUTCOMES = {
+    "completed": ("", 12),
+    "on_treatment": ("", 28),
+    "enrolled": ("", 7),
+    "withdrawn": ("Simulated: withdrew consent", 3),
+    "lost_to_follow_up": ("Simulated: three contacts unanswered", 2),
+    "screen_failure": ("Simulated: pressure below the entry range", 3),
+    "screening": ("", 5),
+}
+
+
+@dataclass(frozen=True)
+class SignIn:
+    role: str
+    email: str
+    password: str
+
+
+def prepare_demo(platform: Platform) -> list[SignIn]:
+    """Build the trial unless it is there, and give every demo account a new password."""
+    with platform.acting_as(replace(Actor.operator(), source="demo, simulated data")) as ctx:
+        ctx.db.lock("demo")
+        exists = find_study(ctx, *split_name(SLUG)) is not None
+        if exists and not find_user(ctx, _email("pi")):
+            raise Refusal(
+                f"This home has a real study called “{SLUG}”. Use another TRIALBOOK_HOME."
+            )
+        # Beside real users, a demo administrator would have power over real accounts.
+        roles = [*STANDARD_ROLES, *([] if has_administrator(ctx) else [ADMINISTRATOR])]
+        accounts = {role: _account(ctx, role) for role in roles}
+        sign_ins = [SignIn(role, _email(role), secrets.token_urlsafe(12)) for role in roles]
+        for sign_in in sign_ins:
+            store_password(ctx, accounts[sign_in.role], sign_in.password)
+        if not exists:
+            _build(ctx, accounts)
+    return sign_ins
+
+
+def _email(role: str) -> str:
+    return f"{role.replace('_', '-')}@demo.example"
+
+
+def _account(ctx: Context, role: str) -> User:
+    user = find_user(ctx, _email(role))
+    if user and user.kind != "demo":
+        raise Refusal(f"{user.email} is a real account here. Use another TRIALBOOK_HOME.")
+    name = f"Demo {STANDARD_ROLES.get(role, role).lower()}"
+    return user or insert_user(
+        ctx, email=_email(role), name=name, kind="demo", is_admin=role == ADMINISTRATOR
+    )
+
+
+def _build(outside: Context, accounts: dict[str, User]) -> None:
+    ctx = lifecycle.create_study(
+        outside,
+        {
+            "slug": SLUG,
+            "title": "Blood pressure trial (simulated data)",
+            "prefix": "BP",
+            "target_size": 120,
+            "time_zone": "Europe/London",
+            "plugins": list(outside.platform.registry.installed),
+        },
+    )
+    first, *others = ({"code": c, "name": name, "time_zone": zone} for c, name, zone, _ in _SITES)
+    sites.update_site(ctx, sites.list_sites(ctx)[0].id, first)
+    for site in others:
+        sites.create_site(ctx, site)
+    for role in STANDARD_ROLES:
+        own_sites = [first["code"]] if role in SITE_ROLES else []
+        members.insert_membership(ctx, accounts[role].id, {"role": role, "sites": own_sites})
+
+    steps = ctx.plugins.collect("demo_steps")
+    for step in steps:
+        if step.design:
+            step.design(ctx)
+    if has_drafts(ctx):
+        publish(ctx, "First release of the example design")
+    random = Random(1)
+    _add_participants(ctx, random)
+    for step in steps:
+        if step.data:
+            step.data(ctx, random)
+    lifecycle.change_study_status(ctx, {"status": "recruiting", "reason": "Simulated: approved"})
+
+
+def _add_participants(ctx: StudyContext, random: Random) -> None:
+    places = [code for code, _, _, count in _SITES for _ in range(count)]
+    outcomes = [status for status, (_, count) in _OUTCOMES.items() for _ in range(count)]
+    random.shuffle(places)
+    # The earliest have got furthest, with some scatter.
+    outcomes = [s for _, s in sorted((random.gauss(i, 6), s) for i, s in enumerate(outcomes))]
+    for site, status in zip(places, outcomes, strict=True):
+        added = participants.add_participant(ctx, {"site": site})
+        change = {"status": status, "reason": _OUTCOMES[status][0], "revision": added.revision}
+        participants.change_participant(ctx, added.id, change)

@@ -1,0 +1,1 @@
+"""A study's design: versioned content, and the releases that pin it."""

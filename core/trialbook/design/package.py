@@ -1,0 +1,143 @@
+"""The design as YAML: `study.yaml`, and `TYPE/NAME.yaml` for each item."""
+
+import difflib
+import io
+import zipfile
+import zlib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import yaml
+from marshmallow import Schema, fields, validate
+
+from trialbook.context import StudyContext
+from trialbook.design import content, releases
+from trialbook.errors import Invalid, Refusal, TooLarge
+from trialbook.files.text import decode
+from trialbook.plugins.enabling import configure_plugin, enable_plugin
+from trialbook.settings import MEGABYTE
+from trialbook.validation import load
+from trialbook_hookspecs import Problem
+
+FORMAT = 1
+INDEX = "study.yaml"
+# These keys lead each mapping, so that a reviewer meets an item's name before its details.
+_LEADING_KEYS = ("format", "name", "code", "type", "label")
+_TRAILING_KEYS = ("items", "pages", "rules")
+
+
+class _IndexSchema(Schema):
+    format = fields.Integer(required=True, validate=validate.Equal(FORMAT))
+    plugins = fields.Dict(fields.String(), fields.Dict(), load_default=dict)
+
+
+class _Loader(yaml.SafeLoader):
+    """Scalars stay text for the schema to convert: YAML would read 010 as 8, and no as false."""
+
+    yaml_implicit_resolvers = {  # noqa: RUF012
+        first: [pair for pair in pairs if pair[0].endswith(":null")]
+        for first, pairs in yaml.SafeLoader.yaml_implicit_resolvers.items()
+    }
+
+    def compose_node(self, parent: Any, index: Any) -> Any:
+        if self.check_event(yaml.AliasEvent):
+            raise yaml.YAMLError("aliases (*name) are not supported")
+        return super().compose_node(parent, index)
+
+    def construct_mapping(self, node: Any, deep: bool = False) -> Any:
+        keys = [key.value for key, _ in node.value]
+        if repeated := [key for key in keys if keys.count(key) > 1]:
+            raise yaml.YAMLError(f"line {node.start_mark.line + 1} gives “{repeated[0]}” twice")
+        return super().construct_mapping(node, deep)
+
+
+def to_yaml(value: Any) -> str:
+    return yaml.safe_dump(_ordered(value), sort_keys=False, allow_unicode=True, width=100)
+
+
+def compare(before: Mapping[str, Any] | None, after: Mapping[str, Any] | None) -> list[str]:
+    """The lines of a unified diff."""
+    old, new = (to_yaml(body).splitlines() if body else [] for body in (before, after))
+    return list(difflib.unified_diff(old, new, lineterm="", n=4))[2:]
+
+
+def export_design(ctx: StudyContext) -> dict[str, str]:
+    """Text by path, for the design as it would next be published."""
+    ctx.require("design.read")
+    plugins = ctx.db.rows("select name, settings from study_plugins where enabled")
+    files = {INDEX: to_yaml({"format": FORMAT, "plugins": {p.name: p.settings for p in plugins}})}
+    for item in releases.draft_design(ctx):
+        files[f"{item.type}/{item.name}.yaml"] = to_yaml(item.body)
+    return files
+
+
+def read_folder(folder: Path) -> dict[str, bytes]:
+    if not folder.is_dir():
+        raise Refusal(f"{folder} is not a folder.")
+    paths = [*folder.glob("*.yaml"), *folder.glob("*/*.yaml")]
+    return {path.relative_to(folder).as_posix(): path.read_bytes() for path in sorted(paths)}
+
+
+def read_zip(data: bytes, limit_mb: int) -> dict[str, bytes]:
+    """The package may sit in a folder, as it does when someone zips one."""
+    try:
+        archive = zipfile.ZipFile(io.BytesIO(data))
+        parts = [part for part in archive.infolist() if part.filename.endswith(".yaml")]
+        parts = [part for part in parts if not part.filename.startswith("__MACOSX/")]
+        if sum(part.file_size for part in parts) > limit_mb * MEGABYTE:
+            raise TooLarge(f"Unpacked, the package is larger than the limit of {limit_mb} MB.")
+        indexes = [part.filename for part in parts if f"/{part.filename}".endswith(f"/{INDEX}")]
+        root = min(indexes, key=len, default="").removesuffix(INDEX)
+        return {part.filename.removeprefix(root): archive.read(part) for part in parts}
+    except (zipfile.BadZipFile, zlib.error, RuntimeError) as error:
+        raise Invalid(f"This cannot be read as a ZIP file: {error}.") from error
+
+
+def draft_items(ctx: StudyContext, files: Mapping[str, bytes]) -> set[tuple[str, str]]:
+    """Save each `TYPE/NAME.yaml` as a draft. Gives the types and names."""
+    saved = set()
+    problems: list[Problem] = []
+    for path, data in files.items():
+        type_name, _, name = path.removesuffix(".yaml").partition("/")
+        try:
+            content.save_draft(ctx, type_name, name, _parse(path, data))
+            saved.add((type_name, name))
+        except Refusal as refusal:
+            problems += refusal.problems or [Problem(path, refusal.message)]
+    if problems:
+        raise Invalid("The design was not imported.", problems)
+    return saved
+
+
+def import_design(ctx: StudyContext, files: Mapping[str, bytes]) -> StudyContext:
+    """Make the draft equal to the package: items that it lacks are retired."""
+    content.begin_edit(ctx)
+    if INDEX not in files:
+        raise Invalid(f"This is not a design package: it has no {INDEX}.")
+    for name, settings in load(_IndexSchema(), _parse(INDEX, files[INDEX]))["plugins"].items():
+        ctx = enable_plugin(ctx, name)
+        if settings:
+            configure_plugin(ctx, name, settings)
+    kept = draft_items(ctx, {path: data for path, data in files.items() if path != INDEX})
+    for item in releases.draft_design(ctx):
+        if (item.type, item.name) not in kept:
+            content.retire(ctx, item.type, item.name)
+    return ctx
+
+
+def _parse(path: str, data: bytes) -> Any:
+    try:
+        return yaml.load(decode(data, path).text, _Loader)
+    except (yaml.YAMLError, RecursionError) as error:
+        problem = Problem(path, " ".join(str(error).split()))
+        raise Invalid("The design was not imported.", [problem]) from error
+
+
+def _ordered(value: Any) -> Any:
+    if isinstance(value, Mapping):
+        leading = [key for key in _LEADING_KEYS if key in value]
+        trailing = [key for key in _TRAILING_KEYS if key in value]
+        keys = [*leading, *sorted(set(value) - {*leading, *trailing}), *trailing]
+        return {key: _ordered(value[key]) for key in keys}
+    return [_ordered(inner) for inner in value] if isinstance(value, list) else value

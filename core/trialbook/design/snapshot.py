@@ -1,0 +1,52 @@
+"""A whole design at one moment."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, TypeVar
+
+if TYPE_CHECKING:
+    from trialbook.plugins.registry import PluginSet
+
+Derived = TypeVar("Derived")
+
+
+@dataclass(frozen=True)
+class Item:
+    """One version of a content item. Its body is shared between requests: never change it."""
+
+    type: str
+    name: str
+    version_id: int
+    number: int
+    body: Mapping[str, Any]
+
+
+class Design:
+    def __init__(
+        self, items: Iterable[Item], plugins: PluginSet, release_id: int | None = None
+    ) -> None:
+        #: None for a draft, and for a study that has published nothing.
+        self.release_id = release_id
+        self.plugins = plugins
+        ordered = sorted(items, key=lambda i: (i.type, i.body.get("position", 0), i.name))
+        self._items = {(item.type, item.name): item for item in ordered}
+        self._derived: dict[Any, Any] = {}
+
+    def __iter__(self) -> Iterator[Item]:
+        return iter(self._items.values())
+
+    def of_type(self, type_name: str) -> list[Item]:
+        """In order of their `position`, if they have one, and then by name."""
+        return [item for item in self if item.type == type_name]
+
+    def get(self, type_name: str, name: str) -> Item | None:
+        return self._items.get((type_name, name))
+
+    def derive(self, build: Callable[[Design], Derived]) -> Derived:
+        """`build(design)`, worked out once for as long as this design is cached."""
+        if build not in self._derived:
+            self._derived[build] = build(self)
+        result: Derived = self._derived[build]
+        return result

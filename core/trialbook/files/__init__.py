@@ -1,0 +1,1 @@
+"""Stored uploads, and reading tables as people save them."""

@@ -1,0 +1,75 @@
+"""Dates as spreadsheets rewrite them."""
+
+import re
+from collections.abc import Iterable
+from datetime import date
+from typing import Literal
+
+DateOrder = Literal["dmy", "mdy"]
+
+_TIME = r"(?:[ T]+(\d{1,2}):(\d\d)(:\d\d)?\s*([ap]m)?)?"
+_YEAR_FIRST = re.compile(rf"(\d{{4}})[-/.](\d{{1,2}})[-/.](\d{{1,2}}){_TIME}", re.I | re.A)
+_YEAR_LAST = re.compile(rf"(\d{{1,2}})[-/.](\d{{1,2}})[-/.](\d{{4}}|\d\d){_TIME}", re.I | re.A)
+_DAY_NAMED = re.compile(rf"(\d{{1,2}})[-. ]*([a-z]{{3,9}})[-., ]*(\d{{4}}){_TIME}", re.I | re.A)
+_NAMED_DAY = re.compile(rf"([a-z]{{3,9}})\.? (\d{{1,2}}),? (\d{{4}}){_TIME}", re.I | re.A)
+_MONTHS = (
+    *("january", "february", "march", "april", "may", "june", "july"),
+    *("august", "september", "october", "november", "december"),
+)
+
+
+class AmbiguousDate(ValueError):
+    """Its message names the cause and what settles it."""
+
+
+def infer_date_order(texts: Iterable[str]) -> DateOrder | None:
+    """The order that some date proves, such as 25/03/2024, provided that none contradicts it."""
+    proved: set[DateOrder] = set()
+    for text in texts:
+        if match := _YEAR_LAST.fullmatch(text.strip()):
+            first, second = int(match[1]), int(match[2])
+            if 12 < first <= 31 and second <= 12:
+                proved.add("dmy")
+            elif 12 < second <= 31 and first <= 12:
+                proved.add("mdy")
+    return proved.pop() if len(proved) == 1 else None
+
+
+def read_date(text: str, order: DateOrder | None) -> str | None:
+    """YYYY-MM-DD, followed by the time if there is one; or None if this is no date."""
+    text = text.strip()
+    if match := _YEAR_FIRST.fullmatch(text):
+        year, month, day = int(match[1]), int(match[2]), int(match[3])
+    elif match := _DAY_NAMED.fullmatch(text):
+        year, month, day = int(match[3]), _month(match[2]), int(match[1])
+    elif match := _NAMED_DAY.fullmatch(text):
+        year, month, day = int(match[3]), _month(match[1]), int(match[2])
+    elif match := _YEAR_LAST.fullmatch(text):
+        if len(match[3]) == 2:
+            raise AmbiguousDate(f"“{text}” has no century. Save the file with four-digit years.")
+        year, first, second = int(match[3]), int(match[1]), int(match[2])
+        if order is None and first != second and 0 < min(first, second) <= max(first, second) <= 12:
+            raise AmbiguousDate(
+                f"“{text}” could have the day or the month first. Say which with the date order "
+                "option (--date-order dmy or mdy)."
+            )
+        day_first = order == "dmy" if order else first > 12
+        day, month = (first, second) if day_first else (second, first)
+    else:
+        return None
+    try:
+        day_text = date(year, month, day).isoformat()
+    except ValueError:
+        return None
+    if match[4] is None:
+        return day_text
+    hour = int(match[4])
+    if match[7]:
+        if not 1 <= hour <= 12:
+            return None
+        hour = hour % 12 + (12 if match[7].lower() == "pm" else 0)
+    return f"{day_text} {hour:02}:{match[5]}{match[6] or ''}"
+
+
+def _month(name: str) -> int:
+    return next((n for n, month in enumerate(_MONTHS, 1) if month.startswith(name.lower())), 0)

@@ -1,0 +1,96 @@
+"""Uploads, stored under their SHA-256. The row in `files` is audited and walled."""
+
+import hashlib
+import os
+import re
+import tempfile
+from dataclasses import dataclass
+from pathlib import Path
+from typing import IO
+
+from trialbook.context import StudyContext
+from trialbook.errors import Invalid, TooLarge, Unavailable
+from trialbook.settings import MEGABYTE, Settings
+from trialbook.studies.participants import Participant
+
+
+@dataclass(frozen=True)
+class StoredFile:
+    id: int
+    participant_id: int
+    owner: str
+    name: str
+    size: int
+    sha256: str
+
+
+def store_file(
+    ctx: StudyContext, participant: Participant, owner: str, name: str, content: IO[bytes]
+) -> StoredFile:
+    """`owner` says what the file is for. The caller checks rights, here and when serving it."""
+    settings = ctx.platform.settings
+    folder = _folder(settings, ctx.study.id)
+    folder.mkdir(parents=True, exist_ok=True, mode=0o700)
+    digest, size = hashlib.sha256(), 0
+    with tempfile.NamedTemporaryFile(dir=folder, prefix=".new-") as scratch:
+        while chunk := content.read(MEGABYTE):
+            size += len(chunk)
+            if size > settings.max_upload_mb * MEGABYTE:
+                raise TooLarge(f"An upload may be at most {settings.max_upload_mb} MB.")
+            digest.update(chunk)
+            scratch.write(chunk)
+        if not size:
+            raise Invalid("This file is empty.")
+        scratch.flush()
+        os.fsync(scratch.fileno())
+        try:
+            (folder / digest.hexdigest()).hardlink_to(scratch.name)
+        except FileExistsError:
+            _intact_path(ctx, digest.hexdigest())
+    _sync_folder(folder)
+    name = re.sub(r"[\x00-\x1f\x7f]", "", re.split(r"[/\\]", name)[-1])[-200:] or "file"
+    file_id = ctx.db.insert(
+        "files",
+        study_id=ctx.study.id,
+        site_id=participant.site_id,
+        participant_id=participant.id,
+        owner=owner,
+        name=name,
+        size=size,
+        sha256=digest.hexdigest(),
+    )
+    return StoredFile(file_id, participant.id, owner, name, size, digest.hexdigest())
+
+
+def find_file(ctx: StudyContext, file_id: int) -> StoredFile | None:
+    return ctx.db.one(StoredFile, "select * from files where id = %(id)s", id=file_id)
+
+
+def open_file(ctx: StudyContext, file: StoredFile) -> IO[bytes]:
+    return _intact_path(ctx, file.sha256).open("rb")
+
+
+def _intact_path(ctx: StudyContext, digest: str) -> Path:
+    if stored_digest(ctx.platform.settings, ctx.study.id, digest) != digest:
+        raise Unavailable("The stored copy of this file is missing or damaged. Tell the operator.")
+    return _folder(ctx.platform.settings, ctx.study.id) / digest
+
+
+def stored_digest(settings: Settings, study_id: int, name: str) -> str | None:
+    try:
+        with (_folder(settings, study_id) / name).open("rb") as file:
+            return hashlib.file_digest(file, "sha256").hexdigest()
+    except FileNotFoundError:
+        return None
+
+
+def _folder(settings: Settings, study_id: int) -> Path:
+    return settings.home / "uploads" / str(study_id)
+
+
+def _sync_folder(folder: Path) -> None:
+    descriptor = os.open(folder, os.O_RDONLY)
+    try:
+        os.fsync(descriptor)
+    finally:
+        os.close(descriptor)

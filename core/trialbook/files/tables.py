@@ -1,0 +1,194 @@
+"""The one reader of uploaded tables: CSV, TSV or xlsx, however they were saved."""
+
+import csv
+import io
+import itertools
+import re
+import zipfile
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from datetime import date, datetime, time, timedelta
+from decimal import Decimal
+from typing import Any
+
+from python_calamine import CalamineError, CalamineWorkbook
+
+from trialbook.errors import Invalid, TooLarge
+from trialbook.files.text import decode
+from trialbook.settings import MEGABYTE
+from trialbook_hookspecs import Problem
+
+_SEPARATORS = ",;\t|"
+_HEADER_WITHIN = 30
+_OLD_WORKBOOK = b"\xd0\xcf\x11\xe0"
+
+#: Says how much a row looks like the expected header: 0 for not at all. It is given `header_key`s.
+HeaderScore = Callable[[Sequence[str]], int]
+
+
+@dataclass(frozen=True)
+class TableRow:
+    #: As a spreadsheet would number it.
+    number: int
+    #: As they were written, spaces included, and at least as many as the header has.
+    cells: tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class Table:
+    name: str
+    header: tuple[str, ...]
+    header_row: int
+    rows: Sequence[TableRow]
+    separator: str | None
+    #: What had to be assumed, for the import's warnings.
+    notes: tuple[str, ...] = ()
+
+    @property
+    def keys(self) -> tuple[str, ...]:
+        return tuple(header_key(cell) for cell in self.header)
+
+
+def header_key(cell: str) -> str:
+    """A column's name, whatever its case and the spaces around or within it."""
+    return " ".join(re.sub("[\ufeff\u200b]", "", cell).split()).casefold()
+
+
+def read_table(
+    data: bytes, name: str, score: HeaderScore, *, limit_mb: int, encoding: str | None = None
+) -> Table | None:
+    """The table under the best-scoring header, or None if no row near the top scores at all.
+
+    Titles above the header and blank rows are skipped. A row may be longer than the header:
+    whether that is a fault is for the caller to say.
+    """
+    if len(data) > limit_mb * MEGABYTE:
+        raise TooLarge(f"{name} is larger than the limit of {limit_mb} MB.")
+    if data.startswith((b"PK\x03\x04", _OLD_WORKBOOK)):
+        return _read_workbook(data, name, score, limit_mb)
+    decoded = decode(data, name, encoding)
+    text, separators = decoded.text, _SEPARATORS
+    if hint := re.match(r'"?sep=(.)"?(\r\n|\r|\n)', text):
+        text, separators = text[hint.end() :], hint[1]
+    best = {each: _find_header(_split(text, each), score) for each in separators}
+    separator = max(separators, key=lambda each: best[each][0])
+    points, header_row = best[separator]
+    if not points:
+        return None
+    notes = []
+    if decoded.assumed_encoding:
+        notes.append(
+            f"{name} is not UTF-8, and was read as {decoded.assumed_encoding}. If accented letters "
+            "look wrong, name its encoding with the encoding option (--encoding)."
+        )
+    _check_quotes(text, separator, name)
+    return _table(name, _split(text, separator), header_row, separator, notes)
+
+
+def _split(text: str, separator: str, *, strict: bool = False) -> Iterator[list[str]]:
+    csv.field_size_limit(2**31 - 1)
+    # Line ends inside a cell become \n too, so that a file reads alike from any system.
+    return csv.reader(io.StringIO(text, newline=None), delimiter=separator, strict=strict)
+
+
+def _check_quotes(text: str, separator: str, name: str) -> None:
+    """A quotation mark left open would swallow the rows after it without a sound."""
+    number = 0
+    try:
+        for number, _ in enumerate(_split(text, separator, strict=True), start=1):  # noqa: B007
+            pass
+    except csv.Error as error:
+        problem = Problem(
+            f"{name}, row {number + 1}",
+            'A quotation mark is not closed, or is not doubled ("") inside a quoted cell.',
+        )
+        raise Invalid(f"{name} cannot be read as a table.", [problem]) from error
+
+
+def _find_header(rows: Iterable[Sequence[str]], score: HeaderScore) -> tuple[int, int]:
+    """The best score near the top, and the number of the first row that has it."""
+    filled = ((number, row) for number, row in enumerate(rows, start=1) if _is_filled(row))
+    scores = [
+        (score([header_key(cell) for cell in row]), number)
+        for number, row in itertools.islice(filled, _HEADER_WITHIN)
+    ]
+    return max(scores, key=lambda pair: pair[0], default=(0, 0))
+
+
+def _is_filled(row: Sequence[str]) -> bool:
+    return any(cell.strip() for cell in row)
+
+
+def _table(
+    name: str, rows: Iterable[Sequence[str]], start: int, separator: str | None, notes: list[str]
+) -> Table:
+    numbered = itertools.islice(enumerate(rows, start=1), start - 1, None)
+    header = _fitted(next(numbered)[1], 0)
+    body = [TableRow(n, _fitted(row, len(header))) for n, row in numbered if _is_filled(row)]
+    # A table that was pasted some columns in from the edge.
+    indent = 0
+    while not header[indent].strip() and not any(row.cells[indent].strip() for row in body):
+        indent += 1
+    if indent:
+        body = [TableRow(row.number, row.cells[indent:]) for row in body]
+    names = tuple(cell.strip() for cell in header[indent:])
+    return Table(name, names, start, body, separator, tuple(notes))
+
+
+def _fitted(row: Sequence[str], width: int) -> tuple[str, ...]:
+    end = len(row)
+    while end > width and not row[end - 1].strip():
+        end -= 1
+    return (*row[:end], *[""] * (width - end))
+
+
+def _read_workbook(data: bytes, name: str, score: HeaderScore, limit_mb: int) -> Table | None:
+    try:
+        if not data.startswith(_OLD_WORKBOOK):
+            unpacked = sum(part.file_size for part in zipfile.ZipFile(io.BytesIO(data)).infolist())
+            if unpacked > limit_mb * MEGABYTE:
+                raise TooLarge(f"Unpacked, {name} is larger than the limit of {limit_mb} MB.")
+        workbook = CalamineWorkbook.from_filelike(io.BytesIO(data))
+        sheets = {
+            sheet: [
+                [_cell_text(cell) for cell in row]
+                for row in workbook.get_sheet_by_name(sheet).to_python(skip_empty_area=False)
+            ]
+            for sheet in workbook.sheet_names
+        }
+    except (CalamineError, zipfile.BadZipFile) as error:
+        raise Invalid(f"{name} cannot be read as a workbook: {error}.") from error
+    found = {sheet: _find_header(rows, score) for sheet, rows in sheets.items()}
+    highest = max((points for points, _ in found.values()), default=0)
+    if not highest:
+        return None
+    candidates = [sheet for sheet, (points, _) in found.items() if points == highest]
+    if len(candidates) > 1:
+        raise Invalid(
+            f"{name} has several sheets that look like this table ({', '.join(candidates)}). "
+            "Save the one you mean as a file of its own."
+        )
+    [sheet] = candidates
+    others = [other for other in sheets if other != sheet and any(map(_is_filled, sheets[other]))]
+    notes = [f"In {name}, the sheet “{sheet}” was read and not: {', '.join(others)}."]
+    return _table(name, sheets[sheet], found[sheet][1], None, notes if others else [])
+
+
+def _cell_text(cell: Any) -> str:
+    match cell:
+        case bool():
+            return "TRUE" if cell else "FALSE"
+        case float():
+            # Spreadsheets show 15 digits; the rest is binary noise such as 0.30000000000000004.
+            return format(Decimal(f"{cell:.15g}"), "f")
+        case datetime():
+            rounded = cell + timedelta(microseconds=500_000)
+            return rounded.isoformat(" ", "seconds" if rounded.second else "minutes")
+        case date():
+            return cell.isoformat()
+        case time():
+            return cell.isoformat("seconds" if cell.second else "minutes")
+        case timedelta():
+            minutes, seconds = divmod(round(cell.total_seconds()), 60)
+            return f"{minutes // 60:02}:{minutes % 60:02}" + (f":{seconds:02}" if seconds else "")
+    return re.sub(r"\r\n?", "\n", str(cell))

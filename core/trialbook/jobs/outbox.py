@@ -1,0 +1,25 @@
+"""The outbox is the record of work to do. Redis only carries it, so losing Redis loses nothing."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from trialbook.context import StudyContext
+from trialbook.errors import Refusal
+
+
+def enqueue(
+    ctx: StudyContext, job: str, payload: Mapping[str, Any] | None = None, *, key: str | None = None
+) -> None:
+    """Run a job if this transaction commits. A second call with the same key adds nothing."""
+    owners = {each.name: plugin for plugin, each in ctx.plugins.by_plugin("jobs")}
+    if job not in owners:
+        raise Refusal(f"No plugin that this study has enabled offers the job “{job}”.")
+    ctx.db.run(
+        """insert into outbox (study_id, plugin, job, payload, key)
+           values (%(study)s, %(plugin)s, %(job)s, %(payload)s, %(key)s) on conflict do nothing""",
+        study=ctx.study.id,
+        plugin=owners[job],
+        job=job,
+        payload=dict(payload or {}),
+        key=key,
+    )

@@ -1,0 +1,50 @@
+"""Secrets kept outside the database, made at random on first use."""
+
+import hashlib
+import os
+import secrets
+import tempfile
+from pathlib import Path
+
+from trialbook.errors import Unavailable
+
+
+class Keys:
+    def __init__(self, home: Path) -> None:
+        self._folder = home / "keys"
+        try:
+            home.mkdir(mode=0o700, parents=True, exist_ok=True)
+            self._folder.mkdir(mode=0o700, exist_ok=True)
+        except OSError as error:
+            raise Unavailable(f"Cannot use {home} as TRIALBOOK_HOME: {error.strerror}.") from error
+
+    def get(self, name: str) -> str:
+        """256 bits, as hexadecimal text."""
+        path = self._folder / name
+        if not path.exists():
+            write_durably(path, secrets.token_hex(32).encode(), replace=False)
+        return path.read_text().strip()
+
+
+def write_durably(path: Path, content: bytes, *, replace: bool) -> None:
+    """The file appears whole or not at all, and only its owner can read it."""
+    handle, name = tempfile.mkstemp(dir=path.parent, prefix=".new-")
+    scratch = Path(name)
+    try:
+        with os.fdopen(handle, "wb") as file:
+            file.write(content)
+            file.flush()
+            os.fsync(handle)
+        if replace:
+            scratch.replace(path)
+        else:
+            path.hardlink_to(scratch)
+    except FileExistsError:
+        pass  # another process was first, and its file stands
+    finally:
+        scratch.unlink(missing_ok=True)
+
+
+def token_hash(token: str) -> str:
+    """Tokens are long and random, so a fast hash is enough to make a stolen table useless."""
+    return hashlib.sha256(token.encode(errors="replace")).hexdigest()

@@ -1,0 +1,48 @@
+"""Labels may carry HTML. It is stored as it came, and made harmless where it is shown."""
+
+import html
+import re
+
+import nh3
+from markupsafe import Markup
+
+_FORMATTING = nh3.Cleaner(
+    tags={
+        *("a", "b", "blockquote", "br", "code", "div", "em", "h1", "h2", "h3", "h4", "h5", "h6"),
+        *("hr", "i", "li", "ol", "p", "s", "small", "span", "strong", "sub", "sup", "table"),
+        *("tbody", "td", "th", "thead", "tr", "u", "ul"),
+    },
+    attributes={
+        "a": {"href"},
+        "td": {"colspan", "rowspan"},
+        "th": {"colspan", "rowspan"},
+        "*": set(),
+    },
+    url_schemes={"http", "https", "mailto"},
+    url_relative="deny",
+    set_tag_attribute_values={"a": {"target": "_blank"}},
+)
+_NOTHING = nh3.Cleaner(tags=set())
+_ELEMENTS = (
+    "a|abbr|article|audio|b|base|big|blockquote|body|br|button|caption|center|code|col|colgroup|"
+    "dd|del|details|div|dl|dt|em|embed|font|form|h[1-6]|head|hr|html|i|iframe|img|input|ins|label|"
+    "li|link|mark|math|meta|o:p|object|ol|option|p|pre|s|script|section|select|small|source|span|"
+    "strike|strong|style|sub|summary|sup|svg|table|tbody|td|textarea|tfoot|th|thead|tr|u|ul|video"
+)
+# "ALT <ULN" and "<none>" are words, and an HTML parser would swallow them.
+_NOT_A_TAG = re.compile(rf"<(?!!--|/?(?:{_ELEMENTS})(?:[\s/][^<>]*)?>)", re.IGNORECASE)
+_BREAKS = re.compile(r"<(?=/?(?:br|p|div|li|td|th|tr|h[1-6])\b)", re.IGNORECASE)
+
+
+def safe_html(text: str) -> Markup:
+    """Only harmless formatting survives: no scripts, styles, images or forms."""
+    cleaned = _FORMATTING.clean(_NOT_A_TAG.sub("&lt;", text))
+    # The page's own headings keep their outline.
+    return Markup(re.sub(r"<(/?)h[1-6]>", lambda m: "</b></p>" if m[1] else "<p><b>", cleaned))
+
+
+def plain_text(text: str) -> str:
+    """The words alone, on one line."""
+    if "<" in text or "&" in text:
+        text = html.unescape(_NOTHING.clean(_BREAKS.sub(" <", _NOT_A_TAG.sub("&lt;", text))))
+    return " ".join(text.split())

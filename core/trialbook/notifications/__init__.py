@@ -1,0 +1,1 @@
+"""Events, and telling members about them."""

@@ -1,0 +1,49 @@
+"""The Plugins page."""
+
+from flask import Blueprint, flash, redirect, render_template, url_for
+from flask.typing import ResponseReturnValue
+
+from trialbook.plugins import enabling
+from trialbook.web.access import Access, requires, study_context
+from trialbook.web.forms import PageForm
+
+blueprint = Blueprint("plugins", __name__, url_prefix="/plugins")
+
+# The way out for a study whose plugin has been uninstalled.
+_repairs = Access("study", "plugins.manage", despite_missing_plugins=True)
+
+
+@blueprint.get("")
+@_repairs
+def index() -> str:
+    return render_template("core/plugins.html", registry=study_context().platform.registry)
+
+
+@blueprint.post("/<name>/enable")
+@requires("plugins.manage")
+def enable(name: str) -> ResponseReturnValue:
+    before = study_context()
+    after = enabling.enable_plugin(before, name)
+    added = [each for each in after.plugins.names if each not in before.plugins]
+    flash(f"Enabled: {', '.join(added or [name])}.")
+    return redirect(url_for(".index"))
+
+
+@blueprint.post("/<name>/disable")
+@_repairs
+def disable(name: str) -> ResponseReturnValue:
+    enabling.disable_plugin(study_context(), name)
+    flash(f"Disabled: {name}. Its data is kept.")
+    return redirect(url_for(".index"))
+
+
+@blueprint.route("/<name>/settings", methods=["GET", "POST"])
+@requires("plugins.manage")
+def settings(name: str) -> ResponseReturnValue:
+    ctx = study_context()
+    form = PageForm(enabling.settings_schema(ctx, name), enabling.plugin_settings(ctx, name))
+    if form.submit(lambda data: enabling.configure_plugin(ctx, name, data)):
+        flash("The settings are saved.")
+        return redirect(url_for(".index"))
+    title = enabling.installed_plugin(ctx, name).manifest.title
+    return form.render(f"{title}: settings", "Save", cancel=url_for(".index"))

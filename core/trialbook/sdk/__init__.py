@@ -1,0 +1,113 @@
+"""All that a plugin may import from the core, with `sdk.logic`, `sdk.web` and `sdk.migrations`."""
+
+from trialbook.audit.describe import WITHHELD
+from trialbook.audit.trail import TrailEntry, row_history
+from trialbook.cli.operator import operator_study
+from trialbook.context import Actor, Grant, Study, StudyContext
+from trialbook.database.transaction import Transaction
+from trialbook.design.content import begin_edit, retire, save_draft
+from trialbook.design.package import draft_items, read_folder
+from trialbook.design.releases import (
+    Release,
+    design_problems,
+    draft_design,
+    has_drafts,
+    list_releases,
+    publish,
+    published_design,
+    release_design,
+)
+from trialbook.design.snapshot import Design, Item
+from trialbook.errors import Forbidden, Invalid, NotFound, Refusal, Stale, TooLarge
+from trialbook.files.dates import AmbiguousDate, DateOrder, infer_date_order, read_date
+from trialbook.files.storage import StoredFile, find_file, open_file, store_file
+from trialbook.files.tables import Table, TableRow, header_key, read_table
+from trialbook.files.text import Decoded, decode
+from trialbook.jobs.outbox import enqueue
+from trialbook.markup import plain_text, safe_html
+from trialbook.notifications.events import emit
+from trialbook.plugins.enabling import enable_plugin, plugin_settings
+from trialbook.settings import MEGABYTE
+from trialbook.studies.datasets import PARTICIPANT_COLUMN
+from trialbook.studies.participants import (
+    Participant,
+    get_participant,
+    import_participants,
+    list_participants,
+    lock_participant,
+)
+from trialbook.studies.roles import Role, list_roles
+from trialbook.studies.sites import FIRST_SITE, Site, create_site, list_sites, update_site
+from trialbook.validation import NAME, ReasonSchema, Text, check_storable, load
+
+__all__ = [
+    "FIRST_SITE",
+    "MEGABYTE",
+    "NAME",
+    "PARTICIPANT_COLUMN",
+    "WITHHELD",
+    "Actor",
+    "AmbiguousDate",
+    "DateOrder",
+    "Decoded",
+    "Design",
+    "Forbidden",
+    "Grant",
+    "Invalid",
+    "Item",
+    "NotFound",
+    "Participant",
+    "ReasonSchema",
+    "Refusal",
+    "Release",
+    "Role",
+    "Site",
+    "Stale",
+    "StoredFile",
+    "Study",
+    "StudyContext",
+    "Table",
+    "TableRow",
+    "Text",
+    "TooLarge",
+    "TrailEntry",
+    "Transaction",
+    "begin_edit",
+    "check_storable",
+    "create_site",
+    "decode",
+    "design_problems",
+    "draft_design",
+    "draft_items",
+    "emit",
+    "enable_plugin",
+    "enqueue",
+    "find_file",
+    "get_participant",
+    "has_drafts",
+    "header_key",
+    "import_participants",
+    "infer_date_order",
+    "list_participants",
+    "list_releases",
+    "list_roles",
+    "list_sites",
+    "load",
+    "lock_participant",
+    "open_file",
+    "operator_study",
+    "plain_text",
+    "plugin_settings",
+    "publish",
+    "published_design",
+    "read_date",
+    "read_folder",
+    "read_table",
+    "release_design",
+    "retire",
+    "row_history",
+    "safe_html",
+    "save_draft",
+    "store_file",
+    "update_site",
+]

@@ -1,0 +1,8 @@
+"""The logic language, described in docs/logic.md."""
+
+from trialbook.logic.expression import Expression, Scope, parse, quote
+from trialbook.logic.parser import LogicError
+from trialbook.logic.references import Reference
+from trialbook.logic.values import Value, to_text
+
+__all__ = ["Expression", "LogicError", "Reference", "Scope", "Value", "parse", "quote", "to_text"]

@@ -1,0 +1,102 @@
+"""`trialbook serve`: gunicorn and a worker as children, and the scheduler in this process."""
+
+import logging
+import os
+import signal
+import socket
+import subprocess
+import sys
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+
+from redis import Redis, RedisError
+
+from trialbook.errors import Unavailable
+from trialbook.jobs.scheduler import run_scheduler, sign_and_report
+from trialbook.platform import Platform
+from trialbook.services.valkey import redis_address
+from trialbook.web.app import create_app
+
+log = logging.getLogger(__name__)
+
+
+@contextmanager
+def listen(host: str, port: int) -> Iterator[tuple[socket.socket, str]]:
+    """Done before anything else, so that a port in use is a quick and clear refusal."""
+    family = socket.AF_INET6 if ":" in host else socket.AF_INET
+    try:
+        listener = socket.create_server((host, port), family=family, backlog=1024)
+    except OSError as error:
+        raise Unavailable(
+            f"Cannot listen on {host} port {port}: {error.strerror}. Choose another with --port."
+        ) from error
+    with listener:
+        yield listener, f"http://{f'[{host}]' if ':' in host else host}:{listener.getsockname()[1]}"
+
+
+def supervise(platform: Platform, listener: socket.socket, announce: Callable[[], None]) -> None:
+    """Run until a signal arrives. A child that dies is started again."""
+    stop = threading.Event()
+    for number in (signal.SIGTERM, signal.SIGINT, signal.SIGHUP):
+        signal.signal(number, lambda number, frame: stop.set())
+    with ExitStack() as stack:
+        address = stack.enter_context(redis_address(platform.settings))
+        redis = _connect(address)
+        create_app(platform, address)  # a faulty plugin is reported here, once
+        children = [_Child("web", address, listener.fileno()), _Child("worker", address)]
+        scheduler = threading.Thread(target=run_scheduler, args=(platform, redis, stop))
+        scheduler.start()
+        try:
+            announce()
+            while not stop.wait(1):
+                for child in children:
+                    child.keep_running()
+        finally:
+            stop.set()
+            for child in children:
+                child.process.terminate()
+            for child in children:
+                child.wait()
+            scheduler.join()
+        sign_and_report(platform)
+
+
+def _connect(address: str) -> Redis:
+    try:
+        redis = Redis.from_url(address, socket_timeout=10, socket_connect_timeout=10)
+        redis.ping()
+    except (RedisError, ValueError) as error:
+        raise Unavailable(f"Cannot reach Redis: {error}") from error
+    return redis
+
+
+class _Child:
+    def __init__(self, kind: str, redis_url: str, *descriptors: int) -> None:
+        self._kind, self._descriptors = kind, descriptors
+        self._environment = {**os.environ, "TRIALBOOK_REDIS_URL": redis_url}
+        self.process = self._start()
+
+    def _start(self) -> "subprocess.Popen[bytes]":
+        arguments = [self._kind, str(os.getpid()), *map(str, self._descriptors)]
+        return subprocess.Popen(
+            [sys.executable, "-P", "-m", "trialbook.services.children", *arguments],
+            env=self._environment,
+            pass_fds=self._descriptors,
+            stdin=subprocess.DEVNULL,
+            stdout=sys.stderr,
+        )
+
+    def keep_running(self) -> None:
+        if self.process.poll() is not None:
+            log.warning(
+                "The %s process ended (%s). Restarting.", self._kind, self.process.returncode
+            )
+            self.process = self._start()
+
+    def wait(self) -> None:
+        try:
+            self.process.wait(15)
+        except subprocess.TimeoutExpired:
+            self.process.kill()
+            self.process.wait()

@@ -1,0 +1,1 @@
+"""Studies, and their sites, members, roles and participants."""

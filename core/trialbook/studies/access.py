@@ -1,0 +1,90 @@
+"""Entering a study: the one place where a transaction gets its study, sites and rights."""
+
+from trialbook.accounts.organizations import DEFAULT
+from trialbook.context import Context, Grant, Study, StudyContext
+from trialbook.errors import NotFound, Unavailable
+
+_SELECT = """select s.*, o.slug as organization
+             from studies s join organizations o on o.id = s.organization_id"""
+
+#: A condition on `memberships m` and `studies s`. A membership lasts through its last day.
+CURRENT_MEMBERSHIP = """m.ended_at is null and
+    (m.expires_on is null or m.expires_on >= (now() at time zone s.time_zone)::date)"""
+
+NO_SUCH_STUDY = "There is no such study, or you are not a member of it."
+
+
+def find_study(ctx: Context, organization: str, slug: str) -> Study | None:
+    return ctx.db.one(
+        Study,
+        f"{_SELECT} where o.slug = %(organization)s and s.slug = %(slug)s",
+        organization=organization,
+        slug=slug,
+    )
+
+
+def split_name(name: str) -> tuple[str, str]:
+    """ORG/STUDY, or STUDY in the default organization."""
+    organization, _, slug = name.rpartition("/")
+    return organization or DEFAULT, slug
+
+
+def study_named(ctx: Context, name: str) -> Study:
+    study = find_study(ctx, *split_name(name))
+    if study is None:
+        raise NotFound(f"There is no study called “{name}”.")
+    return study
+
+
+def get_study(ctx: Context, study_id: int) -> Study:
+    study = ctx.db.one(Study, f"{_SELECT} where s.id = %(id)s", id=study_id)
+    if study is None:
+        raise NotFound(NO_SUCH_STUDY)
+    return study
+
+
+def all_studies(ctx: Context) -> list[Study]:
+    ctx.require_admin()
+    return ctx.db.all(Study, f"{_SELECT} order by o.slug, s.title")
+
+
+def own_studies(ctx: Context) -> list[Study]:
+    return ctx.db.all(
+        Study,
+        f"""{_SELECT} join memberships m on m.study_id = s.id
+            where m.user_id = %(user)s and {CURRENT_MEMBERSHIP} order by s.title""",
+        user=ctx.actor.user_id,
+    )
+
+
+def member_grant(ctx: Context, study: Study) -> Grant:
+    """Read on every request, so that a change to a membership or role takes effect at once."""
+    ctx.db.set_local(study_id=str(study.id))
+    rows = ctx.db.rows(
+        f"""select m.id, m.role, m.site_ids, r.permissions from memberships m
+            join studies s on s.id = m.study_id
+            join roles r on r.study_id = m.study_id and r.name = m.role
+            where m.user_id = %(user)s and {CURRENT_MEMBERSHIP}""",
+        user=ctx.actor.user_id,
+    )
+    if not rows:
+        raise NotFound(NO_SUCH_STUDY)
+    member = rows[0]
+    sites = None if member.site_ids is None else tuple(member.site_ids)
+    return Grant(member.role, frozenset(member.permissions), sites, member.id)
+
+
+def enter_study(
+    ctx: Context, study: Study, grant: Grant, *, despite_missing_plugins: bool = False
+) -> StudyContext:
+    sites = "all" if grant.site_ids is None else "{" + ",".join(map(str, grant.site_ids)) + "}"
+    ctx.db.set_local(study_id=str(study.id), sites=sites, role=grant.role)
+    enabled = ctx.db.rows("select name from study_plugins where enabled")
+    plugins = ctx.platform.registry.subset(row.name for row in enabled)
+    if plugins.missing and not despite_missing_plugins:
+        raise Unavailable(
+            f"This study uses the plugin {', '.join(plugins.missing)}, which is not installed or "
+            "does not load. Its data is kept. The operator can install it again, or the "
+            "investigator can disable it on the study's Plugins page."
+        )
+    return StudyContext(ctx.platform, ctx.db, ctx.actor, study, grant, plugins)

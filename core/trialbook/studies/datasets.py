@@ -1,0 +1,27 @@
+"""The participants, as a dataset."""
+
+from collections.abc import Iterator, Sequence
+
+from trialbook.context import StudyContext
+from trialbook.studies.participants import STATUSES
+from trialbook.studies.sites import list_sites
+from trialbook_hookspecs import Cell, Choice, Column, Dataset
+
+PARTICIPANT_COLUMN = Column("participant", "Participant", key=True)
+
+
+def participants_dataset(ctx: StudyContext) -> Dataset:
+    def rows() -> Iterator[Sequence[Cell]]:
+        return ctx.db.stream(
+            """select p.number, s.code, p.status from participants p
+               join sites s on s.id = p.site_id where p.removed_at is null order by p.number"""
+        )
+
+    sites = tuple(Choice(site.code, site.name) for site in list_sites(ctx))
+    statuses = tuple(Choice(*status) for status in STATUSES.items())
+    columns = (
+        PARTICIPANT_COLUMN,
+        Column("participant_site", "Site", choices=sites),
+        Column("participant_status", "Participant status", choices=statuses),
+    )
+    return Dataset("participants", "Participants", columns, rows, "participants.read")

@@ -1,0 +1,125 @@
+"""Creating a study, its settings and its status."""
+
+import re
+from collections.abc import Mapping
+from typing import Any
+
+from marshmallow import Schema, fields, validate
+
+from trialbook.accounts import organizations
+from trialbook.accounts.organizations import Organization
+from trialbook.accounts.users import get_user
+from trialbook.context import OPERATOR, Context, Grant, StudyContext
+from trialbook.errors import Forbidden, Invalid, Refusal
+from trialbook.notifications.events import emit
+from trialbook.plugins.enabling import enable_plugin
+from trialbook.studies.access import enter_study, find_study, get_study
+from trialbook.studies.roles import create_standard_roles
+from trialbook.studies.sites import FIRST_SITE, create_site
+from trialbook.validation import SLUG, ReasonSchema, Text, known_zone, load, time_zones
+from trialbook_hookspecs import Event
+
+NEXT_STATUSES = {
+    "setup": ("recruiting", "closed"),
+    "recruiting": ("paused", "closed"),
+    "paused": ("recruiting", "closed"),
+    "closed": ("paused", "archived"),
+    "archived": ("closed",),
+}
+
+
+class StudySchema(Schema):
+    title = Text("Title", required=True, longest=300)
+    prefix = Text(
+        "Participant number prefix",
+        "With ABC, participants are numbered ABC-001, ABC-002 and so on.",
+        longest=12,
+        validate=validate.Regexp(r"[A-Za-z0-9]*\Z", error="Use letters and digits only."),
+    )
+    target_size = fields.Integer(
+        load_default=None,
+        validate=validate.Range(1, 100_000_000),
+        metadata={"label": "Target size", "description": "Leave empty if there is no target."},
+    )
+    time_zone = Text(
+        "Time zone", load_default="UTC", validate=known_zone, metadata={"choices": time_zones}
+    )
+
+
+class NewStudySchema(StudySchema):
+    slug = Text(
+        "Short name", "Part of the study's address. It is permanent.", required=True, validate=SLUG
+    )
+    organization = Text("Organization", load_default=organizations.DEFAULT)
+    plugins = fields.List(fields.String(), metadata={"label": "Plugins"})
+
+
+class StatusSchema(ReasonSchema):
+    status = Text("New status", required=True)
+
+
+def organizations_open_to(ctx: Context) -> list[Organization]:
+    """Where this actor may create a study."""
+    everywhere = organizations.list_organizations(ctx)
+    if ctx.actor.is_admin:
+        return everywhere
+    own = get_user(ctx, ctx.actor.user_id or 0).organization_id
+    return [organization for organization in everywhere if organization.id == own]
+
+
+def recommended_plugins(ctx: Context) -> list[str]:
+    installed = ctx.platform.registry.installed
+    return [name for name, plugin in installed.items() if plugin.manifest.recommended]
+
+
+def create_study(ctx: Context, data: Mapping[str, Any]) -> StudyContext:
+    """A user who creates a study is its first principal investigator."""
+    values = load(NewStudySchema(), data)
+    organizations.ensure_default_organization(ctx)
+    name = values.pop("organization")
+    ctx.db.lock(f"studies:{name}")
+    organization = organizations.get_organization(ctx, name)
+    if organization not in organizations_open_to(ctx):
+        raise Forbidden("You may not create studies in this organization.")
+    if find_study(ctx, name, values["slug"]):
+        raise Invalid.field("slug", f"A study called “{values['slug']}” exists already.")
+    if organization.study_limit is not None and organization.studies >= organization.study_limit:
+        raise Refusal(
+            f"{organization.name} has reached its limit on studies ({organization.study_limit})."
+        )
+    plugins = values.pop("plugins", recommended_plugins(ctx))
+    values["prefix"] = values.get("prefix") or re.sub(r"[_-]", "", values["slug"])[:4].upper()
+    values["time_zone"] = values["time_zone"] or "UTC"
+
+    study_id = ctx.db.value("select nextval('studies_id_seq')")
+    grant = Grant("pi", None, None) if ctx.actor.user_id else OPERATOR
+    ctx.db.set_local(study_id=str(study_id), role=grant.role)
+    ctx.db.insert("studies", id=study_id, organization_id=organization.id, **values)
+    study = enter_study(ctx, get_study(ctx, study_id), grant)
+    create_standard_roles(study)
+    create_site(study, {"code": FIRST_SITE, "name": "Main site"})
+    if ctx.actor.user_id:
+        ctx.db.insert("memberships", study_id=study_id, user_id=ctx.actor.user_id, role="pi")
+    for plugin in plugins:
+        study = enable_plugin(study, plugin)
+    return study
+
+
+def update_study(ctx: StudyContext, data: Mapping[str, Any]) -> None:
+    ctx.require("study.manage")
+    ctx.require_open()
+    values = load(StudySchema(), data)
+    values["time_zone"] = values["time_zone"] or "UTC"
+    ctx.db.update("studies", ctx.study.id, **values)
+
+
+def change_study_status(ctx: StudyContext, data: Mapping[str, Any]) -> None:
+    ctx.require("study.manage")
+    values = load(StatusSchema(), data)
+    current = ctx.db.value("select status from studies for no key update")
+    if values["status"] not in NEXT_STATUSES[current]:
+        allowed = " or ".join(NEXT_STATUSES[current])
+        raise Invalid.field("status", f"From {current}, the study can become {allowed}.")
+    with ctx.because(values["reason"]):
+        ctx.db.update("studies", ctx.study.id, status=values["status"])
+    emit(ctx, Event("study.status_changed", f"The study is now {values['status']}."))

@@ -1,0 +1,174 @@
+"""Memberships: a user's role and sites in a study."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from datetime import date, datetime
+from typing import Any
+
+from marshmallow import Schema, fields
+
+from trialbook.accounts.links import invitation_link
+from trialbook.accounts.users import PersonSchema, find_user, insert_user
+from trialbook.context import Context, Grant, Study, StudyContext
+from trialbook.errors import Forbidden, Invalid, NotFound, Refusal
+from trialbook.notifications.events import emit
+from trialbook.studies.access import CURRENT_MEMBERSHIP, enter_study
+from trialbook.studies.permissions import SITE_ROLES
+from trialbook.studies.roles import get_role, list_roles
+from trialbook.studies.sites import site_with_code
+from trialbook.validation import ReasonSchema, Text, load
+from trialbook_hookspecs import Event
+
+
+@dataclass(frozen=True)
+class Member:
+    id: int
+    user_id: int
+    name: str
+    email: str
+    kind: str
+    has_password: bool
+    role: str
+    role_label: str
+    site_ids: list[int] | None
+    expires_on: date | None
+    ended_at: datetime | None
+    current: bool
+
+
+class MembershipSchema(Schema):
+    role = Text("Role", required=True)
+    sites = fields.List(
+        fields.String(),
+        load_default=list,
+        metadata={
+            "label": "Sites",
+            "description": "With none ticked, a study-wide role such as monitor has all sites.",
+        },
+    )
+    all_sites = fields.Boolean(
+        load_default=False, metadata={"label": "All sites, including any added later"}
+    )
+    expires_on = fields.Date(
+        load_default=None,
+        metadata={"label": "Last day", "description": "Leave empty for no end date."},
+    )
+
+
+class NewMemberSchema(MembershipSchema, PersonSchema):
+    pass
+
+
+class TakeAccessSchema(ReasonSchema):
+    role = Text("Role", required=True)
+
+
+_SELECT = f"""
+    select m.*, u.name, u.email, u.kind, u.password_hash is not null as has_password,
+           r.label as role_label, ({CURRENT_MEMBERSHIP}) and u.active as current
+    from memberships m join users u on u.id = m.user_id join studies s on s.id = m.study_id
+    join roles r on r.study_id = m.study_id and r.name = m.role"""
+
+
+def list_members(ctx: StudyContext) -> list[Member]:
+    ctx.require("members.manage")
+    return ctx.db.all(Member, f"{_SELECT} order by m.ended_at is not null, r.id, u.name")
+
+
+def get_member(ctx: StudyContext, membership_id: int) -> Member:
+    ctx.require("members.manage")
+    member = ctx.db.one(Member, f"{_SELECT} where m.id = %(id)s", id=membership_id)
+    if member is None:
+        raise NotFound("There is no such member.")
+    return member
+
+
+def add_member(ctx: StudyContext, data: Mapping[str, Any]) -> str | None:
+    """Gives an invitation token if the person had no account."""
+    ctx.require("members.manage")
+    values = load(NewMemberSchema(), data)
+    user, invitation = find_user(ctx, values["email"]), None
+    if user is None:
+        user = insert_user(ctx, email=values["email"], name=values["name"])
+        invitation = invitation_link(ctx, user)
+    insert_membership(ctx, user.id, values)
+    return invitation
+
+
+def insert_membership(ctx: StudyContext, user_id: int, values: Mapping[str, Any]) -> int:
+    columns = _columns(ctx, values)
+    query = "select 1 from memberships where user_id = %(user)s and ended_at is null"
+    if ctx.db.value(query, user=user_id):
+        raise Invalid.field("email", "This person is a member already.")
+    return ctx.db.insert("memberships", study_id=ctx.study.id, user_id=user_id, **columns)
+
+
+def update_member(ctx: StudyContext, membership_id: int, data: Mapping[str, Any]) -> None:
+    member = _changeable(ctx, membership_id)
+    if member.user_id == ctx.actor.user_id:
+        raise Refusal("You cannot change your own role or sites. Ask another investigator.")
+    ctx.db.update("memberships", member.id, **_columns(ctx, load(MembershipSchema(), data)))
+
+
+def end_membership(ctx: StudyContext, membership_id: int, data: Mapping[str, Any]) -> None:
+    member = _changeable(ctx, membership_id)
+    reason = load(ReasonSchema(), data)["reason"]
+    investigators = [each.id for each in list_members(ctx) if each.role == "pi" and each.current]
+    if investigators == [member.id]:
+        raise Refusal("Add another principal investigator before ending this membership.")
+    with ctx.because(reason):
+        ctx.db.run("update memberships set ended_at = now() where id = %(id)s", id=member.id)
+    emit(ctx, Event("member.ended", f"{member.name} is no longer a member.", "members"))
+
+
+def take_access(ctx: Context, study: Study, data: Mapping[str, Any]) -> None:
+    """An administrator joins a study, with a reason, and its investigators are told."""
+    ctx.require_admin()
+    values = load(TakeAccessSchema(), data)
+    grant = Grant("administrator", None, None)
+    inside = enter_study(ctx, study, grant, despite_missing_plugins=True)
+    with inside.because(values["reason"]):
+        for member in list_members(inside):
+            if member.user_id == ctx.actor.user_id and member.ended_at is None:
+                if member.current:
+                    raise Refusal("You are a member of this study already.")
+                ctx.db.run(
+                    "update memberships set ended_at = now() where id = %(id)s", id=member.id
+                )
+        insert_membership(inside, ctx.actor.user_id or 0, {**values, "all_sites": True})
+    role = get_role(inside, values["role"]).label.lower()
+    summary = f"The administrator {ctx.actor.name} took access as {role}. The trail has the reason."
+    emit(inside, Event("study.access_taken", summary, "trail?kind=memberships"))
+
+
+def _changeable(ctx: StudyContext, membership_id: int) -> Member:
+    ctx.db.lock(f"members:{ctx.study.id}")
+    member = get_member(ctx, membership_id)
+    _check_authority(ctx, member.role)
+    if member.ended_at:
+        raise Refusal("This membership has ended. Add the person again instead.")
+    return member
+
+
+def _check_authority(ctx: StudyContext, role: str) -> None:
+    ctx.require("members.manage")
+    ctx.require_all_sites()
+    if "roles.manage" in get_role(ctx, role).permissions and not ctx.can("roles.manage"):
+        raise Forbidden("Only someone who edits roles can add or change such a member.")
+
+
+def _columns(ctx: StudyContext, values: Mapping[str, Any]) -> dict[str, Any]:
+    role, codes = values["role"], values.get("sites", [])
+    if role not in (names := [each.name for each in list_roles(ctx)]):
+        raise Invalid.field("role", f"There is no role “{role}”. Choose from: {', '.join(names)}.")
+    _check_authority(ctx, role)
+    ctx.db.lock(f"members:{ctx.study.id}")
+    if codes and values.get("all_sites"):
+        raise Invalid.field("sites", "Choose some sites or all sites, not both.")
+    if not codes and not values.get("all_sites") and role in SITE_ROLES:
+        raise Invalid.field("sites", "Choose the sites where this person works.")
+    expires_on = values.get("expires_on")
+    if expires_on and expires_on < ctx.study.today():
+        raise Invalid.field("expires_on", "This day has passed.")
+    site_ids = sorted({site_with_code(ctx, code, "sites").id for code in codes})
+    return {"role": role, "site_ids": site_ids or None, "expires_on": expires_on}

@@ -1,0 +1,94 @@
+"""Roles: editable sets of permissions, one list for each study."""
+
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from marshmallow import Schema, fields
+
+from trialbook.context import StudyContext
+from trialbook.errors import Invalid, NotFound
+from trialbook.studies.permissions import STANDARD_ROLES
+from trialbook.validation import Text, load
+
+# Without these the investigator could never undo the edit that removed them.
+_KEPT_BY_INVESTIGATOR = {"study.read", "roles.manage", "members.manage"}
+
+
+@dataclass(frozen=True)
+class Role:
+    id: int
+    name: str
+    label: str
+    permissions: list[str]
+
+
+class RoleSchema(Schema):
+    label = Text("Name", required=True, longest=80)
+    permissions = fields.List(fields.String(), load_default=list, metadata={"label": "Rights"})
+
+
+def list_roles(ctx: StudyContext) -> list[Role]:
+    return ctx.db.all(Role, "select * from roles order by id")
+
+
+def get_role(ctx: StudyContext, name: str) -> Role:
+    roles = {role.name: role for role in list_roles(ctx)}
+    if name not in roles:
+        raise NotFound(f"There is no role “{name}”. Choose from: {', '.join(roles)}.")
+    return roles[name]
+
+
+def create_standard_roles(ctx: StudyContext) -> None:
+    permissions = ctx.plugins.named("permissions")
+    for name, label in STANDARD_ROLES.items():
+        held = sorted(each.name for each in permissions.values() if name in each.roles)
+        ctx.db.insert("roles", study_id=ctx.study.id, name=name, label=label, permissions=held)
+    ctx.db.update("studies", ctx.study.id, seeded_permissions=sorted(permissions))
+
+
+def seed_permissions(ctx: StudyContext) -> None:
+    """Give each permission that the study has not met before to its default roles."""
+    seeded = set(ctx.db.value("select seeded_permissions from studies"))
+    new = [each for name, each in ctx.plugins.named("permissions").items() if name not in seeded]
+    for role in list_roles(ctx):
+        if added := {each.name for each in new if role.name in each.roles}:
+            ctx.db.update("roles", role.id, permissions=sorted(added.union(role.permissions)))
+    seeded.update(each.name for each in new)
+    ctx.db.update("studies", ctx.study.id, seeded_permissions=sorted(seeded))
+
+
+def create_role(ctx: StudyContext, data: Mapping[str, Any]) -> Role:
+    values = _checked(ctx, data)
+    roles = list_roles(ctx)
+    name = re.sub(r"[^a-z0-9]+", "_", values["label"].lower()).strip("_") or f"role_{len(roles)}"
+    if name in ("operator", "worker") or any(role.name == name for role in roles):
+        raise Invalid.field("label", "This name is taken.")
+    ctx.db.insert("roles", study_id=ctx.study.id, name=name, **values)
+    return get_role(ctx, name)
+
+
+def update_role(ctx: StudyContext, name: str, data: Mapping[str, Any]) -> None:
+    values = _checked(ctx, data)
+    role = get_role(ctx, name)
+    # A disabled plugin's rights are not on the page, and return when it does.
+    dormant = set(role.permissions) - set(ctx.plugins.named("permissions"))
+    chosen = dormant.union(values["permissions"])
+    if name == "pi" and not chosen >= _KEPT_BY_INVESTIGATOR:
+        raise Invalid.field(
+            "permissions", "The investigator must keep the study, its members and its roles."
+        )
+    if name == ctx.grant.role and "blinded.read" in chosen.difference(role.permissions):
+        raise Invalid.field("permissions", "You cannot unblind your own role.")
+    ctx.db.update("roles", role.id, label=values["label"], permissions=sorted(chosen))
+
+
+def _checked(ctx: StudyContext, data: Mapping[str, Any]) -> dict[str, Any]:
+    ctx.require("roles.manage")
+    ctx.require_all_sites()
+    values = load(RoleSchema(), data)
+    if unknown := set(values["permissions"]) - set(ctx.plugins.named("permissions")):
+        raise Invalid.field("permissions", f"There is no right called {min(unknown)}.")
+    ctx.db.lock(f"roles:{ctx.study.id}")
+    return {**values, "permissions": sorted(set(values["permissions"]))}

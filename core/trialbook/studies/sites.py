@@ -1,0 +1,83 @@
+"""Sites."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from marshmallow import Schema, fields
+
+from trialbook.context import StudyContext
+from trialbook.errors import Invalid, NotFound
+from trialbook.validation import SLUG, Text, known_zone, load, time_zones
+
+#: The code of the site that every study starts with.
+FIRST_SITE = "main"
+
+
+@dataclass(frozen=True)
+class Site:
+    id: int
+    code: str
+    name: str
+    #: Empty if the site keeps the study's.
+    time_zone: str
+    active: bool
+    release_id: int | None
+
+
+class SiteSchema(Schema):
+    name = Text("Name", required=True)
+    code = Text("Code", "Stands for the site in exports and the API.", required=True, validate=SLUG)
+    time_zone = Text(
+        "Time zone",
+        load_default="",
+        validate=known_zone,
+        metadata={"choices": time_zones, "empty": "The study's time zone"},
+    )
+    active = fields.Boolean(
+        load_default=True,
+        metadata={"label": "Open for enrolment", "description": "Data entry continues either way."},
+    )
+
+
+def list_sites(ctx: StudyContext) -> list[Site]:
+    """The actor's own sites."""
+    return ctx.db.all(Site, "select * from sites order by name, id")
+
+
+def get_site(ctx: StudyContext, site_id: int) -> Site:
+    site = ctx.db.one(Site, "select * from sites where id = %(id)s", id=site_id)
+    if site is None:
+        raise NotFound("There is no such site.")
+    return site
+
+
+def site_with_code(ctx: StudyContext, code: str, field: str = "site") -> Site:
+    sites = {site.code: site for site in list_sites(ctx)}
+    if code not in sites:
+        raise Invalid.field(field, f"There is no site “{code}”. Choose from: {', '.join(sites)}.")
+    return sites[code]
+
+
+def create_site(ctx: StudyContext, data: Mapping[str, Any]) -> Site:
+    """A new site starts on the newest release."""
+    values = _checked(ctx, data, None)
+    release = ctx.db.value("select id from releases order by number desc limit 1")
+    return get_site(
+        ctx, ctx.db.insert("sites", study_id=ctx.study.id, release_id=release, **values)
+    )
+
+
+def update_site(ctx: StudyContext, site_id: int, data: Mapping[str, Any]) -> None:
+    ctx.db.update("sites", get_site(ctx, site_id).id, **_checked(ctx, data, site_id))
+
+
+def _checked(ctx: StudyContext, data: Mapping[str, Any], site_id: int | None) -> dict[str, Any]:
+    ctx.require("study.manage")
+    ctx.require_all_sites()
+    ctx.require_open()
+    values = load(SiteSchema(), data)
+    ctx.db.lock(f"sites:{ctx.study.id}")
+    if any(site.code == values["code"] and site.id != site_id for site in list_sites(ctx)):
+        raise Invalid.field("code", "Another site has this code.")
+    return values

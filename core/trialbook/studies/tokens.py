@@ -1,0 +1,124 @@
+"""API tokens. Each belongs to one membership, and can only narrow its rights."""
+
+import secrets
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from datetime import date, datetime
+from typing import Any
+
+from marshmallow import Schema, fields, validate
+
+from trialbook.accounts.users import get_user, insert_user
+from trialbook.context import Context, StudyContext
+from trialbook.errors import Invalid, NotFound, Unauthenticated
+from trialbook.keys import token_hash
+from trialbook.studies.access import enter_study, get_study, member_grant
+from trialbook.studies.members import insert_membership
+from trialbook.validation import Text, load
+
+_REFUSED = "The token is missing, wrong, expired or revoked."
+
+
+@dataclass(frozen=True)
+class Token:
+    id: int
+    membership_id: int
+    name: str
+    holder: str
+    scopes: list[str] | None
+    created_at: datetime
+    expires_on: date | None
+    revoked_at: datetime | None
+
+
+class TokenSchema(Schema):
+    name = Text("What it is for", required=True)
+    scopes = fields.List(
+        fields.String(),
+        required=True,
+        validate=validate.Length(min=1, error="Choose at least one right."),
+        metadata={"label": "What it may do"},
+    )
+    expires_on = fields.Date(
+        load_default=None,
+        metadata={"label": "Last day", "description": "Leave empty for no end date."},
+    )
+
+
+_SELECT = """select t.*, u.name as holder from api_tokens t
+             join memberships m on m.id = t.membership_id join users u on u.id = m.user_id"""
+
+
+def list_tokens(ctx: StudyContext) -> list[Token]:
+    """One's own, or everyone's for those who manage members."""
+    return ctx.db.all(
+        Token,
+        f"{_SELECT} where %(all)s or t.membership_id = %(own)s order by t.id desc",
+        all=ctx.can("members.manage"),
+        own=ctx.grant.membership_id,
+    )
+
+
+def create_token(ctx: StudyContext, data: Mapping[str, Any]) -> str:
+    ctx.require("tokens.use")
+    values = load(TokenSchema(), data)
+    if beyond := [scope for scope in values["scopes"] if not ctx.can(scope)]:
+        raise Invalid.field("scopes", f"You do not hold the right {beyond[0]} yourself.")
+    if values["expires_on"] and values["expires_on"] < ctx.study.today():
+        raise Invalid.field("expires_on", "This day has passed.")
+    values["scopes"] = sorted({"study.read", *values["scopes"]})
+    return _issue(ctx, membership_id=ctx.grant.membership_id, **values)
+
+
+def create_service_token(ctx: StudyContext, role: str, site: str | None) -> str:
+    """A new account that has no password, its membership and its token."""
+    ctx.require("members.manage")
+    email = f"{secrets.token_hex(6)}@service.invalid"
+    user = insert_user(ctx, email=email, name=f"Service account ({role})", kind="service")
+    sites = {"sites": [site]} if site else {"all_sites": True}
+    membership = insert_membership(ctx, user.id, {"role": role, **sites})
+    return _issue(ctx, membership_id=membership, name="Created from the command line")
+
+
+def revoke_token(ctx: StudyContext, token_id: int) -> None:
+    if token_id not in [token.id for token in list_tokens(ctx)]:
+        raise NotFound("There is no such token.")
+    ctx.db.run(
+        "update api_tokens set revoked_at = now() where id = %(id)s and revoked_at is null",
+        id=token_id,
+    )
+
+
+def enter_with_token(ctx: Context, secret: str) -> StudyContext:
+    """Act as the token's holder, in the token's study."""
+    found = ctx.db.rows("select * from token_owner(%(hash)s)", hash=token_hash(secret))
+    if not found:
+        raise Unauthenticated(_REFUSED)
+    owner = found[0]
+    user, study = get_user(ctx, owner.user_id), get_study(ctx, owner.study_id)
+    actor = replace(user.actor(f"{ctx.actor.source}, token {owner.token_id}"), is_admin=False)
+    ctx = Context.start(ctx.platform, ctx.db, actor)
+    try:
+        grant = member_grant(ctx, study)
+    except NotFound as error:
+        raise Unauthenticated(_REFUSED) from error
+    [token] = ctx.db.all(Token, f"{_SELECT} where t.id = %(id)s", id=owner.token_id)
+    permissions = grant.permissions or frozenset()
+    if (
+        not user.active
+        or token.revoked_at
+        or token.membership_id != grant.membership_id
+        or (token.expires_on and token.expires_on < study.today())
+        or "tokens.use" not in permissions
+    ):
+        raise Unauthenticated(_REFUSED)
+    if token.scopes is not None:
+        grant = replace(grant, permissions=permissions.intersection(token.scopes))
+    ctx.db.set_local(token_id=str(token.id))
+    return enter_study(ctx, study, grant)
+
+
+def _issue(ctx: StudyContext, **values: Any) -> str:
+    secret = secrets.token_hex(16).upper()
+    ctx.db.insert("api_tokens", study_id=ctx.study.id, token_hash=token_hash(secret), **values)
+    return secret

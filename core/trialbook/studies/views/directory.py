@@ -1,0 +1,52 @@
+"""One's studies, and making a new one."""
+
+from flask import Blueprint, redirect, render_template, url_for
+from flask.typing import ResponseReturnValue
+
+from trialbook.errors import Forbidden
+from trialbook.studies import access, lifecycle
+from trialbook.web.access import context, signed_in
+from trialbook.web.forms import PageForm
+
+blueprint = Blueprint("directory", __name__)
+
+
+@blueprint.get("/")
+@signed_in
+def index() -> str:
+    ctx = context()
+    return render_template(
+        "core/studies/directory.html",
+        studies=access.own_studies(ctx),
+        may_create=bool(lifecycle.organizations_open_to(ctx)),
+    )
+
+
+@blueprint.route("/studies/new", methods=["GET", "POST"])
+@signed_in
+def new_study() -> ResponseReturnValue:
+    ctx = context()
+    organizations = lifecycle.organizations_open_to(ctx)
+    if not organizations:
+        raise Forbidden("You may not create studies. Ask an administrator.")
+    plugins = ctx.platform.registry.installed
+    order = ["title", "slug", "organization", "prefix", "target_size", "time_zone", "plugins"]
+    form = PageForm(
+        lifecycle.NewStudySchema(only=order),
+        {"plugins": lifecycle.recommended_plugins(ctx)},
+        {
+            "organization": [(each.slug, each.name) for each in organizations],
+            "plugins": [
+                (name, f"{each.manifest.title}: {each.manifest.description}")
+                for name, each in plugins.items()
+            ],
+        },
+    )
+    if form.submit(lambda data: lifecycle.create_study(ctx, data)):
+        return redirect(f"{form.result.study.address}/")
+    return form.render(
+        "New study",
+        "Create study",
+        intro="You become its principal investigator, and can add others.",
+        cancel=url_for(".index"),
+    )

@@ -1,0 +1,80 @@
+"""Members."""
+
+from flask import Blueprint, flash, redirect, render_template, request, url_for
+from flask.typing import ResponseReturnValue
+
+from trialbook.accounts.admin_views import show_link
+from trialbook.studies import members
+from trialbook.studies.roles import list_roles
+from trialbook.studies.sites import list_sites
+from trialbook.validation import ReasonSchema
+from trialbook.web.access import requires, study_context
+from trialbook.web.forms import Choices, PageForm
+
+blueprint = Blueprint("members", __name__, url_prefix="/members")
+
+
+def _choices() -> dict[str, Choices]:
+    ctx = study_context()
+    return {
+        "role": [(role.name, role.label) for role in list_roles(ctx)],
+        "sites": [(site.code, site.name) for site in list_sites(ctx)],
+    }
+
+
+@blueprint.get("")
+@requires("members.manage")
+def index() -> str:
+    ctx = study_context()
+    return render_template(
+        "core/studies/members.html", members=members.list_members(ctx), sites=list_sites(ctx)
+    )
+
+
+@blueprint.route("/new", methods=["GET", "POST"])
+@requires("members.manage")
+def new() -> ResponseReturnValue:
+    form = PageForm(members.NewMemberSchema(), choices=_choices())
+    if form.submit(lambda data: members.add_member(study_context(), data)):
+        if form.result:
+            return show_link(request.form["name"], form.result, "invitation", url_for(".index"))
+        flash("They have an account already, and will see this study when they sign in.")
+        return redirect(url_for(".index"))
+    return form.render(
+        "Add a member",
+        "Add member",
+        intro="For someone who has no account, you get an invitation link to pass on.",
+        cancel=url_for(".index"),
+    )
+
+
+@blueprint.route("/<int:membership_id>", methods=["GET", "POST"])
+@requires("members.manage")
+def edit(membership_id: int) -> ResponseReturnValue:
+    ctx = study_context()
+    member = members.get_member(ctx, membership_id)
+    codes = [site.code for site in list_sites(ctx) if site.id in (member.site_ids or ())]
+    initial = {**vars(member), "sites": codes, "all_sites": member.site_ids is None}
+    form = PageForm(members.MembershipSchema(), initial, _choices())
+    if form.submit(lambda data: members.update_member(ctx, membership_id, data)):
+        flash(f"{member.name} is saved.")
+        return redirect(url_for(".index"))
+    return form.render(member.name, "Save", cancel=url_for(".index"))
+
+
+@blueprint.route("/<int:membership_id>/end", methods=["GET", "POST"])
+@requires("members.manage")
+def end(membership_id: int) -> ResponseReturnValue:
+    ctx = study_context()
+    member = members.get_member(ctx, membership_id)
+    form = PageForm(ReasonSchema())
+    if form.submit(lambda data: members.end_membership(ctx, membership_id, data)):
+        flash(f"{member.name} is no longer a member.")
+        own = member.user_id == ctx.actor.user_id
+        return redirect(url_for("directory.index" if own else ".index"))
+    return form.render(
+        f"End the membership of {member.name}",
+        "End membership",
+        intro="Their access and their API tokens stop at once.",
+        cancel=url_for(".index"),
+    )

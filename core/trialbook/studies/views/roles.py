@@ -1,0 +1,46 @@
+"""Roles."""
+
+from flask import Blueprint, flash, redirect, render_template, url_for
+from flask.typing import ResponseReturnValue
+
+from trialbook.studies import roles
+from trialbook.web.access import requires, study_context
+from trialbook.web.forms import Choices, PageForm
+
+blueprint = Blueprint("roles", __name__, url_prefix="/roles")
+
+
+def _choices() -> dict[str, Choices]:
+    permissions = study_context().plugins.named("permissions").values()
+    return {"permissions": [(each.name, each.label) for each in permissions]}
+
+
+@blueprint.get("")
+@requires("roles.manage")
+def index() -> str:
+    return render_template(
+        "core/studies/roles.html",
+        roles=roles.list_roles(study_context()),
+        permissions=_choices()["permissions"],
+    )
+
+
+@blueprint.route("/new", methods=["GET", "POST"])
+@requires("roles.manage")
+def new() -> ResponseReturnValue:
+    form = PageForm(roles.RoleSchema(), {"permissions": ["study.read"]}, _choices())
+    if form.submit(lambda data: roles.create_role(study_context(), data)):
+        flash("The role is added.")
+        return redirect(url_for(".index"))
+    return form.render("Add a role", "Add role", cancel=url_for(".index"))
+
+
+@blueprint.route("/<name>/edit", methods=["GET", "POST"])
+@requires("roles.manage")
+def edit(name: str) -> ResponseReturnValue:
+    role = roles.get_role(study_context(), name)
+    form = PageForm(roles.RoleSchema(), vars(role), _choices())
+    if form.submit(lambda data: roles.update_role(study_context(), name, data)):
+        flash("The role is saved. It applies from each member's next click.")
+        return redirect(url_for(".index"))
+    return form.render(role.label, "Save", cancel=url_for(".index"))

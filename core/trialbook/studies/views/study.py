@@ -1,0 +1,65 @@
+"""A study's home page, settings and status."""
+
+from collections import Counter
+
+from flask import Blueprint, flash, redirect, render_template, url_for
+from flask.typing import ResponseReturnValue
+
+from trialbook.design.releases import list_releases
+from trialbook.studies import lifecycle
+from trialbook.studies.participants import BEFORE_ENROLMENT, STATUSES, count_participants
+from trialbook.studies.sites import list_sites
+from trialbook.web.access import requires, study_context
+from trialbook.web.forms import PageForm
+from trialbook.web.templating import render_slots
+
+blueprint = Blueprint("studies", __name__)
+
+
+@blueprint.get("/")
+@requires("study.read")
+def home() -> str:
+    ctx = study_context()
+    by_status: Counter[str] = Counter()
+    enrolled: Counter[int] = Counter()
+    everyone: Counter[int] = Counter()
+    for (site_id, status), count in count_participants(ctx).items():
+        by_status[status] += count
+        everyone[site_id] += count
+        enrolled[site_id] += 0 if status in BEFORE_ENROLMENT else count
+    return render_template(
+        "core/studies/home.html",
+        statuses=[(status, by_status[status]) for status in STATUSES if by_status[status]],
+        sites=[(site, everyone[site.id], enrolled[site.id]) for site in list_sites(ctx)],
+        enrolled=enrolled.total(),
+        has_design=bool(list_releases(ctx)),
+        panels=render_slots(ctx, "study", ctx.study),
+    )
+
+
+@blueprint.route("/settings", methods=["GET", "POST"])
+@requires("study.manage")
+def settings() -> ResponseReturnValue:
+    ctx = study_context()
+    form = PageForm(lifecycle.StudySchema(), vars(ctx.study))
+    if form.submit(lambda data: lifecycle.update_study(ctx, data)):
+        flash("The settings are saved.")
+        return redirect(url_for(".settings"))
+    return form.render("Settings", "Save", template="core/studies/settings.html")
+
+
+@blueprint.route("/settings/status", methods=["GET", "POST"])
+@requires("study.manage")
+def status() -> ResponseReturnValue:
+    ctx = study_context()
+    choices = [(name, name.capitalize()) for name in lifecycle.NEXT_STATUSES[ctx.study.status]]
+    form = PageForm(lifecycle.StatusSchema(only=["status", "reason"]), choices={"status": choices})
+    if form.submit(lambda data: lifecycle.change_study_status(ctx, data)):
+        flash("The status is changed.")
+        return redirect(url_for(".home"))
+    return form.render(
+        "Change the study's status",
+        "Change status",
+        intro="Paused stops enrolment. Closed also stops data entry. Archived puts the study away.",
+        cancel=url_for(".settings"),
+    )

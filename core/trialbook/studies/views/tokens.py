@@ -1,0 +1,46 @@
+"""API tokens."""
+
+from flask import Blueprint, flash, redirect, render_template, url_for
+from flask.typing import ResponseReturnValue
+
+from trialbook.studies import tokens
+from trialbook.web.access import requires, study_context
+from trialbook.web.forms import PageForm
+
+blueprint = Blueprint("tokens", __name__, url_prefix="/tokens")
+
+
+@blueprint.get("")
+@requires("tokens.use")
+def index() -> str:
+    return render_template("core/studies/tokens.html", tokens=tokens.list_tokens(study_context()))
+
+
+@blueprint.route("/new", methods=["GET", "POST"])
+@requires("tokens.use")
+def new() -> ResponseReturnValue:
+    ctx = study_context()
+    held = [
+        (name, permission.label)
+        for name, permission in ctx.plugins.named("permissions").items()
+        if ctx.can(name) and name not in ("study.read", "tokens.use")
+    ]
+    form = PageForm(tokens.TokenSchema(), choices={"scopes": held})
+    if form.submit(lambda data: tokens.create_token(ctx, data)):
+        return render_template(
+            "core/secret.html",
+            title="Your new token",
+            label="Token",
+            intro="Send it in the header “Authorization: Bearer …”. Keep it like a password.",
+            secret=form.result,
+            done=url_for(".index"),
+        )
+    return form.render("New API token", "Create token", cancel=url_for(".index"))
+
+
+@blueprint.post("/<int:token_id>/revoke")
+@requires("tokens.use")
+def revoke(token_id: int) -> ResponseReturnValue:
+    tokens.revoke_token(study_context(), token_id)
+    flash("The token is revoked.")
+    return redirect(url_for(".index"))

@@ -1,0 +1,104 @@
+"""Checking input against marshmallow schemas."""
+
+from collections.abc import Iterator, Mapping
+from functools import cache
+from typing import Any
+from zoneinfo import available_timezones
+
+from marshmallow import Schema, ValidationError, fields, validate
+
+from trialbook.errors import Invalid
+from trialbook_hookspecs import Problem
+
+MAX_JSON_DEPTH = 64
+
+SLUG = validate.Regexp(
+    r"[A-Za-z0-9][A-Za-z0-9_-]{0,62}\Z",
+    error="Use up to 63 letters, digits, hyphens and underscores, starting with a letter or digit.",
+)
+NAME = validate.Regexp(
+    r"[A-Za-z0-9_]{1,100}\Z", error="Use up to 100 letters, digits and underscores."
+)
+
+
+class Text(fields.String):
+    """A short text without spaces around it. If it is required, it may not be empty."""
+
+    default_error_messages = {"required": "This is required."}  # noqa: RUF012
+
+    def __init__(self, label: str, hint: str = "", *, longest: int = 200, **options: Any) -> None:
+        metadata = {"label": label, "description": hint, **options.pop("metadata", {})}
+        super().__init__(metadata=metadata, **options)
+        self.validators.append(validate.Length(max=longest, error="Use at most {max} characters."))
+
+    def _deserialize(self, value: Any, attr: str | None, data: Any, **kwargs: Any) -> str:
+        text = super()._deserialize(value, attr, data, **kwargs).strip()
+        if self.required and not text:
+            raise self.make_error("required")
+        return text
+
+
+class ReasonSchema(Schema):
+    reason = Text("Reason", "Kept in the audit trail.", longest=2000, required=True)
+
+
+@cache
+def time_zones() -> tuple[str, ...]:
+    return ("UTC", *sorted(zone for zone in available_timezones() if "/" in zone))
+
+
+def known_zone(name: str) -> None:
+    if name and name not in time_zones():
+        raise ValidationError("Choose a time zone such as Europe/Paris.")
+
+
+def load(schema: Schema, data: Any) -> dict[str, Any]:
+    """The checked values, or Invalid with every fault by its place."""
+    check_storable(data)
+    try:
+        loaded: dict[str, Any] = schema.load(data)
+    except ValidationError as error:
+        raise Invalid("Nothing was saved.", problems_in(error.messages, data)) from error
+    return loaded
+
+
+def problems_in(messages: Any, data: Any = None, path: tuple[str, ...] = ()) -> Iterator[Problem]:
+    """Flatten marshmallow's messages. An item of a list goes by its name, if it has one."""
+    if isinstance(messages, Mapping):
+        for key, inner in messages.items():
+            try:
+                part = data[key]
+            except (KeyError, IndexError, TypeError):
+                part = None
+            name = part.get("name") if isinstance(key, int) and isinstance(part, dict) else None
+            step = () if key == "_schema" else (str(name or key),)
+            yield from problems_in(inner, part, path + step)
+    elif isinstance(messages, list):
+        for inner in messages:
+            yield from problems_in(inner, data, path)
+    else:
+        yield Problem(".".join(path), str(messages))
+
+
+def check_storable(value: Any, where: str = "", depth: int = 0) -> None:
+    """Refuse what PostgreSQL cannot hold, and nesting that would exhaust the stack."""
+    if depth > MAX_JSON_DEPTH:
+        raise Invalid(f"The data is nested more than {MAX_JSON_DEPTH} levels deep.")
+    if isinstance(value, str):
+        if "\0" in value or not (value.isascii() or _encodes(value)):
+            raise Invalid.field(where, "Remove the null or broken character from this text.")
+    elif isinstance(value, Mapping):
+        for key, inner in value.items():
+            check_storable(key)
+            check_storable(inner, str(key), depth + 1)
+    elif isinstance(value, list | tuple):
+        for inner in value:
+            check_storable(inner, where, depth + 1)
+
+
+def _encodes(text: str) -> bool:
+    try:
+        text.encode()
+    except UnicodeEncodeError:
+        return False
+    return True

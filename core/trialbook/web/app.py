@@ -1,0 +1,69 @@
+"""Building the application."""
+
+from typing import Any
+
+from flask import Flask
+from werkzeug.routing import IntegerConverter
+
+from trialbook.accounts import admin_views
+from trialbook.accounts import views as account_views
+from trialbook.audit import views as audit_views
+from trialbook.datasets import views as dataset_views
+from trialbook.design import views as design_views
+from trialbook.notifications import views as notification_views
+from trialbook.platform import Platform
+from trialbook.plugins import views as plugin_views
+from trialbook.plugins.registry import CORE
+from trialbook.studies import rest
+from trialbook.studies.views import directory, members, participants, roles, sites, study, tokens
+from trialbook.web.api import STUDY_API_PREFIX, create_api
+from trialbook.web.errors import API_PREFIX, install_error_handlers
+from trialbook.web.gate import check_routes, install_gate
+from trialbook.web.security import install_security
+from trialbook.web.templating import install_templating
+
+STUDY_PREFIX = "/org/<org>/study/<study>"
+_PLATFORM_PAGES = (account_views, admin_views, directory, notification_views)
+_STUDY_PAGES = (
+    *(study, participants, sites, members, roles, tokens),
+    *(audit_views, dataset_views, design_views, plugin_views),
+)
+
+
+class _StorableInteger(IntegerConverter):
+    regex = r"[0-9]{1,18}"
+
+
+def create_app(platform: Platform, redis_address: str) -> Flask:
+    app = Flask("trialbook", static_folder=None)
+    app.url_map.converters["int"] = _StorableInteger
+    app.extensions["trialbook"] = platform
+    owners = app.extensions["trialbook.owners"] = {}
+    install_templating(app, platform)
+    install_security(app, platform, redis_address)
+    install_gate(app)
+    api = create_api(app)
+    install_error_handlers(app)
+
+    @app.get("/healthz")
+    def healthz() -> Any:
+        with platform.database.begin() as db:
+            db.run("select")
+        return {"status": "ok"}
+
+    for module in _PLATFORM_PAGES:
+        app.register_blueprint(module.blueprint)
+    api.register_blueprint(rest.token_api, url_prefix=API_PREFIX)
+
+    plugins = platform.registry.everything()
+    pages = [(CORE, module.blueprint) for module in _STUDY_PAGES] + plugins.by_plugin("blueprints")
+    for plugin, blueprint in pages:
+        owners[blueprint.name] = plugin
+        app.register_blueprint(blueprint, url_prefix=STUDY_PREFIX + (blueprint.url_prefix or ""))
+    for plugin, blueprint in [(CORE, rest.study_api), *plugins.by_plugin("api_blueprints")]:
+        owners[blueprint.name] = plugin
+        api.register_blueprint(
+            blueprint, url_prefix=STUDY_API_PREFIX + (blueprint.url_prefix or "")
+        )
+    check_routes(app)
+    return app

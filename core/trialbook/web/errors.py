@@ -1,0 +1,72 @@
+"""One error shape for programs, and one error page for people."""
+
+from dataclasses import asdict
+from typing import Any
+
+import psycopg
+from flask import Flask, current_app, g, jsonify, redirect, render_template, request, url_for
+from flask.typing import ResponseReturnValue
+from flask_wtf.csrf import CSRFError
+from werkzeug.exceptions import HTTPException
+
+from trialbook.errors import Invalid, Refusal, TooLarge, Unauthenticated, Unavailable
+from trialbook.validation import problems_in
+
+API_PREFIX = "/api/v1"
+_TITLES = {403: "Not allowed", 404: "Not found", 500: "Something went wrong", 503: "Unavailable"}
+
+
+def is_api_request() -> bool:
+    return request.path.startswith(f"{API_PREFIX}/")
+
+
+def install_error_handlers(app: Flask) -> None:
+    app.register_error_handler(Refusal, _answer)
+    app.register_error_handler(HTTPException, _http_error)
+    app.register_error_handler(psycopg.OperationalError, _database_away)
+    app.register_error_handler(
+        RecursionError, lambda _: _answer(Invalid("The data is nested too deeply."))
+    )
+
+
+def _answer(refusal: Refusal) -> ResponseReturnValue:
+    if is_api_request() or request.accept_mimetypes.best == "application/json":
+        error: dict[str, Any] = {
+            "code": refusal.code,
+            "message": refusal.message,
+            "problems": [asdict(problem) for problem in refusal.problems],
+            "details": refusal.details,
+        }
+        headers = {"WWW-Authenticate": "Bearer"} if refusal.status == 401 else {}
+        return jsonify(error=error), refusal.status, headers
+    if isinstance(refusal, Unauthenticated):
+        destination = request.full_path.rstrip("?") if request.method == "GET" else None
+        # Marked as an error for the gate, which would otherwise commit on a redirect.
+        g.pop("ctx", None)
+        return redirect(url_for("accounts.login", next=destination if destination != "/" else None))
+    title = _TITLES.get(refusal.status, "That could not be done")
+    return render_template("core/error.html", title=title, refusal=refusal), refusal.status
+
+
+def _http_error(error: HTTPException) -> ResponseReturnValue:
+    if error.code == 413:
+        limit = current_app.extensions["trialbook"].settings.max_upload_mb
+        return _answer(TooLarge(f"This is too large. An upload may be at most {limit} MB."))
+    if messages := getattr(error, "data", {}).get("messages"):
+        problems = problems_in(list(messages.values()))
+        return _answer(Invalid("The request is not valid.", problems))
+    refusal = Refusal(error.description or error.name)
+    refusal.status, refusal.code = error.code or 500, error.name.lower().replace(" ", "_")
+    if isinstance(error, CSRFError):
+        refusal.code = "page_expired"
+        refusal.message = "This page has expired. Go back, reload it and try again."
+    elif error.code == 429:
+        refusal.message = f"Too many requests. The limit is {error.description}."
+    elif error.code == 500:
+        refusal.message = "Trialbook could not finish this. The operator's log has the cause."
+    return _answer(refusal)
+
+
+def _database_away(error: psycopg.OperationalError) -> ResponseReturnValue:
+    current_app.logger.error("The database failed: %s", type(error).__name__)
+    return _answer(Unavailable("The database is not answering. Try again in a moment."))

@@ -1,0 +1,155 @@
+"""Page forms, drawn from the marshmallow schema that the action checks."""
+
+import json
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from flask import render_template, request
+from marshmallow import Schema, fields, missing, validate
+
+from trialbook.errors import Forbidden, Invalid, Refusal, Unavailable
+from trialbook.web.access import context
+
+Choices = Iterable[tuple[Any, str]]
+
+
+@dataclass(frozen=True)
+class Control:
+    name: str
+    label: str
+    hint: str
+    widget: str
+    required: bool
+    value: Any
+    choices: list[tuple[str, str]]
+    autocomplete: str
+    errors: list[str]
+
+
+class PageForm:
+    """Field metadata may give `label`, `description`, `widget`, `choices` and `empty`."""
+
+    def __init__(
+        self,
+        schema: Schema,
+        initial: Mapping[str, Any] | None = None,
+        choices: Mapping[str, Choices] | None = None,
+    ) -> None:
+        self._schema = schema
+        self._choices = choices or {}
+        self._values = dict(initial or {})
+        self.refusal: Refusal | None = None
+        #: What the action returned.
+        self.result: Any = None
+
+    def submit(self, action: Callable[[dict[str, Any]], Any]) -> bool:
+        """On a POST, run the action on what was typed. A refusal is undone, and kept to show."""
+        if request.method != "POST":
+            return False
+        self._values = self._posted()
+        try:
+            with context().db.savepoint():
+                self.result = action(self._values)
+        except (Forbidden, Unavailable):
+            raise
+        except Refusal as refusal:
+            self.refusal = refusal
+        return self.refusal is None
+
+    def carry(self, **values: Any) -> None:
+        """Replace values in the form as it will be shown, such as a revision that went stale."""
+        self._values.update(values)
+
+    @property
+    def status(self) -> int:
+        return 200 if self.refusal is None else 422
+
+    def render(self, title: str, button: str, **variables: Any) -> tuple[str, int]:
+        """The standard page. It also takes `intro`, `cancel` (an address) and `template`."""
+        template = variables.pop("template", "core/form.html")
+        return render_template(
+            template, form=self, title=title, button=button, **variables
+        ), self.status
+
+    @property
+    def controls(self) -> list[Control]:
+        return [self._control(name, field) for name, field in self._schema.load_fields.items()]
+
+    @property
+    def other_problems(self) -> list[Any]:
+        """Those that belong beside no field."""
+        problems = self.refusal.problems if self.refusal else ()
+        return [each for each in problems if each.where.split(".")[0] not in self._schema.fields]
+
+    def _posted(self) -> dict[str, Any]:
+        values: dict[str, Any] = {}
+        for name, field in self._schema.load_fields.items():
+            text = request.form.get(name)
+            if isinstance(field, fields.Boolean):
+                values[name] = text is not None
+            elif isinstance(field, fields.List):
+                values[name] = request.form.getlist(name)
+            elif text or (text is not None and isinstance(field, fields.String)):
+                values[name] = text.replace("\r\n", "\n")
+        return values
+
+    def _control(self, name: str, field: fields.Field[Any]) -> Control:
+        choices = self._choices_for(name, field)
+        widget = field.metadata.get("widget") or _widget(field, choices is not None)
+        value = self._values.get(name, field.load_default)
+        value = value() if callable(value) else value
+        if value is missing or value is None or widget == "password":
+            value = ""
+        options = [(str(code), label) for code, label in choices or ()]
+        if widget == "select" and ("empty" in field.metadata or (not value and len(options) > 1)):
+            options.insert(0, ("", field.metadata.get("empty", "Choose…")))
+        problems = self.refusal.problems if self.refusal else ()
+        return Control(
+            name=name,
+            label=field.metadata.get("label") or name.replace("_", " ").capitalize(),
+            hint=field.metadata.get("description", ""),
+            widget=widget,
+            required=field.required,
+            value=value,
+            choices=options,
+            autocomplete=field.metadata.get("autocomplete", "off"),
+            errors=[each.message for each in problems if each.where.split(".")[0] == name],
+        )
+
+    def _choices_for(self, name: str, field: fields.Field[Any]) -> Choices | None:
+        if name in self._choices:
+            return self._choices[name]
+        if "choices" in field.metadata:
+            return [(code, code.replace("_", " ")) for code in field.metadata["choices"]()]
+        for validator in field.validators:
+            if isinstance(validator, validate.OneOf):
+                codes = list(validator.choices)
+                return list(zip(codes, list(validator.labels) or map(str, codes), strict=True))
+        return None
+
+
+def _widget(field: fields.Field[Any], has_choices: bool) -> str:
+    match field:
+        case fields.Boolean():
+            return "checkbox"
+        case fields.List():
+            return "checkboxes"
+        case _ if has_choices:
+            return "select"
+        case fields.Date():
+            return "date"
+        case fields.Number():
+            return "number"
+    return "text"
+
+
+def json_body() -> dict[str, Any]:
+    """Decimals arrive as text, so that 1.50 keeps its digits."""
+    try:
+        body = json.loads(request.get_data(), parse_float=str, parse_constant=str)
+    except ValueError:
+        body = None
+    if not isinstance(body, dict):
+        raise Invalid("The body must be a JSON object.")
+    return body

@@ -1,0 +1,136 @@
+"""Every request passes here: who is asking, in which study, and whether they may."""
+
+from contextlib import ExitStack
+from typing import Any
+
+from flask import Flask, Response, current_app, g, request
+from flask_login import current_user
+
+from trialbook.context import Actor, Context, StudyContext
+from trialbook.errors import Forbidden, NotFound, Unauthenticated
+from trialbook.platform import Platform
+from trialbook.studies.access import NO_SUCH_STUDY, enter_study, find_study, member_grant
+from trialbook.studies.tokens import enter_with_token
+from trialbook.validation import check_storable
+from trialbook.web import idempotency
+from trialbook.web.access import Access, access_of
+from trialbook.web.errors import is_api_request
+
+
+def install_gate(app: Flask) -> None:
+    app.url_value_preprocessor(_take_study_from_address)
+    app.url_defaults(_put_study_in_address)
+    app.before_request(_admit)
+    app.after_request(_commit)
+    app.teardown_request(_release)
+
+
+def current_platform() -> Platform:
+    platform: Platform = current_app.extensions["trialbook"]
+    return platform
+
+
+def needs_no_database(endpoint: str) -> bool:
+    return endpoint in ("asset", "healthz") or endpoint.startswith("api-docs.")
+
+
+def _take_study_from_address(endpoint: str | None, values: dict[str, Any] | None) -> None:
+    if values and "org" in values and "study" in values:
+        g.study_name = values.pop("org"), values.pop("study")
+
+
+def _put_study_in_address(endpoint: str, values: dict[str, Any]) -> None:
+    if "study_name" in g and "study" not in values and _takes_study(endpoint):
+        values["org"], values["study"] = g.study_name
+
+
+def _takes_study(endpoint: str) -> bool:
+    return current_app.url_map.is_endpoint_expecting(endpoint, "org", "study")
+
+
+def _admit() -> Response | None:
+    if request.endpoint is None or needs_no_database(request.endpoint):
+        return None
+    access = access_of(current_app.view_functions[request.endpoint])
+    assert access is not None, "checked when the application is built"
+    check_storable([request.path, request.args.to_dict()])
+    platform = current_platform()
+    g.resources = ExitStack()
+    db = g.resources.enter_context(platform.database.begin())
+    if is_api_request():
+        return _admit_token(Context(platform, db, Actor("", f"API {request.remote_addr}")), access)
+    visitor = Actor("Visitor, not signed in", f"web {request.remote_addr}")
+    g.ctx = ctx = Context(platform, db, visitor)
+    actor = current_user.user.actor(visitor.source) if current_user.is_authenticated else visitor
+    g.ctx = ctx = Context.start(platform, db, actor)
+    if access.level != "public" and actor.user_id is None:
+        raise Unauthenticated("You have been signed out. Sign in again to continue.")
+    if access.level == "administrator":
+        ctx.require_admin()
+    if access.level == "study":
+        study = find_study(ctx, *g.study_name)
+        if study is None:
+            raise NotFound(NO_SUCH_STUDY)
+        grant = member_grant(ctx, study)
+        g.ctx = enter_study(
+            ctx, study, grant, despite_missing_plugins=access.despite_missing_plugins
+        )
+        _check_study_route(g.ctx, access)
+    if request.method not in ("GET", "HEAD", "OPTIONS"):
+        current_app.extensions["csrf"].protect()
+    return None
+
+
+def _admit_token(outside: Context, access: Access) -> Response | None:
+    """Cookies count for nothing here, which is why the API needs no CSRF token."""
+    header = request.authorization
+    g.ctx = ctx = enter_with_token(
+        outside, header.token or "" if header and header.type == "bearer" else ""
+    )
+    if access.level == "study":
+        if g.study_name != (ctx.study.organization, ctx.study.slug):
+            raise NotFound("This token belongs to another study.")
+        _check_study_route(ctx, access)
+    return idempotency.replay(ctx)
+
+
+def _check_study_route(ctx: StudyContext, access: Access) -> None:
+    plugin = current_app.extensions["trialbook.owners"][request.blueprints[-1]]
+    if plugin not in ctx.plugins:
+        raise NotFound(f"This study has not enabled the plugin “{plugin}”.")
+    ctx.require("study.read")
+    ctx.require(access.permission)
+
+
+def may_open(endpoint: str) -> bool:
+    """For menus and links, so that they agree with the gate."""
+    view = current_app.view_functions.get(endpoint)
+    access = access_of(view) if view else None
+    if access is None or not isinstance(g.get("ctx"), StudyContext):
+        return False
+    owner = current_app.extensions["trialbook.owners"].get(endpoint.partition(".")[0])
+    return bool(owner in g.ctx.plugins and g.ctx.can(access.permission))
+
+
+def _commit(response: Response) -> Response:
+    if "ctx" in g and response.status_code < 400:
+        ctx = g.pop("ctx")
+        idempotency.remember(ctx, response)
+        ctx.db.commit()
+    return response
+
+
+def _release(error: BaseException | None) -> None:
+    if "resources" in g:
+        g.pop("resources").close()
+
+
+def check_routes(app: Flask) -> None:
+    for rule in app.url_map.iter_rules():
+        if needs_no_database(rule.endpoint):
+            continue
+        access = access_of(app.view_functions[rule.endpoint])
+        if access is None or (access.level == "study") != ({"org", "study"} <= rule.arguments):
+            raise Forbidden(
+                f"The view {rule.endpoint} does not say who may reach it. Mark it with @requires."
+            )

@@ -1,0 +1,58 @@
+"""A write sent twice with one Idempotency-Key is done once, and answered alike."""
+
+import hashlib
+
+from flask import Response, g, request
+
+from trialbook.context import StudyContext
+from trialbook.errors import Invalid
+
+HEADER = "Idempotency-Key"
+_THIS_KEY = "token_id = local_setting('token_id')::bigint and key = %(key)s"
+
+
+def replay(ctx: StudyContext) -> Response | None:
+    """The earlier answer, if any. The key shares the write's transaction, so a twin waits."""
+    key = request.headers.get(HEADER)
+    if key is None or request.method in ("GET", "HEAD", "OPTIONS"):
+        return None
+    if not 0 < len(key) <= 200 or not key.isprintable():
+        raise Invalid(f"{HEADER} must have 1 to 200 printable characters.")
+    fingerprint = _fingerprint()
+    ctx.db.run("delete from idempotency_keys where created_at < now() - interval '7 days'")
+    if ctx.db.run(
+        """insert into idempotency_keys (study_id, token_id, key, fingerprint)
+           values (%(study)s, local_setting('token_id')::bigint, %(key)s, %(fingerprint)s)
+           on conflict do nothing""",
+        study=ctx.study.id,
+        key=key,
+        fingerprint=fingerprint,
+    ):
+        g.idempotency_key = key
+        return None
+    [earlier] = ctx.db.rows(f"select * from idempotency_keys where {_THIS_KEY}", key=key)
+    if earlier.fingerprint != fingerprint:
+        raise Invalid(f"This {HEADER} was used for a different request.")
+    return Response(
+        earlier.body, earlier.status, {"Idempotent-Replayed": "true"}, mimetype="application/json"
+    )
+
+
+def remember(ctx: StudyContext, response: Response) -> None:
+    if "idempotency_key" in g:
+        ctx.db.run(
+            f"update idempotency_keys set status = %(status)s, body = %(body)s where {_THIS_KEY}",
+            key=g.idempotency_key,
+            status=response.status_code,
+            body=response.get_data(),
+        )
+
+
+def _fingerprint() -> str:
+    digest = hashlib.sha256(f"{request.method} {request.full_path}\n".encode())
+    # A multipart body gets a new boundary on each attempt, so its parts are hashed instead.
+    for name, upload in request.files.items(multi=True):
+        digest.update(f"{name} {upload.filename}\n".encode() + upload.read())
+        upload.seek(0)
+    digest.update(repr(list(request.form.items(multi=True))).encode() + request.get_data())
+    return digest.hexdigest()

@@ -1,0 +1,106 @@
+"""Where templates and static files come from, and what every template can use."""
+
+import inspect
+import json
+from collections.abc import Mapping
+from datetime import datetime
+from functools import cache
+from importlib import metadata
+from pathlib import Path
+from typing import Any, Literal
+from zoneinfo import ZoneInfo
+
+from flask import Flask, abort, g, render_template, request, send_from_directory, url_for
+from jinja2 import FileSystemLoader, PrefixLoader, StrictUndefined
+from markupsafe import Markup
+from werkzeug import Response
+
+from trialbook.context import StudyContext
+from trialbook.errors import Unavailable
+from trialbook.markup import plain_text, safe_html
+from trialbook.notifications.inbox import count_unread
+from trialbook.platform import Platform
+from trialbook.studies.permissions import STANDARD_ROLES
+from trialbook.web.gate import current_platform, may_open
+from trialbook_hookspecs import MenuItem
+
+
+def install_templating(app: Flask, platform: Platform) -> None:
+    """A template or file is named by its owner first: core/…, theme/…, or a plugin's name."""
+    folders = {name: plugin.folder for name, plugin in platform.registry.installed.items()}
+    folders |= {"core": Path(__file__).parent.parent, "theme": _theme_folder()}
+    app.jinja_options = {"undefined": StrictUndefined, "trim_blocks": True, "lstrip_blocks": True}
+    app.jinja_loader = PrefixLoader(
+        {name: FileSystemLoader(folder / "templates") for name, folder in folders.items()}
+    )
+
+    @app.get("/static/<owner>/<path:name>")
+    def asset(owner: str, name: str) -> Response:
+        if owner not in folders:
+            abort(404)
+        return send_from_directory(folders[owner] / "static", name)
+
+    app.jinja_env.filters.update(safe_html=safe_html, plain_text=plain_text, local_time=local_time)
+    app.jinja_env.globals.update(
+        asset=asset_url,
+        icon_shapes=lambda name: _icons()[name],
+        may_open=may_open,
+        study_menu=_study_menu,
+        unread_count=_unread_count,
+        role_label=lambda name: STANDARD_ROLES.get(name) or name.replace("_", " ").capitalize(),
+    )
+    app.context_processor(_request_variables)
+
+
+def asset_url(name: str) -> str:
+    """The address of "owner/file in its static folder"."""
+    owner, _, path = name.partition("/")
+    return url_for("asset", owner=owner, name=path)
+
+
+def public_url(path: str) -> str:
+    return (current_platform().settings.base_url or request.host_url).rstrip("/") + path
+
+
+def local_time(instant: datetime, zone: str | None = None, seconds: bool = False) -> str:
+    ctx = g.get("ctx")
+    zone = zone or (ctx.study.time_zone if isinstance(ctx, StudyContext) else "UTC")
+    return instant.astimezone(ZoneInfo(zone)).strftime(f"%Y-%m-%d %H:%M{':%S' * seconds} %Z")
+
+
+def render_slots(
+    ctx: StudyContext, page: Literal["study", "participant"], subject: Any
+) -> list[Markup]:
+    slots = sorted(ctx.plugins.collect("page_slots"), key=lambda slot: slot.position)
+    return [
+        Markup(render_template(slot.template, **slot.variables(ctx, subject)))
+        for slot in slots
+        if slot.page == page and ctx.can(slot.permission)
+    ]
+
+
+def _request_variables() -> dict[str, Any]:
+    ctx = g.get("ctx")
+    return {"ctx": ctx, "study": ctx.study if isinstance(ctx, StudyContext) else None}
+
+
+def _study_menu(group: str) -> list[MenuItem]:
+    items = [item for item in g.ctx.plugins.collect("menu_items") if item.group == group]
+    return sorted((item for item in items if may_open(item.endpoint)), key=lambda i: i.position)
+
+
+def _unread_count() -> int:
+    return count_unread(g.ctx) if g.ctx.db.is_usable else 0
+
+
+@cache
+def _theme_folder() -> Path:
+    for entry in metadata.entry_points(group="trialbook.themes", name="default"):
+        return Path(inspect.getfile(entry.load())).parent
+    raise Unavailable("No default theme is installed. Install trialbook-themes.")
+
+
+@cache
+def _icons() -> Mapping[str, Any]:
+    icons: dict[str, Any] = json.loads((_theme_folder() / "static/vendor/icons.json").read_text())
+    return icons

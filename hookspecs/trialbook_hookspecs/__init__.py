@@ -1,0 +1,66 @@
+"""The contract between Trialbook and its plugins: the hooks, and the types they exchange."""
+
+from .content import ContentType, Problem
+from .datasets import (
+    HIDDEN,
+    Cell,
+    Choice,
+    Column,
+    ColumnType,
+    Dataset,
+    Exporter,
+    ExportRequest,
+    Hidden,
+    Missing,
+    Unparsed,
+)
+from .fields import Field, FieldColumn, FieldResources, FieldType, InvalidValue
+from .notifications import Event, Message, NotificationChannel, NotificationRule
+from .pages import Change, MenuItem, PageSlot, TrailDescription, TrailView
+from .plugin import API_VERSION, DemoStep, Job, Manifest, Permission
+from .randomization import Allocation, AllocationRequest, RandomizationMethod, RandomSource
+from .specs import hookimpl
+from .visits import Activity, ActivityKind, ActivityRecord
+
+__all__ = [
+    "API_VERSION",
+    "HIDDEN",
+    "Activity",
+    "ActivityKind",
+    "ActivityRecord",
+    "Allocation",
+    "AllocationRequest",
+    "Cell",
+    "Change",
+    "Choice",
+    "Column",
+    "ColumnType",
+    "ContentType",
+    "Dataset",
+    "DemoStep",
+    "Event",
+    "ExportRequest",
+    "Exporter",
+    "Field",
+    "FieldColumn",
+    "FieldResources",
+    "FieldType",
+    "Hidden",
+    "InvalidValue",
+    "Job",
+    "Manifest",
+    "MenuItem",
+    "Message",
+    "Missing",
+    "NotificationChannel",
+    "NotificationRule",
+    "PageSlot",
+    "Permission",
+    "Problem",
+    "RandomSource",
+    "RandomizationMethod",
+    "TrailDescription",
+    "TrailView",
+    "Unparsed",
+    "hookimpl",
+]

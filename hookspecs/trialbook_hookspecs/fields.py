@@ -1,0 +1,91 @@
+"""Field types."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, ClassVar, Protocol
+
+from marshmallow import Schema
+
+from .datasets import Choice, ColumnType
+
+
+class InvalidValue(ValueError):
+    """Its message is shown beside the field, so it says what to enter instead."""
+
+
+class FieldResources(Protocol):
+    def options(self, name: str) -> Mapping[str, str] | None:
+        """Labels by code for a shared option list, or None if the design has no such list."""
+
+
+@dataclass(frozen=True)
+class Field:
+    """One field of a form, as its type sees it."""
+
+    name: str
+    label: str
+    settings: Mapping[str, Any]
+    resources: FieldResources
+
+
+@dataclass(frozen=True)
+class FieldColumn:
+    """An export column. A suffix is joined to the field's name, and a label to its label."""
+
+    type: ColumnType = "text"
+    suffix: str = ""
+    label: str = ""
+    choices: tuple[Choice, ...] = ()
+    #: Takes the cell from a stored value. Without it the value, which must be text, is the cell.
+    read: Callable[[Any], str | None] | None = None
+
+
+class FieldType(ABC):
+    name: ClassVar[str]
+    label: ClassVar[str]
+    #: The browser half, as "plugin/file in its static folder#exported name".
+    module: ClassVar[str]
+    settings: ClassVar[type[Schema]] = Schema
+    #: False for a type that only shows something.
+    stores_value: ClassVar[bool] = True
+    #: False if only logic supplies the value. It then keeps its value while it is hidden.
+    typed_by_user: ClassVar[bool] = True
+    #: Values can hold anything, so they are withheld wherever identifiers are.
+    free_text: ClassVar[bool] = False
+    #: Values are {"id", "name"} of a stored file; the form checks the id and serves the file.
+    holds_file: ClassVar[bool] = False
+
+    @abstractmethod
+    def parse(self, raw: Any, field: Field) -> Any:
+        """The JSON value to store for non-blank input, or raise InvalidValue.
+
+        Parsing a stored value must give that value again.
+        """
+
+    def render(self, value: Any, field: Field) -> str:
+        """A stored value as plain text, for histories and the trail."""
+        return str(value)
+
+    def browser_settings(self, field: Field) -> Mapping[str, Any]:
+        """What the browser half is given. Any HTML among it must be made safe here."""
+        return field.settings
+
+    def is_complete(self, value: Any, field: Field) -> bool:
+        """Whether a value satisfies "required"."""
+        return True
+
+    def columns(self, field: Field) -> Sequence[FieldColumn]:
+        return [FieldColumn()]
+
+    def parts(self, field: Field) -> Iterable[str]:
+        """Keys of the value that logic may read as {field.part}."""
+        return ()
+
+    def calculation(self, field: Field) -> str | None:
+        """An expression that always supplies the value."""
+        return None
+
+    def faults(self, field: Field) -> Iterable[str]:
+        """Reasons why a design with this field cannot be published."""
+        return ()

@@ -1,0 +1,57 @@
+"""What plugins add to the core's pages."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, Literal
+
+from .plugin import StudyContext
+
+
+@dataclass(frozen=True)
+class MenuItem:
+    """Shown to those who may open the endpoint."""
+
+    label: str
+    endpoint: str
+    #: The name of a Tabler icon.
+    icon: str
+    group: Literal["work", "data", "setup"] = "work"
+    position: int = 50
+
+
+@dataclass(frozen=True)
+class PageSlot:
+    """A panel on the study's home page or on a participant's page."""
+
+    page: Literal["study", "participant"]
+    template: str
+    #: Gives the template's variables, from the context and the study or participant.
+    variables: Callable[[StudyContext, Any], Mapping[str, Any]]
+    permission: str
+    position: int = 50
+
+
+@dataclass(frozen=True)
+class Change:
+    label: str
+    old: str
+    new: str
+
+
+@dataclass(frozen=True)
+class TrailDescription:
+    subject: str
+    changes: Sequence[Change] = ()
+
+
+@dataclass(frozen=True)
+class TrailView:
+    """How a table's trail entries read. Without one, the trail shows none of its values."""
+
+    table: str
+    label: str
+    #: Takes the row before (empty for a new row) and after, without the columns that the reader
+    #: may not see. By default every changed column is listed, under the row's name.
+    describe: (
+        Callable[[StudyContext, Mapping[str, Any], Mapping[str, Any]], TrailDescription] | None
+    ) = None

@@ -1,0 +1,54 @@
+"""What a plugin says about itself."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from datetime import timedelta
+from random import Random
+from typing import Any, TypeAlias
+
+from marshmallow import Schema
+
+API_VERSION = 1
+
+# A `trialbook.sdk.StudyContext`. This package cannot import the core to name it.
+StudyContext: TypeAlias = Any
+
+
+@dataclass(frozen=True)
+class Manifest:
+    """A plugin's name is that of its entry point, and its version that of its distribution."""
+
+    title: str
+    description: str
+    requires: tuple[str, ...] = ()
+    settings: type[Schema] | None = None
+    #: Enabled in a new study unless its creator chooses otherwise.
+    recommended: bool = False
+    api_version: int = API_VERSION
+
+
+@dataclass(frozen=True)
+class Permission:
+    """A dotted verb, and the standard roles that receive it when the plugin is first enabled."""
+
+    name: str
+    label: str
+    roles: tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class Job:
+    """Work done by the worker. It may run more than once, so it must be safe to repeat."""
+
+    name: str
+    run: Callable[[StudyContext, Mapping[str, Any]], None]
+    #: Also run on this schedule, with an empty payload, in each study that enables the plugin.
+    every: timedelta | None = None
+
+
+@dataclass(frozen=True)
+class DemoStep:
+    """Part of the example trial. Every `design` step runs, then a release, then `data` steps."""
+
+    design: Callable[[StudyContext], None] | None = None
+    data: Callable[[StudyContext, Random], None] | None = None

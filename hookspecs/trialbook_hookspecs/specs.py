@@ -1,0 +1,126 @@
+"""Every hook. Apart from `manifest` and `on_event`, each returns a list."""
+
+# mypy: disable-error-code="empty-body"
+
+from collections.abc import Sequence
+from typing import Any
+
+import pluggy
+
+from .content import ContentType, Problem
+from .datasets import Dataset, Exporter
+from .fields import FieldType
+from .notifications import Event, NotificationChannel, NotificationRule
+from .pages import MenuItem, PageSlot, TrailView
+from .plugin import DemoStep, Job, Manifest, Permission, StudyContext
+from .randomization import RandomizationMethod
+from .visits import ActivityKind
+
+PROJECT = "trialbook"
+hookspec = pluggy.HookspecMarker(PROJECT)
+hookimpl = pluggy.HookimplMarker(PROJECT)
+
+# Asked of every installed plugin, at start-up.
+
+
+@hookspec
+def manifest() -> Manifest:
+    """Describe the plugin. Every plugin implements this."""
+
+
+@hookspec
+def blueprints() -> Sequence[Any]:
+    """Flask blueprints, mounted below each study's pages."""
+
+
+@hookspec
+def api_blueprints() -> Sequence[Any]:
+    """`trialbook.sdk.web.ApiBlueprint`s, mounted below each study in /api/v1."""
+
+
+@hookspec
+def commands() -> Sequence[Any]:
+    """Click commands for `trialbook`."""
+
+
+# Asked only of the plugins that a study has enabled.
+
+
+@hookspec
+def field_types() -> Sequence[FieldType]:
+    """Kinds of field that forms can hold."""
+
+
+@hookspec
+def randomization_methods() -> Sequence[RandomizationMethod]:
+    """Ways to allocate participants to arms."""
+
+
+@hookspec
+def exporters() -> Sequence[Exporter]:
+    """File formats."""
+
+
+@hookspec
+def notification_channels() -> Sequence[NotificationChannel]:
+    """Ways to reach a member."""
+
+
+@hookspec
+def notification_rules() -> Sequence[NotificationRule]:
+    """Who hears of which event."""
+
+
+@hookspec
+def permissions() -> Sequence[Permission]:
+    """Rights that roles can hold."""
+
+
+@hookspec
+def content_types() -> Sequence[ContentType]:
+    """Kinds of design content."""
+
+
+@hookspec
+def design_problems(ctx: StudyContext, design: Any) -> Sequence[Problem]:
+    """Reasons not to publish a `trialbook.sdk.Design`."""
+
+
+@hookspec
+def datasets(ctx: StudyContext) -> Sequence[Dataset]:
+    """Tables for exports. The core applies the reader's rights to them."""
+
+
+@hookspec
+def menu_items() -> Sequence[MenuItem]:
+    """Entries in the study's menu."""
+
+
+@hookspec
+def page_slots() -> Sequence[PageSlot]:
+    """Panels on the core's pages."""
+
+
+@hookspec
+def trail_views() -> Sequence[TrailView]:
+    """How the plugin's tables read in the audit trail."""
+
+
+@hookspec
+def visit_activities() -> Sequence[ActivityKind]:
+    """Kinds of thing that can be scheduled at a visit."""
+
+
+@hookspec
+def on_event(ctx: StudyContext, event: Event) -> None:
+    """React inside the transaction that caused the event."""
+
+
+@hookspec
+def jobs() -> Sequence[Job]:
+    """Background work."""
+
+
+@hookspec
+def demo_steps() -> Sequence[DemoStep]:
+    """The plugin's part of the example trial."""

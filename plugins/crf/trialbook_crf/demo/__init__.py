@@ -1,0 +1,121 @@
+"""The example trial's forms, filled with simulated answers."""
+
+from collections.abc import Iterator
+from datetime import date, timedelta
+from pathlib import Path
+from random import Random
+from typing import Any
+
+from trialbook.sdk import Participant, StudyContext, draft_items, list_participants, read_folder
+from trialbook_crf.entries.records import Address
+from trialbook_crf.entries.saving import save_entry
+from trialbook_visits.api import add_activity
+
+_FORMS_BY_VISIT = {
+    "screening": ("demographics", "history", "vital_signs"),
+    "baseline": ("vital_signs", "wellbeing", "medication"),
+    "week_4": ("vital_signs", "wellbeing"),
+    "week_12": ("vital_signs", "wellbeing", "end_of_study"),
+    "unscheduled": ("vital_signs",),
+}
+_DAYS = {"screening": -7, "baseline": 0, "week_4": 28, "week_12": 84}
+_VISITS_REACHED = {"completed": 4, "on_treatment": 3, "screening": 1, "screen_failure": 1}
+
+
+def add_design(ctx: StudyContext) -> None:
+    draft_items(ctx, read_folder(Path(__file__).parent))
+    for visit, forms in _FORMS_BY_VISIT.items():
+        for form in forms:
+            add_activity(ctx, visit, "form", form)
+
+
+def add_data(ctx: StudyContext, random: Random) -> None:
+    for participant in list_participants(ctx):
+        entries = list(_Person(participant, ctx.study.today(), random).entries())
+        for index, (address, answers) in enumerate(entries):
+            unfinished = index == len(entries) - 1 and participant.status != "completed"
+            status = "draft" if unfinished and random.random() < 0.4 else "complete"
+            saved = save_entry(ctx, address, {"revision": 0, "status": status, "answers": answers})
+            if "pulse" in answers and random.random() < 0.1:
+                correction = {"pulse": answers["pulse"] + 10}
+                reason = "Simulated: transcription error"
+                save_entry(
+                    ctx,
+                    address,
+                    {"revision": saved.revision, "answers": correction, "reason": reason},
+                )
+
+
+class _Person:
+    def __init__(self, participant: Participant, today: date, random: Random) -> None:
+        self._participant, self._random = participant, random
+        self._visits = list(_DAYS)[: _VISITS_REACHED.get(participant.status, 2)]
+        self._start = today - timedelta(_DAYS[self._visits[-1]] + random.randint(1, 25))
+        self._sex = random.choice(["female", "male"])
+        self._height = round(random.gauss(163 if self._sex == "female" else 176, 6))
+        self._weight = random.gauss(28, 3) * (self._height / 100) ** 2
+        self._systolic = 126.0 if participant.status == "screen_failure" else random.gauss(154, 7)
+
+    def entries(self) -> Iterator[tuple[Address, dict[str, Any]]]:
+        for visit in self._visits:
+            day = self._start + timedelta(_DAYS[visit])
+            for form in _FORMS_BY_VISIT[visit]:
+                yield Address(self._participant.id, visit, form), getattr(self, f"_{form}")(day)
+
+    def _demographics(self, day: date) -> dict[str, Any]:
+        born = day - timedelta(self._random.randint(42 * 365, 78 * 365))
+        return {
+            "consent_date": str(day),
+            "birth_date": str(born),
+            "sex": self._sex,
+            "height": self._height,
+        }
+
+    def _history(self, day: date) -> dict[str, Any]:
+        random = self._random
+        conditions = [c for c in ("diabetes", "kidney", "lipids") if random.random() < 0.25]
+        smoking = random.choices(["never", "former", "current"], [5, 3, 2])[0]
+        return {
+            "diagnosed": str(day.year - random.randint(1, 15)),
+            "conditions": conditions or ["none"],
+            "hba1c": f"{random.gauss(7.3, 0.6):.1f}" if "diabetes" in conditions else None,
+            "smoking": smoking,
+            "cigarettes": random.choice([5, 10, 20]) if smoking == "current" else None,
+        }
+
+    def _vital_signs(self, day: date) -> dict[str, Any]:
+        random = self._random
+        systolic = self._systolic - min(max((day - self._start).days, 0) * 0.3, 14)
+        answers: dict[str, Any] = {
+            "measured_at": f"{day} {random.randint(8, 15):02}:{random.choice([0, 15, 30, 45]):02}",
+            "readings": ["1", "2"],
+            "pulse": round(random.gauss(72, 8)),
+            "weight": f"{self._weight + random.gauss(0, 0.7):.1f}",
+        }
+        for row in answers["readings"]:
+            answers[f"readings.{row}.systolic"] = round(random.gauss(systolic, 4))
+            answers[f"readings.{row}.diastolic"] = round(random.gauss(systolic * 0.6, 3))
+        return answers
+
+    def _wellbeing(self, day: date) -> dict[str, Any]:
+        random = self._random
+        rows = ("headache", "dizziness", "swelling")
+        return {
+            "general_health": random.choice("23344"),
+            "symptoms": {row: random.choice("000012") for row in rows},
+            "energy": random.randint(40, 95),
+        }
+
+    def _medication(self, day: date) -> dict[str, Any]:
+        medicine, dose = self._random.choice([("M01", 5), ("M02", 20), ("M05", 500), ("M08", 5)])
+        started = f"{day.year - self._random.randint(1, 5)}-{self._random.randint(1, 12):02}"
+        return {
+            "medicine": medicine,
+            "dose": dose,
+            "frequency": "daily",
+            "dose_time": "08:00",
+            "started": started,
+        }
+
+    def _end_of_study(self, day: date) -> dict[str, Any]:
+        return {"end_date": str(day), "finished": "yes", "comments": "Simulated participant."}

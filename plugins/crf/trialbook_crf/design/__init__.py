@@ -1,0 +1,1 @@
+"""Forms as they are designed: their schemas, their compiled model, and what stops publishing."""

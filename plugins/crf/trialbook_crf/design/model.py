@@ -1,0 +1,170 @@
+"""A design's forms, compiled. Shorthands, checks and rules all become expressions on nodes."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+from trialbook.sdk import Design, Item, plain_text
+from trialbook.sdk.logic import Expression
+from trialbook_hookspecs import Field, FieldType, Problem
+from trialbook_visits.api import Schedule
+
+
+@dataclass(frozen=True)
+class DesignFault(Problem):
+    form: str = ""
+    #: The field or section; empty for the form itself.
+    item: str = ""
+    #: The faulty logic: show_if, calculation, default_from, checks.N or rules.N, counting from 0.
+    slot: str = ""
+
+    @classmethod
+    def at(cls, form: str, item: str, slot: str, message: str) -> DesignFault:
+        kind, _, index = slot.partition(".")
+        part = f"{kind[:-1]} {int(index) + 1}" if index else slot
+        where = [f"form {form}", f"field {item}" if item and kind != "rules" else "", part]
+        return cls(", ".join(filter(None, where)), message, form, item, slot)
+
+
+@dataclass(frozen=True)
+class Check:
+    fails: Expression
+    hard: bool
+    message: str
+    #: A rule speaks even about a blank field; a field's own check does not.
+    even_if_blank: bool = False
+
+
+@dataclass(eq=False)
+class Node:
+    """A field, or a section if it has no type. Only the compiler changes one."""
+
+    name: str
+    form: str
+    body: Mapping[str, Any]
+    parent: Node | None
+    type: FieldType | None
+    spec: Field
+    children: list[Node] = field(default_factory=list)
+    missing_codes: Mapping[str, str] = field(default_factory=dict)
+    #: All of these must hold for it to be shown.
+    shown_if: list[Expression] = field(default_factory=list)
+    hidden_if: list[Expression] = field(default_factory=list)
+    required_if: list[Expression] = field(default_factory=list)
+    disabled_if: list[Expression] = field(default_factory=list)
+    #: (when, value). The first that applies supplies the value.
+    calculations: list[tuple[Expression, Expression]] = field(default_factory=list)
+    default_from: Expression | None = None
+    checks: list[Check] = field(default_factory=list)
+
+    @cached_property
+    def label(self) -> str:
+        return plain_text(self.body["label"]) or self.name
+
+    @property
+    def repeat(self) -> Mapping[str, int] | None:
+        return self.body.get("repeat")
+
+    @cached_property
+    def within(self) -> tuple[Node, ...]:
+        """The repeating sections around it, outermost first."""
+        if self.parent is None:
+            return ()
+        return self.parent.within + ((self.parent,) if self.parent.repeat else ())
+
+    @property
+    def holds_value(self) -> bool:
+        return self.type is not None and self.type.stores_value
+
+    @cached_property
+    def is_identifying(self) -> bool:
+        if self.type is None:
+            return False
+        # Calculated text can be a copy of any other text.
+        derived_text = not self.type.typed_by_user and any(
+            column.type == "text" and not column.choices for column in self.type.columns(self.spec)
+        )
+        return bool(self.body.get("identifier") or self.type.free_text or derived_text)
+
+    def path(self, rows: Sequence[str] = ()) -> str:
+        """Its key among an entry's answers: `pulse`, or `medicines.ROW.dose` in a section."""
+        if not self.within:
+            return self.name
+        steps = (f"{section.name}.{row}." for section, row in zip(self.within, rows, strict=False))
+        return "".join(steps) + self.name
+
+    def render(self, value: Any) -> str:
+        return self.type.render(value, self.spec) if self.type else ""
+
+
+@dataclass(frozen=True)
+class Target:
+    """What a reference's path names."""
+
+    form: Form | None = None
+    node: Node | None = None
+    #: A part of the field's value, or a name that starts with @.
+    part: str | None = None
+
+
+@dataclass(eq=False)
+class Form:
+    item: Item
+    #: Fields and sections by name, in the order of the page.
+    nodes: dict[str, Node] = field(default_factory=dict)
+    pages: list[tuple[str, list[Node]]] = field(default_factory=list)
+    #: Those of rules that name no field.
+    checks: list[Check] = field(default_factory=list)
+    #: What each reference key in this form's logic names.
+    targets: dict[str, Target] = field(default_factory=dict)
+    #: The nodes, each after those that it reads.
+    order: list[Node] = field(default_factory=list)
+    #: Fields, and "form.@status", that it may read in other entries.
+    watches: set[str] = field(default_factory=set)
+
+    @property
+    def name(self) -> str:
+        return self.item.name
+
+    @property
+    def label(self) -> str:
+        return plain_text(self.item.body["label"])
+
+    @property
+    def roles(self) -> tuple[str, ...]:
+        return tuple(self.item.body.get("roles", ()))
+
+    @property
+    def fields(self) -> Iterator[Node]:
+        return (node for node in self.nodes.values() if node.type is not None)
+
+    def node_at(self, path: str) -> Node | None:
+        node = self.nodes.get(path.rpartition(".")[2])
+        rows = path.split(".")[1::2]
+        return node if node and len(rows) == len(node.within) and node.path(rows) == path else None
+
+
+@dataclass(eq=False)
+class StudyForms:
+    design: Design
+    schedule: Schedule
+    #: By name, in order.
+    forms: dict[str, Form] = field(default_factory=dict)
+    #: A field's name is unique in the study.
+    fields: dict[str, Node] = field(default_factory=dict)
+    faults: list[DesignFault] = field(default_factory=list)
+    _options: dict[str, Mapping[str, str]] = field(default_factory=dict)
+
+    def options(self, name: str) -> Mapping[str, str] | None:
+        if name not in self._options and (item := self.design.get("option_list", name)):
+            self._options[name] = {each["code"]: each["label"] for each in item.body["options"]}
+        return self._options.get(name)
+
+
+def forms_of(design: Design) -> StudyForms:
+    from trialbook_crf.design.compiler import compile_forms  # it builds the classes above
+
+    return design.derive(compile_forms)

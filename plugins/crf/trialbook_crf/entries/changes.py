@@ -1,0 +1,136 @@
+"""Applying what was sent to what is stored, before any logic runs."""
+
+import re
+from collections.abc import Mapping
+from typing import Any
+
+from trialbook.sdk import Invalid, StudyContext, find_file
+from trialbook_crf.design.model import Form, Node
+from trialbook_crf.design.schemas import MOST_ROWS
+from trialbook_crf.entries.evaluation import is_blank
+from trialbook_crf.entries.records import Answers, Entry
+from trialbook_crf.entries.rights import withheld_fields
+from trialbook_hookspecs import InvalidValue, Problem
+
+_ROW_ID = re.compile(r"[A-Za-z0-9]{1,16}")
+
+
+def file_owner(node: Node) -> str:
+    return f"crf/{node.form}/{node.name}"
+
+
+def apply_changes(
+    ctx: StudyContext, entry: Entry, form: Form, sent: Mapping[str, Any], codes: Mapping[str, Any]
+) -> tuple[Answers, list[Problem]]:
+    """Paths that are not sent keep their answers. Gives the result, and what could not be read."""
+    stored = entry.answers
+    values, missing, unparsed = dict(stored.values), dict(stored.missing), dict(stored.unparsed)
+    withheld = withheld_fields(ctx, form.name)
+    problems = []
+    for path in dict.fromkeys([*sent, *codes]):
+        node, raw, code = form.node_at(path), sent.get(path), codes.get(path)
+        if code is None and path not in sent:
+            missing.pop(path, None)
+            continue
+        if (
+            node
+            and node.name not in withheld
+            and code is None
+            and raw is not None
+            and raw in stored.at(path)[::2]
+        ):
+            continue  # sent back as it was read
+        try:
+            value = _parsed(ctx, entry, node, raw, code, withheld)
+        except InvalidValue as error:
+            problems.append(Problem(path, str(error)))
+            continue
+        for by_path in (values, missing, unparsed):
+            by_path.pop(path, None)
+        if code is not None:
+            missing[path] = code
+        elif not is_blank(value):
+            values[path] = value
+
+    merged = Answers(values, missing, unparsed)
+    live = {node.path(rows) for node in form.nodes.values() for rows in merged.places(node)}
+    for path in merged.paths - live:
+        if path in sent or path in codes:
+            problems.append(Problem(path, "Its row is not among the rows of its section."))
+        elif path.rpartition(".")[2] in withheld:
+            raise Invalid("You cannot remove a row that holds answers which are withheld from you.")
+        for by_path in (values, missing, unparsed):
+            by_path.pop(path, None)
+    return without_empty_rows(form, merged), problems
+
+
+def without_empty_rows(form: Form, answers: Answers) -> Answers:
+    """A row in which nothing was entered is no row."""
+    if not any(node.repeat for node in form.nodes.values()):
+        return answers
+    filled: set[str] = set()
+    for path in answers.paths:
+        node = form.node_at(path)
+        if node and node.type and node.type.typed_by_user:
+            filled.update(path[: dot.end()] for dot in re.finditer(r"\.", path))
+
+    def survives(path: str) -> bool:
+        return "." not in path or path[: path.rindex(".") + 1] in filled
+
+    values = {}
+    for path, value in answers.values.items():
+        node = form.node_at(path)
+        if node and node.repeat:
+            value = [row for row in value if f"{path}.{row}." in filled]
+        if survives(path) and value != []:
+            values[path] = value
+    hidden = frozenset(filter(survives, answers.hidden))
+    return Answers(values, answers.missing, answers.unparsed, hidden, answers.flags)
+
+
+def _parsed(
+    ctx: StudyContext,
+    entry: Entry,
+    node: Node | None,
+    raw: Any,
+    code: Any,
+    withheld: frozenset[str],
+) -> Any:
+    if node is None or not (node.type or node.repeat):
+        raise InvalidValue("This form has no such field.")
+    if node.name in withheld:
+        raise InvalidValue("You may not see or change this field.")
+    if code is not None:
+        if code not in node.missing_codes:
+            raise InvalidValue(f"“{code}” is not a missing-data code of this field.")
+        if not is_blank(raw):
+            raise InvalidValue("Give an answer or a missing-data code, not both.")
+    if is_blank(raw):
+        return None
+    if node.type is None:
+        return _row_ids(raw)
+    if node.type.holds_file:
+        raw = _own_file(ctx, entry, node, raw)
+    return node.type.parse(raw, node.spec)
+
+
+def _row_ids(raw: Any) -> list[str]:
+    if not isinstance(raw, list) or not all(
+        isinstance(r, str) and _ROW_ID.fullmatch(r) for r in raw
+    ):
+        raise InvalidValue("Give a list of row ids, each of up to 16 letters and digits.")
+    if len(set(raw)) != len(raw) or len(raw) > MOST_ROWS:
+        raise InvalidValue(f"Give at most {MOST_ROWS} row ids, each once.")
+    return raw
+
+
+def _own_file(ctx: StudyContext, entry: Entry, node: Node, raw: Any) -> dict[str, Any]:
+    """Otherwise a made-up id would attach, and so expose, a file from another form."""
+    file_id = raw.get("id") if isinstance(raw, dict) else None
+    file = find_file(ctx, file_id) if type(file_id) is int else None
+    if not file or (file.participant_id, file.owner) != (
+        entry.address.participant_id,
+        file_owner(node),
+    ):
+        raise InvalidValue("Upload the file for this field first.")
+    return {"id": file.id, "name": file.name}

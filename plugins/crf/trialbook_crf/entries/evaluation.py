@@ -1,0 +1,211 @@
+"""Running a form's logic over its answers. static/evaluation.js is the browser's twin."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
+
+from trialbook.sdk.logic import Expression, Scope, Value, parse, to_text
+from trialbook_crf.design.model import Node
+from trialbook_crf.entries.records import Answers, Rows
+from trialbook_crf.entries.surroundings import Surroundings
+from trialbook_hookspecs import InvalidValue
+
+_BLANK = parse("blank")
+REQUIRED = "This is required."
+UNPARSED = "The imported value does not fit this field."
+KEPT_HIDDEN = "Logic hides this field, but it holds a saved answer."
+
+
+@dataclass(frozen=True)
+class Finding:
+    path: str
+    message: str
+    hard: bool
+
+
+def is_blank(raw: Any) -> bool:
+    return raw is None or raw in ([], {}) or (isinstance(raw, str) and not raw.strip())
+
+
+class Evaluation:
+    def __init__(
+        self,
+        surroundings: Surroundings,
+        given: Answers,
+        *,
+        keeps_hidden: Callable[[str], bool] = lambda path: True,
+        takes_default: Callable[[Node, Rows], bool] = lambda node, rows: False,
+        calculates: bool = True,
+    ) -> None:
+        self._around, self._form, self._given = surroundings, surroundings.form, given
+        self._keeps_hidden, self._takes_default = keeps_hidden, takes_default
+        self._calculates = calculates
+        self._values = dict(given.values)
+        self._missing, self._unparsed = dict(given.missing), dict(given.unparsed)
+        self._state = Answers(self._values, self._missing, self._unparsed)
+        self._shown: dict[str, bool] = {}
+        self._settled: set[str] = set()
+        self._misfits: list[Finding] = []
+        #: Fields whose answer was dropped because logic hides them.
+        self.erased: list[str] = []
+        self.calculated: set[str] = set()
+
+        # In dependency order, so that the lazy reads below never go deep.
+        for node in self._form.order:
+            if node.holds_value:
+                for rows in given.places(node):
+                    self._settle(node, rows)
+        hidden = (path for node, rows, path in self._fields() if not self.is_shown(node, rows))
+        self.answers = replace(self._state, hidden=frozenset(hidden))
+
+    def scope(self, node: Node | None = None, rows: Rows = ()) -> Scope:
+        return Scope(partial(self._read, node, rows), self._around.now)
+
+    def is_shown(self, node: Node, rows: Rows) -> bool:
+        rows = rows[: len(node.within)]
+        path = node.path(rows)
+        if path not in self._shown:
+            self._shown[path] = (
+                (node.parent is None or self.is_shown(node.parent, rows))
+                and all(each.holds(self.scope(node, rows)) for each in node.shown_if)
+                and not self._any(node.hidden_if, node, rows)
+            )
+        return self._shown[path]
+
+    def is_disabled(self, node: Node, rows: Rows) -> bool:
+        return self._any(node.disabled_if, node, rows) or (
+            node.parent is not None and self.is_disabled(node.parent, rows)
+        )
+
+    def calculation(self, node: Node, rows: Rows) -> Expression | None:
+        scope = self.scope(node, rows)
+        # When no rule applies, a field that nobody can type into must not keep its last result.
+        otherwise = (
+            _BLANK if node.calculations and node.type and not node.type.typed_by_user else None
+        )
+        return next((value for when, value in node.calculations if when.holds(scope)), otherwise)
+
+    def findings(self, *, complete: bool) -> Iterator[Finding]:
+        yield from self._misfits
+        for node, rows, path in self._fields():
+            answered = self.answers.has(path)
+            if path in self._unparsed:
+                yield Finding(path, UNPARSED, False)
+            if path in self.answers.hidden:
+                if answered and node.type and node.type.typed_by_user:
+                    yield Finding(path, KEPT_HIDDEN, False)
+                continue
+            if complete and self._lacks_answer(node, rows, path):
+                yield Finding(path, REQUIRED, True)
+            for check in node.checks:
+                applies = check.even_if_blank or path in self._values
+                if applies and check.fails.holds(self.scope(node, rows)):
+                    yield Finding(path, check.message, check.hard)
+        yield from self._row_counts(complete)
+        for check in self._form.checks:
+            if check.fails.holds(self.scope()):
+                yield Finding("", check.message, check.hard)
+
+    def _fields(self) -> Iterator[tuple[Node, Rows, str]]:
+        for node in self._form.nodes.values():
+            if node.holds_value:
+                for rows in self._given.places(node):
+                    yield node, rows, node.path(rows)
+
+    def _any(self, conditions: list[Expression], node: Node, rows: Rows) -> bool:
+        return any(each.holds(self.scope(node, rows)) for each in conditions)
+
+    def _lacks_answer(self, node: Node, rows: Rows, path: str) -> bool:
+        if node.body.get("concealed") or not self._any(node.required_if, node, rows):
+            return False
+        if path in self._values and node.type:
+            return not node.type.is_complete(self._values[path], node.spec)
+        # Nobody can be asked to fill in what they cannot type into.
+        return not self.answers.has(path) and not self.is_disabled(node, rows)
+
+    def _row_counts(self, complete: bool) -> Iterator[Finding]:
+        for node in self._form.nodes.values():
+            for rows in self._given.places(node) if node.repeat else ():
+                path, limits = node.path(rows), node.repeat or {}
+                count = len(self._values.get(path, ()))
+                if count > limits["max"]:
+                    yield Finding(path, f"At most {limits['max']} can be added.", True)
+                elif complete and count < limits["min"] and self.is_shown(node, rows):
+                    yield Finding(path, f"Fill in at least {limits['min']}.", True)
+
+    def _read(self, reader: Node | None, rows: Rows, key: str) -> Value:
+        if not self._around.is_own(key):
+            return self._around.read(key)
+        target = self._form.targets[key]
+        node = target.node
+        assert node is not None
+        # In the reader's own row it is one value; seen from outside, a list with one for each row.
+        common = sum(
+            a is b for a, b in zip(node.within, reader.within if reader else (), strict=False)
+        )
+        shared = rows[:common]
+        values = []
+        for place in self._given.places(node, shared):
+            self._settle(node, place)
+            values.append(self._state.logic_value(node, node.path(place), target.part))
+        return values[0] if len(shared) == len(node.within) else values
+
+    def _settle(self, node: Node, rows: Rows) -> None:
+        path = node.path(rows)
+        if path in self._settled:
+            return
+        self._settled.add(path)
+        assert node.type is not None
+        if node.type.typed_by_user and not self.is_shown(node, rows):
+            if self._state.has(path) and not self._keeps_hidden(path):
+                self.erased.append(path)
+                self._clear(path)
+        elif self._calculates and (value := self.calculation(node, rows)):
+            self.calculated.add(path)
+            self._clear(path)
+            self._supply(node, path, value.evaluate(self.scope(node, rows)), "calculation")
+        elif not self._state.has(path) and self._takes_default(node, rows):
+            if node.default_from:
+                self._supply(
+                    node, path, node.default_from.evaluate(self.scope(node, rows)), "default"
+                )
+            elif "default" in node.body:
+                self._values[path] = node.type.parse(node.body["default"], node.spec)
+
+    def _clear(self, path: str) -> None:
+        for by_path in (self._values, self._missing, self._unparsed):
+            by_path.pop(path, None)
+
+    def _supply(self, node: Node, path: str, result: Value, origin: str) -> None:
+        assert node.type is not None
+        raw = (
+            [to_text(each) for each in result if each]
+            if isinstance(result, list)
+            else to_text(result)
+        )
+        if is_blank(raw):
+            return
+        if not node.type.typed_by_user:
+            raw = to_text(result)
+        elif isinstance(raw, str) and raw == self._around.now:
+            raw = _clock_for(node, raw)
+        try:
+            self._values[path] = node.type.parse(raw, node.spec)
+        except InvalidValue as error:
+            message = f"The {origin} does not fit this field, which is left empty. {error}"
+            self._misfits.append(Finding(path, message, False))
+
+
+def _clock_for(node: Node, now: str) -> str:
+    """now(), cut to what a date or time field holds."""
+    end = 19 if node.spec.settings.get("seconds") else 16
+    pieces = {"date": now[:10], "time": now[11:end], "datetime": now[:end]}
+    return pieces.get(node.body["type"], now)
+
+
+def flags_from(findings: Iterator[Finding] | list[Finding]) -> dict[str, list[str]]:
+    flags: dict[str, list[str]] = {}
+    for finding in findings:
+        flags.setdefault(finding.path, []).append(finding.message)
+    return flags

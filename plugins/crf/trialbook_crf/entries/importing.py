@@ -1,0 +1,150 @@
+"""Taking in entries from another system. Their values are kept as they are, and flagged."""
+
+import json
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+from trialbook.sdk import (
+    MEGABYTE,
+    Invalid,
+    NotFound,
+    Participant,
+    StudyContext,
+    check_storable,
+    lock_participant,
+)
+from trialbook.sdk.logic import parse, quote, to_text
+from trialbook_crf.design.model import Form, Node
+from trialbook_crf.entries.evaluation import REQUIRED, Evaluation, Finding, flags_from, is_blank
+from trialbook_crf.entries.reading import scheduled_release
+from trialbook_crf.entries.records import Address, Answers, Entry, write_entry
+from trialbook_crf.entries.rights import form_versions, require_form
+from trialbook_crf.entries.surroundings import Casebook, Surroundings
+from trialbook_hookspecs import InvalidValue, Problem
+
+_DIFFERS = "The imported result differs from what the calculation gives now."
+
+
+@dataclass(frozen=True)
+class ImportedEntry:
+    address: Address
+    #: By field, outside repeating sections: what its type would parse, or a missing-data code.
+    raw: Mapping[str, Any]
+    status: str = "draft"
+    unverified: bool = False
+    annotations: Mapping[str, Any] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class ImportNote:
+    """Something that was kept, but that a person should know of."""
+
+    address: Address
+    field: str
+    message: str
+
+
+def import_entries(ctx: StudyContext, arrivals: Iterable[ImportedEntry]) -> list[ImportNote]:
+    """Add new entries under each site's release. Nothing is calculated, defaulted or erased."""
+    ctx.require("data.import")
+    by_participant: dict[int, list[ImportedEntry]] = defaultdict(list)
+    for arrival in arrivals:
+        by_participant[arrival.address.participant_id].append(arrival)
+    notes: list[ImportNote] = []
+    problems: list[Problem] = []
+    for participant_id in sorted(by_participant):
+        participant = lock_participant(ctx, participant_id)
+        casebook = Casebook(ctx, participant)
+        entries = []
+        for arrival in by_participant[participant_id]:
+            try:
+                entry = _entry(ctx, participant, casebook, arrival)
+            except (Invalid, NotFound) as error:
+                problems.append(
+                    Problem(f"{participant.number}, {arrival.address.form}", str(error))
+                )
+            else:
+                entries.append(casebook.entries.setdefault(entry.address, entry))
+        for entry in [] if problems else entries:
+            findings, answers = _examine(casebook, entry)
+            write_entry(ctx, participant, replace(entry, answers=answers))
+            notes += [
+                ImportNote(entry.address, f.path, f.message)
+                for f in findings
+                if f.message != REQUIRED
+            ]
+    if problems:
+        raise Invalid("Nothing was imported.", problems)
+    return notes
+
+
+def _entry(
+    ctx: StudyContext, participant: Participant, casebook: Casebook, arrival: ImportedEntry
+) -> Entry:
+    address = arrival.address
+    release_id = scheduled_release(ctx, participant, address)
+    require_form(ctx, address.form)
+    if address in casebook.entries:
+        raise Invalid("This form has been filled in already.")
+    check_storable([arrival.raw, arrival.annotations])
+    if (
+        len(json.dumps(arrival.raw, ensure_ascii=False))
+        > (limit := ctx.platform.settings.max_answers_mb) * MEGABYTE
+    ):
+        raise Invalid(f"A form's answers may be at most {limit} MB.")
+    answers = _read(form_versions(ctx)[address.form][release_id], arrival.raw)
+    return Entry(
+        None, address, release_id, arrival.status, arrival.unverified, answers, arrival.annotations
+    )
+
+
+def _read(form: Form, raw: Mapping[str, Any]) -> Answers:
+    values, missing, unparsed = {}, {}, {}
+    for name, given in raw.items():
+        node = form.node_at(name)
+        if node is None or node.type is None or not node.holds_value:
+            raise Invalid(f"The form has no field “{name}” that takes a value.")
+        if is_blank(given):
+            continue
+        if isinstance(given, str) and given in node.missing_codes:
+            missing[name] = given
+            continue
+        try:
+            if node.type.holds_file and isinstance(given, dict):
+                given = {"name": given.get("name")}  # an id from elsewhere means nothing here
+            values[name] = node.type.parse(given, node.spec)
+        except InvalidValue:
+            unparsed[name] = (
+                given if isinstance(given, str) else json.dumps(given, ensure_ascii=False)
+            )
+    return Answers(values, missing, unparsed)
+
+
+def _examine(casebook: Casebook, entry: Entry) -> tuple[list[Finding], Answers]:
+    around = Surroundings(casebook, entry)
+    result = Evaluation(around, entry.answers, calculates=False)
+    findings = list(result.findings(complete=entry.status == "complete"))
+    findings += _stale_calculations(around.form, result)
+    return findings, replace(result.answers, flags=flags_from(findings))
+
+
+def _stale_calculations(form: Form, result: Evaluation) -> Iterator[Finding]:
+    for node in form.fields:
+        if node.calculations and node.name in result.answers.values and not _agrees(node, result):
+            yield Finding(node.name, _DIFFERS, False)
+
+
+def _agrees(node: Node, result: Evaluation) -> bool:
+    expression = result.calculation(node, ())
+    if expression is None:
+        return True
+    scope = result.scope(node)
+    ours, theirs = (
+        quote(to_text(expression.evaluate(scope))),
+        quote(str(result.answers.values[node.name])),
+    )
+    # Another system's binary arithmetic differs from ours in the last digits.
+    test = f"{ours} = {theirs} or abs({ours} - {theirs}) <= abs({ours}) / 10^12"
+    return len(test) > 30_000 or parse(test).holds(scope)

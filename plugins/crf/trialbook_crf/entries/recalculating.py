@@ -1,0 +1,44 @@
+"""Keeping the entries that read a changed value up to date."""
+
+from collections import Counter
+from dataclasses import replace
+
+from trialbook.sdk import Participant, Refusal, StudyContext
+from trialbook_crf.design.model import Form
+from trialbook_crf.entries.evaluation import Evaluation, flags_from
+from trialbook_crf.entries.records import Address, write_entry
+from trialbook_crf.entries.rights import form_versions
+from trialbook_crf.entries.surroundings import Casebook, Surroundings
+
+
+def recalculate_dependants(
+    ctx: StudyContext, participant: Participant, cause: Form, changed: set[str]
+) -> None:
+    """An answer that becomes hidden is kept and flagged: nobody is there to agree to erasing it."""
+    versions = form_versions(ctx)
+    if not any(form.watches & changed for each in versions.values() for form in each.values()):
+        return
+    casebook = Casebook(ctx, participant)
+    entries = casebook.entries
+    stored = dict(entries)
+    rounds: Counter[Address] = Counter()
+    while changed:
+        watched, changed = changed, set()
+        for address, entry in entries.items():
+            if not versions[address.form][entry.release_id].watches & watched:
+                continue
+            result = Evaluation(Surroundings(casebook, entry), entry.answers)
+            flags = flags_from(result.findings(complete=entry.status == "complete"))
+            entries[address] = replace(entry, answers=replace(result.answers, flags=flags))
+            if differences := result.answers.differences(entry.answers):
+                changed.update(path.rpartition(".")[2] for path in differences)
+                rounds[address] += 1
+                if rounds[address] > 20 + 2 * len(entries):
+                    raise Refusal(
+                        f"The calculations of the form “{address.form}” feed one another and "
+                        "never settle. Nothing was saved; the design needs mending."
+                    )
+    with ctx.because(f"Recalculated after a change to {cause.label}"):
+        for address, entry in entries.items():
+            if entry != stored[address]:
+                write_entry(ctx, participant, entry)

@@ -1,0 +1,158 @@
+"""A stored entry."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+from decimal import Decimal
+from typing import Any
+
+from trialbook.sdk import Participant, StudyContext, release_design
+from trialbook.sdk.logic import Value
+from trialbook_crf.design.model import Form, Node, forms_of
+from trialbook_crf.design.references import MISSING
+
+Rows = tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class Address:
+    participant_id: int
+    visit: str
+    form: str
+    visit_instance: int = 1
+    form_instance: int = 1
+
+
+@dataclass(frozen=True)
+class Answers:
+    """Keyed by path. A field is in at most one of the first three; in none, it is unanswered."""
+
+    #: Values of the field's type. A repeating section's path holds the ids of its rows.
+    values: Mapping[str, Any] = field(default_factory=dict)
+    #: Missing-data codes.
+    missing: Mapping[str, str] = field(default_factory=dict)
+    #: Imported text that is no value of the field's type.
+    unparsed: Mapping[str, str] = field(default_factory=dict)
+    #: Fields that logic hides. One has an answer only if it was calculated, or deliberately kept.
+    hidden: frozenset[str] = frozenset()
+    #: Warnings, and hard checks that the entry was already failing when it arrived.
+    flags: Mapping[str, list[str]] = field(default_factory=dict)
+
+    def at(self, path: str) -> tuple[Any, str | None, str | None]:
+        return self.values.get(path), self.missing.get(path), self.unparsed.get(path)
+
+    def has(self, path: str) -> bool:
+        return path in self.values or path in self.missing or path in self.unparsed
+
+    @property
+    def paths(self) -> set[str]:
+        return {*self.values, *self.missing, *self.unparsed}
+
+    def differences(self, other: "Answers") -> set[str]:
+        return {path for path in self.paths | other.paths if self.at(path) != other.at(path)}
+
+    def places(self, node: Node, rows: Rows = ()) -> Iterator[Rows]:
+        """The rows in which a node occurs, below those given. Outside sections, once."""
+        if len(rows) >= len(node.within):
+            yield rows[: len(node.within)]
+            return
+        for row in self.values.get(node.within[len(rows)].path(rows), ()):
+            yield from self.places(node, (*rows, row))
+
+    def logic_value(self, node: Node, path: str, part: str | None) -> Value:
+        if part == MISSING:
+            return self.missing.get(path)
+        value = self.values.get(path, self.unparsed.get(path))
+        if isinstance(value, dict) and node.type and node.type.holds_file:
+            return str(value["name"])
+        return _for_logic(value.get(part) if part and isinstance(value, dict) else value)
+
+    def columns(self) -> dict[str, Any]:
+        return {
+            "answers": dict(self.values),
+            "missing": dict(self.missing),
+            "unparsed": dict(self.unparsed),
+            "hidden": sorted(self.hidden),
+            "flags": dict(self.flags),
+        }
+
+    @classmethod
+    def from_row(cls, row: Mapping[str, Any]) -> "Answers":
+        return cls(
+            row["answers"], row["missing"], row["unparsed"], frozenset(row["hidden"]), row["flags"]
+        )
+
+
+def _for_logic(value: Any) -> Value:
+    if isinstance(value, dict):
+        return [_for_logic(value[key]) for key in sorted(value)]
+    if isinstance(value, list):
+        return [_for_logic(each) for each in value]
+    return Decimal(str(value)) if type(value) in (int, float) else value
+
+
+@dataclass(frozen=True)
+class Entry:
+    #: None, with revision 0, for one that has not been saved yet.
+    id: int | None
+    address: Address
+    #: The release that it was begun under, and is read and corrected under.
+    release_id: int
+    status: str = "draft"
+    #: A draft that its source system had marked as awaiting verification.
+    unverified: bool = False
+    answers: Answers = field(default_factory=Answers)
+    #: Notes that other plugins keep with the entry, by plugin.
+    annotations: Mapping[str, Any] = field(default_factory=dict)
+    revision: int = 0
+
+    @classmethod
+    def from_row(cls, row: Mapping[str, Any]) -> "Entry":
+        address = Address(**{name: row[name] for name in Address.__dataclass_fields__})
+        return cls(
+            row["id"],
+            address,
+            row["release_id"],
+            row["status"],
+            row["unverified"],
+            Answers.from_row(row),
+            row.get("annotations", {}),
+            row["revision"],
+        )
+
+    def form(self, ctx: StudyContext) -> Form:
+        return forms_of(release_design(ctx, self.release_id)).forms[self.address.form]
+
+
+def select_entries(ctx: StudyContext, where: str, **values: Any) -> list[Entry]:
+    rows = ctx.db.rows(
+        f"""select * from form_entries where removed_at is null and {where}
+            order by visit_instance, form_instance, id""",
+        **values,
+    )
+    return [Entry.from_row(row._asdict()) for row in rows]
+
+
+AT_ADDRESS = """participant_id = %(participant_id)s and form = %(form)s and visit = %(visit)s
+    and visit_instance = %(visit_instance)s and form_instance = %(form_instance)s"""
+
+
+def write_entry(ctx: StudyContext, participant: Participant, entry: Entry) -> None:
+    """The caller holds the participant's lock."""
+    columns = entry.answers.columns() | {"status": entry.status, "unverified": entry.unverified}
+    if entry.id is not None:
+        ctx.db.update("form_entries", entry.id, revision=entry.revision + 1, **columns)
+        return
+    # After a removal the count goes on, so that a page left open is seen to be stale.
+    last = ctx.db.value(
+        f"select max(revision) from form_entries where {AT_ADDRESS}", **vars(entry.address)
+    )
+    ctx.db.insert(
+        "form_entries",
+        study_id=ctx.study.id,
+        site_id=participant.site_id,
+        release_id=entry.release_id,
+        annotations=dict(entry.annotations),
+        revision=(last or 0) + 1,
+        **vars(entry.address),
+        **columns,
+    )

@@ -1,0 +1,40 @@
+"""Who may read which forms and fields. A tighter rule in the newest release covers old entries."""
+
+from trialbook.sdk import Forbidden, StudyContext, list_releases, release_design
+from trialbook_crf.design.model import Form, forms_of
+
+
+def form_versions(ctx: StudyContext) -> dict[str, dict[int, Form]]:
+    """For each form ever published, its model under each release that has it, oldest first."""
+    if "crf.versions" not in ctx.memo:
+        versions: dict[str, dict[int, Form]] = {}
+        for release in reversed(list_releases(ctx)):
+            for name, form in forms_of(release_design(ctx, release.id)).forms.items():
+                versions.setdefault(name, {})[release.id] = form
+        ctx.memo["crf.versions"] = versions
+    found: dict[str, dict[int, Form]] = ctx.memo["crf.versions"]
+    return found
+
+
+def newest_form(ctx: StudyContext, name: str) -> Form:
+    return next(reversed(form_versions(ctx)[name].values()))
+
+
+def may_read_form(ctx: StudyContext, name: str) -> bool:
+    return ctx.can("forms.read") and ctx.has_role_among(newest_form(ctx, name).roles)
+
+
+def require_form(ctx: StudyContext, name: str) -> None:
+    ctx.require("forms.read")
+    if not may_read_form(ctx, name):
+        raise Forbidden("This form is limited to other roles.")
+
+
+def identifying_fields(ctx: StudyContext, name: str) -> frozenset[str]:
+    """Those that any version of the form has marked, and free text."""
+    versions = form_versions(ctx)[name].values()
+    return frozenset(node.name for form in versions for node in form.fields if node.is_identifying)
+
+
+def withheld_fields(ctx: StudyContext, name: str) -> frozenset[str]:
+    return frozenset() if ctx.can("identifiers.read") else identifying_fields(ctx, name)

@@ -1,0 +1,195 @@
+"""Saving and removing entries. Pages, the API and the demo all come here."""
+
+import json
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+from marshmallow import Schema, fields, validate
+
+from trialbook.sdk import (
+    MEGABYTE,
+    Invalid,
+    Participant,
+    Refusal,
+    Stale,
+    StudyContext,
+    Text,
+    TooLarge,
+    emit,
+    load,
+    lock_participant,
+    plugin_settings,
+)
+from trialbook_crf.design.model import Form, Node
+from trialbook_crf.design.references import STATUS
+from trialbook_crf.entries.changes import apply_changes, without_empty_rows
+from trialbook_crf.entries.evaluation import Evaluation, flags_from
+from trialbook_crf.entries.reading import as_readable, open_entry
+from trialbook_crf.entries.recalculating import recalculate_dependants
+from trialbook_crf.entries.records import Address, Answers, Entry, Rows, write_entry
+from trialbook_crf.entries.schemas import dump_entry
+from trialbook_crf.entries.surroundings import Casebook, Surroundings
+from trialbook_hookspecs import Event, Problem
+
+
+class SaveSchema(Schema):
+    revision = fields.Integer(
+        required=True, metadata={"description": "The revision that was read; 0 for a new entry."}
+    )
+    status = fields.String(
+        validate=validate.OneOf(("draft", "complete")),
+        metadata={"description": "Left out, it stays as it is."},
+    )
+    answers = fields.Dict(
+        load_default=dict, metadata={"description": "By path. Null clears; others are left alone."}
+    )
+    missing = fields.Dict(
+        fields.String(),
+        fields.String(allow_none=True),
+        load_default=dict,
+        metadata={"description": "Missing-data codes by path."},
+    )
+    reason = Text("Reason", "Needed to change a completed form.", longest=2000, load_default="")
+    erase_hidden = fields.Boolean(
+        load_default=False, metadata={"description": "Agree to erase answers that become hidden."}
+    )
+
+
+class RemovalSchema(Schema):
+    revision = fields.Integer(required=True, metadata={"widget": "hidden"})
+    reason = Text("Reason", "Kept in the audit trail.", longest=2000, required=True)
+
+
+class WouldErase(Invalid):
+    code = "would_erase"
+
+
+def save_entry(ctx: StudyContext, address: Address, data: Mapping[str, Any]) -> Entry:
+    """Gives the entry as stored. The server's logic decides, whatever the browser showed."""
+    ctx.require("forms.enter")
+    request = load(SaveSchema(), data)
+    participant, before = _begin(ctx, address, request["revision"])
+    status = request.get("status", before.status)
+    around = Surroundings(Casebook(ctx, participant), before)
+    answers = _decide(ctx, around, before, request, status)
+    after = replace(
+        before, answers=answers, status=status, unverified=before.unverified and status == "draft"
+    )
+    if after == before and before.id is not None:
+        return as_readable(ctx, before)
+    _check_size(ctx, answers)
+    changed = answers.differences(before.answers)
+    if not request["reason"] and _needs_reason(ctx, around.form, before, changed):
+        raise Invalid.field("@reason", "Give a reason for changing what was saved.")
+    with ctx.because(request["reason"]):
+        write_entry(ctx, participant, after)
+
+    names = {path.rpartition(".")[2] for path in changed} if before.id else set(around.form.nodes)
+    if before.id is None or status != before.status:
+        names.add(f"{address.form}.{STATUS}")
+    recalculate_dependants(ctx, participant, around.form, names)
+    if status == "complete" and before.status != status:
+        summary = f"{around.form.label} was completed for {participant.number}."
+        path = f"participants/{participant.id}"
+        emit(ctx, Event("form.completed", summary, path, participant.site_id, participant.id))
+    return as_readable(ctx, open_entry(ctx, participant, address))
+
+
+def remove_entry(ctx: StudyContext, address: Address, data: Mapping[str, Any]) -> None:
+    """For one made by mistake. It leaves pages and exports; the row and its trail stay."""
+    ctx.require("forms.enter")
+    request = load(RemovalSchema(), data)
+    participant, entry = _begin(ctx, address, request["revision"])
+    if entry.id is None:
+        raise Refusal("Nothing has been saved here.")
+    with ctx.because(request["reason"]):
+        ctx.db.run(
+            "update form_entries set removed_at = now(), revision = revision + 1 where id = %(id)s",
+            id=entry.id,
+        )
+    form = entry.form(ctx)
+    recalculate_dependants(ctx, participant, form, {*form.nodes, f"{form.name}.{STATUS}"})
+
+
+def _begin(ctx: StudyContext, address: Address, revision: int) -> tuple[Participant, Entry]:
+    participant = lock_participant(ctx, address.participant_id)
+    entry = open_entry(ctx, participant, address)
+    if entry.revision != revision:
+        raise Stale(
+            "This form was changed since you opened it. Nothing was saved.",
+            details={"current": dump_entry(ctx, as_readable(ctx, entry))},
+        )
+    return participant, entry
+
+
+def _decide(
+    ctx: StudyContext, around: Surroundings, before: Entry, request: Mapping[str, Any], status: str
+) -> Answers:
+    form, stored = around.form, before.answers
+    given, problems = apply_changes(ctx, before, form, request["answers"], request["missing"])
+    sent = {*request["answers"], *request["missing"]}
+    typed = given.differences(stored) & sent
+
+    def is_first_asked(node: Node, rows: Rows) -> bool:
+        path = node.path(rows)
+        return path not in sent and (
+            before.id is None or path in stored.hidden or rows not in stored.places(node)
+        )
+
+    result = Evaluation(
+        around,
+        given,
+        keeps_hidden=lambda path: path in stored.hidden and path not in typed,
+        takes_default=is_first_asked,
+    )
+    for path in sorted(typed - result.calculated):
+        node, rows = form.node_at(path), tuple(path.split(".")[1::2])
+        erasing = path in result.answers.hidden and not given.has(path)
+        if node and not erasing and (result.is_disabled(node, rows) or node.body.get("concealed")):
+            problems.append(Problem(path, "This field cannot be changed."))
+
+    unreadable = {problem.where for problem in problems}
+    findings = list(result.findings(complete=status == "complete"))
+    problems += [
+        Problem(each.path, each.message)
+        for each in findings
+        # A fault that the entry arrived with does not block the correction of another field.
+        if each.hard
+        and each.path not in unreadable
+        and (each.path in typed or each.message not in stored.flags.get(each.path, ()))
+    ]
+    if problems:
+        raise Invalid("Nothing was saved.", problems)
+    # What a rule had calculated was nobody's answer, so it goes without a question.
+    erased = [path for path in result.erased if not _was_calculated(around, stored, path)]
+    if erased and not request["erase_hidden"]:
+        raise WouldErase(
+            "Logic now hides fields that hold answers. Saving would erase them.",
+            [Problem(path, "This answer would be erased.") for path in erased],
+        )
+    return without_empty_rows(form, replace(result.answers, flags=flags_from(findings)))
+
+
+def _was_calculated(around: Surroundings, stored: Answers, path: str) -> bool:
+    node = around.form.node_at(path)
+    return bool(node and node.calculations) and path in Evaluation(around, stored).calculated
+
+
+def _needs_reason(ctx: StudyContext, form: Form, before: Entry, changed: set[str]) -> bool:
+    if before.status == "complete":
+        return True
+    overwritten = any(
+        before.answers.has(path)
+        and (node := form.node_at(path))
+        and node.type
+        and node.type.typed_by_user
+        for path in changed
+    )
+    return overwritten and plugin_settings(ctx, "crf")["reason_for_draft_changes"]
+
+
+def _check_size(ctx: StudyContext, answers: Answers) -> None:
+    limit = ctx.platform.settings.max_answers_mb
+    if len(json.dumps(answers.values, ensure_ascii=False).encode()) > limit * MEGABYTE:
+        raise TooLarge(f"A form's answers may be at most {limit} MB.")

@@ -1,0 +1,169 @@
+// One field on the page: its label, its type's control, its messages and its history.
+import { element, request } from "../core/client.js";
+import { pathOf, same } from "./answers.js";
+
+/** The server has already reduced labels and help to harmless formatting. */
+export function formatted(tag, attributes, html) {
+  const node = element(tag, attributes);
+  node.innerHTML = html;
+  return node;
+}
+
+export class FieldView {
+  constructor(form, node, rows) {
+    Object.assign(this, { form, node, rows, path: pathOf(node, rows), type: form.types.get(node.type) });
+    this.id = `field-${this.path}`;
+    this.element = element("div", { class: `crf-field crf-${node.type}`, "data-field": this.path, hidden: true });
+  }
+
+  // Drawn when first shown: most fields of a large form never are.
+  draw() {
+    const { form, node, id } = this;
+    this.messages = element("div", { id: `${id}-notes`, "aria-live": "polite" });
+    this.mark = element("span", { class: "crf-required", hidden: true }, element("span", { "aria-hidden": "true" }, " *"), element("span", { class: "visually-hidden" }, " (required)"));
+    const label = node.label ? formatted("span", {}, node.label) : node.stores_value && node.text;
+    const labelled = this.type.isGroup || node.withheld ? ["div", {}] : ["label", { for: id }];
+    const question = element(
+      "div",
+      { class: "crf-question" },
+      element(labelled[0], { id: `${id}-label`, ...labelled[1] }, label, this.mark),
+      node.help && formatted("div", { class: "tb-hint" }, node.help),
+      node.inactive_logic.length > 0 && element("p", { class: "tb-hint" }, `Not applied here: imported ${node.inactive_logic.join(", ")}.`),
+    );
+    this.control = node.withheld ? { element: element("span", { class: "tb-muted" }, "Withheld from your role") } : this.type.draw(node, this.host());
+    this.missing = !node.withheld && node.missing_codes.length > 0 && this.drawMissing();
+    const history = form.definition.history.filter((change) => change.path === this.path);
+    this.box = element("fieldset", { class: "crf-control", role: "presentation" }, this.control.element, node.unit && element("span", { class: "crf-unit" }, node.unit));
+    const [historyButton, historyList] = history.length ? drawHistory(history, node) : [];
+    this.element.append(
+      question,
+      element("div", { class: "crf-answer", hidden: !node.stores_value }, this.box, this.messages),
+      element("div", { class: "crf-tools" }, this.missing, historyButton),
+      historyList ?? "",
+    );
+    this.element.addEventListener("focusout", () => {
+      if (!this.typing) return;
+      this.typing = false;
+      this.update();
+    });
+  }
+
+  /** What a field type's module may use. */
+  host() {
+    const { form, node, path, id } = this;
+    const base = `${form.definition.url}/fields/${node.name}`;
+    return {
+      id,
+      labelling: { "aria-labelledby": `${id}-label`, "aria-describedby": `${id}-notes` },
+      now: () => form.now(),
+      describe: (value) => form.describe(path, [value, null, null]),
+      changed: () => {
+        this.typing = this.element.contains(document.activeElement) && document.activeElement.matches("input[type=text], textarea");
+        this.shownValue = this.control.read();
+        form.set(path, [this.shownValue]);
+      },
+      fail: (message) => {
+        form.problems.set(path, [message]);
+        this.update();
+      },
+      /** Saving waits for this promise, and stops if it gives false. */
+      pending: (promise) => form.onPending(promise),
+      beforeSave: (step) => form.beforeSave.push(() => this.element.isConnected && !this.element.hidden && step()),
+      search: (query) => request(`${base}/options?q=${encodeURIComponent(query)}`),
+      fileUrl: (value) => `${base}/files/${value.id}`,
+      upload: (file, name) => {
+        const body = new FormData();
+        body.append("file", file, name);
+        return request(`${base}/files`, body);
+      },
+    };
+  }
+
+  drawMissing() {
+    const options = this.node.missing_codes.map(([code, label]) => element("option", { value: code }, label));
+    return element(
+      "select",
+      { class: "form-select form-select-sm", "aria-label": `Why ${this.node.text} is missing`, onchange: (event) => this.form.set(this.path, [null, event.target.value]) },
+      element("option", { value: "" }, "Missing?"),
+      options,
+    );
+  }
+
+  update() {
+    const { form, node, rows, path } = this;
+    const { result } = form;
+    const shown = result.isShown(node, rows) && !node.concealed;
+    const kept = !shown && !node.concealed && node.typed_by_user && result.answers.has(path);
+    const visible = shown || kept || form.problems.has(path);
+    this.element.hidden = !visible;
+    if (!visible) return false;
+    if (!this.control) this.draw();
+    if (!node.stores_value || node.withheld) return true;
+
+    const supplied = result.calculated.has(path) || result.defaulted.has(path);
+    const [value, code, text] = (supplied ? result.answers : form.given).at(path);
+    if (this.shownValue === undefined || !same(value, this.shownValue)) {
+      const blankInProgress = value === null && typeof this.shownValue === "string" && !this.shownValue.trim();
+      if (!blankInProgress) this.control.write(value);
+      this.shownValue = value;
+    }
+    const locked = !form.definition.editable || result.calculated.has(path) || result.isDisabled(node, rows);
+    const disabled = locked || code !== null || kept;
+    this.box.disabled = disabled;
+    this.control.disable?.(disabled);
+    if (this.missing) {
+      Object.assign(this.missing, { value: code ?? "", disabled: locked || kept, hidden: code === null && (locked || value !== null) });
+    }
+    this.mark.hidden = !result.isRequired(node, rows);
+    this.showMessages(this.currentMessages(kept, text));
+    return true;
+  }
+
+  currentMessages(kept, text) {
+    const { form, path } = this;
+    const flags = form.isChanged(path) || !Object.hasOwn(form.entry.flags, path) ? [] : form.entry.flags[path];
+    const messages = new Map();
+    if (text !== null) messages.set(`Imported as “${text}”, which does not fit this field.`, false);
+    if (kept) messages.set("Logic hides this field, but it holds a saved answer.", false);
+    // While someone types, a half-finished value is not yet a mistake.
+    for (const { message, hard } of kept || this.typing ? [] : form.result.findings(this.node, this.rows)) {
+      messages.set(message, hard && !flags.includes(message));
+    }
+    if (!form.touched.size && text === null) flags.forEach((message) => messages.set(message, false));
+    for (const message of form.problems.get(path) ?? []) messages.set(message, true);
+    return { list: [...messages], erasable: form.definition.editable && (kept || text !== null) };
+  }
+
+  showMessages(messages) {
+    if (same(messages, this.shownMessages)) return;
+    this.shownMessages = messages;
+    const invalid = messages.list.some(([, hard]) => hard);
+    this.messages.replaceChildren(
+      ...messages.list.map(([message, hard]) => element("p", { class: hard ? "tb-error" : "tb-warning" }, hard ? "" : "Check: ", message)),
+      messages.erasable ? element("button", { type: "button", class: "btn btn-sm mt-1", onclick: () => this.form.set(this.path, []) }, "Erase this answer") : "",
+    );
+    this.element.classList.toggle("crf-invalid", invalid);
+    this.element.querySelector("input[type=text], textarea, .crf-control select")?.setAttribute("aria-invalid", invalid);
+  }
+}
+
+function drawHistory(changes, node) {
+  const cells = (tag, texts) => element("tr", {}, texts.map((text) => element(tag, {}, text)));
+  const list = element(
+    "div",
+    { class: "crf-history", hidden: true },
+    element(
+      "table",
+      { class: "table", "aria-label": `History of ${node.text}` },
+      element("thead", {}, cells("th", ["When", "Who", "From", "To", "Reason"])),
+      element("tbody", {}, changes.map((change) => cells("td", [change.at, change.actor.replace(/ <[^<]*>$/, ""), change.old || "(empty)", change.new || "(empty)", change.reason ?? ""]))),
+    ),
+  );
+  const toggle = () => {
+    list.hidden = !list.hidden;
+    button.setAttribute("aria-expanded", !list.hidden);
+  };
+  const text = changes.length > 1 ? `History (${changes.length})` : "History";
+  const button = element("button", { type: "button", class: "crf-link", "aria-expanded": "false", "aria-label": `${text} of ${node.text}`, onclick: toggle }, text);
+  return [button, list];
+}

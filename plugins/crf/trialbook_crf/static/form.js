@@ -1,0 +1,128 @@
+// The state of an open entry: what was stored, what has been typed, and what logic makes of it.
+import { Answers, pathOf, same } from "./answers.js";
+import { Evaluation, linkNodes } from "./evaluation.js";
+
+export const newRowId = () => Array.from(crypto.getRandomValues(new Uint8Array(4)), (byte) => byte.toString(16).padStart(2, "0")).join("");
+
+export class Form {
+  static async load(definition) {
+    const types = new Map();
+    await Promise.all(
+      Object.entries(definition.modules).map(async ([name, address]) => {
+        const [url, exported] = address.split("#");
+        types.set(name, (await import(url))[exported]);
+      }),
+    );
+    return new Form(definition, types);
+  }
+
+  constructor(definition, types) {
+    Object.assign(this, { definition, types, nodes: linkNodes(definition), openedAt: Date.now() });
+    this.touched = new Set();
+    /** The server's objections to the last save, by path. */
+    this.problems = new Map();
+    this.onChange = () => {};
+    this.beforeSave = [];
+    this.rebase(definition.entry);
+    this.given = this.stored.copy();
+    this.evaluate();
+  }
+
+  rebase(entry) {
+    this.entry = entry;
+    this.stored = Answers.of(entry);
+    this.storedHidden = new Set(entry.hidden);
+  }
+
+  /** The site's wall clock, carried forward from when the page was served. */
+  now() {
+    const served = Date.parse(`${this.definition.now.replace(" ", "T")}Z`);
+    return new Date(served + Date.now() - this.openedAt).toISOString().slice(0, 19).replace("T", " ");
+  }
+
+  nodeAt(path) {
+    return this.nodes.get(path.split(".").at(-1));
+  }
+
+  rowsAt(path) {
+    return path.split(".").filter((step, index) => index % 2);
+  }
+
+  isChanged(path) {
+    return !same(this.given.at(path), this.stored.at(path));
+  }
+
+  get isDirty() {
+    return [...this.touched].some((path) => this.isChanged(path));
+  }
+
+  evaluate() {
+    const { editable } = this.definition;
+    const isNew = !this.entry.revision;
+    this.result = new Evaluation(this, this.given, {
+      keepsHidden: (path) => !editable || (this.storedHidden.has(path) && !this.isChanged(path)),
+      takesDefault: (node, rows) => {
+        const path = pathOf(node, rows);
+        const newRow = !this.stored.places(node).some((place) => same(place, rows));
+        return editable && !this.touched.has(path) && (isNew || newRow || this.storedHidden.has(path));
+      },
+      // Until something is typed, a saved form shows its stored results and not fresh ones.
+      calculates: editable && (isNew || this.touched.size > 0),
+    });
+  }
+
+  set(path, answer) {
+    this.given.put(path, answer);
+    this.touched.add(path);
+    this.problems.delete(path);
+    this.evaluate();
+    this.onChange();
+  }
+
+  rowsOf(path) {
+    return this.given.values.get(path) ?? [];
+  }
+
+  removeRow(path, id) {
+    for (const inner of this.given.paths) {
+      if (inner.startsWith(`${path}.${id}.`)) this.given.put(inner, []);
+    }
+    this.set(path, [this.rowsOf(path).filter((other) => other !== id)]);
+  }
+
+  /** The body of a save: only what differs from the stored entry, and the defaults on show. */
+  changes() {
+    const [answers, missing] = [new Map(), new Map()];
+    const live = new Set([...this.nodes.values()].flatMap((node) => this.given.places(node).map((rows) => pathOf(node, rows))));
+    for (const path of new Set([...this.given.differences(this.stored), ...this.touched, ...this.result.defaulted])) {
+      if (!live.has(path) || this.result.calculated.has(path)) continue;
+      const [node, rows] = [this.nodeAt(path), this.rowsAt(path)];
+      const defaulted = this.result.defaulted.has(path);
+      // The server supplies its own defaults where nobody can type.
+      if (node.concealed || (node.type && this.result.isDisabled(node, rows) && defaulted)) continue;
+      const [value, code, text] = (defaulted ? this.result.answers : this.given).at(path);
+      if (text !== null) continue;
+      if (code === null) answers.set(path, value);
+      else missing.set(path, code);
+    }
+    return { revision: this.entry.revision, answers: Object.fromEntries(answers), missing: Object.fromEntries(missing) };
+  }
+
+  /** An answer in words. */
+  describe(path, [value, code, text]) {
+    const node = this.nodeAt(path);
+    if (code !== null) return `Missing: ${new Map(node.missing_codes).get(code)}`;
+    if (value === null) return text ?? "(empty)";
+    const { entry, rendered } = this.definition;
+    if (Object.hasOwn(rendered, path) && same(entry.answers[path], value)) return rendered[path];
+    return this.types.get(node.type).describe?.(value, node) ?? (typeof value === "string" ? value : JSON.stringify(value));
+  }
+
+  labelOf(path) {
+    const node = this.nodeAt(path);
+    if (!node) return "";
+    const rows = this.rowsAt(path);
+    const steps = node.within.map((section, index) => `${section.text} ${this.rowsOf(pathOf(section, rows)).indexOf(rows[index]) + 1 || ""}`);
+    return [...steps, node.text].join(", ");
+  }
+}

@@ -1,0 +1,78 @@
+// A file is uploaded as soon as it is chosen, and becomes the answer when the form is saved.
+import { element } from "../../core/client.js";
+import SignaturePad from "../../theme/vendor/signature-pad.js";
+import { clearButton } from "./choices.js";
+
+function attachment(field, host, picker, present) {
+  let value = null;
+  const shown = element("div", { class: "crf-inline" });
+  const write = (stored) => {
+    value = stored;
+    picker.hidden = stored !== null;
+    shown.replaceChildren(...(stored ? [stored.id ? present(stored) : `${stored.name} (only its name was imported)`, clearButton(field, () => choose(null))] : []));
+  };
+  const choose = (stored) => {
+    write(stored);
+    host.changed();
+  };
+  const send = async (content, name) => {
+    shown.replaceChildren("Uploading…");
+    const reply = await host.upload(await content, name);
+    choose(reply.data ?? null);
+    if (!reply.ok) host.fail(reply.error.message);
+    return reply.ok;
+  };
+  const control = { element: element("div", { class: "w-100" }, picker, shown), read: () => value, write };
+  return [control, (content, name) => host.pending(send(content, name))];
+}
+
+export const file = {
+  describe: (value) => value.name,
+  draw(field, host) {
+    const onchange = () => {
+      if (input.files.length) upload(input.files[0], input.files[0].name);
+      input.value = "";
+    };
+    const input = element("input", { type: "file", id: host.id, class: "form-control", accept: field.settings.accept.join(",") || null, ...host.labelling, onchange });
+    const [control, upload] = attachment(field, host, input, (value) => element("a", { href: host.fileUrl(value) }, value.name));
+    return control;
+  },
+};
+
+export const signature = {
+  isGroup: true,
+  describe: () => "(a drawn signature)",
+  draw(field, host) {
+    const canvas = element("canvas", { width: 320, height: 120, class: "crf-pad", role: "img", ...host.labelling });
+    const pad = new SignaturePad(canvas, { backgroundColor: "#fff" });
+    const accept = () => {
+      if (pad.isEmpty() && !name.value.trim()) return host.fail("Draw the signature, or type the name.");
+      if (pad.isEmpty()) {
+        const pen = canvas.getContext("2d");
+        Object.assign(pen, { font: "italic 28px serif", fillStyle: "#000" });
+        pen.fillText(name.value, 16, 70, 288);
+      }
+      upload(new Promise((resolve) => canvas.toBlob(resolve)), "signature.png");
+      return restart();
+    };
+    const restart = () => {
+      pad.clear();
+      name.value = "";
+    };
+    // A drawing that was never accepted must not be lost when the form is saved.
+    host.beforeSave(() => (pad.isEmpty() && !name.value.trim()) || accept());
+    const name = element("input", { type: "text", class: "form-control form-control-sm crf-medium", placeholder: "or type the name", "aria-label": `Typed name for ${field.text}` });
+    const button = (text, onclick) => element("button", { type: "button", class: "btn btn-sm", onclick }, text);
+    const picker = element("div", {}, canvas, element("div", { class: "crf-inline" }, name, button("Use signature", accept), button("Start again", restart)));
+    const [control, upload] = attachment(field, host, picker, (value) => element("img", { src: host.fileUrl(value), alt: `Signature for ${field.text}`, class: "crf-pad" }));
+    const absent = element("span", { class: "tb-muted" }, "Not signed");
+    control.element.append(absent);
+    return {
+      ...control,
+      disable(flag) {
+        picker.hidden = flag || control.read() !== null;
+        absent.hidden = !flag || control.read() !== null;
+      },
+    };
+  },
+};

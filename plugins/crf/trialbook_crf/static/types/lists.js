@@ -1,0 +1,62 @@
+// Drop-down lists. A long one, and a lookup, can be searched.
+import { element } from "../../core/client.js";
+import { labelOf } from "./choices.js";
+
+const LONGEST_PLAIN_LIST = 40;
+const seenLabels = new Map();
+
+// Tom Select is a classic script, which sets a global.
+await import("../../theme/vendor/tom-select.js");
+
+function searchable(host, describe, options) {
+  const select = element("select", { id: host.id, class: "form-select" });
+  const wrapper = element("div", { class: "w-100" }, select);
+  const widget = new TomSelect(select, { valueField: "code", labelField: "label", placeholder: "Type to search", onChange: host.changed, ...options });
+  for (const node of [select, widget.control_input, widget.dropdown_content]) node.setAttribute("aria-labelledby", host.labelling["aria-labelledby"]);
+  return {
+    element: wrapper,
+    read: () => widget.getValue() || null,
+    write(code) {
+      if (code !== null) widget.addOption({ code, label: describe(code) });
+      widget.setValue(code ?? "", true);
+    },
+    disable(flag) {
+      if (flag !== widget.isDisabled) widget[flag ? "disable" : "enable"]();
+    },
+  };
+}
+
+export const dropdown = {
+  describe: (code, { settings }) => labelOf(settings.choices, code),
+  draw({ settings: { choices } }, host) {
+    if (choices.length > LONGEST_PLAIN_LIST) {
+      const offered = choices.filter((choice) => !choice.retired).map(({ code, label }) => ({ code, label }));
+      return searchable(host, (code) => labelOf(choices, code), { options: offered, searchField: ["label", "code"], maxOptions: 200 });
+    }
+    const options = choices.map((choice) => element("option", { value: choice.code, hidden: Boolean(choice.retired) }, choice.label));
+    const select = element("select", { id: host.id, class: "form-select", ...host.labelling, onchange: host.changed }, element("option", { value: "" }), options);
+    return { element: select, read: () => select.value || null, write: (code) => (select.value = code ?? "") };
+  },
+};
+
+export const lookup = {
+  describe: (code, field) => seenLabels.get(`${field.name} ${code}`) ?? code,
+  draw(field, host) {
+    return searchable(host, host.describe, {
+      searchField: [], // the server has chosen and ranked them
+      loadThrottle: 200,
+      async load(query, done) {
+        const reply = await host.search(query);
+        if (!reply.ok) host.fail(reply.error.message);
+        if (query !== this.inputValue()) return done();
+        const found = (reply.data ?? []).map(({ code, label }) => ({ code, label: `${label} (${code})` }));
+        found.forEach(({ code, label }) => seenLabels.set(`${field.name} ${code}`, label));
+        this.clearOptions();
+        return done(found);
+      },
+      onType() {
+        this.loadedSearches = {};
+      },
+    });
+  },
+};

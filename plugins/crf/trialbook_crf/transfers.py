@@ -1,0 +1,29 @@
+"""Files over HTTP, for pages and the API alike."""
+
+from typing import Any
+
+from flask import Response, request, send_file
+
+from trialbook.sdk import Invalid, StudyContext, open_file
+from trialbook_crf.entries import attachments
+from trialbook_crf.entries.records import Address
+
+_PNG = b"\x89PNG\r\n\x1a\n"
+
+
+def receive_file(ctx: StudyContext, address: Address, field: str) -> dict[str, Any]:
+    if not (sent := request.files.get("file")):
+        raise Invalid("Send the file as a multipart part called “file”.")
+    file = attachments.upload(ctx, address, field, sent.filename or "", sent.stream)
+    return {"id": file.id, "name": file.name}
+
+
+def serve_file(ctx: StudyContext, address: Address, field: str, file_id: int) -> Response:
+    """Always a download, and of a type that no browser runs."""
+    file = attachments.readable_file(ctx, address, field, file_id)
+    content = open_file(ctx, file)
+    kind = "image/png" if content.read(len(_PNG)) == _PNG else "application/octet-stream"
+    content.seek(0)
+    response = send_file(content, kind, as_attachment=True, download_name=file.name)
+    response.content_length = file.size
+    return response

@@ -1,0 +1,40 @@
+"""Free text. It is stored verbatim."""
+
+from typing import Any
+
+from marshmallow import Schema, fields, validate
+
+from trialbook_hookspecs import Field, FieldType, InvalidValue
+
+
+def as_text(raw: Any) -> str:
+    """Programs may send a whole number where text is expected."""
+    if isinstance(raw, bool) or not isinstance(raw, str | int):
+        raise InvalidValue("Enter a single value.")
+    return str(raw)
+
+
+class _TextSettings(Schema):
+    placeholder = fields.String(load_default="")
+
+
+class _TextareaSettings(_TextSettings):
+    rows = fields.Integer(load_default=3, validate=validate.Range(1, 40))
+
+
+class Text(FieldType):
+    name = "text"
+    label = "Text"
+    module = "crf/types/typed.js#text"
+    settings = _TextSettings
+    free_text = True
+
+    def parse(self, raw: Any, field: Field) -> str:
+        return as_text(raw)
+
+
+class Textarea(Text):
+    name = "textarea"
+    label = "Long text"
+    module = "crf/types/typed.js#textarea"
+    settings = _TextareaSettings

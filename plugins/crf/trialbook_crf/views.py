@@ -1,0 +1,105 @@
+"""The data entry page, and what its script calls."""
+
+from typing import Any
+
+from flask import Blueprint, flash, redirect, render_template, request, url_for
+from flask.typing import ResponseReturnValue
+
+from trialbook.sdk import get_participant
+from trialbook.sdk.web import PageForm, json_body, local_time, requires, study_context
+from trialbook_crf import history, transfers
+from trialbook_crf.definition import Definition
+from trialbook_crf.entries import attachments, saving
+from trialbook_crf.entries.reading import get_entry, open_entry
+from trialbook_crf.entries.records import Address
+
+ENTRY_ADDRESS = (
+    "/participants/<int:participant_id>/visits/<visit>/<int:visit_instance>"
+    "/forms/<form>/<int:form_instance>"
+)
+
+blueprint = Blueprint("crf", __name__, url_prefix=ENTRY_ADDRESS)
+
+
+@blueprint.get("")
+@requires("forms.read")
+def entry(**place: Any) -> str:
+    ctx = study_context()
+    participant = get_participant(ctx, place["participant_id"])
+    opened = open_entry(ctx, participant, Address(**place))
+    editable = ctx.can("forms.enter") and ctx.study.is_open and participant.removed_at is None
+    changes = history.field_history(ctx, opened) if ctx.can("trail.read") else []
+    definition = Definition(ctx, participant, opened).as_json() | {
+        "editable": editable,
+        "url": url_for(".entry", **place),
+        "done_url": url_for("participants.show", participant_id=participant.id),
+        "history": [
+            {
+                **vars(each.change),
+                "path": each.path,
+                "at": local_time(each.entry.at, participant.time_zone, seconds=True),
+                "actor": each.entry.actor,
+                "reason": each.entry.reason,
+            }
+            for each in changes
+        ],
+    }
+    title, visit = history.entry_title(ctx, opened)
+    return render_template(
+        "crf/entry.html",
+        title=title,
+        visit=visit,
+        participant=participant,
+        entry=opened,
+        form=opened.form(ctx),
+        definition=definition,
+        place=place,
+    )
+
+
+@blueprint.post("")
+@requires("forms.enter")
+def save(**place: Any) -> dict[str, Any]:
+    ctx = study_context()
+    saved = saving.save_entry(ctx, Address(**place), json_body())
+    state = "complete" if saved.status == "complete" else "a draft"
+    flash(f"{history.entry_title(ctx, saved)[0]} is saved as {state}.")
+    return {"revision": saved.revision}
+
+
+@blueprint.route("/remove", methods=["GET", "POST"])
+@requires("forms.enter")
+def remove(**place: Any) -> ResponseReturnValue:
+    ctx, address = study_context(), Address(**place)
+    opened = get_entry(ctx, address)
+    title = history.entry_title(ctx, opened)[0]
+    form = PageForm(saving.RemovalSchema())
+    if form.submit(lambda data: saving.remove_entry(ctx, address, data)):
+        flash(f"{title} is removed. The audit trail keeps its answers.")
+        return redirect(url_for("participants.show", participant_id=address.participant_id))
+    form.carry(revision=opened.revision)
+    return form.render(
+        f"Remove {title}",
+        "Remove",
+        intro="For a form filled in by mistake. It leaves exports; the audit trail keeps it.",
+        cancel=url_for(".entry", **place),
+    )
+
+
+@blueprint.post("/fields/<field>/files")
+@requires("forms.enter")
+def upload(field: str, **place: Any) -> dict[str, Any]:
+    return transfers.receive_file(study_context(), Address(**place), field)
+
+
+@blueprint.get("/fields/<field>/files/<int:file_id>")
+@requires("forms.read")
+def download(field: str, file_id: int, **place: Any) -> ResponseReturnValue:
+    return transfers.serve_file(study_context(), Address(**place), field, file_id)
+
+
+@blueprint.get("/fields/<field>/options")
+@requires("forms.read")
+def options(field: str, **place: Any) -> list[dict[str, str]]:
+    query = request.args.get("q", "")
+    return attachments.search_options(study_context(), Address(**place), field, query)

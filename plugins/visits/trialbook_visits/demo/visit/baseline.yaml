@@ -1,0 +1,2 @@
+label: Baseline
+position: 2

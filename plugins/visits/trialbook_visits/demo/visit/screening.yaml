@@ -1,0 +1,2 @@
+label: Screening
+position: 1

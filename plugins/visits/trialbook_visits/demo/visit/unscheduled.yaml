@@ -1,0 +1,3 @@
+label: Unscheduled visit
+position: 5
+repeats: true

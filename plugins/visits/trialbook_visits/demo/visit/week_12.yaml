@@ -1,0 +1,2 @@
+label: Week 12
+position: 4

@@ -1,0 +1,2 @@
+label: Week 4
+position: 3

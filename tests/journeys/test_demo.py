@@ -1,0 +1,70 @@
+"""The example trial, page by page."""
+
+import re
+
+import pytest
+from playwright.sync_api import expect
+
+from tests.support.processes import Installation
+
+
+@pytest.fixture(scope="module")
+def demo(tmp_path_factory):
+    installation = Installation(tmp_path_factory.mktemp("demo"))
+    with installation.serving("demo") as server:
+        lines = re.findall(r"^(\w+) +(\S+@demo\.example) +(\S+)$", server.output, re.M)
+        yield installation, server.url, {role: sign_in for role, *sign_in in lines}
+
+
+def test_demo_has_a_sign_in_for_each_role_and_a_trail_that_verifies(demo):
+    installation, _, sign_ins = demo
+    assert len(sign_ins) == 12
+    assert len({password for _, password in sign_ins.values()}) == 12
+    assert "default/demo: verified" in installation.run("audit", "verify")
+
+
+def test_investigator_tour(demo, visitor):
+    _, url, sign_ins = demo
+    user = visitor(url)
+    user.page.goto("/")
+    user.look("sign-in")
+    user.sign_in(*sign_ins["pi"]).follow("Blood pressure trial (simulated data)")
+    user.sees("52 enrolled of a target of 120")
+    for name in (
+        user.page.get_by_role("navigation", name="Main").get_by_role("link").all_inner_texts()
+    ):
+        user.follow(name.strip())
+        user.look(name.strip().lower().replace(" ", "-"))
+    user.follow("Design")
+    user.follow("Vital signs")
+    user.sees("Repeats 2 to 3 times")
+    user.look("design-form")
+    user.follow("Participants")
+    user.page.get_by_label("Status").select_option("Completed")
+    user.press("Filter")
+    user.page.get_by_role("link", name="BP-0").first.click()
+    user.look("participant")
+    for form in (
+        "Demographics",
+        "Medical history",
+        "Vital signs",
+        "Well-being",
+        "Other medication 1",
+        "End of study",
+    ):
+        user.follow(form)
+        expect(user.page.get_by_label("Reason for change")).to_be_visible()
+        user.look(f"form-{form.lower().replace(' ', '-')}")
+        user.page.go_back()
+
+
+def test_coordinator_sees_one_site(demo, visitor):
+    _, url, sign_ins = demo
+    user = visitor(url).sign_in(*sign_ins["coordinator"])
+    user.follow("Blood pressure trial (simulated data)")
+    user.follow("Participants")
+    expect(user.page.get_by_role("link", name="BP-0")).to_have_count(24)
+    user.page.set_viewport_size({"width": 390, "height": 800})
+    user.page.get_by_role("link", name="BP-0").first.click()
+    user.follow("Vital signs")
+    user.look("phone-form")

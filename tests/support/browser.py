@@ -1,0 +1,108 @@
+"""Chromium, driven as a user would drive it."""
+
+import os
+import re
+import shutil
+from pathlib import Path
+
+import pytest
+from axe_playwright_python.sync_playwright import Axe
+from playwright.sync_api import expect, sync_playwright
+
+from trialbook.accounts.passwords import store_password
+
+SCREENSHOTS = Path(__file__).parents[2] / "build" / "screenshots"
+PASSWORD = "four unrelated test words"
+# Chromium logs every refusal that a test provokes on purpose.
+_REFUSAL = re.compile(r"Failed to load resource: .* status of (401|409|422)")
+
+expect.set_options(timeout=20_000)
+
+
+@pytest.fixture(scope="session")
+def chromium():
+    names = ("chromium", "chromium-browser", "google-chrome")
+    program = os.environ.get("TRIALBOOK_CHROMIUM") or next(
+        filter(None, map(shutil.which, names)), None
+    )
+    if not program:
+        notice = "No Chromium: install it on PATH, or name it in TRIALBOOK_CHROMIUM."
+        (pytest.fail if os.environ.get("CI") else pytest.skip)(notice)
+    quiet = ["--disable-background-networking", "--disable-component-update", "--disable-sync"]
+    with sync_playwright() as playwright:
+        browser = playwright.chromium.launch(executable_path=program, args=quiet)
+        yield browser
+        browser.close()
+
+
+class Visitor:
+    """One person's browser. `page` is Playwright's."""
+
+    def __init__(self, browser, url, test):
+        self._test = test
+        context = browser.new_context(base_url=url, viewport={"width": 1280, "height": 900})
+        self.page = context.new_page()
+        self.errors = []
+        self.page.on("pageerror", lambda error: self.errors.append(str(error)))
+        self.page.on("console", self._note)
+
+    def _note(self, message):
+        if message.type == "error" and not _REFUSAL.search(message.text):
+            self.errors.append(f"{message.text} at {message.location['url']}")
+
+    def sign_in(self, email, password=PASSWORD):
+        self.page.goto("/login")
+        self.page.get_by_label("E-mail address").fill(email)
+        self.page.get_by_label("Password").fill(password)
+        self.press("Sign in")
+        expect(self.page.get_by_role("heading", name="My studies")).to_be_visible()
+        return self
+
+    def join(self, trial, role):
+        """Sign in as a member of a test study, and open it."""
+        user = trial.user(role)
+        with trial.as_operator() as ctx:
+            store_password(ctx, user, PASSWORD)
+        self.sign_in(user.email).page.goto(f"{trial.study.address}/")
+        return self
+
+    def follow(self, name):
+        self.page.get_by_role("link", name=name, exact=True).first.click()
+
+    def press(self, name):
+        self.page.get_by_role("button", name=name, exact=True).click()
+
+    def sees(self, text):
+        expect(self.page.get_by_text(text).filter(visible=True).first).to_be_visible()
+
+    def field(self, path):
+        """A form field's whole row."""
+        return self.page.locator(f'[data-field="{path}"]')
+
+    def look(self, name):
+        """Save a screenshot, and fail on a serious accessibility finding."""
+        self.page.wait_for_load_state()
+        expect(self.page.locator("[aria-busy]")).to_have_count(0)
+        self.page.screenshot(path=SCREENSHOTS / self._test / f"{name}.png", animations="disabled")
+        found = Axe().run(self.page).response["violations"]
+        serious = [
+            (each["id"], [node["html"][:200] for node in each["nodes"][:3]])
+            for each in found
+            if each["impact"] in ("serious", "critical")
+        ]
+        assert not serious, f"{name}: {serious}"
+
+
+@pytest.fixture
+def visitor(chromium, request):
+    """`visitor(url)` opens a new browser. The test fails if any of them logs an error."""
+    opened = []
+
+    def open_browser(url):
+        opened.append(Visitor(chromium, url, request.node.name.removeprefix("test_")))
+        return opened[-1]
+
+    yield open_browser
+    for each in opened:
+        each.page.context.close()
+    assert not [error for each in opened for error in each.errors]

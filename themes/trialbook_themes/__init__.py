@@ -1,0 +1,1 @@
+"""The default theme: page layout, components, design tokens and the shared browser libraries."""

@@ -1,0 +1,28 @@
+// Copies the browser libraries, with their licences, to where the wheel picks them up.
+import { copyFileSync, mkdirSync, readdirSync, rmSync } from "node:fs";
+
+const target = "trialbook_themes/static/vendor";
+const libraries = {
+  "@tabler/core": { "tabler.min.css": "dist/css/tabler.min.css" },
+  "@tabler/icons": { "icons.json": "tabler-nodes-outline.json" },
+  "decimal.js": { "decimal.js": "decimal.mjs" },
+  re2js: { "re2.js": "build/index.js" },
+  signature_pad: { "signature-pad.js": "dist/signature_pad.js" },
+  "tom-select": {
+    "tom-select.js": "dist/js/tom-select.base.min.js",
+    "tom-select.css": "dist/css/tom-select.bootstrap5.min.css",
+  },
+};
+
+rmSync(target, { recursive: true, force: true });
+mkdirSync(`${target}/licences`, { recursive: true });
+for (const [library, files] of Object.entries(libraries)) {
+  const source = `node_modules/${library}`;
+  for (const [name, path] of Object.entries(files)) {
+    copyFileSync(`${source}/${path}`, `${target}/${name}`);
+  }
+  const licence = readdirSync(source).find((name) => /^licen[cs]e/i.test(name));
+  if (licence) {
+    copyFileSync(`${source}/${licence}`, `${target}/licences/${library.replace(/\W+/g, "_")}.txt`);
+  }
+}
