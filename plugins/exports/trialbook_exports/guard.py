@@ -1,0 +1,24 @@
+"""Keeping a spreadsheet from running text as a formula."""
+
+import re
+
+from trialbook_hookspecs import Column
+
+# Text that already looks guarded is guarded again, so that a reader can always undo it.
+_FORMULA = re.compile(r"'*\s*[=+\-@\t\r]")
+_NUMBER = re.compile(r"[+-]([0-9]+(\.[0-9]*)?|\.[0-9]+)([eE][+-]?[0-9]+)?")
+
+
+def guarded(text: str, column: Column | None = None) -> str:
+    if not _FORMULA.match(text):
+        return text
+    # In free text, a plus and digits are a telephone number, whose plus a spreadsheet would drop.
+    if _NUMBER.fullmatch(text) and (text[0] == "-" or (column and _is_number_in(column, text))):
+        return text
+    return "'" + text
+
+
+def _is_number_in(column: Column, text: str) -> bool:
+    return column.type in ("integer", "decimal") or any(
+        choice.code == text for choice in (*column.choices, *column.missing_codes)
+    )

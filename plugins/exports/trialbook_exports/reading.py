@@ -1,0 +1,38 @@
+"""Reading a dataset. One that breaks its contract stops the export, rather than lose a value."""
+
+from collections.abc import Generator, Iterator, Sequence
+from dataclasses import replace
+
+from trialbook.sdk import Refusal
+from trialbook_hookspecs import Cell, Column, Dataset
+
+
+def unusable(dataset: Dataset, fault: str) -> Refusal:
+    return Refusal(f"Nothing was exported: the dataset “{dataset.name}” {fault}.")
+
+
+def rows_of(dataset: Dataset) -> Generator[Sequence[Cell], None, None]:
+    width = len(dataset.columns)
+    for row in dataset.rows():
+        if len(row) != width:
+            raise unusable(dataset, f"has {width} columns, and a row of {len(row)} cells")
+        yield row
+
+
+def key_text(dataset: Dataset, cell: Cell) -> str:
+    """For the formats that have no place for the state of a key."""
+    if cell is None or isinstance(cell, str):
+        return cell or ""
+    raise unusable(dataset, "has a key that is not a value. The formats csv and json can hold it")
+
+
+def with_a_value(dataset: Dataset) -> Dataset:
+    """Rows of keys alone would leave no trace in a format that writes values, so each gets a 1."""
+    if not all(column.key for column in dataset.columns):
+        return dataset
+
+    def rows() -> Iterator[Sequence[Cell]]:
+        return ([*row, "1"] for row in rows_of(dataset))
+
+    present = Column(f"{dataset.name}_present", dataset.label, "integer")
+    return replace(dataset, columns=(*dataset.columns, present), rows=rows)
