@@ -6,7 +6,7 @@ import itertools
 import re
 import zipfile
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date, datetime, time, timedelta
 from decimal import Decimal
 from typing import Any
@@ -32,6 +32,8 @@ class TableRow:
     number: int
     #: As they were written, spaces included, and at least as many as the header has.
     cells: tuple[str, ...]
+    #: It had fewer cells than the header, as the last row of a file that was cut off has.
+    is_short: bool = False
 
 
 @dataclass(frozen=True)
@@ -43,6 +45,10 @@ class Table:
     separator: str | None
     #: What had to be assumed, for the import's warnings.
     notes: tuple[str, ...] = ()
+
+    @property
+    def is_workbook(self) -> bool:
+        return self.separator is None and self.header_row > 0
 
     @property
     def keys(self) -> tuple[str, ...]:
@@ -87,8 +93,11 @@ def read_table(
 
 def _split(text: str, separator: str, *, strict: bool = False) -> Iterator[list[str]]:
     csv.field_size_limit(2**31 - 1)
-    # Line ends inside a cell become \n too, so that a file reads alike from any system.
-    return csv.reader(io.StringIO(text, newline=None), delimiter=separator, strict=strict)
+    # Where rows end in \n, a \r is part of its cell. Elsewhere some program may have converted
+    # every line end, so those inside cells become \n and the file reads alike from any system.
+    first_end = re.search(r"\r|\n", text)
+    newline = "" if first_end and first_end[0] == "\n" else None
+    return csv.reader(io.StringIO(text, newline=newline), delimiter=separator, strict=strict)
 
 
 def _check_quotes(text: str, separator: str, name: str) -> None:
@@ -124,13 +133,17 @@ def _table(
 ) -> Table:
     numbered = itertools.islice(enumerate(rows, start=1), start - 1, None)
     header = _fitted(next(numbered)[1], 0)
-    body = [TableRow(n, _fitted(row, len(header))) for n, row in numbered if _is_filled(row)]
+    body = [
+        TableRow(number, _fitted(row, len(header)), len(row) < len(header))
+        for number, row in numbered
+        if _is_filled(row)
+    ]
     # A table that was pasted some columns in from the edge.
     indent = 0
     while not header[indent].strip() and not any(row.cells[indent].strip() for row in body):
         indent += 1
     if indent:
-        body = [TableRow(row.number, row.cells[indent:]) for row in body]
+        body = [replace(row, cells=row.cells[indent:]) for row in body]
     names = tuple(cell.strip() for cell in header[indent:])
     return Table(name, names, start, body, separator, tuple(notes))
 

@@ -1,8 +1,58 @@
 """REDCap import and export."""
 
-from trialbook_hookspecs import Manifest, hookimpl
+import click
+from flask import Blueprint
+
+from trialbook_hookspecs import Exporter, Manifest, MenuItem, TrailView, hookimpl
+from trialbook_redcap import views
+from trialbook_redcap.commands import redcap
+from trialbook_redcap.dictionary.exporting import write_dictionary
+from trialbook_redcap.records.exporting import write_records
 
 
 @hookimpl
 def manifest() -> Manifest:
-    return Manifest(title="redcap", description="REDCap import and export.", requires=("crf",))
+    return Manifest("REDCap", "Import and export data dictionaries and records.", requires=("crf",))
+
+
+@hookimpl(specname="commands")
+def command_line() -> list[click.Command]:
+    return [redcap]
+
+
+@hookimpl
+def blueprints() -> list[Blueprint]:
+    return [views.blueprint]
+
+
+@hookimpl
+def menu_items() -> list[MenuItem]:
+    return [MenuItem("Import from REDCap", "redcap.upload", "upload", "data", 60)]
+
+
+@hookimpl
+def exporters() -> list[Exporter]:
+    return [
+        Exporter(
+            "redcap-dictionary",
+            "REDCap data dictionary",
+            "The forms as REDCap's fields. What REDCap cannot do is noted in the annotations.",
+            write_dictionary,
+            ".csv",
+        ),
+        Exporter(
+            "redcap-records",
+            "REDCap records",
+            "Raw values in REDCap's flat layout. Text is exact, with no guard against formulas.",
+            write_records,
+            ".csv",
+        ),
+    ]
+
+
+@hookimpl
+def trail_views() -> list[TrailView]:
+    return [
+        TrailView("redcap_imports", "Columns of a REDCap import"),
+        TrailView("redcap_rows", "Row of a REDCap import"),
+    ]

@@ -1,0 +1,65 @@
+"""`trialbook redcap`."""
+
+import json
+from pathlib import Path
+
+import click
+
+from trialbook.sdk import MEGABYTE, enable_plugin, operator_study
+from trialbook_redcap.importing import import_project
+from trialbook_redcap.options import DATE_ORDERS, DECIMAL_MARKS
+from trialbook_redcap.sources import Upload
+
+_COMPANIONS = ("crf", "redcap", "exports", "odm")
+
+
+@click.group()
+def redcap() -> None:
+    """Move a project in from REDCap."""
+
+
+@redcap.command("import")
+@click.argument("name", metavar="STUDY")
+@click.argument(
+    "paths",
+    metavar="FILE...",
+    nargs=-1,
+    required=True,
+    type=click.Path(exists=True, dir_okay=False, path_type=Path),
+)
+@click.option("--json", "as_json", is_flag=True, help="Print the report as JSON.")
+@click.option("--encoding", help="For files that are neither Unicode nor Windows-1252.")
+@click.option("--date-order", type=click.Choice(list(DATE_ORDERS)), help="For rewritten dates.")
+@click.option(
+    "--decimal-mark", type=click.Choice(list(DECIMAL_MARKS)), help="For rewritten numbers."
+)
+@click.option("--missing-codes", metavar="CODES", help="Such as '-99, Not done | -98, Refused'.")
+def import_files(name: str, paths: tuple[Path, ...], as_json: bool, **options: str | None) -> None:
+    """Import a data dictionary, a record export and a form-event mapping, in any order.
+
+    The study is created if it does not exist.
+    """
+    with operator_study(name, create=True) as ctx:
+        for plugin in _COMPANIONS:
+            if plugin in ctx.platform.registry.installed and plugin not in ctx.plugins:
+                ctx = enable_plugin(ctx, plugin)
+        limit_mb = ctx.platform.settings.max_import_mb
+        uploads = [_upload(path, limit_mb) for path in paths]
+        given = {key: text for key, text in options.items() if text}
+        report = import_project(ctx, uploads, given, limit_mb=limit_mb)
+    if as_json:
+        click.echo(json.dumps(report.as_json(), indent=2))
+        return
+    for warning in report.warnings:
+        click.echo(": ".join(filter(None, ("Warning", warning.field, warning.message))), err=True)
+    click.echo(
+        f"Imported into {report.study}. Forms: {report.forms:,}. Fields: {report.fields:,}. "
+        f"Participants: {report.participants:,}. Values: {report.values:,}. "
+        f"Warnings: {len(report.warnings):,}."
+    )
+
+
+def _upload(path: Path, limit_mb: int) -> Upload:
+    with path.open("rb") as file:
+        # One byte past the limit is enough to be refused.
+        return Upload(click.format_filename(path.name), file.read(limit_mb * MEGABYTE + 1))

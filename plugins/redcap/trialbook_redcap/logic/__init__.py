@@ -1,0 +1,1 @@
+"""REDCap's logic: its parser, and translation to our language and back."""

@@ -1,0 +1,1 @@
+"""Flat record exports, in and out."""

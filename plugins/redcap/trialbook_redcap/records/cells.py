@@ -1,0 +1,99 @@
+"""An answer as REDCap's cells, and back."""
+
+import json
+from collections.abc import Mapping
+from typing import Any
+
+from trialbook.sdk import WITHHELD
+from trialbook_crf.api import Answers, Entry, Node
+from trialbook_hookspecs import InvalidValue
+from trialbook_redcap.layout import Instrument, Variable
+from trialbook_redcap.naming import OWNER
+
+#: Text by column.
+Cells = dict[str, str]
+TICKED = ("1", "TRUE", "True", "true")
+UNTICKED = ("", "0", "FALSE", "False", "false")
+#: In an entry's annotations: [cells as we write them, cells as they came], where those differ.
+AS_WRITTEN = "as_written"
+
+
+def raw_of(variable: Variable, cells: Mapping[str, str]) -> Any:
+    """What the field's type would parse. None if there is no answer."""
+    node = variable.node
+    if variable.is_checkbox:
+        ticked = [code for code, column in variable.columns.items() if cells.get(column) in TICKED]
+        chosen = [code for code in ticked if code not in node.missing_codes]
+        return chosen or (ticked[0] if ticked else None)
+    text = cells.get(variable.columns.get("", ""), "")
+    if not text.strip():
+        return None
+    is_file = node.type and node.type.holds_file and text not in node.missing_codes
+    return {"name": text} if is_file else text
+
+
+def stored_form(node: Node, raw: Any) -> Answers:
+    """What `import_entries` will make of it."""
+    if raw is None or node.type is None:
+        return Answers()
+    if isinstance(raw, str) and raw in node.missing_codes:
+        return Answers(missing={node.name: raw})
+    try:
+        return Answers({node.name: node.type.parse(raw, node.spec)})
+    except InvalidValue:
+        text = raw if isinstance(raw, str) else json.dumps(raw, ensure_ascii=False)
+        return Answers(unparsed={node.name: text})
+
+
+def cells_of(variable: Variable, release_id: int | None, answers: Answers) -> Cells:
+    if release_id not in variable.versions or not variable.columns:
+        return {}
+    node, part = variable.versions[release_id]
+    rows: list[str] = []
+    for section, index in zip(node.within, variable.rows, strict=True):
+        ids = answers.values.get(section.path(rows), ())
+        if index >= len(ids):
+            return {}
+        rows.append(ids[index])
+    value, code, unparsed = answers.at(node.path(rows))
+    if variable.is_checkbox:
+        ticked = value or _listed(unparsed) or [code]
+        if unparsed and not _listed(unparsed):
+            return dict.fromkeys(variable.columns.values(), unparsed)
+        return {column: str(int(each in ticked)) for each, column in variable.columns.items()}
+    if value is None:
+        return {variable.columns[""]: code or unparsed or ""}
+    text = (part.read(value) if part.read else value) or ""
+    if node.spec.settings.get("decimal_comma"):
+        text = text.replace(".", ",")
+    return {variable.columns[""]: text}
+
+
+def _listed(unparsed: str | None) -> list[str]:
+    """Ticks that a checkbox refused, such as "none" beside another, are kept as a JSON list."""
+    try:
+        codes = json.loads(unparsed) if unparsed and unparsed != WITHHELD else []
+    except ValueError:
+        return []
+    return codes if isinstance(codes, list) else []
+
+
+def status_code(status: str, unverified: bool) -> str:
+    return "2" if status == "complete" else "1" if unverified else "0"
+
+
+def entry_cells(instrument: Instrument, entry: Entry) -> Cells:
+    """An imported answer that nobody has changed goes out spelt as it came."""
+    cells = {instrument.status_column: status_code(entry.status, entry.unverified)}
+    for variable in instrument.variables:
+        cells |= cells_of(variable, entry.release_id, entry.answers)
+    for ours, theirs in entry.annotations.get(OWNER, {}).get(AS_WRITTEN, ()):
+        if all(cells.get(column) == text for column, text in ours.items()):
+            cells |= theirs
+    return cells
+
+
+def untouched_cells(instrument: Instrument) -> Cells:
+    """What REDCap writes for a form that nobody has opened. Other cells are empty."""
+    boxes = (c for each in instrument.variables if each.is_checkbox for c in each.columns.values())
+    return dict.fromkeys([*boxes, instrument.status_column], "0")

@@ -1,0 +1,148 @@
+"""Storing a record export in a study whose design is published."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from trialbook.sdk import (
+    FIRST_SITE,
+    Site,
+    StudyContext,
+    create_site,
+    import_participants,
+    list_participants,
+    list_sites,
+)
+from trialbook_crf.api import import_entries, readable_entries
+from trialbook_hookspecs import Problem
+from trialbook_redcap.layout import Layout, published_layout
+from trialbook_redcap.naming import GROUP, site_code
+from trialbook_redcap.options import Options
+from trialbook_redcap.records.lines import KEY_COLUMNS, Records
+from trialbook_redcap.records.placing import Placer
+from trialbook_redcap.records.remnants import keep_header, keep_remnant
+from trialbook_redcap.records.spreadsheets import restore
+from trialbook_redcap.report import Notice, Topic, rows_named
+from trialbook_redcap.sources import refusal
+
+
+@dataclass(frozen=True)
+class Stored:
+    participants: int = 0
+    #: Answers, whether or not they passed their checks.
+    values: int = 0
+    notices: tuple[Notice, ...] = ()
+
+
+@dataclass(frozen=True)
+class _Home:
+    participant_id: int
+    site_id: int
+
+
+def import_records(ctx: StudyContext, records: Records, options: Options) -> Stored:
+    layout = published_layout(ctx)
+    records = restore(records, layout, options)
+    notices = [*records.notices, *_unknown_columns(records, layout)]
+    placer = Placer(records, layout, {entry.address for entry in readable_entries(ctx)})
+    homes = _enrol(ctx, records, layout, placer.problems, notices)
+    placed = [
+        (line, result)
+        for line in records.lines
+        if line.record in homes
+        and (result := placer.place(line, homes[line.record].participant_id))
+    ]
+    if placer.problems:
+        raise refusal(placer.problems)
+    entries = [entry for _, result in placed for entry in result.entries]
+    numbers = {entry.address: line.number for line, result in placed for entry in result.entries}
+    for note in import_entries(ctx, entries):
+        placer.remarks[Topic.VALUES, note.field, note.message].append(numbers[note.address])
+    keep_header(ctx, list(placer.columns.values()))
+    for line, result in placed:
+        keep_remnant(ctx, result.remnant, homes[line.record].site_id)
+    notices += [
+        Notice(topic, field, f"{records.table.name}, {rows_named(rows)}: {message}")
+        for (topic, field, message), rows in placer.remarks.items()
+    ]
+    shown = layout.record_field.name if layout.record_field else None
+    values = sum(name != shown for entry in entries for name in entry.raw)
+    return Stored(len(homes), values, (*notices, *_files_named(records, layout)))
+
+
+def _enrol(
+    ctx: StudyContext,
+    records: Records,
+    layout: Layout,
+    problems: list[Problem],
+    notices: list[Notice],
+) -> dict[str, _Home]:
+    """By record id. A record that the study has already stays where it is."""
+    firsts = {line.record: line for line in reversed(records.lines)}
+    firsts |= {line.record: line for line in reversed(records.lines) if line.group}
+    present = {each.number: each for each in list_participants(ctx)}
+    removed = {each.number for each in list_participants(ctx, removed=True)}
+    groups = {line.group: None for line in records.lines if line.record not in present}
+    sites = _sites(ctx, groups, notices)
+    homes, arrivals = {}, {}
+    for record in dict.fromkeys(line.record for line in records.lines):
+        line, known = firsts[record], present.get(record)
+        if record in removed:
+            message = f"{record} has been removed from the study. Restore them, or leave them out."
+            problems.append(records.fault(line.number, layout.record_id, message))
+        elif known is None:
+            arrivals[record] = sites[line.group]
+        elif line.group and site_code(line.group) != known.site:
+            message = f"{record} is in the study already, at the site “{known.site}”."
+            problems.append(records.fault(line.number, GROUP, message))
+        else:
+            homes[record] = _Home(known.id, known.site_id)
+    ids = import_participants(ctx, arrivals.items())
+    return homes | {record: _Home(ids[record], site.id) for record, site in arrivals.items()}
+
+
+def _sites(ctx: StudyContext, groups: Mapping[str, None], notices: list[Notice]) -> dict[str, Site]:
+    """By access group."""
+    by_code = {site.code: site for site in list_sites(ctx)}
+    sites = {"": by_code.get(FIRST_SITE) or min(by_code.values(), key=lambda site: site.id)}
+    for group in filter(None, groups):
+        code = site_code(group)
+        if twin := next((other for other in sites if other and site_code(other) == code), None):
+            message = f"The groups “{twin}” and “{group}” would be one site. Rename one of them."
+            raise refusal([Problem(GROUP, message)])
+        if code not in by_code:
+            by_code[code] = create_site(ctx, {"code": code, "name": group})
+        sites[group] = by_code[code]
+    if "" in groups and len(by_code) > 1:
+        message = f"Records with no access group are at the site “{sites[''].name}”."
+        notices.append(Notice(Topic.STRUCTURE, "", message))
+    return sites
+
+
+def _unknown_columns(records: Records, layout: Layout) -> list[Notice]:
+    known = {c.lower() for each in layout.instruments.values() for c in each.columns}
+    known |= {layout.record_id.lower(), *KEY_COLUMNS}
+    message = "No field has this column. It is kept for the redcap-records export only."
+    given = {column.lower() for column in records.columns}
+    notices = [Notice(Topic.COLUMNS, c, message) for c in records.columns if c.lower() not in known]
+    absent = [
+        variable.name
+        for instrument in layout.instruments.values()
+        for variable in instrument.variables
+        if any(column.lower() not in given for column in variable.columns.values())
+    ]
+    if absent:
+        more = f" and {len(absent) - 20:,} more" if len(absent) > 20 else ""
+        message = f"{records.table.name} lacks the columns of {', '.join(absent[:20])}{more}."
+        notices.append(Notice(Topic.FILES, "", message))
+    return notices
+
+
+def _files_named(records: Records, layout: Layout) -> list[Notice]:
+    filled = {column for line in records.lines for column in line.cells}
+    message = "A record export holds only the names of uploaded files, so the files are not here."
+    return [
+        Notice(Topic.FILES, variable.name, message)
+        for instrument in layout.instruments.values()
+        for variable in instrument.variables
+        if variable.node.type and variable.node.type.holds_file and variable.name.lower() in filled
+    ]

@@ -1,0 +1,37 @@
+"""Which row of a flat export a form is on."""
+
+from dataclasses import dataclass
+
+from trialbook_crf.api import Address
+from trialbook_redcap.project import Event
+
+
+@dataclass(frozen=True)
+class RowKey:
+    event: str = ""
+    instrument: str = ""
+    #: 0 on a row that does not repeat.
+    instance: int = 0
+
+
+def repeats_whole(event: Event) -> bool:
+    """REDCap repeats an event or some of its forms, never both."""
+    return event.repeats and not any(event.forms.values())
+
+
+def key_of(address: Address, event: Event) -> RowKey:
+    if repeats_whole(event):
+        return RowKey(event.name, "", address.visit_instance)
+    name = event.name
+    if address.visit_instance > 1:
+        stem, arm, number = name.rpartition("_arm_")
+        name = f"{stem}_repeat_{address.visit_instance}{arm}{number}"
+    if event.forms[address.form]:
+        return RowKey(name, address.form, address.form_instance)
+    return RowKey(name)
+
+
+def forms_on(key: RowKey, event: Event) -> list[str]:
+    if key.instrument:
+        return [key.instrument] if key.instrument in event.forms else []
+    return [form for form, repeats in event.forms.items() if not repeats]

@@ -1,0 +1,49 @@
+"""What an imported file held that is no answer: its rows, its columns, and cells of no form.
+
+They are kept so that an export gives the file back, without an entry for each untouched form.
+"""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+
+from trialbook.sdk import StudyContext
+from trialbook_redcap.records.keys import RowKey
+
+
+@dataclass(frozen=True)
+class Remnant:
+    participant_id: int
+    key: RowKey
+    #: Those that became entries.
+    entered_forms: Sequence[str]
+    #: Those that were empty throughout, where REDCap usually writes zeros.
+    blank_forms: Sequence[str]
+    cells: Mapping[str, str]
+
+
+def keep_header(ctx: StudyContext, header: Sequence[str]) -> None:
+    ctx.db.insert("redcap_imports", study_id=ctx.study.id, header=list(header))
+
+
+def keep_remnant(ctx: StudyContext, remnant: Remnant, site_id: int) -> None:
+    ctx.db.insert(
+        "redcap_rows",
+        study_id=ctx.study.id,
+        site_id=site_id,
+        participant_id=remnant.participant_id,
+        **vars(remnant.key),
+        entered_forms=list(remnant.entered_forms),
+        blank_forms=list(remnant.blank_forms),
+        cells=dict(remnant.cells),
+    )
+
+
+def imported_headers(ctx: StudyContext) -> list[list[str]]:
+    return [row.header for row in ctx.db.rows("select header from redcap_imports order by id")]
+
+
+def remnants(ctx: StudyContext) -> Iterator[Remnant]:
+    """By participant id, and then as they came. The caller applies the reader's rights."""
+    for row in ctx.db.stream("select * from redcap_rows order by participant_id, id"):
+        key = RowKey(row.event, row.instrument, row.instance)
+        yield Remnant(row.participant_id, key, row.entered_forms, row.blank_forms, row.cells)
