@@ -52,13 +52,13 @@ def known_zone(name: str) -> None:
         raise ValidationError("Choose a time zone such as Europe/Paris.")
 
 
-def load(schema: Schema, data: Any) -> dict[str, Any]:
+def load(schema: Schema, data: Any, outcome: str = "Nothing was saved.") -> dict[str, Any]:
     """The checked values, or Invalid with every fault by its place."""
     check_storable(data)
     try:
         loaded: dict[str, Any] = schema.load(data)
     except ValidationError as error:
-        raise Invalid("Nothing was saved.", problems_in(error.messages, data)) from error
+        raise Invalid(outcome, problems_in(error.messages, data)) from error
     return loaded
 
 

@@ -17,7 +17,7 @@ class Hidden(Enum):
     HIDDEN = "hidden"
 
 
-#: The question was not asked, because logic hid it.
+#: The question was not asked, because logic hid it or that version of the form lacked it.
 HIDDEN = Hidden.HIDDEN
 
 

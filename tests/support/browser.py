@@ -14,7 +14,7 @@ from trialbook.accounts.passwords import store_password
 SCREENSHOTS = Path(__file__).parents[2] / "build" / "screenshots"
 PASSWORD = "four unrelated test words"
 # Chromium logs every refusal that a test provokes on purpose.
-_REFUSAL = re.compile(r"Failed to load resource: .* status of (401|409|422)")
+_REFUSAL = re.compile(r"Failed to load resource: .* status of (400|401|409|422)")
 
 expect.set_options(timeout=20_000)
 
@@ -105,4 +105,5 @@ def visitor(chromium, request):
     yield open_browser
     for each in opened:
         each.page.context.close()
-    assert not [error for each in opened for error in each.errors]
+    errors = [error for each in opened for error in each.errors]
+    assert not errors, errors

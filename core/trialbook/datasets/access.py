@@ -18,7 +18,10 @@ def readable_datasets(ctx: StudyContext) -> list[Dataset]:
     return [
         _restricted(ctx, dataset)
         for dataset in offered
-        if ctx.can(dataset.permission) and ctx.has_role_among(dataset.roles)
+        if ctx.can(dataset.permission)
+        and ctx.has_role_among(dataset.roles)
+        # Without a key its rows would be ambiguous, and their order could give the key away.
+        and all(_may_read(ctx, column) for column in dataset.columns if column.key)
     ]
 
 

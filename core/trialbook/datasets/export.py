@@ -31,7 +31,7 @@ def export(
     """Write one snapshot of the committed data. The destination appears whole or not at all."""
     ctx.require("data.export")
     exporter = get_exporter(ctx, name)
-    checked = load(exporter.options(), options or {})
+    checked = load(exporter.options(), options or {}, "Nothing was exported.")
     _check_destination(exporter, destination)
     try:
         destination.parent.mkdir(parents=True, exist_ok=True)

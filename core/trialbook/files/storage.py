@@ -67,7 +67,8 @@ def find_file(ctx: StudyContext, file_id: int) -> StoredFile | None:
 
 
 def open_file(ctx: StudyContext, file: StoredFile) -> IO[bytes]:
-    return _intact_path(ctx, file.sha256).open("rb")
+    # Unbuffered: gunicorn sends from the descriptor's position, which a buffered seek leaves alone.
+    return _intact_path(ctx, file.sha256).open("rb", buffering=0)
 
 
 def _intact_path(ctx: StudyContext, digest: str) -> Path:

@@ -9,7 +9,7 @@ from trialbook.platform import Platform, open_platform
 from trialbook.plugins.registry import Registry
 from trialbook.services.valkey import redis_address
 from trialbook.settings import Settings
-from trialbook.testing.trial import Client, Trial
+from trialbook.testing.harness import Client, Trial
 from trialbook.web.app import create_app
 
 __all__ = ["Client", "Trial", "app", "platform", "plugin_registry", "redis_url", "trial"]

@@ -147,7 +147,8 @@ class _Table:
                 start += ["unverified" if row.unverified else row.status, str(form.item.number)]
             for place, numbers in self._places(answers):
                 cells = [*start, *numbers]
-                cells += [None] * (len(self.columns) - len(cells))
+                # What the entry's version did not have was not asked, like what logic hides.
+                cells += [HIDDEN] * (len(self.columns) - len(cells))
                 for node, readers in self._fields[row.release_id]:
                     _fill(cells, readers, answers, node.path(place))
                 yield cells

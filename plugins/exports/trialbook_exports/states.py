@@ -5,7 +5,7 @@ from trialbook_hookspecs import Cell, Choice, Column, Hidden, Missing, Unparsed
 STATES = (
     Choice("answered", "Answered"),
     Choice("not_answered", "Not answered"),
-    Choice("hidden", "Hidden by logic"),
+    Choice("hidden", "Not asked: hidden by logic, or not in that version of the form"),
     Choice("missing", "A missing-data code, which follows a colon"),
     Choice("unparsed", "Imported text that does not fit the type, which follows a colon"),
 )

@@ -9,6 +9,16 @@ export function formatted(tag, attributes, html) {
   return node;
 }
 
+let pressing = false;
+addEventListener("mousedown", () => (pressing = true), true);
+addEventListener("mouseup", () => (pressing = false), true);
+
+/** A message that appears between press and release would move the button from under the pointer. */
+function afterClick(step) {
+  if (pressing) addEventListener("mouseup", () => setTimeout(step), { once: true });
+  else step();
+}
+
 export class FieldView {
   constructor(form, node, rows) {
     Object.assign(this, { form, node, rows, path: pathOf(node, rows), type: form.types.get(node.type) });
@@ -43,8 +53,10 @@ export class FieldView {
     );
     this.element.addEventListener("focusout", () => {
       if (!this.typing) return;
-      this.typing = false;
-      this.update();
+      afterClick(() => {
+        this.typing = false;
+        this.update();
+      });
     });
   }
 

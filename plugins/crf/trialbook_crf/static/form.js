@@ -122,7 +122,7 @@ export class Form {
     const node = this.nodeAt(path);
     if (!node) return "";
     const rows = this.rowsAt(path);
-    const steps = node.within.map((section, index) => `${section.text} ${this.rowsOf(pathOf(section, rows)).indexOf(rows[index]) + 1 || ""}`);
+    const steps = node.within.map((section, index) => `${section.text} ${this.rowsOf(pathOf(section, rows)).indexOf(rows[index]) + 1 || "(another row)"}`);
     return [...steps, node.text].join(", ");
   }
 }

@@ -60,7 +60,7 @@ class Trial:
 
     @contextmanager
     def as_role(self, role: str, site: str = FIRST_SITE) -> Iterator[StudyContext]:
-        """One transaction as a member. `site` applies to the roles that work at one."""
+        """One transaction as a member. A study-wide role has all sites, unless another is named."""
         with self.platform.acting_as(self.user(role, site).actor("test")) as ctx:
             study = get_study(ctx, self.study.id)
             yield enter_study(ctx, study, member_grant(ctx, study))
@@ -70,7 +70,7 @@ class Trial:
             with self.as_operator() as ctx:
                 email = f"{role}.{site}@{self.study.slug}.example"
                 user = self._users[role, site] = insert_user(ctx, email=email, name=f"Test {role}")
-                sites = [site] if role in SITE_ROLES else []
+                sites = [site] if role in SITE_ROLES or site != FIRST_SITE else []
                 insert_membership(ctx, user.id, {"role": role, "sites": sites})
         return self._users[role, site]
 

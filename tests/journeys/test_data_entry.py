@@ -1,0 +1,223 @@
+"""What a coordinator does in a form, and what goes wrong while they do it."""
+
+import pytest
+from playwright.sync_api import expect
+
+from tests.support.forms import Sheet, calculated, choices, field, form, section, single_form
+
+YES_NO = {"choices": choices("yes", "no")}
+
+
+@pytest.fixture
+def open_form(trial, server, visitor):
+    def open_as(sheet, role="coordinator"):
+        user = visitor(server.url).join(trial, role)
+        user.page.goto(f"{trial.study.address}/{sheet.path}")
+        expect(user.page.locator("[aria-busy]")).to_have_count(0)
+        return user
+
+    return open_as
+
+
+def type_in(user, path, text):
+    box = user.field(path).locator("input[type=text], textarea").first
+    box.fill(text)
+    box.blur()
+
+
+def test_every_type_is_filled_in_and_shown_again(trial, open_form, tmp_path):
+    three = {"choices": choices("a", "b", "c")}
+    typed = ("text", "textarea", "number", "integer", "date", "datetime", "time")
+    items = [field(name, name) for name in (*typed, "slider", "file", "signature")]
+    items += [field(name, name, settings=three) for name in ("radio", "dropdown", "likert")]
+    items += [
+        field("checkbox", "checkbox", settings={**three, "exclusive": ["c"]}),
+        field("long_list", "dropdown", settings={"choices": choices(*map(str, range(100)))}),
+        field("matrix", "matrix", settings={**YES_NO, "rows": choices("x", "y")}),
+        field("lookup", "lookup", settings={"options": "terms"}),
+        field("constructor", "integer", missing_codes=choices("ND")),
+        field("untouched", "slider"),
+        field("about", "descriptive", label="<b>Bold</b><img src=x onerror=alert(1)>"),
+        calculated("total", "{number} + {integer} + {slider}"),
+    ]
+    trial.publish(
+        form={"f": form(*items)},
+        option_list={"terms": {"label": "T", "options": choices("T1", "T2")}},
+    )
+    sheet = Sheet(trial, trial.add_participant())
+    user = open_form(sheet)
+    page = user.page
+    entered = ["</script> é", "two\nlines", "0.10", "2", "20240229", "2024-02-29 8:05", "0930"]
+    for name, text in zip(typed, entered, strict=True):
+        type_in(user, name, text)
+    user.field("slider").get_by_role("slider").press("ArrowRight")
+    expect(user.field("total").get_by_role("status")).to_have_text("53.1")
+    (tmp_path / "scan.pdf").write_bytes(b"a scan")
+    user.field("file").locator("input").set_input_files(tmp_path / "scan.pdf")
+    user.sees("scan.pdf")
+    pad = user.field("signature").locator("canvas")
+    pad.drag_to(pad, source_position={"x": 20, "y": 20}, target_position={"x": 200, "y": 90})
+    for name in ("radio", "likert"):
+        user.field(name).get_by_label("Choice b").check()
+    user.field("dropdown").get_by_role("combobox").select_option("Choice c")
+    for code in "cab":
+        user.field("checkbox").get_by_label(f"Choice {code}").check()
+    page.get_by_label("Choice y: Choice no").check()
+    for name, query in (("long_list", "77"), ("lookup", "t2")):
+        user.field(name).locator(".ts-control input").press_sequentially(query)
+        user.field(name).locator(".ts-dropdown").get_by_role("option", name=query).click()
+    page.get_by_label("Why Constructor is missing").select_option("ND")
+    expect(user.field("about").locator("b")).to_have_text("Bold")
+    user.look("all-types")
+    user.press("Save draft")
+    user.sees("is saved as a draft")
+
+    answers = sheet.read().answers
+    values = dict(answers.values)
+    assert (values.pop("file")["name"], values.pop("signature")["name"]) == (
+        "scan.pdf",
+        "signature.png",
+    )
+    assert values == {
+        "text": "</script> é",
+        "textarea": "two\nlines",
+        "number": "0.10",
+        "integer": "2",
+        "slider": "51",
+        "date": "2024-02-29",
+        "datetime": "2024-02-29 08:05",
+        "time": "09:30",
+        "total": "53.1",
+        "radio": "b",
+        "likert": "b",
+        "dropdown": "c",
+        "checkbox": ["a", "b"],
+        "long_list": "77",
+        "matrix": {"y": "no"},
+        "lookup": "T2",
+    }
+    assert answers.missing == {"constructor": "ND"}
+    user.press("Save draft")
+    user.sees("is saved as a draft")
+    assert sheet.read().revision == 1
+
+    reader = open_form(sheet, "monitor")
+    expect(reader.field("lookup")).to_contain_text("Choice T2 (T2)")
+    expect(reader.field("number").get_by_role("textbox")).to_be_disabled()
+    expect(reader.field("signature").locator("img")).to_have_js_property("naturalWidth", 320)
+    expect(reader.page.get_by_role("button", name="Save draft")).to_have_count(0)
+    reader.look("read-only")
+    with reader.page.expect_download() as download:
+        reader.follow("scan.pdf")
+    assert download.value.path().read_bytes() == b"a scan"
+
+
+def test_logic_reacts_and_errors_stand_beside_their_fields(trial, open_form):
+    readings = section(
+        "readings",
+        field("value", "integer", checks=[{"type": "range", "max": 300}]),
+        repeat={"min": 1, "max": 2},
+    )
+    first = [
+        readings,
+        calculated("average", "mean({value}) + {offset}"),
+        field("why", show_if="{average} > 150", default="stress"),
+    ]
+    second = [
+        field("name", required=True),
+        field("age", "integer", checks=[{"type": "range", "max": 99, "severity": "soft"}]),
+    ]
+    pages = [{"label": "Readings", "items": first}, {"label": "Person", "items": second}]
+    trial.publish(
+        form={"f": {"label": "Visit", "pages": pages}, "g": form(field("offset", "integer"))}
+    )
+    person = trial.add_participant()
+    Sheet(trial, person, "g").save({"offset": "1"})
+    sheet = Sheet(trial, person)
+    user = open_form(sheet)
+    boxes = user.page.get_by_role("textbox", name="Value")
+    boxes.fill("140")
+    expect(user.field("why")).to_be_hidden()
+    user.press("Add to Readings")
+    user.page.keyboard.type("400")
+    expect(user.page.get_by_role("button", name="Add to Readings")).to_be_hidden()
+    expect(user.field("average")).to_contain_text("271")
+    expect(user.field("why").get_by_role("textbox")).to_have_value("stress")
+    user.press("Next page")
+    type_in(user, "age", "104")
+    user.sees("Check: Expected at most 99.")
+    user.press("Save as complete")
+    user.sees("2 fields need attention")
+    expect(boxes.nth(1)).to_be_focused()
+    expect(boxes.nth(1)).to_have_value("400")
+    user.look("errors")
+    boxes.nth(1).fill("200")
+    user.press("Save as complete")
+    expect(user.field("name")).to_contain_text("This is required.")
+    user.page.keyboard.type("typed on the keyboard")
+    user.press("Save as complete")
+    user.sees("Visit is saved as complete")
+    assert {"average": "171", "why": "stress", "age": "104"}.items() <= sheet.values.items()
+
+    user.follow("Visit")
+    user.page.once("dialog", lambda dialog: dialog.accept())
+    user.press("Remove Readings 2")
+    expect(user.field("why")).to_be_hidden()
+    user.page.get_by_label("Reason for change").fill("Second reading was another person's")
+    user.press("Save as complete")
+    expect(user.page.get_by_role("dialog")).to_contain_text("Why: stress")
+    user.look("erase")
+    user.press("Erase and save")
+    user.sees("Visit is saved as complete")
+    assert (sheet.values["average"], "why" in sheet.values) == ("141", False)
+
+
+def test_a_stale_save_shows_both_versions_and_loses_nothing(trial, open_form):
+    rows = section("rows", field("item"), repeat={})
+    sheet = single_form(
+        trial, field("mine"), field("theirs"), field("keep"), field("give_way"), rows
+    )
+    user = open_form(sheet)
+    for name in ("mine", "keep", "give_way"):
+        type_in(user, name, f"my {name}")
+    user.press("Add to Rows")
+    user.page.keyboard.type("my row")
+    other = {
+        "theirs": "their own",
+        "keep": "their keep",
+        "give_way": "their give_way",
+        "rows": ["t"],
+        "rows.t.item": "their row",
+    }
+    sheet.save(other, role="pi")
+    user.press("Save draft")
+    dialog = user.page.get_by_role("dialog")
+    expect(dialog.get_by_role("row", name="Keep")).to_contain_text("their keepmy keep")
+    dialog.get_by_label("their give_way").check()
+    user.look("both-versions")
+    user.press("Combine and review")
+    user.sees("Both sets of changes are on the page")
+    user.press("Save draft")
+    user.sees("is saved as a draft")
+    texts = {value for value in sheet.values.values() if isinstance(value, str)}
+    assert texts == {"my mine", "their own", "my keep", "their give_way", "my row", "their row"}
+
+
+def test_nothing_typed_is_lost_to_the_idle_time_out(trial, open_form):
+    sheet = single_form(trial, field("note"))
+    user = open_form(sheet)
+    type_in(user, "note", "a long note")
+    account = trial.user("coordinator")
+    with trial.as_operator() as ctx:
+        ctx.db.run(
+            "update browser_sessions set last_seen = '2001-01-01' where user_id = %(id)s",
+            id=account.id,
+        )
+    user.press("Save draft")
+    user.sees("You were signed out")
+    form_page, user.page = user.page, user.page.context.new_page()
+    user.sign_in(account.email)
+    user.page = form_page
+    user.press("Save draft")
+    user.sees("is saved as a draft")
+    assert sheet.values == {"note": "a long note"}

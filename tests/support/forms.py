@@ -1,0 +1,69 @@
+"""Short ways to write a form and fill it in."""
+
+import pytest
+
+from trialbook.sdk import Refusal
+from trialbook_crf.api import Address, get_entry, save_entry
+
+
+def field(name, type="text", **more):
+    return {"name": name, "type": type, "label": name.replace("_", " ").capitalize(), **more}
+
+
+def calculated(name, expression, **more):
+    return field(name, "calculated", settings={"expression": expression}, **more)
+
+
+def section(name, *items, **more):
+    return field(name, "section", items=list(items), **more)
+
+
+def choices(*codes):
+    return [{"code": code, "label": f"Choice {code}"} for code in codes]
+
+
+def form(*items, label="Test form", **more):
+    return {"label": label, "pages": [{"items": list(items)}], **more}
+
+
+def visit(position, *forms, **more):
+    activities = [{"name": name} for name in forms]
+    return {"label": f"Visit {position}", "position": position, "activities": activities, **more}
+
+
+class Sheet:
+    """One entry, saved as a coordinator unless another role is named."""
+
+    def __init__(self, trial, participant, form="f", visit="main", **instances):
+        self.trial = trial
+        self.address = a = Address(participant.id, visit, form, **instances)
+        self.path = (
+            f"participants/{a.participant_id}/visits/{a.visit}/{a.visit_instance}"
+            f"/forms/{a.form}/{a.form_instance}"
+        )
+
+    def read(self, role="pi"):
+        with self.trial.as_role(role) as ctx:
+            return get_entry(ctx, self.address)
+
+    @property
+    def values(self):
+        return self.read().answers.values
+
+    def save(self, answers=None, role="coordinator", **more):
+        request = {"revision": self.read().revision, "answers": answers or {}, **more}
+        with self.trial.as_role(role) as ctx:
+            return save_entry(ctx, self.address, request)
+
+    def refused(self, answers=None, **more):
+        """Gives the problems by place, having checked that nothing changed."""
+        before = self.read()
+        with pytest.raises(Refusal) as caught:
+            self.save(answers, **more)
+        assert self.read() == before
+        return {p.where: p.message for p in caught.value.problems} or caught.value.message
+
+
+def single_form(trial, *items, **more):
+    trial.publish(form={"f": form(*items, **more)})
+    return Sheet(trial, trial.add_participant())
