@@ -102,16 +102,12 @@ def test_an_idempotency_key_records_once_even_at_the_same_moment(trial):
 
 
 def test_cursor_paging(trial):
-    for _ in range(3):
-        trial.add_participant()
+    for number in ("T-1", "10", "9"):
+        trial.add_participant(number=number)
     api = trial.api("pi")
     first = api.get("participants?limit=2").json
     second = api.get(f"participants?limit=2&after={first['next']}").json
-    assert [each["number"] for each in first["items"] + second["items"]] == [
-        "T-001",
-        "T-002",
-        "T-003",
-    ]
+    assert [each["number"] for each in first["items"] + second["items"]] == ["9", "10", "T-1"]
     assert second["next"] is None
 
 

@@ -147,7 +147,7 @@ create table participants (
     unique (id, site_id, study_id),
     check ((removed_at is null) = (removal_reason is null))
 );
-create index on participants (study_id, id);
+create index on participants (study_id, rtrim(number, '0123456789'), length(number), number);
 select protect_table('participants', 'participant');
 
 create table files (

@@ -112,14 +112,15 @@ def list_participants(
     limit: int | None = None,
     offset: int = 0,
 ) -> list[Participant]:
-    """In order of number."""
+    """In order of number, with 9 before 10."""
     ctx.require("participants.read")
     return ctx.db.all(
         Participant,
-        f"""{_SELECT} where p.number ilike %(search)s and p.number > %(after)s
+        f"""{_SELECT} where p.number ilike %(search)s
+            and ({_order("p.number")}) > ({_order("%(after)s::text")})
             and %(site)s in ('', s.code) and %(status)s in ('', p.status)
             and (p.removed_at is not null) = %(removed)s
-            order by p.number limit %(limit)s offset %(offset)s""",
+            order by {_order("p.number")} limit %(limit)s offset %(offset)s""",
         search=contains(search),
         site=site,
         status=status,
@@ -128,6 +129,10 @@ def list_participants(
         limit=limit,
         offset=offset,
     )
+
+
+def _order(number: str) -> str:
+    return f"rtrim({number}, '0123456789'), length({number}), {number}"
 
 
 def count_participants(ctx: StudyContext) -> dict[tuple[int, str], int]:
