@@ -76,7 +76,7 @@ def read_table(
     text, separators = decoded.text, _SEPARATORS
     if hint := re.match(r'"?sep=(.)"?(\r\n|\r|\n)', text):
         text, separators = text[hint.end() :], hint[1]
-    best = {each: _find_header(_split(text, each), score) for each in separators}
+    best = {each: _find_header(_split(_lines(text), each), score) for each in separators}
     separator = max(separators, key=lambda each: best[each][0])
     points, header_row = best[separator]
     if not points:
@@ -87,31 +87,73 @@ def read_table(
             f"{name} is not UTF-8, and was read as {decoded.assumed_encoding}. If accented letters "
             "look wrong, name its encoding with the encoding option (--encoding)."
         )
-    _check_quotes(text, separator, name)
-    return _table(name, _split(text, separator), header_row, separator, notes)
+    rows, mended = _checked_rows(text, separator, name, header_row)
+    notes += [
+        f"In {name}, row {number} has quotation marks that are not doubled. They were read as text."
+        for number in mended
+    ]
+    return _table(name, rows, header_row, separator, notes)
 
 
-def _split(text: str, separator: str, *, strict: bool = False) -> Iterator[list[str]]:
-    csv.field_size_limit(2**31 - 1)
+def _lines(text: str) -> Iterator[str]:
     # Where rows end in \n, a \r is part of its cell. Elsewhere some program may have converted
     # every line end, so those inside cells become \n and the file reads alike from any system.
     first_end = re.search(r"\r|\n", text)
-    newline = "" if first_end and first_end[0] == "\n" else None
-    return csv.reader(io.StringIO(text, newline=newline), delimiter=separator, strict=strict)
+    return io.StringIO(text, newline="" if first_end and first_end[0] == "\n" else None)
 
 
-def _check_quotes(text: str, separator: str, name: str) -> None:
-    """A quotation mark left open would swallow the rows after it without a sound."""
-    number = 0
-    try:
-        for number, _ in enumerate(_split(text, separator, strict=True), start=1):  # noqa: B007
-            pass
-    except csv.Error as error:
-        problem = Problem(
-            f"{name}, row {number + 1}",
-            'A quotation mark is not closed, or is not doubled ("") inside a quoted cell.',
-        )
-        raise Invalid(f"{name} cannot be read as a table.", [problem]) from error
+def _split(lines: Iterable[str], separator: str, *, strict: bool = False) -> Iterator[list[str]]:
+    csv.field_size_limit(2**31 - 1)
+    return csv.reader(lines, delimiter=separator, strict=strict)
+
+
+def _checked_rows(
+    text: str, separator: str, name: str, header_row: int
+) -> tuple[list[list[str]], list[int]]:
+    """Also gives the numbers of the rows that had to be mended.
+
+    A quotation mark left open would swallow the rows after it without a sound. So a row is only
+    mended if it is on one line, and then has just as many cells as the header.
+    """
+    rows: list[list[str]] = []
+    mended: list[int] = []
+    taken: list[str] = []
+
+    def watched() -> Iterator[str]:
+        for line in _lines(text):
+            taken.append(line)
+            yield line
+
+    reader = _split(watched(), separator, strict=True)
+    while True:
+        taken.clear()
+        try:
+            rows.append(next(reader))
+        except StopIteration:
+            return rows, mended
+        except csv.Error as error:
+            cells = _loosely_quoted(taken[0], separator) if len(taken) == 1 else None
+            if cells is None or len(rows) < header_row or len(cells) != len(rows[header_row - 1]):
+                problem = Problem(
+                    f"{name}, row {len(rows) + 1}",
+                    'A quotation mark is not closed, or is not doubled ("") inside a quoted cell.',
+                )
+                raise Invalid(f"{name} cannot be read as a table.", [problem]) from error
+            rows.append(cells)
+            mended.append(len(rows))
+
+
+def _loosely_quoted(line: str, separator: str) -> list[str] | None:
+    """Only a quotation mark before a separator closes its cell."""
+    mark = re.escape(separator)
+    cell = re.compile(f'"((?:[^"]|""|"(?!{mark}))*+)"{mark}|(?!")([^{mark}]*){mark}')
+    rest, cells, position = line.rstrip("\r\n") + separator, [], 0
+    while position < len(rest):
+        if (match := cell.match(rest, position)) is None:
+            return None
+        cells.append(match[2] if match[1] is None else match[1].replace('""', '"'))
+        position = match.end()
+    return cells
 
 
 def _find_header(rows: Iterable[Sequence[str]], score: HeaderScore) -> tuple[int, int]:

@@ -18,6 +18,8 @@ _ASK = "Name its encoding with the encoding option (--encoding), or save it as U
 # Greek, East Asian), or a symbol or a capital in the middle of a word (Central European, Mac, DOS).
 _NOT_WESTERN = re.compile(
     r"[À-ÿ]{4}|[a-z][¡-¬¯±-³¶¸-¾ƒ†‡ˆ‰‹›˜‚„][a-z]|[a-z][À-ÖØ-ÞŠŒŽŸ][a-z]|[À-ÿ][¡-¬¯±¶¸¹¼-¾][À-ÿ]"
+    # Chinese and Korean take two such bytes for each character, and Japanese kana begin with one.
+    r"|([¡-ÿ])(?!\1)[¡-ÿ]{3}|(?:ƒ.){2}"
 )
 
 

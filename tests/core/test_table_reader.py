@@ -1,0 +1,119 @@
+"""The one reader of tables, and what it stands on: encodings and dates."""
+
+import io
+from datetime import date, time
+
+import pytest
+import xlsxwriter
+
+from trialbook.errors import Invalid, TooLarge
+from trialbook.files.dates import AmbiguousDate, infer_date_order, read_date
+from trialbook.files.tables import read_table
+from trialbook.files.text import decode
+
+TEXT = 'id,name\n007,"Zoë, ""Z""\nnext"\n8,\n'
+CELLS = [("007", 'Zoë, "Z"\nnext'), ("8", "")]
+
+
+def read(data, **options):
+    data = data.encode() if isinstance(data, str) else data
+    score = lambda keys: len({"id", "name"} & set(keys))  # noqa: E731
+    return read_table(data, "t.csv", score, **{"limit_mb": 1, **options})
+
+
+@pytest.mark.parametrize(
+    "data",
+    [
+        *(
+            TEXT.encode(name)
+            for name in ("utf-8", "utf-8-sig", "utf-16", "utf-16-be", "utf-32", "cp1252")
+        ),
+        *(TEXT.replace("\n", end) for end in ("\r\n", "\r")),
+        'sep=;\nid;name\n007;"Zoë, ""Z""\nnext"\n8;\n',
+        'A title\n\n ID \tName\n\t\n007\t"Zoë, ""Z""\nnext"\n8\n',
+        ',id,name,,\n,007,"Zoë, ""Z""\nnext",,\n,8,,,\n',
+    ],
+)
+def test_any_way_of_saving_reads_alike(data):
+    table = read(data)
+    assert table.keys == ("id", "name")
+    assert [row.cells for row in table.rows] == CELLS
+
+
+def test_carriage_return_is_part_of_a_cell_where_rows_end_without_one():
+    assert read('id,name\n1,"a\r\nb"\n').rows[0].cells == ("1", "a\r\nb")
+
+
+def test_quotes_that_were_not_doubled_are_read_where_the_row_then_fits():
+    table = read('id,name\n1,"<a href="x">one, ""two""</a>"\n2,b\n')
+    assert [row.cells for row in table.rows] == [("1", '<a href="x">one, "two"</a>'), ("2", "b")]
+    assert "row 2" in table.notes[0]
+    for rows in ('1,"open\n2,"b"\n', '1,"say "a", b"\n'):
+        with pytest.raises(Invalid, match="row 2"):
+            read(f"id,name\n{rows}")
+
+
+def test_rows_keep_their_numbers_and_say_if_they_are_ragged():
+    rows = read("Title\nid,name\n\n1\n2,a,b\n").rows
+    assert [(row.number, row.cells, row.is_short) for row in rows] == [
+        (4, ("1", ""), True),
+        (5, ("2", "a", "b"), False),
+    ]
+
+
+def test_workbook_cells_read_as_they_are_shown():
+    buffer = io.BytesIO()
+    with xlsxwriter.Workbook(buffer, {"default_date_format": "yyyy-mm-dd"}) as book:
+        book.add_worksheet("Notes").write(0, 0, "Read me")
+        sheet = book.add_worksheet("Data")
+        sheet.write_row(0, 0, ["id", "name"])
+        sheet.write_row(1, 0, [7, 0.1 + 0.2, date(2024, 3, 25), True])
+        sheet.write_datetime(1, 4, time(9, 5), book.add_format({"num_format": "hh:mm"}))
+    table = read(buffer.getvalue())
+    assert table.rows[0].cells == ("7", "0.3", "2024-03-25", "TRUE", "09:05")
+    assert table.is_workbook
+    assert "Notes" in table.notes[0]
+
+
+def test_what_cannot_be_read_is_refused():
+    assert read("a,b\n1,2\n") is None
+    with pytest.raises(Invalid, match="row 2: A quotation mark"):
+        read('id,name\n1,"open\n2,b\n')
+    with pytest.raises(Invalid, match="workbook"):
+        read(b"PK\x03\x04broken")
+    with pytest.raises(TooLarge):
+        read(TEXT, limit_mb=0)
+
+
+def test_an_unclear_encoding_is_asked_for():
+    foreign = {"cp1251": "Возраст", "gbk": "骨矿", "cp949": "돕바", "cp932": "キシエコ"}
+    for data in (*(text.encode(name) for name, text in foreign.items()), "é ü".encode() + b"\xe9"):
+        with pytest.raises(Invalid, match="--encoding"):
+            decode(data, "t.csv")
+    assert decode("Возраст".encode("cp1251"), "t.csv", "cp1251").text == "Возраст"
+    assert decode("Zoë".encode("cp1252"), "t.csv").assumed_encoding == "Windows-1252"
+
+
+@pytest.mark.parametrize(
+    ("text", "order", "expected"),
+    [
+        ("2024/3/5", None, "2024-03-05"),
+        ("25.03.2024", None, "2024-03-25"),
+        ("1/2/2024", "mdy", "2024-01-02"),
+        ("1/2/2024 12:05 AM", "dmy", "2024-02-01 00:05"),
+        ("5-Mar-2024", None, "2024-03-05"),
+        ("March 5, 2024", None, "2024-03-05"),
+        ("30/02/2024", None, None),
+        ("soon", None, None),
+    ],
+)
+def test_dates(text, order, expected):
+    assert read_date(text, order) == expected
+
+
+def test_a_date_is_never_guessed():
+    for text in ("01/02/2024", "25/03/24"):
+        with pytest.raises(AmbiguousDate):
+            read_date(text, None)
+    assert infer_date_order(["01/02/2024", "25/03/2024"]) == "dmy"
+    assert infer_date_order(["03/25/2024", "25/03/2024"]) is None
