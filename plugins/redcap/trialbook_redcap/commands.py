@@ -1,5 +1,6 @@
 """`trialbook redcap`."""
 
+import gc
 import json
 from pathlib import Path
 
@@ -39,6 +40,8 @@ def import_files(name: str, paths: tuple[Path, ...], as_json: bool, **options: s
 
     The study is created if it does not exist.
     """
+    # A large design is millions of small objects that all stay, and collecting them costs seconds.
+    gc.set_threshold(200_000)
     with operator_study(name, create=True) as ctx:
         for plugin in _COMPANIONS:
             if plugin in ctx.platform.registry.installed and plugin not in ctx.plugins:

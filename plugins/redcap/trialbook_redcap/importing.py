@@ -63,7 +63,8 @@ def _import(
     table = reader.records(sources.others, record_id, {*owners, record_id.lower()} if rows else ())
     if not rows:
         raise Refusal("A form-event mapping needs the data dictionary. The study has no forms yet.")
-    records = read_lines(table, owners, record_id) if table else None
+    codes = read_choices(options.missing_codes).labels
+    records = read_lines(table, owners, record_id, {*codes, *_own_codes(ctx)}) if table else None
     lines = records.lines if records else ()
     forms = list(dict.fromkeys(row.form_name for row in rows))
     mapping = read_mapping(sources.mapping, forms) if sources.mapping else None
@@ -71,7 +72,6 @@ def _import(
     notices += _notes(sources.dictionary, sources.mapping, table)
 
     if sources.dictionary:
-        codes = read_choices(options.missing_codes).labels
         if not codes and (codes := infer_missing_codes(lines, owners)):
             message = f"The records use these as missing-data codes: {', '.join(codes)}."
             notices.append(Notice(Topic.FILES, "", message))
@@ -100,6 +100,11 @@ def _publish(ctx: StudyContext) -> None:
 def _own_rows(ctx: StudyContext) -> list[Row]:
     layout = published_layout(ctx)
     return list(dictionary_rows(layout, list(layout.instruments))) if layout.instruments else []
+
+
+def _own_codes(ctx: StudyContext) -> set[str]:
+    fields = forms_of(published_design(ctx)).fields.values()
+    return {code for node in fields for code in node.missing_codes}
 
 
 def _notes(*tables: Table | None) -> list[Notice]:

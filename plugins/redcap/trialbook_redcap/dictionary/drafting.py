@@ -15,7 +15,7 @@ from trialbook.sdk import (
     save_draft,
 )
 from trialbook_crf.api import design_faults, walk_items
-from trialbook_redcap.dictionary.choices import choices_of
+from trialbook_redcap.dictionary.choices import CHOICE_TYPES, choices_of
 from trialbook_redcap.dictionary.fields import FieldDraft
 from trialbook_redcap.dictionary.originals import original_row, outdated_cells, with_original
 from trialbook_redcap.dictionary.rows import Row
@@ -102,7 +102,7 @@ def _items(fields: Sequence[FieldDraft], taken: set[str]) -> list[dict[str, Any]
     items: list[dict[str, Any]] = []
     current = items
     for field in fields:
-        if field.row.section.strip():
+        if field.row.section:
             current = []
             name = claim(f"{field.row.name[:80]}_section", taken)
             items.append(
@@ -132,19 +132,25 @@ def _visits(structure: Structure) -> Iterator[tuple[tuple[str, str], dict[str, A
         yield ("visit", event.name), body
 
 
+def _logic_of(body: Mapping[str, Any]) -> dict[str, Any]:
+    """Without the lists of choices, which take most of the time that checking a design does."""
+    slim = dict(body)
+    for key in {"pages", "items"} & slim.keys():
+        slim[key] = [_logic_of(child) for child in slim[key]]
+    if body.get("type") in CHOICE_TYPES and "default" not in body:
+        slim |= {"type": "text", "settings": {}}
+    return slim
+
+
 def _save(
     ctx: StudyContext, bodies: Bodies, drafts: Mapping[str, FieldDraft], names: Names
 ) -> list[Notice]:
     """Logic that would stop publishing is switched off first, so each item is written once."""
     others = [item for item in draft_design(ctx) if (item.type, item.name) not in bodies]
-    mended = True
-    while mended:
-        items = [Item(*key, 0, 0, body) for key, body in bodies.items()]
-        faults = list(design_faults(ctx, Design([*others, *items], ctx.plugins)))
-        outcomes = [
-            drafts[f.item].deactivate(f.slot, f.message) for f in faults if f.item in drafts
-        ]
-        mended = any(outcomes)
+    items = [Item(*key, 0, 0, _logic_of(body)) for key, body in bodies.items()]
+    for fault in design_faults(ctx, Design([*others, *items], ctx.plugins)):
+        if fault.item in drafts:
+            drafts[fault.item].deactivate(fault.slot, fault.message)
     for name, draft in drafts.items():
         draft.item |= with_original(draft.item, draft.row, is_record_id=name == names.record_id)
     for (type_name, name), body in bodies.items():

@@ -2,10 +2,10 @@
 
 import re
 from collections.abc import Callable, Mapping
-from decimal import Decimal
+from functools import partial
 from typing import Any
 
-from trialbook.sdk import AmbiguousDate, DateOrder, read_date
+from trialbook.sdk import DateOrder
 from trialbook_redcap.dictionary.choices import (
     CHOICE_TYPES,
     FIXED_CHOICES,
@@ -13,6 +13,7 @@ from trialbook_redcap.dictionary.choices import (
     choices_of,
     read_choices,
 )
+from trialbook_redcap.dictionary.limits import read_limit
 from trialbook_redcap.dictionary.rows import Row
 from trialbook_redcap.dictionary.tags import MISSING_CODES, Tag, listed_codes, read_tags
 from trialbook_redcap.dictionary.validations import VALIDATIONS, Validation
@@ -35,8 +36,6 @@ MAPPED_TAGS = (
     *("@CALCTEXT", "@CALCDATE", "@FORCE-MINMAX", MISSING_CODES),
 )
 _YES = ("y", "yes", "1", "true")
-_NUMBER = re.compile(r"[-+]?([0-9]+[.,]?[0-9]*|[.,][0-9]+)")
-_TIME = re.compile(r"([0-9]{1,2})(:[0-9]{2}(?::[0-9]{2})?)")
 _PIPED = re.compile(r"[\[{](\w+)(?:[:(][^\]}]*)?[\]}]")
 
 
@@ -69,11 +68,11 @@ class FieldDraft:
         self.item |= {flag: True for name, flag in _FLAGS.items() if self._tag(name)}
         self._report_the_rest()
 
-    def deactivate(self, slot: str, reason: str) -> bool:
-        """False if the slot holds nothing that could be switched off."""
+    def deactivate(self, slot: str, reason: str) -> None:
+        """The only fault that a field can have outside its logic is a default that does not fit."""
         slot = slot or "default"
         if slot not in self._origins:
-            return False
+            return
         self._keep_inactive(*self._origins.pop(slot), reason)
         if slot == "calculation":
             self.item["settings"]["expression"] = ""
@@ -82,7 +81,6 @@ class FieldDraft:
             self.item["checks"].pop()
         else:
             del self.item[slot]
-        return True
 
     def _warn(self, topic: Topic, message: str) -> None:
         place = f"Row {self.row.number}: " if self.row.number else ""
@@ -225,10 +223,11 @@ class FieldDraft:
 
     def _take_limits(self) -> None:
         cells = {"min": self.row.minimum.strip(), "max": self.row.maximum.strip()}
+        read = partial(read_limit, self.item["type"], self._logic, self._order)
         limits = {
             key: limit
             for key, cell in cells.items()
-            if cell and (limit := self._translated(f"{key}imum", cell, self._limit))
+            if cell and (limit := self._translated(f"{key}imum", cell, read))
         }
         severity = "hard" if self._tag("@FORCE-MINMAX") else "soft"
         if not limits:
@@ -242,30 +241,6 @@ class FieldDraft:
             "range",
             " to ".join(cells.values()),
         )
-
-    def _limit(self, cell: str) -> str:
-        kind, word = self.item["type"], cell.lower()
-        if kind == "text":
-            raise Untranslatable("Only numbers, dates and times have limits.")
-        if cell.startswith("["):
-            return self._logic.expression(cell)
-        if kind in ("number", "integer"):
-            if _NUMBER.fullmatch(cell) and not re.fullmatch(r"-?[1-9]\d{0,2},\d{3}", cell):
-                return format(Decimal(cell.replace(",", ".")), "f")
-        elif kind == "time":
-            if time := _TIME.fullmatch(cell):
-                return f"{int(time[1]):02}{time[2]}"
-            if word == "now":
-                return "mid(now(), 12, 8)"
-        elif word in ("today", "now"):
-            return f"{word}()"
-        else:
-            try:
-                if day := read_date(cell, self._order):
-                    return day
-            except AmbiguousDate as error:
-                raise Untranslatable(str(error)) from error
-        raise Untranslatable(f"“{cell}” cannot be read as a limit of this field.")
 
     def _report_the_rest(self) -> None:
         if self._unused:

@@ -22,12 +22,14 @@ _ASPECTS = {
         *("default", "default_from", "missing_codes"),
     ),
 }
+_DESCRIBED = {key for keys in _ASPECTS.values() for key in keys}
+_encode = json.JSONEncoder(sort_keys=True).encode
 _DIGESTS = "as_imported"
 _RECORD_ID = "is_record_id"
 
 
 def _digests(item: Mapping[str, Any]) -> list[str]:
-    parts = {key: json.dumps(value, sort_keys=True) for key, value in item.items() if value}
+    parts = {key: _encode(item[key]) for key in _DESCRIBED if item.get(key)}
     described = (str([parts.get(key) for key in keys]) for keys in _ASPECTS.values())
     return [hashlib.sha256(text.encode()).hexdigest()[:10] for text in described]
 

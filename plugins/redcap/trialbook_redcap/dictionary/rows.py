@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 from trialbook.sdk import Invalid, Table
 from trialbook_hookspecs import Problem
@@ -83,7 +83,7 @@ class Row:
         return re.sub(r"\W+", "_", self.form.lower(), flags=re.ASCII).strip("_")
 
     def changed(self, cells: dict[str, str]) -> "Row":
-        return replace(self, number=self.number, **cells)
+        return Row(**{**vars(self), **cells})
 
 
 def _cell_of(key: str) -> str | None:

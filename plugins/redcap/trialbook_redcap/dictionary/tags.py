@@ -7,7 +7,7 @@ from dataclasses import dataclass
 #: Ours. REDCap has missing-data codes only for a whole project, and ignores unknown tags.
 MISSING_CODES = "@MISSING-CODES"
 
-_TAG = re.compile(r"(?<![\w.])@[A-Z][A-Z0-9_-]*(?![a-z])")
+_TAG = re.compile(r"(?<![a-z])@[A-Z][A-Z0-9_-]*+(?![a-z]|\.\w)")
 _VALUE = re.compile(r"""\s*=\s*(?:"([^"]*)"|'([^']*)'|[“‘]([^”’]*)[”’]|([^\s@]+))""")
 _NESTING = re.compile(r"""(?m)^[ \t]*(?:\#|//).*|"[^"]*"|'[^']*'|[()]""")
 _FUNCTIONS = ("@IF", "@CALCTEXT", "@CALCDATE")

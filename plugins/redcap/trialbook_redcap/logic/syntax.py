@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from typing import TypeAlias
+from typing import NamedTuple, TypeAlias
 
 _MAX_DEPTH = 64
 _TOKEN = re.compile(
@@ -64,8 +64,7 @@ class Chain:
 Tree: TypeAlias = Literal | Variable | Call | Unary | Chain
 
 
-@dataclass(frozen=True)
-class _Token:
+class _Token(NamedTuple):
     kind: str
     text: str
     position: int
@@ -84,10 +83,10 @@ def _tokens(source: str) -> Iterator[_Token]:
             character = source[position]
             fault = "is never closed" if character in "\"'[" else "is not REDCap logic"
             raise Untranslatable(f"“{character}” at character {position + 1} {fault}.")
-        kind, text = str(match.lastgroup), match[0]
-        if kind in ("word", "symbol"):
-            text = _SPELLINGS.get(text, text.lower())
-        if kind not in ("comment", "space"):
+        if (kind := match.lastgroup or "") not in ("comment", "space"):
+            text = match[0]
+            if kind in ("word", "symbol"):
+                text = _SPELLINGS.get(text) or text.lower()
             yield _Token(kind, text, position)
         position = match.end()
     yield _Token("end", "", position)
@@ -112,7 +111,7 @@ class _Parser:
         return tree
 
     def _take(self, *texts: str) -> str | None:
-        text = self._token.text
+        text = self._tokens[self._index].text
         if text not in texts:
             return None
         self._index += 1

@@ -46,6 +46,7 @@ class Translator:
 
     def __init__(self, names: Names, form: str) -> None:
         self._names, self._form = names, form
+        self._readings: dict[Variable, Reading] = {}
 
     def expression(self, source: str) -> str:
         """Empty if there is nothing but comments."""
@@ -78,7 +79,9 @@ class Translator:
         return _checked(call("concat", pieces) if pieces[1:] else pieces[0])
 
     def _read(self, variable: Variable) -> Reading:
-        return read_variable(variable, self._names, self._form)
+        if variable not in self._readings:
+            self._readings[variable] = read_variable(variable, self._names, self._form)
+        return self._readings[variable]
 
     def _phrase(self, tree: Tree) -> Phrase:
         match tree:

@@ -65,7 +65,12 @@ def infer_structure(
             "the records. An event that no record has reached is missing. Check the Visits page."
         )
         notices.append(Notice(Topic.STRUCTURE, "", message))
-    if pairs and unplaced:
+    if pairs and unplaced and not mapping:
+        first = next(iter(pairs))
+        pairs[first] += unplaced
+        message = f"No record has these forms, so they were put in {first}: {', '.join(unplaced)}."
+        notices.append(Notice(Topic.STRUCTURE, "", message))
+    elif pairs and unplaced:
         message = f"These forms are in no visit until you add them to one: {', '.join(unplaced)}."
         notices.append(Notice(Topic.STRUCTURE, "", message))
     if instruments:

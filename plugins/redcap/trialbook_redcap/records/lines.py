@@ -72,7 +72,9 @@ def column_owners(rows: Sequence[Row], record_id: str) -> dict[str, Owner]:
     return owners | {f"{row.form_name.lower()}_complete": Owner(row.form_name) for row in rows}
 
 
-def read_lines(table: Table, owners: Mapping[str, Owner], record_id: str) -> Records:
+def read_lines(
+    table: Table, owners: Mapping[str, Owner], record_id: str, missing_codes: Collection[str]
+) -> Records:
     """Refuses, with every fault, a file whose rows cannot be told apart."""
     record_id = record_id.lower()
     known = {*owners, *KEY_COLUMNS, record_id}
@@ -86,10 +88,14 @@ def read_lines(table: Table, owners: Mapping[str, Owner], record_id: str) -> Rec
     ]
     if columns[0] == "":
         notices.append(Notice(Topic.FILES, "", f"The row numbers in {table.name} were not read."))
-    if short := [row.number for row in table.rows if row.is_short]:
+    short = [row.number for row in table.rows if row.is_short]
+    if len(table.rows) > 1 and short == [table.rows[-1].number]:
+        message = "The last row stops short of this column. Was the file cut off?"
+        problems.append(records.fault(short[0], columns[-1], message))
+    elif short:
         message = f"{table.name} has fewer cells than columns in {rows_named(short)}."
         notices.append(Notice(Topic.FILES, "", f"{message} Check that it was not cut off."))
-    if _is_from_r(records, [cells for _, cells in grid], owners):
+    if _is_from_r(records, [cells for _, cells in grid], owners, missing_codes):
         problems += _unclear_nas(records, grid, owners)
         grid = [
             (n, {c: t for c, t in cells.items() if t != "NA" or c == record_id})
@@ -130,13 +136,18 @@ def _shape_faults(records: Records, columns: Sequence[str]) -> Iterator[Problem]
 
 
 def _is_from_r(
-    records: Records, grid: Sequence[Mapping[str, str]], owners: Mapping[str, Owner]
+    records: Records,
+    grid: Sequence[Mapping[str, str]],
+    owners: Mapping[str, Owner],
+    missing_codes: Collection[str],
 ) -> bool:
     """NA can also be somebody's initials, a choice or a missing-data code."""
     columns = {column for cells in grid for column, text in cells.items() if text == "NA"}
     if any(c in KEY_COLUMNS[:3] or (c in owners and owners[c].is_flag) for c in columns):
         return True
     is_full = all(len(cells) == len(records.columns) for cells in grid)
+    if "NA" in missing_codes:
+        return False
     return is_full and any(
         c in owners and not owners[c].is_text and not _offers_na(owners[c]) for c in columns
     )

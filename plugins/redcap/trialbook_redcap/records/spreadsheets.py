@@ -153,11 +153,15 @@ class _Restorer:
             for mark, pattern in _NUMBERS.items()
             if pattern.fullmatch(text)
         }
-        if not readings or text.lstrip("-").isdecimal():
+        if text.lstrip("-").isdecimal():
+            return text if len(text.lstrip("-")) > 3 else None
+        if not readings:
             return None
-        if self._mark:
-            return readings.get(self._mark)
-        if readings.get("dot") == text:
+        # 1.025 is sound as it stands, so other cells' commas are not enough to make it 1025.
+        is_sound = readings.get("dot") == text
+        if self._options.decimal_mark or (self._mark and not is_sound):
+            return readings.get(self._mark or "")
+        if is_sound and self._mark != "comma":
             return text
         if len(set(readings.values())) > 1:
             raise _Ambiguous(
