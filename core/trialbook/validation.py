@@ -38,6 +38,18 @@ class Text(fields.String):
         return text
 
 
+class Annotations(fields.Field[dict[str, dict[str, str]]]):
+    """Notes that plugins keep with a design item: text by key, by plugin."""
+
+    def _deserialize(self, value: Any, attr: str | None, data: Any, **_: Any) -> Any:
+        if not isinstance(value, dict) or not all(
+            isinstance(notes, dict) and set(map(type, [plugin, *notes, *notes.values()])) == {str}
+            for plugin, notes in value.items()
+        ):
+            raise ValidationError("Give text by key, under each plugin's name.")
+        return value
+
+
 class ReasonSchema(Schema):
     reason = Text("Reason", "Kept in the audit trail.", longest=2000, required=True)
 
@@ -85,20 +97,25 @@ def check_storable(value: Any, where: str = "", depth: int = 0) -> None:
     if depth > MAX_JSON_DEPTH:
         raise Invalid(f"The data is nested more than {MAX_JSON_DEPTH} levels deep.")
     if isinstance(value, str):
-        if "\0" in value or not (value.isascii() or _encodes(value)):
+        if not _is_storable(value):
             raise Invalid.field(where, "Remove the null or broken character from this text.")
-    elif isinstance(value, Mapping):
-        for key, inner in value.items():
-            check_storable(key)
-            check_storable(inner, str(key), depth + 1)
     elif isinstance(value, list | tuple):
         for inner in value:
             check_storable(inner, where, depth + 1)
+    elif isinstance(value, Mapping):
+        # Keys and texts are checked as one, since a design can hold a million of them.
+        if not _is_storable("".join([t for pair in value.items() for t in pair if type(t) is str])):
+            for key, inner in value.items():
+                check_storable(key)
+                check_storable(inner, str(key), depth + 1)
+        for key, inner in value.items():
+            if type(inner) is not str:
+                check_storable(inner, str(key), depth + 1)
 
 
-def _encodes(text: str) -> bool:
+def _is_storable(text: str) -> bool:
     try:
         text.encode()
     except UnicodeEncodeError:
         return False
-    return True
+    return "\0" not in text

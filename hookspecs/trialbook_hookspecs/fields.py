@@ -86,6 +86,13 @@ class FieldType(ABC):
         """An expression that always supplies the value."""
         return None
 
+    def rejections(self, field: Field) -> Iterable[tuple[str, str]]:
+        """Hard checks that its settings imply: an expression that holds for a fault, and a message.
+
+        Unlike a value that does not parse, one that fails these can be imported, flagged.
+        """
+        return ()
+
     def faults(self, field: Field) -> Iterable[str]:
         """Reasons why a design with this field cannot be published."""
         return ()

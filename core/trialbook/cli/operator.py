@@ -1,5 +1,6 @@
 """Commands act as the operator, in one transaction, whether or not a server is running."""
 
+import gc
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import cache
@@ -20,6 +21,8 @@ def registry() -> Registry:
 
 @contextmanager
 def operator_platform() -> Iterator[Platform]:
+    # A design is a great many long-lived objects, which the default would scan over and over.
+    gc.set_threshold(100_000)
     with open_platform(Settings.from_environment(), registry()) as platform:
         yield platform
 

@@ -3,22 +3,27 @@
 import itertools
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import cache
 from typing import Any, TypeVar
 
 import orjson
 import psycopg
 from psycopg import sql
 from psycopg.rows import namedtuple_row
-from psycopg.types.json import JsonbDumper, set_json_dumps, set_json_loads
+from psycopg.types.json import JsonbDumper, set_json_loads
 
 Record = TypeVar("Record")
 Connection = psycopg.Connection[Any]
 
 
+class _DictDumper(JsonbDumper):
+    def dump(self, obj: Any) -> bytes:
+        return orjson.dumps(obj)
+
+
 def configure(connection: Connection) -> None:
-    set_json_dumps(orjson.dumps, connection)
     set_json_loads(orjson.loads, connection)
-    connection.adapters.register_dumper(dict, JsonbDumper)
+    connection.adapters.register_dumper(dict, _DictDumper)
 
 
 def contains(text: str) -> str:
@@ -70,24 +75,10 @@ class Transaction:
 
     def insert(self, table: str, /, **values: Any) -> int:
         """Gives the new row's id."""
-        query = sql.SQL("insert into {} ({}) values ({}) returning id").format(
-            sql.Identifier(table),
-            sql.SQL(", ").join(map(sql.Identifier, values)),
-            sql.SQL(", ").join(map(sql.Placeholder, values)),
-        )
-        return int(self.value(query.as_string(), **values))
+        return int(self.value(_insert_query(table, *values), **values))
 
     def update(self, table: str, row_id: int, /, **values: Any) -> None:
-        if not values:
-            return
-        assignments = (
-            sql.SQL("{} = {}").format(sql.Identifier(name), sql.Placeholder(name))
-            for name in values
-        )
-        query = sql.SQL("update {} set {} where id = %(_id)s").format(
-            sql.Identifier(table), sql.SQL(", ").join(assignments)
-        )
-        if self.run(query.as_string(), _id=row_id, **values) != 1:
+        if values and self.run(_update_query(table, *values), _id=row_id, **values) != 1:
             raise LookupError(f"{table} has no row {row_id} that this actor may change")
 
     def lock(self, name: str) -> None:
@@ -120,6 +111,27 @@ class Transaction:
         if not self.is_usable:
             raise psycopg.errors.InFailedSqlTransaction("a failed transaction cannot commit")
         self._connection.commit()
+
+
+@cache
+def _insert_query(table: str, *columns: str) -> str:
+    query = sql.SQL("insert into {} ({}) values ({}) returning id").format(
+        sql.Identifier(table),
+        sql.SQL(", ").join(map(sql.Identifier, columns)),
+        sql.SQL(", ").join(map(sql.Placeholder, columns)),
+    )
+    return query.as_string()
+
+
+@cache
+def _update_query(table: str, *columns: str) -> str:
+    assignments = sql.SQL(", ").join(
+        sql.SQL("{} = {}").format(sql.Identifier(name), sql.Placeholder(name)) for name in columns
+    )
+    query = sql.SQL("update {} set {} where id = %(_id)s").format(
+        sql.Identifier(table), assignments
+    )
+    return query.as_string()
 
 
 def _records(record: type[Record], cursor: psycopg.Cursor[Any]) -> Iterator[Record]:

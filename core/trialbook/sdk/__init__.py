@@ -38,7 +38,7 @@ from trialbook.studies.participants import (
 )
 from trialbook.studies.roles import Role, list_roles
 from trialbook.studies.sites import FIRST_SITE, Site, create_site, list_sites, update_site
-from trialbook.validation import NAME, ReasonSchema, Text, check_storable, load
+from trialbook.validation import NAME, Annotations, ReasonSchema, Text, check_storable, load
 
 __all__ = [
     "FIRST_SITE",
@@ -48,6 +48,7 @@ __all__ = [
     "WITHHELD",
     "Actor",
     "AmbiguousDate",
+    "Annotations",
     "DateOrder",
     "Decoded",
     "Design",

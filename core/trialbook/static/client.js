@@ -5,7 +5,8 @@ export function element(tag, attributes = {}, ...children) {
   const node = document.createElement(tag);
   for (const [name, value] of Object.entries(attributes)) {
     if (name.startsWith("on")) node.addEventListener(name.slice(2), value);
-    else if (value !== false && value !== null && value !== undefined) node.setAttribute(name, value === true ? "" : value);
+    else if (value !== false && value !== null && value !== undefined)
+      node.setAttribute(name, value === true ? "" : value);
   }
   node.append(...children.flat().filter((child) => child || child === 0));
   return node;
@@ -13,7 +14,10 @@ export function element(tag, attributes = {}, ...children) {
 
 const ACCEPT = { Accept: "application/json" };
 const token = () => document.querySelector("meta[name=csrf-token]");
-const failure = (code, message) => ({ ok: false, error: { code, message, problems: [], details: {} } });
+const failure = (code, message) => ({
+  ok: false,
+  error: { code, message, problems: [], details: {} },
+});
 
 /** Gives {ok, data} or {ok, error}, and never throws. A FormData body is sent as an upload. */
 export async function request(url, body) {
@@ -28,7 +32,10 @@ export async function request(url, body) {
     }
     return reply;
   } catch {
-    return failure("unreachable", "The server did not answer. What you typed is still here; try again.");
+    return failure(
+      "unreachable",
+      "The server did not answer. What you typed is still here; try again.",
+    );
   }
 }
 
@@ -38,7 +45,11 @@ async function send(url, body) {
     const upload = body instanceof FormData;
     options.method = "POST";
     options.body = upload ? body : JSON.stringify(body);
-    options.headers = { ...ACCEPT, "X-CSRFToken": token().content, ...(upload ? {} : { "Content-Type": "application/json" }) };
+    options.headers = {
+      ...ACCEPT,
+      "X-CSRFToken": token().content,
+      ...(upload ? {} : { "Content-Type": "application/json" }),
+    };
   }
   const response = await fetch(url, options);
   const data = await response.json();

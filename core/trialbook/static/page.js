@@ -17,7 +17,10 @@ document.addEventListener("click", (event) => {
   if (copier) {
     const source = document.getElementById(copier.dataset.copy);
     source.select();
-    navigator.clipboard?.writeText(source.value).then(() => (copier.textContent = "Copied"), () => {});
+    navigator.clipboard?.writeText(source.value).then(
+      () => (copier.textContent = "Copied"),
+      () => {},
+    );
   }
   for (const menu of document.querySelectorAll("details.tb-menu[open]")) {
     if (!menu.contains(event.target)) menu.open = false;

@@ -6,7 +6,7 @@ from typing import Any
 
 from marshmallow import Schema, fields
 
-from trialbook.sdk import Design, Item, Text
+from trialbook.sdk import Annotations, Design, Item, Text
 from trialbook_hookspecs import Activity, Problem
 
 #: The name of the one visit of a study that has no schedule.
@@ -25,8 +25,7 @@ class VisitSchema(Schema):
     position = fields.Integer(load_default=0)
     repeats = fields.Boolean(load_default=False)
     activities = fields.List(fields.Nested(SlotSchema), load_default=list)
-    #: Notes that other plugins keep with the visit, by plugin.
-    annotations = fields.Dict(fields.String(), fields.Dict(fields.String(), fields.String()))
+    annotations = Annotations()
 
 
 @dataclass(frozen=True)

@@ -6,6 +6,7 @@ import pytest
 
 from tests.support.forms import Sheet, calculated, choices, field, form, single_form
 from trialbook.datasets.access import readable_datasets
+from trialbook_crf.api import ImportedEntry, import_entries
 from trialbook_crf.types import STANDARD_TYPES
 from trialbook_hookspecs import Field, InvalidValue
 
@@ -22,7 +23,6 @@ CHOSEN = [
     ("likert", CODES, ["0"], None),
     ("checkbox", CODES, ["-99", "00", "00"], ["00", "-99"]),
     ("checkbox", CODES, ["1"], None),
-    ("checkbox", {**CODES, "exclusive": ["0"]}, ["0", "00"], None),
     ("matrix", GRID, {"a": "0", "b": None}, {"a": "0"}),
     ("matrix", GRID, {"c": "0"}, None),
     ("matrix", GRID, {"a": "7"}, None),
@@ -137,6 +137,16 @@ def test_a_lookup_searches_fifty_thousand_entries_without_sending_them(trial):
     assert len(client.get(sheet.path).data) < 30_000
     assert sheet.refused({"term": "123"}) == {"term": "Choose an entry from the list."}
     assert sheet.save({"term": "000123"}).answers.values == {"term": "000123"}
+
+
+def test_an_exclusive_choice_is_refused_beside_another_but_can_be_imported(trial):
+    sheet = single_form(trial, field("x", "checkbox", settings={**CODES, "exclusive": ["0"]}))
+    message = "“Choice 0” cannot go with other answers."
+    assert sheet.refused({"x": ["0", "00"]}) == {"x": message}
+    with trial.as_operator() as ctx:
+        import_entries(ctx, [ImportedEntry(sheet.address, {"x": ["0", "00"]})])
+    answers = sheet.read().answers
+    assert (answers.values, answers.flags) == ({"x": ["00", "0"]}, {"x": [message]})
 
 
 def test_a_json_decimal_keeps_its_digits(trial):

@@ -1,7 +1,15 @@
 // The twin of logic/dates.py. Wall-clock text is handled as UTC, which has no daylight saving.
 import { Decimal, settled } from "./values.js";
 
-const UNITS = { years: 31556952, months: 2630016, weeks: 604800, days: 86400, hours: 3600, minutes: 60, seconds: 1 };
+const UNITS = {
+  years: 31556952,
+  months: 2630016,
+  weeks: 604800,
+  days: 86400,
+  hours: 3600,
+  minutes: 60,
+  seconds: 1,
+};
 const MOMENT = /^(\d{4}-\d\d-\d\d)(?:[ T](\d\d:\d\d)(:\d\d)?)?$/;
 const CLOCK = /^\d\d:\d\d(:\d\d)?$/;
 const PARTS = /^(\d{4})(?:-(\d\d)(?:-(\d\d)(?:[ T].*)?)?)?$/;

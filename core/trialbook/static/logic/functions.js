@@ -13,21 +13,29 @@ function whole(value) {
   return number?.isInteger() ? number.toNumber() : null;
 }
 
-const rounding = (mode) => (value, places = new Decimal(0)) => {
-  const [number, count] = [settled(value), whole(places)];
-  if (number === null || count === null || Math.abs(count) > 30) return null;
-  return attempt(number.toNearest(`1e${-count}`, mode));
-};
+const rounding =
+  (mode) =>
+  (value, places = new Decimal(0)) => {
+    const [number, count] = [settled(value), whole(places)];
+    if (number === null || count === null || Math.abs(count) > 30) return null;
+    return attempt(number.toNearest(`1e${-count}`, mode));
+  };
 
-const numeric = (compute) => (...values) => {
-  const numbers = values.map(toNumber);
-  return numbers.includes(null) ? null : attempt(compute(...numbers));
-};
+const numeric =
+  (compute) =>
+  (...values) => {
+    const numbers = values.map(toNumber);
+    return numbers.includes(null) ? null : attempt(compute(...numbers));
+  };
 
-const statistic = (compute) => (...values) => {
-  const numbers = flatten(values).map(toNumber).filter((number) => number !== null);
-  return numbers.length ? attempt(compute(numbers)) : null;
-};
+const statistic =
+  (compute) =>
+  (...values) => {
+    const numbers = flatten(values)
+      .map(toNumber)
+      .filter((number) => number !== null);
+    return numbers.length ? attempt(compute(numbers)) : null;
+  };
 
 const total = (numbers) => numbers.reduce((sum, number) => sum.plus(number));
 const mean = (numbers) => total(numbers).div(numbers.length);
@@ -40,7 +48,9 @@ function median(numbers) {
 function stdev(numbers) {
   const centre = mean(numbers);
   const gaps = numbers.map((number) => number.minus(centre));
-  return total(gaps.map((gap) => gap.times(gap))).div(numbers.length - 1).sqrt();
+  return total(gaps.map((gap) => gap.times(gap)))
+    .div(numbers.length - 1)
+    .sqrt();
 }
 
 function mod(left, right) {
@@ -48,7 +58,10 @@ function mod(left, right) {
   return a === null || b === null || a.divToInt(b).e >= 34 ? null : attempt(a.mod(b));
 }
 
-const textual = (compute) => (...values) => compute(...values.map(toText));
+const textual =
+  (compute) =>
+  (...values) =>
+    compute(...values.map(toText));
 const holds = (test) => textual((text, part) => text.toLowerCase()[test](part.toLowerCase()));
 
 function find(part, text) {
@@ -60,7 +73,9 @@ function find(part, text) {
 function mid(value, start, length) {
   const [first, count] = [whole(start), whole(length)];
   if (first === null || count === null || first < 1 || count < 0) return null;
-  return letters(value).slice(first - 1, first - 1 + count).join("");
+  return letters(value)
+    .slice(first - 1, first - 1 + count)
+    .join("");
 }
 
 function right(value, length) {
@@ -71,7 +86,9 @@ function right(value, length) {
 function replace(text, old, replacement) {
   if (!old) return text;
   const pieces = text.split(old);
-  return (pieces.length - 1) * replacement.length > 2 * LONGEST_TEXT ? null : capped(pieces.join(replacement));
+  return (pieces.length - 1) * replacement.length > 2 * LONGEST_TEXT
+    ? null
+    : capped(pieces.join(replacement));
 }
 
 function matches(text, pattern) {
@@ -92,7 +109,9 @@ export const FUNCTIONS = {
   abs: numeric((number) => number.abs()),
   sqrt: numeric((number) => number.sqrt()),
   exp: numeric((number) => number.clampedTo(-1000, 1000).exp()),
-  log: numeric((number, base) => (!base ? number.ln() : number.ln().div(base.isZero() ? NaN : base.ln()))),
+  log: numeric((number, base) =>
+    !base ? number.ln() : number.ln().div(base.isZero() ? NaN : base.ln()),
+  ),
   mod,
   sum: statistic(total),
   min: statistic((numbers) => Decimal.min(...numbers)),

@@ -1,7 +1,12 @@
 // The twin of logic/values.py. Blank is null; numbers are Decimals.
 import Library from "../../theme/vendor/decimal.js";
 
-export const Decimal = Library.clone({ precision: 34, rounding: Library.ROUND_HALF_UP, maxE: 9999, minE: -9999 });
+export const Decimal = Library.clone({
+  precision: 34,
+  rounding: Library.ROUND_HALF_UP,
+  maxE: 9999,
+  minE: -9999,
+});
 const LARGEST_EXPONENT = 100;
 const NUMBER = /^ *[+-]?([0-9]{1,100}(\.[0-9]{0,100})?|\.[0-9]{1,100}) *$/;
 
@@ -21,7 +26,8 @@ export function attempt(result) {
   return result.isZero() || result.e < -LARGEST_EXPONENT ? new Decimal(0) : result;
 }
 
-export const flatten = (values) => values.flat(Infinity).filter((value) => value !== null && value !== "");
+export const flatten = (values) =>
+  values.flat(Infinity).filter((value) => value !== null && value !== "");
 export const isBlank = (value) => flatten([value]).length === 0;
 
 export function toText(value) {

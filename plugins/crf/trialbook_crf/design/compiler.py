@@ -100,6 +100,10 @@ class _Compiler:
             if fails := self._logic(form, node, f"checks.{index}", source, needed=False):
                 node.checks.append(Check(fails, check.get("severity") != "soft", message))
 
+        for source, message in kind.rejections(node.spec):
+            if fails := self._logic(form, node, "", source, needed=False):
+                node.checks.append(Check(fails, True, message))
+
     def _rule(self, form: Form, rule: Mapping[str, Any], slot: str) -> None:
         action = rule["action"]
         if not rule["targets"] and (

@@ -1,4 +1,7 @@
-"""A design's forms, compiled. Shorthands, checks and rules all become expressions on nodes."""
+"""A design's forms, compiled. Shorthands, checks and rules all become expressions on nodes.
+
+These classes refer to one another, so a generated repr would print the whole study over and over.
+"""
 
 from __future__ import annotations
 
@@ -35,10 +38,10 @@ class Check:
     hard: bool
     message: str
     #: A rule speaks even about a blank field; a field's own check does not.
-    even_if_blank: bool = False
+    is_rule: bool = False
 
 
-@dataclass(eq=False)
+@dataclass(eq=False, repr=False)
 class Node:
     """A field, or a section if it has no type. Only the compiler changes one."""
 
@@ -110,7 +113,7 @@ class Target:
     part: str | None = None
 
 
-@dataclass(eq=False)
+@dataclass(eq=False, repr=False)
 class Form:
     item: Item
     #: Fields and sections by name, in the order of the page.
@@ -147,7 +150,7 @@ class Form:
         return node if node and len(rows) == len(node.within) and node.path(rows) == path else None
 
 
-@dataclass(eq=False)
+@dataclass(eq=False, repr=False)
 class StudyForms:
     design: Design
     schedule: Schedule

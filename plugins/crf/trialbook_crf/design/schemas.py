@@ -6,7 +6,7 @@ from typing import Any
 
 from marshmallow import Schema, ValidationError, fields, validate, validates_schema
 
-from trialbook.sdk import NAME, Invalid, StudyContext, Text, load
+from trialbook.sdk import NAME, Annotations, Invalid, StudyContext, Text, load
 from trialbook_crf.types.choices import ChoiceList
 from trialbook_hookspecs import Problem
 
@@ -47,11 +47,6 @@ class _Default(fields.Field[Any]):
         )
 
 
-def _annotations() -> fields.Dict:
-    """Notes that other plugins keep with an item, by plugin."""
-    return fields.Dict(fields.String(), fields.Dict(fields.String(), fields.String()))
-
-
 class _CheckSchema(Schema):
     type = fields.String(required=True, validate=validate.OneOf(_CHECK_NEEDS))
     min = _Literal()
@@ -81,7 +76,7 @@ class _ItemSchema(Schema):
     label = fields.String(load_default="")
     help = fields.String()
     show_if = fields.String()
-    annotations = _annotations()
+    annotations = Annotations()
     inactive_logic = fields.List(fields.Nested(_InactiveSchema))
 
 
@@ -147,7 +142,7 @@ class FormSchema(Schema):
     repeats = fields.Boolean()
     roles = fields.List(fields.String())
     missing_codes = ChoiceList()
-    annotations = _annotations()
+    annotations = Annotations()
     pages = fields.List(fields.Nested(_PageSchema), required=True, validate=validate.Length(min=1))
     rules = fields.List(fields.Nested(_RuleSchema))
 

@@ -99,7 +99,7 @@ class Evaluation:
             if complete and self._lacks_answer(node, rows, path):
                 yield Finding(path, REQUIRED, True)
             for check in node.checks:
-                applies = check.even_if_blank or path in self._values
+                applies = check.is_rule or path in self._values
                 if applies and check.fails.holds(self.scope(node, rows)):
                     yield Finding(path, check.message, check.hard)
         yield from self._row_counts(complete)

@@ -145,6 +145,8 @@ def _agrees(node: Node, result: Evaluation) -> bool:
         quote(to_text(expression.evaluate(scope))),
         quote(str(result.answers.values[node.name])),
     )
+    if ours == theirs:
+        return True
     # Another system's binary arithmetic differs from ours in the last digits.
     test = f"{ours} = {theirs} or abs({ours} - {theirs}) <= abs({ours}) / 10^12"
     return len(test) > 30_000 or parse(test).holds(scope)

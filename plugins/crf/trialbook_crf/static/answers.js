@@ -1,14 +1,20 @@
 // The twin of entries/records.py. Maps, because a field may be called "constructor".
 
 export const isEmpty = (raw) =>
-  raw === null || raw === undefined || (typeof raw === "string" ? !raw.trim() : typeof raw === "object" && !Object.keys(raw).length);
+  raw === null ||
+  raw === undefined ||
+  (typeof raw === "string" ? !raw.trim() : typeof raw === "object" && !Object.keys(raw).length);
 
 const canonical = (value) =>
-  JSON.stringify(value, (key, inner) => (inner?.constructor === Object ? Object.fromEntries(Object.entries(inner).sort()) : inner));
+  JSON.stringify(value, (key, inner) =>
+    inner?.constructor === Object ? Object.fromEntries(Object.entries(inner).sort()) : inner,
+  );
 export const same = (left, right) => canonical(left) === canonical(right);
 
 export function pathOf(node, rows) {
-  return node.within.map((section, index) => `${section.name}.${rows[index]}.`).join("") + node.name;
+  return (
+    node.within.map((section, index) => `${section.name}.${rows[index]}.`).join("") + node.name
+  );
 }
 
 export class Answers {
@@ -31,7 +37,11 @@ export class Answers {
   }
 
   put(path, [value = null, code = null, text = null]) {
-    for (const [map, item] of [[this.values, value], [this.missing, code], [this.unparsed, text]]) {
+    for (const [map, item] of [
+      [this.values, value],
+      [this.missing, code],
+      [this.unparsed, text],
+    ]) {
       if (isEmpty(item)) map.delete(path);
       else map.set(path, item);
     }
@@ -46,7 +56,9 @@ export class Answers {
   }
 
   differences(other) {
-    return [...new Set([...this.paths, ...other.paths])].filter((path) => !same(this.at(path), other.at(path)));
+    return [...new Set([...this.paths, ...other.paths])].filter(
+      (path) => !same(this.at(path), other.at(path)),
+    );
   }
 
   /** The rows in which a node occurs, below those given. */

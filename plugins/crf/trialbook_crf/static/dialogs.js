@@ -4,13 +4,23 @@ import { Answers, pathOf, same } from "./answers.js";
 
 function ask(title, content, agree) {
   return new Promise((resolve) => {
-    const button = (text, style, answer) => element("button", { type: "button", class: style, onclick: () => dialog.close(answer) }, text);
+    const button = (text, style, answer) =>
+      element(
+        "button",
+        { type: "button", class: style, onclick: () => dialog.close(answer) },
+        text,
+      );
     const dialog = element(
       "dialog",
       { class: "crf-dialog", "aria-label": title },
       element("h2", {}, title),
       content,
-      element("div", { class: "btn-list tb-buttons" }, button("Cancel", "btn", ""), button(agree, "btn btn-primary", "yes")),
+      element(
+        "div",
+        { class: "btn-list tb-buttons" },
+        button("Cancel", "btn", ""),
+        button(agree, "btn btn-primary", "yes"),
+      ),
     );
     dialog.addEventListener("close", () => {
       dialog.remove();
@@ -22,8 +32,19 @@ function ask(title, content, agree) {
 }
 
 export function confirmErasing(form, paths) {
-  const lines = paths.map((path) => element("li", {}, element("b", {}, form.labelOf(path)), `: ${form.describe(path, form.given.at(path))}`));
-  const intro = element("p", {}, "These questions no longer apply. Saving erases their answers; the audit trail keeps any that were saved.");
+  const lines = paths.map((path) =>
+    element(
+      "li",
+      {},
+      element("b", {}, form.labelOf(path)),
+      `: ${form.describe(path, form.given.at(path))}`,
+    ),
+  );
+  const intro = element(
+    "p",
+    {},
+    "These questions no longer apply. Saving erases their answers; the audit trail keeps any that were saved.",
+  );
   return ask("Erase hidden answers?", [intro, element("ul", {}, lines)], "Erase and save");
 }
 
@@ -35,20 +56,56 @@ export async function reconcile(form, current) {
   const changedThere = new Set(theirs.differences(form.stored).filter(isAnswer));
   const takeTheirs = new Set();
   const rows = [...new Set([...changedThere, ...mine])].map((path) => {
-    const clash = mine.has(path) && changedThere.has(path) && !same(theirs.at(path), form.given.at(path));
+    const clash =
+      mine.has(path) && changedThere.has(path) && !same(theirs.at(path), form.given.at(path));
     const cell = (answers, isTheirs) => {
       const text = form.describe(path, answers.at(path));
-      if (!clash) return element("td", {}, isTheirs === mine.has(path) ? element("span", { class: "tb-muted" }, text) : element("b", {}, text));
+      if (!clash)
+        return element(
+          "td",
+          {},
+          isTheirs === mine.has(path)
+            ? element("span", { class: "tb-muted" }, text)
+            : element("b", {}, text),
+        );
       const choose = () => takeTheirs[isTheirs ? "add" : "delete"](path);
-      const radio = element("input", { type: "radio", class: "form-check-input me-2", name: path, checked: !isTheirs, onchange: choose });
+      const radio = element("input", {
+        type: "radio",
+        class: "form-check-input me-2",
+        name: path,
+        checked: !isTheirs,
+        onchange: choose,
+      });
       return element("td", {}, element("label", {}, radio, text));
     };
-    return element("tr", {}, element("th", { scope: "row" }, form.labelOf(path)), cell(theirs, true), cell(form.given, false));
+    return element(
+      "tr",
+      {},
+      element("th", { scope: "row" }, form.labelOf(path)),
+      cell(theirs, true),
+      cell(form.given, false),
+    );
   });
-  const head = element("tr", {}, ["Field", "Saved meanwhile", "On your page"].map((text) => element("th", { scope: "col" }, text)));
-  const intro = element("p", {}, "Nothing of yours was saved, and nothing is lost. Values in bold are kept. Where you both changed a field, choose one.");
-  const table = element("table", { class: "table" }, element("thead", {}, head), element("tbody", {}, rows));
-  if (!(await ask("Someone else changed this form", [intro, table], "Combine and review"))) return false;
+  const head = element(
+    "tr",
+    {},
+    ["Field", "Saved meanwhile", "On your page"].map((text) =>
+      element("th", { scope: "col" }, text),
+    ),
+  );
+  const intro = element(
+    "p",
+    {},
+    "Nothing of yours was saved, and nothing is lost. Values in bold are kept. Where you both changed a field, choose one.",
+  );
+  const table = element(
+    "table",
+    { class: "table" },
+    element("thead", {}, head),
+    element("tbody", {}, rows),
+  );
+  if (!(await ask("Someone else changed this form", [intro, table], "Combine and review")))
+    return false;
 
   const merged = theirs.copy();
   const kept = [...mine].filter((path) => !takeTheirs.has(path));
@@ -66,7 +123,9 @@ function mergeRows(form, merged) {
     for (const rows of node.repeat ? merged.places(node) : []) {
       const path = pathOf(node, rows);
       const ids = new Set([...(merged.values.get(path) ?? []), ...form.rowsOf(path)]);
-      merged.put(path, [[...ids].filter((id) => merged.paths.some((inner) => inner.startsWith(`${path}.${id}.`)))]);
+      merged.put(path, [
+        [...ids].filter((id) => merged.paths.some((inner) => inner.startsWith(`${path}.${id}.`))),
+      ]);
     }
   }
 }

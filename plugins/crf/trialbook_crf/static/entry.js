@@ -13,17 +13,38 @@ let current = 0;
 
 const pages = definition.pages.map((page, index) => ({
   view: new ItemsView(form, page.items, []),
-  tab: element("button", { type: "button", onclick: () => turnTo(index) }, page.label || `Page ${index + 1}`),
+  tab: element(
+    "button",
+    { type: "button", onclick: () => turnTo(index) },
+    page.label || `Page ${index + 1}`,
+  ),
 }));
-const next = element("button", { type: "button", class: "btn", onclick: () => turnTo(pageAfter(), true) }, "Next page");
-const nothing = element("p", { class: "tb-empty" }, "No question on this form applies to this participant at the moment.");
+const next = element(
+  "button",
+  { type: "button", class: "btn", onclick: () => turnTo(pageAfter(), true) },
+  "Next page",
+);
+const nothing = element(
+  "p",
+  { class: "tb-empty" },
+  "No question on this form applies to this participant at the moment.",
+);
 const formMessages = element("div", { "aria-live": "polite" });
 const outcome = element("div", { class: "crf-outcome", role: "alert" });
-const reason = element("input", { type: "text", class: "form-control", maxlength: 2000, autocomplete: "off" });
+const reason = element("input", {
+  type: "text",
+  class: "form-control",
+  maxlength: 2000,
+  autocomplete: "off",
+});
 const reasonBox = element("label", { class: "crf-reason" }, "Reason for change", reason);
 const unsaved = element("span", { class: "tb-muted ms-auto" }, "Unsaved changes");
 const buttons = [
-  element("button", { type: "button", class: "btn btn-primary", onclick: () => save("complete") }, "Save as complete"),
+  element(
+    "button",
+    { type: "button", class: "btn btn-primary", onclick: () => save("complete") },
+    "Save as complete",
+  ),
   element("button", { type: "button", class: "btn", onclick: () => save("draft") }, "Save draft"),
 ];
 
@@ -31,7 +52,11 @@ const pageAfter = () => pages.findIndex((page, index) => index > current && !pag
 
 function update() {
   for (const page of pages) page.tab.hidden = !page.view.update();
-  if (pages[current].tab.hidden) current = Math.max(pages.findIndex((page) => !page.tab.hidden), 0);
+  if (pages[current].tab.hidden)
+    current = Math.max(
+      pages.findIndex((page) => !page.tab.hidden),
+      0,
+    );
   pages.forEach((page, index) => {
     page.view.element.hidden = index !== current;
     page.tab.setAttribute("aria-current", index === current);
@@ -40,7 +65,11 @@ function update() {
   next.hidden = pageAfter() < 0;
   unsaved.hidden = !form.isDirty;
   const messages = new Map(form.result.findings().map(({ message, hard }) => [message, hard]));
-  formMessages.replaceChildren(...[...messages].map(([message, hard]) => element("div", { class: `tb-notice tb-${hard ? "red" : "amber"}` }, message)));
+  formMessages.replaceChildren(
+    ...[...messages].map(([message, hard]) =>
+      element("div", { class: `tb-notice tb-${hard ? "red" : "amber"}` }, message),
+    ),
+  );
 }
 
 function turnTo(index, focus = false) {
@@ -48,7 +77,9 @@ function turnTo(index, focus = false) {
   update();
   if (focus) {
     scrollTo(0, 0);
-    pages[index].view.element.querySelector(".crf-field:not([hidden]) .crf-control :is(input, select, textarea):enabled")?.focus();
+    pages[index].view.element
+      .querySelector(".crf-field:not([hidden]) .crf-control :is(input, select, textarea):enabled")
+      ?.focus();
   }
 }
 
@@ -67,7 +98,12 @@ async function save(status, eraseHidden = false) {
   }
   // Nothing can be typed while the save is under way, since the page is about to be replaced.
   root.inert = true;
-  const reply = await request(definition.url, { ...form.changes(), status, reason: reason.value, erase_hidden: eraseHidden });
+  const reply = await request(definition.url, {
+    ...form.changes(),
+    status,
+    reason: reason.value,
+    erase_hidden: eraseHidden,
+  });
   if (reply.ok) {
     leaving = true;
     if (status === "complete") location.assign(definition.done_url);
@@ -81,7 +117,13 @@ async function save(status, eraseHidden = false) {
 
 async function refused(error, status) {
   if (error.code === "would_erase") {
-    if (await confirmErasing(form, error.problems.map((problem) => problem.where))) await save(status, true);
+    if (
+      await confirmErasing(
+        form,
+        error.problems.map((problem) => problem.where),
+      )
+    )
+      await save(status, true);
   } else if (error.code === "stale_revision") {
     if (!(await reconcile(form, error.details.current))) return;
     reasonBox.hidden = form.entry.status !== "complete";
@@ -89,7 +131,11 @@ async function refused(error, status) {
     update();
     say("Both sets of changes are on the page now. Check them, then save.");
   } else if (error.code === "unauthenticated") {
-    say("You were signed out. ", element("a", { href: "/login", target: "_blank" }, "Sign in again in a new tab"), ", then save here. Nothing you typed is lost.");
+    say(
+      "You were signed out. ",
+      element("a", { href: "/login", target: "_blank" }, "Sign in again in a new tab"),
+      ", then save here. Nothing you typed is lost.",
+    );
   } else {
     showProblems(error);
   }
@@ -99,22 +145,36 @@ function showProblems({ message, problems }) {
   form.problems.clear();
   const general = [];
   for (const problem of problems) {
-    if (form.nodeAt(problem.where)) form.problems.set(problem.where, [...(form.problems.get(problem.where) ?? []), problem.message]);
+    if (form.nodeAt(problem.where))
+      form.problems.set(problem.where, [
+        ...(form.problems.get(problem.where) ?? []),
+        problem.message,
+      ]);
     else general.push(problem.message);
   }
   const count = form.problems.size;
-  say([message, ...general, count ? `${count} ${count > 1 ? "fields need" : "field needs"} attention.` : ""].join(" "));
+  say(
+    [
+      message,
+      ...general,
+      count ? `${count} ${count > 1 ? "fields need" : "field needs"} attention.` : "",
+    ].join(" "),
+  );
   update();
   if (problems.some((problem) => problem.where === "@reason")) {
     reasonBox.hidden = false;
     reason.focus();
     return;
   }
-  const first = [...root.querySelectorAll("[data-field]")].find((field) => form.problems.has(field.dataset.field));
+  const first = [...root.querySelectorAll("[data-field]")].find((field) =>
+    form.problems.has(field.dataset.field),
+  );
   if (first) {
     turnTo(pages.findIndex((page) => page.view.element.contains(first)));
     first.scrollIntoView({ block: "center" });
-    first.querySelector(":is(input, select, textarea, button):enabled")?.focus({ preventScroll: true });
+    first
+      .querySelector(":is(input, select, textarea, button):enabled")
+      ?.focus({ preventScroll: true });
   }
 }
 
@@ -129,10 +189,31 @@ addEventListener("beforeunload", (event) => {
 
 reasonBox.hidden = form.entry.status !== "complete";
 root.append(
-  element("nav", { class: "crf-tabs", "aria-label": "Pages of this form", hidden: pages.length < 2 }, pages.map((page) => page.tab)),
-  element("div", { class: "card" }, pages.map((page) => page.view.element), nothing),
+  element(
+    "nav",
+    { class: "crf-tabs", "aria-label": "Pages of this form", hidden: pages.length < 2 },
+    pages.map((page) => page.tab),
+  ),
+  element(
+    "div",
+    { class: "card" },
+    pages.map((page) => page.view.element),
+    nothing,
+  ),
   formMessages,
-  element("div", { class: "crf-bar" }, outcome, element("div", { class: "crf-bar-row" }, next, definition.editable ? [reasonBox, ...buttons, unsaved] : element("a", { class: "btn", href: definition.done_url }, "Back to the participant"))),
+  element(
+    "div",
+    { class: "crf-bar" },
+    outcome,
+    element(
+      "div",
+      { class: "crf-bar-row" },
+      next,
+      definition.editable
+        ? [reasonBox, ...buttons, unsaved]
+        : element("a", { class: "btn", href: definition.done_url }, "Back to the participant"),
+    ),
+  ),
 );
 update();
 root.removeAttribute("aria-busy");

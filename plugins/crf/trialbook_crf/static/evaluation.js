@@ -18,7 +18,10 @@ export function linkNodes(definition) {
 
 function forLogic(value) {
   if (Array.isArray(value)) return value.map(forLogic);
-  if (value?.constructor === Object) return Object.keys(value).sort().map((key) => forLogic(value[key]));
+  if (value?.constructor === Object)
+    return Object.keys(value)
+      .sort()
+      .map((key) => forLogic(value[key]));
   return typeof value === "number" ? String(value) : (value ?? null);
 }
 
@@ -60,7 +63,10 @@ export class Evaluation {
   }
 
   isDisabled(node, rows) {
-    return this.any(node.disabled_if, node, rows) || Boolean(node.parent && this.isDisabled(node.parent, rows));
+    return (
+      this.any(node.disabled_if, node, rows) ||
+      Boolean(node.parent && this.isDisabled(node.parent, rows))
+    );
   }
 
   isRequired(node, rows) {
@@ -69,7 +75,9 @@ export class Evaluation {
 
   calculation(node, rows) {
     const applying = node.calculations.find(([when]) => holds(when, this.scope(node, rows)));
-    return applying?.[1] ?? (node.calculations.length && !node.typed_by_user ? ["constant", null] : null);
+    return (
+      applying?.[1] ?? (node.calculations.length && !node.typed_by_user ? ["constant", null] : null)
+    );
   }
 
   /** What is wrong with a shown field, or with the whole form if no node is given. */
@@ -77,7 +85,9 @@ export class Evaluation {
     const path = node && pathOf(node, rows);
     if (this.unreadable.has(path)) return [{ message: this.unreadable.get(path), hard: true }];
     return (node ?? this.form.definition).checks.filter(
-      (check) => (check.even_if_blank || this.answers.values.has(path)) && holds(check.fails, this.scope(node, rows)),
+      (check) =>
+        (check.is_rule || this.answers.values.has(path)) &&
+        holds(check.fails, this.scope(node, rows)),
     );
   }
 
@@ -85,7 +95,10 @@ export class Evaluation {
     const reference = this.form.definition.references[key];
     if (!reference.field) return reference.value;
     const node = this.form.nodes.get(reference.field);
-    const shared = rows.slice(0, node.within.filter((section, index) => section === reader?.within[index]).length);
+    const shared = rows.slice(
+      0,
+      node.within.filter((section, index) => section === reader?.within[index]).length,
+    );
     const values = this.given.places(node, shared).map((place) => {
       this.settle(node, place);
       const [value, code, text] = this.answers.at(pathOf(node, place));
@@ -110,15 +123,23 @@ export class Evaluation {
     } else if (this.answers.values.has(path)) {
       this.unreadable.set(path, this.store(node, path, this.answers.values.get(path)));
       if (!this.unreadable.get(path)) this.unreadable.delete(path);
-    } else if (!this.answers.has(path) && (node.default_from || !isEmpty(node.default)) && this.takesDefault(node, rows)) {
+    } else if (
+      !this.answers.has(path) &&
+      (node.default_from || !isEmpty(node.default)) &&
+      this.takesDefault(node, rows)
+    ) {
       this.defaulted.add(path);
-      if (node.default_from) this.supply(node, path, evaluate(node.default_from, this.scope(node, rows)));
+      if (node.default_from)
+        this.supply(node, path, evaluate(node.default_from, this.scope(node, rows)));
       else this.answers.put(path, [node.default]);
     }
   }
 
   supply(node, path, result) {
-    let raw = Array.isArray(result) && node.typed_by_user ? result.filter(Boolean).map(toText) : toText(result);
+    let raw =
+      Array.isArray(result) && node.typed_by_user
+        ? result.filter(Boolean).map(toText)
+        : toText(result);
     if (raw === this.now) raw = this.form.types.get(node.type).fromClock?.(raw, node) ?? raw;
     this.store(node, path, raw);
   }

@@ -21,16 +21,31 @@ function afterClick(step) {
 
 export class FieldView {
   constructor(form, node, rows) {
-    Object.assign(this, { form, node, rows, path: pathOf(node, rows), type: form.types.get(node.type) });
+    Object.assign(this, {
+      form,
+      node,
+      rows,
+      path: pathOf(node, rows),
+      type: form.types.get(node.type),
+    });
     this.id = `field-${this.path}`;
-    this.element = element("div", { class: `crf-field crf-${node.type}`, "data-field": this.path, hidden: true });
+    this.element = element("div", {
+      class: `crf-field crf-${node.type}`,
+      "data-field": this.path,
+      hidden: true,
+    });
   }
 
   // Drawn when first shown: most fields of a large form never are.
   draw() {
     const { form, node, id } = this;
     this.messages = element("div", { id: `${id}-notes`, "aria-live": "polite" });
-    this.mark = element("span", { class: "crf-required", hidden: true }, element("span", { "aria-hidden": "true" }, " *"), element("span", { class: "visually-hidden" }, " (required)"));
+    this.mark = element(
+      "span",
+      { class: "crf-required", hidden: true },
+      element("span", { "aria-hidden": "true" }, " *"),
+      element("span", { class: "visually-hidden" }, " (required)"),
+    );
     const label = node.label ? formatted("span", {}, node.label) : node.stores_value && node.text;
     const labelled = this.type.isGroup || node.withheld ? ["div", {}] : ["label", { for: id }];
     const question = element(
@@ -38,12 +53,24 @@ export class FieldView {
       { class: "crf-question" },
       element(labelled[0], { id: `${id}-label`, ...labelled[1] }, label, this.mark),
       node.help && formatted("div", { class: "tb-hint" }, node.help),
-      node.inactive_logic.length > 0 && element("p", { class: "tb-hint" }, `Not applied here: imported ${node.inactive_logic.join(", ")}.`),
+      node.inactive_logic.length > 0 &&
+        element(
+          "p",
+          { class: "tb-hint" },
+          `Not applied here: imported ${node.inactive_logic.join(", ")}.`,
+        ),
     );
-    this.control = node.withheld ? { element: element("span", { class: "tb-muted" }, "Withheld from your role") } : this.type.draw(node, this.host());
+    this.control = node.withheld
+      ? { element: element("span", { class: "tb-muted" }, "Withheld from your role") }
+      : this.type.draw(node, this.host());
     this.missing = !node.withheld && node.missing_codes.length > 0 && this.drawMissing();
     const history = form.definition.history.filter((change) => change.path === this.path);
-    this.box = element("fieldset", { class: "crf-control", role: "presentation" }, this.control.element, node.unit && element("span", { class: "crf-unit" }, node.unit));
+    this.box = element(
+      "fieldset",
+      { class: "crf-control", role: "presentation" },
+      this.control.element,
+      node.unit && element("span", { class: "crf-unit" }, node.unit),
+    );
     const [historyButton, historyList] = history.length ? drawHistory(history, node) : [];
     this.element.append(
       question,
@@ -70,7 +97,9 @@ export class FieldView {
       now: () => form.now(),
       describe: (value) => form.describe(path, [value, null, null]),
       changed: () => {
-        this.typing = this.element.contains(document.activeElement) && document.activeElement.matches("input[type=text], textarea");
+        this.typing =
+          this.element.contains(document.activeElement) &&
+          document.activeElement.matches("input[type=text], textarea");
         this.shownValue = this.control.read();
         form.set(path, [this.shownValue]);
       },
@@ -80,7 +109,8 @@ export class FieldView {
       },
       /** Saving waits for this promise, and stops if it gives false. */
       pending: (promise) => form.onPending(promise),
-      beforeSave: (step) => form.beforeSave.push(() => this.element.isConnected && !this.element.hidden && step()),
+      beforeSave: (step) =>
+        form.beforeSave.push(() => this.element.isConnected && !this.element.hidden && step()),
       search: (query) => request(`${base}/options?q=${encodeURIComponent(query)}`),
       fileUrl: (value) => `${base}/files/${value.id}`,
       upload: (file, name) => {
@@ -92,10 +122,16 @@ export class FieldView {
   }
 
   drawMissing() {
-    const options = this.node.missing_codes.map(([code, label]) => element("option", { value: code }, label));
+    const options = this.node.missing_codes.map(([code, label]) =>
+      element("option", { value: code }, label),
+    );
     return element(
       "select",
-      { class: "form-select form-select-sm", "aria-label": `Why ${this.node.text} is missing`, onchange: (event) => this.form.set(this.path, [null, event.target.value]) },
+      {
+        class: "form-select form-select-sm",
+        "aria-label": `Why ${this.node.text} is missing`,
+        onchange: (event) => this.form.set(this.path, [null, event.target.value]),
+      },
       element("option", { value: "" }, "Missing?"),
       options,
     );
@@ -115,16 +151,22 @@ export class FieldView {
     const supplied = result.calculated.has(path) || result.defaulted.has(path);
     const [value, code, text] = (supplied ? result.answers : form.given).at(path);
     if (this.shownValue === undefined || !same(value, this.shownValue)) {
-      const blankInProgress = value === null && typeof this.shownValue === "string" && !this.shownValue.trim();
+      const blankInProgress =
+        value === null && typeof this.shownValue === "string" && !this.shownValue.trim();
       if (!blankInProgress) this.control.write(value);
       this.shownValue = value;
     }
-    const locked = !form.definition.editable || result.calculated.has(path) || result.isDisabled(node, rows);
+    const locked =
+      !form.definition.editable || result.calculated.has(path) || result.isDisabled(node, rows);
     const disabled = locked || code !== null || kept;
     this.box.disabled = disabled;
     this.control.disable?.(disabled);
     if (this.missing) {
-      Object.assign(this.missing, { value: code ?? "", disabled: locked || kept, hidden: code === null && (locked || value !== null) });
+      Object.assign(this.missing, {
+        value: code ?? "",
+        disabled: locked || kept,
+        hidden: code === null && (locked || value !== null),
+      });
     }
     this.mark.hidden = !result.isRequired(node, rows);
     this.showMessages(this.currentMessages(kept, text));
@@ -133,15 +175,19 @@ export class FieldView {
 
   currentMessages(kept, text) {
     const { form, path } = this;
-    const flags = form.isChanged(path) || !Object.hasOwn(form.entry.flags, path) ? [] : form.entry.flags[path];
+    const flags =
+      form.isChanged(path) || !Object.hasOwn(form.entry.flags, path) ? [] : form.entry.flags[path];
     const messages = new Map();
     if (text !== null) messages.set(`Imported as “${text}”, which does not fit this field.`, false);
     if (kept) messages.set("Logic hides this field, but it holds a saved answer.", false);
     // While someone types, a half-finished value is not yet a mistake.
-    for (const { message, hard } of kept || this.typing ? [] : form.result.findings(this.node, this.rows)) {
+    for (const { message, hard } of kept || this.typing
+      ? []
+      : form.result.findings(this.node, this.rows)) {
       messages.set(message, hard && !flags.includes(message));
     }
-    if (!form.touched.size && text === null) flags.forEach((message) => messages.set(message, false));
+    if (!form.touched.size && text === null)
+      flags.forEach((message) => messages.set(message, false));
     for (const message of form.problems.get(path) ?? []) messages.set(message, true);
     return { list: [...messages], erasable: form.definition.editable && (kept || text !== null) };
   }
@@ -151,16 +197,35 @@ export class FieldView {
     this.shownMessages = messages;
     const invalid = messages.list.some(([, hard]) => hard);
     this.messages.replaceChildren(
-      ...messages.list.map(([message, hard]) => element("p", { class: hard ? "tb-error" : "tb-warning" }, hard ? "" : "Check: ", message)),
-      messages.erasable ? element("button", { type: "button", class: "btn btn-sm mt-1", onclick: () => this.form.set(this.path, []) }, "Erase this answer") : "",
+      ...messages.list.map(([message, hard]) =>
+        element("p", { class: hard ? "tb-error" : "tb-warning" }, hard ? "" : "Check: ", message),
+      ),
+      messages.erasable
+        ? element(
+            "button",
+            {
+              type: "button",
+              class: "btn btn-sm mt-1",
+              onclick: () => this.form.set(this.path, []),
+            },
+            "Erase this answer",
+          )
+        : "",
     );
     this.element.classList.toggle("crf-invalid", invalid);
-    this.element.querySelector("input[type=text], textarea, .crf-control select")?.setAttribute("aria-invalid", invalid);
+    this.element
+      .querySelector("input[type=text], textarea, .crf-control select")
+      ?.setAttribute("aria-invalid", invalid);
   }
 }
 
 function drawHistory(changes, node) {
-  const cells = (tag, texts) => element("tr", {}, texts.map((text) => element(tag, {}, text)));
+  const cells = (tag, texts) =>
+    element(
+      "tr",
+      {},
+      texts.map((text) => element(tag, {}, text)),
+    );
   const list = element(
     "div",
     { class: "crf-history", hidden: true },
@@ -168,7 +233,19 @@ function drawHistory(changes, node) {
       "table",
       { class: "table", "aria-label": `History of ${node.text}` },
       element("thead", {}, cells("th", ["When", "Who", "From", "To", "Reason"])),
-      element("tbody", {}, changes.map((change) => cells("td", [change.at, change.actor.replace(/ <[^<]*>$/, ""), change.old || "(empty)", change.new || "(empty)", change.reason ?? ""]))),
+      element(
+        "tbody",
+        {},
+        changes.map((change) =>
+          cells("td", [
+            change.at,
+            change.actor.replace(/ <[^<]*>$/, ""),
+            change.old || "(empty)",
+            change.new || "(empty)",
+            change.reason ?? "",
+          ]),
+        ),
+      ),
     ),
   );
   const toggle = () => {
@@ -176,6 +253,16 @@ function drawHistory(changes, node) {
     button.setAttribute("aria-expanded", !list.hidden);
   };
   const text = changes.length > 1 ? `History (${changes.length})` : "History";
-  const button = element("button", { type: "button", class: "crf-link", "aria-expanded": "false", "aria-label": `${text} of ${node.text}`, onclick: toggle }, text);
+  const button = element(
+    "button",
+    {
+      type: "button",
+      class: "crf-link",
+      "aria-expanded": "false",
+      "aria-label": `${text} of ${node.text}`,
+      onclick: toggle,
+    },
+    text,
+  );
   return [button, list];
 }

@@ -2,7 +2,10 @@
 import { Answers, pathOf, same } from "./answers.js";
 import { Evaluation, linkNodes } from "./evaluation.js";
 
-export const newRowId = () => Array.from(crypto.getRandomValues(new Uint8Array(4)), (byte) => byte.toString(16).padStart(2, "0")).join("");
+export const newRowId = () =>
+  Array.from(crypto.getRandomValues(new Uint8Array(4)), (byte) =>
+    byte.toString(16).padStart(2, "0"),
+  ).join("");
 
 export class Form {
   static async load(definition) {
@@ -37,7 +40,10 @@ export class Form {
   /** The site's wall clock, carried forward from when the page was served. */
   now() {
     const served = Date.parse(`${this.definition.now.replace(" ", "T")}Z`);
-    return new Date(served + Date.now() - this.openedAt).toISOString().slice(0, 19).replace("T", " ");
+    return new Date(served + Date.now() - this.openedAt)
+      .toISOString()
+      .slice(0, 19)
+      .replace("T", " ");
   }
 
   nodeAt(path) {
@@ -64,7 +70,9 @@ export class Form {
       takesDefault: (node, rows) => {
         const path = pathOf(node, rows);
         const newRow = !this.stored.places(node).some((place) => same(place, rows));
-        return editable && !this.touched.has(path) && (isNew || newRow || this.storedHidden.has(path));
+        return (
+          editable && !this.touched.has(path) && (isNew || newRow || this.storedHidden.has(path))
+        );
       },
       // Until something is typed, a saved form shows its stored results and not fresh ones.
       calculates: editable && (isNew || this.touched.size > 0),
@@ -93,19 +101,32 @@ export class Form {
   /** The body of a save: only what differs from the stored entry, and the defaults on show. */
   changes() {
     const [answers, missing] = [new Map(), new Map()];
-    const live = new Set([...this.nodes.values()].flatMap((node) => this.given.places(node).map((rows) => pathOf(node, rows))));
-    for (const path of new Set([...this.given.differences(this.stored), ...this.touched, ...this.result.defaulted])) {
+    const live = new Set(
+      [...this.nodes.values()].flatMap((node) =>
+        this.given.places(node).map((rows) => pathOf(node, rows)),
+      ),
+    );
+    for (const path of new Set([
+      ...this.given.differences(this.stored),
+      ...this.touched,
+      ...this.result.defaulted,
+    ])) {
       if (!live.has(path) || this.result.calculated.has(path)) continue;
       const [node, rows] = [this.nodeAt(path), this.rowsAt(path)];
       const defaulted = this.result.defaulted.has(path);
       // The server supplies its own defaults where nobody can type.
-      if (node.concealed || (node.type && this.result.isDisabled(node, rows) && defaulted)) continue;
+      if (node.concealed || (node.type && this.result.isDisabled(node, rows) && defaulted))
+        continue;
       const [value, code, text] = (defaulted ? this.result.answers : this.given).at(path);
       if (text !== null) continue;
       if (code === null) answers.set(path, value);
       else missing.set(path, code);
     }
-    return { revision: this.entry.revision, answers: Object.fromEntries(answers), missing: Object.fromEntries(missing) };
+    return {
+      revision: this.entry.revision,
+      answers: Object.fromEntries(answers),
+      missing: Object.fromEntries(missing),
+    };
   }
 
   /** An answer in words. */
@@ -115,14 +136,20 @@ export class Form {
     if (value === null) return text ?? "(empty)";
     const { entry, rendered } = this.definition;
     if (Object.hasOwn(rendered, path) && same(entry.answers[path], value)) return rendered[path];
-    return this.types.get(node.type).describe?.(value, node) ?? (typeof value === "string" ? value : JSON.stringify(value));
+    return (
+      this.types.get(node.type).describe?.(value, node) ??
+      (typeof value === "string" ? value : JSON.stringify(value))
+    );
   }
 
   labelOf(path) {
     const node = this.nodeAt(path);
     if (!node) return "";
     const rows = this.rowsAt(path);
-    const steps = node.within.map((section, index) => `${section.text} ${this.rowsOf(pathOf(section, rows)).indexOf(rows[index]) + 1 || "(another row)"}`);
+    const steps = node.within.map(
+      (section, index) =>
+        `${section.text} ${this.rowsOf(pathOf(section, rows)).indexOf(rows[index]) + 1 || "(another row)"}`,
+    );
     return [...steps, node.text].join(", ");
   }
 }

@@ -6,8 +6,15 @@ import { newRowId } from "./form.js";
 
 export class ItemsView {
   constructor(form, nodes, rows) {
-    this.views = nodes.map((node) => new (node.type ? FieldView : node.repeat ? RepeatView : SectionView)(form, node, rows));
-    this.element = element("div", {}, this.views.map((view) => view.element));
+    this.views = nodes.map(
+      (node) =>
+        new (node.type ? FieldView : node.repeat ? RepeatView : SectionView)(form, node, rows),
+    );
+    this.element = element(
+      "div",
+      {},
+      this.views.map((view) => view.element),
+    );
   }
 
   /** Gives whether anything is on show. */
@@ -22,7 +29,12 @@ function frame(node, path, ...content) {
   return element(
     "div",
     { class: "crf-section", "data-field": path },
-    node.label && formatted("div", { class: "crf-heading", role: "heading", "aria-level": Math.min(depth, 6) }, node.label),
+    node.label &&
+      formatted(
+        "div",
+        { class: "crf-heading", role: "heading", "aria-level": Math.min(depth, 6) },
+        node.label,
+      ),
     node.help && formatted("div", { class: "crf-section-help tb-hint" }, node.help),
     ...content,
   );
@@ -45,12 +57,28 @@ class RepeatView {
     Object.assign(this, { form, node, rows, path: pathOf(node, rows), views: new Map() });
     this.list = element("div");
     this.messages = element("div", { "aria-live": "polite" });
-    this.adder = element("button", { type: "button", class: "btn btn-sm", "aria-label": `Add to ${node.text}`, onclick: () => this.add() }, "+ Add");
-    this.element = frame(node, this.path, this.list, element("div", { class: "crf-row-foot" }, this.adder, this.messages));
+    this.adder = element(
+      "button",
+      {
+        type: "button",
+        class: "btn btn-sm",
+        "aria-label": `Add to ${node.text}`,
+        onclick: () => this.add(),
+      },
+      "+ Add",
+    );
+    this.element = frame(
+      node,
+      this.path,
+      this.list,
+      element("div", { class: "crf-row-foot" }, this.adder, this.messages),
+    );
     // Empty rows invite the minimum. The server drops any that stay empty.
     const lacking = form.definition.editable ? node.repeat.min - form.rowsOf(this.path).length : 0;
     if (lacking > 0) {
-      form.given.put(this.path, [[...form.rowsOf(this.path), ...Array.from({ length: lacking }, newRowId)]]);
+      form.given.put(this.path, [
+        [...form.rowsOf(this.path), ...Array.from({ length: lacking }, newRowId)],
+      ]);
       form.evaluate();
     }
   }
@@ -58,7 +86,10 @@ class RepeatView {
   add() {
     const id = newRowId();
     this.form.set(this.path, [[...this.form.rowsOf(this.path), id]]);
-    this.views.get(id).items.element.querySelector("input:enabled, select:enabled, textarea:enabled")?.focus();
+    this.views
+      .get(id)
+      .items.element.querySelector("input:enabled, select:enabled, textarea:enabled")
+      ?.focus();
   }
 
   remove(id) {
@@ -71,8 +102,17 @@ class RepeatView {
   drawRow(id) {
     const items = new ItemsView(this.form, this.node.items, [...this.rows, id]);
     const title = element("b");
-    const remover = element("button", { type: "button", class: "crf-link", onclick: () => this.remove(id) }, "Remove");
-    const row = element("div", { class: "crf-row", role: "group" }, element("div", { class: "crf-row-head" }, title, remover), items.element);
+    const remover = element(
+      "button",
+      { type: "button", class: "crf-link", onclick: () => this.remove(id) },
+      "Remove",
+    );
+    const row = element(
+      "div",
+      { class: "crf-row", role: "group" },
+      element("div", { class: "crf-row-head" }, title, remover),
+      items.element,
+    );
     this.list.append(row);
     return { items, title, remover, element: row };
   }
@@ -98,8 +138,13 @@ class RepeatView {
       return view.items.update();
     });
     this.adder.hidden = !open || ids.length >= node.repeat.max;
-    const problems = (form.problems.get(this.path) ?? []).map((message) => element("p", { class: "tb-error" }, message));
-    this.messages.replaceChildren(...problems, ids.length || open ? "" : element("span", { class: "tb-muted" }, "None"));
+    const problems = (form.problems.get(this.path) ?? []).map((message) =>
+      element("p", { class: "tb-error" }, message),
+    );
+    this.messages.replaceChildren(
+      ...problems,
+      ids.length || open ? "" : element("span", { class: "tb-muted" }, "None"),
+    );
     this.element.classList.toggle("crf-invalid", problems.length > 0);
     this.element.hidden = !(shown || rowsShown.includes(true) || problems.length);
     return !this.element.hidden;

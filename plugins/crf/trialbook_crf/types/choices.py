@@ -10,9 +10,11 @@ from typing import Any
 from marshmallow import Schema, ValidationError, fields
 
 from trialbook.sdk import plain_text, safe_html
+from trialbook.sdk.logic import quote
 from trialbook_crf.types.texts import as_text
 from trialbook_hookspecs import Choice, Field, FieldColumn, FieldType, InvalidValue
 
+_FLAG = fields.Boolean()
 _TICKS = (Choice("0", "Not ticked"), Choice("1", "Ticked"))
 
 
@@ -43,7 +45,7 @@ class ChoiceList(fields.Field[list[dict[str, Any]]]):
         ):
             raise ValidationError(f"Choice {number} needs a code and a label, and nothing else.")
         choice: dict[str, Any] = {"code": str(given["code"]), "label": str(given["label"])}
-        if fields.Boolean().deserialize(given.get("retired", False)):
+        if "retired" in given and _FLAG.deserialize(given["retired"]):
             choice["retired"] = True
         return choice
 
@@ -128,10 +130,14 @@ class Checkbox(Radio):
 
     def parse(self, raw: Any, field: Field) -> list[str]:
         ticked = {_code(each, field) for each in (raw if isinstance(raw, list) else [raw])}
-        alone = sorted(ticked.intersection(field.settings["exclusive"]))
-        if alone and len(ticked) > 1:
-            raise InvalidValue(f"“{super().render(alone[0], field)}” cannot go with other answers.")
         return [code for code in _labels(field) if code in ticked]
+
+    def rejections(self, field: Field) -> Iterable[tuple[str, str]]:
+        for code in field.settings["exclusive"]:
+            yield (
+                f"{quote(code)} in {{{field.name}}} and count({{{field.name}}}) > 1",
+                f"“{self.render([code], field)}” cannot go with other answers.",
+            )
 
     def render(self, value: Any, field: Field) -> str:
         return "; ".join(Radio.render(self, code, field) for code in value)

@@ -61,7 +61,7 @@ def _has_outside_logic(node: Node) -> bool:
         or len(node.shown_if) > bool(body.get("show_if"))
         or len(node.required_if) > bool(body.get("required"))
         or len(node.disabled_if) > bool(body.get("read_only") or not typed)
-        or len(node.checks) > len(body.get("checks", ()))
+        or any(check.is_rule for check in node.checks)
         or len(node.calculations) > own_calculation
     )
 
@@ -210,7 +210,7 @@ class _Description:
 
     def _rules(self) -> Iterator[str]:
         node, typed = self._node, self._body["type"] != "calculated"
-        for check in node.checks[len(self._body.get("checks", ())) :]:
+        for check in (each for each in node.checks if each.is_rule):
             yield f"{'Rejects' if check.hard else 'Warns'} if {check.fails.source}: {check.message}"
         disabled = [each for outer in _lineage(node) for each in outer.disabled_if]
         for word, conditions in (("Required", node.required_if), ("Disabled", disabled)):

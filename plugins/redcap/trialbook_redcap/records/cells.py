@@ -4,7 +4,6 @@ import json
 from collections.abc import Mapping
 from typing import Any
 
-from trialbook.sdk import WITHHELD
 from trialbook_crf.api import Answers, Entry, Node
 from trialbook_hookspecs import InvalidValue
 from trialbook_redcap.layout import Instrument, Variable
@@ -57,8 +56,8 @@ def cells_of(variable: Variable, release_id: int | None, answers: Answers) -> Ce
         rows.append(ids[index])
     value, code, unparsed = answers.at(node.path(rows))
     if variable.is_checkbox:
-        ticked = value or _listed(unparsed) or [code]
-        if unparsed and not _listed(unparsed):
+        ticked = value or [code]
+        if unparsed:
             return dict.fromkeys(variable.columns.values(), unparsed)
         return {column: str(int(each in ticked)) for each, column in variable.columns.items()}
     if value is None:
@@ -67,15 +66,6 @@ def cells_of(variable: Variable, release_id: int | None, answers: Answers) -> Ce
     if node.spec.settings.get("decimal_comma"):
         text = text.replace(".", ",")
     return {variable.columns[""]: text}
-
-
-def _listed(unparsed: str | None) -> list[str]:
-    """Ticks that a checkbox refused, such as "none" beside another, are kept as a JSON list."""
-    try:
-        codes = json.loads(unparsed) if unparsed and unparsed != WITHHELD else []
-    except ValueError:
-        return []
-    return codes if isinstance(codes, list) else []
 
 
 def status_code(status: str, unverified: bool) -> str:

@@ -1,7 +1,8 @@
 // Radio buttons and tick boxes.
 import { element } from "../../core/client.js";
 
-export const labelOf = (choices, code) => choices.find((choice) => choice.code === code)?.label ?? code;
+export const labelOf = (choices, code) =>
+  choices.find((choice) => choice.code === code)?.label ?? code;
 
 function wording(choice) {
   const span = element("span", { class: "form-check-label" }, choice.label);
@@ -10,13 +11,21 @@ function wording(choice) {
 }
 
 export function clearButton(field, onclick) {
-  return element("button", { type: "button", class: "crf-link crf-clear", "aria-label": `Clear ${field.text}`, onclick }, "Clear");
+  return element(
+    "button",
+    { type: "button", class: "crf-link crf-clear", "aria-label": `Clear ${field.text}`, onclick },
+    "Clear",
+  );
 }
 
 function group(field, host, type, style) {
   const { choices, exclusive = [] } = field.settings;
-  const inputs = choices.map((choice) => element("input", { type, class: "form-check-input", name: host.id, value: choice.code }));
-  const labels = choices.map((choice, index) => element("label", { class: "form-check" }, inputs[index], wording(choice)));
+  const inputs = choices.map((choice) =>
+    element("input", { type, class: "form-check-input", name: host.id, value: choice.code }),
+  );
+  const labels = choices.map((choice, index) =>
+    element("label", { class: "form-check" }, inputs[index], wording(choice)),
+  );
   const ticked = () => inputs.filter((input) => input.checked).map((input) => input.value);
   const write = (value) => {
     inputs.forEach((input, index) => {
@@ -32,35 +41,79 @@ function group(field, host, type, style) {
   });
   const onchange = ({ target }) => {
     for (const other of target.checked ? inputs : []) {
-      if (other !== target && (exclusive.includes(target.value) || exclusive.includes(other.value))) other.checked = false;
+      if (other !== target && (exclusive.includes(target.value) || exclusive.includes(other.value)))
+        other.checked = false;
     }
     clear.hidden = type !== "radio";
     host.changed();
   };
-  const list = element("div", { class: style, role: type === "radio" ? "radiogroup" : "group", ...host.labelling, onchange }, labels);
-  return { element: element("div", { class: "crf-inline" }, list, clear), read: () => (type === "radio" ? (ticked()[0] ?? null) : ticked()), write };
+  const list = element(
+    "div",
+    { class: style, role: type === "radio" ? "radiogroup" : "group", ...host.labelling, onchange },
+    labels,
+  );
+  return {
+    element: element("div", { class: "crf-inline" }, list, clear),
+    read: () => (type === "radio" ? (ticked()[0] ?? null) : ticked()),
+    write,
+  };
 }
 
-const fitsOneLine = ({ settings }) => settings.choices.reduce((width, choice) => width + choice.label.length + 6, 0) <= 42;
-const describe = (value, { settings }) => [value].flat().map((code) => labelOf(settings.choices, code)).join("; ");
+const fitsOneLine = ({ settings }) =>
+  settings.choices.reduce((width, choice) => width + choice.label.length + 6, 0) <= 42;
+const describe = (value, { settings }) =>
+  [value]
+    .flat()
+    .map((code) => labelOf(settings.choices, code))
+    .join("; ");
 
-export const radio = { isGroup: true, describe, draw: (field, host) => group(field, host, "radio", fitsOneLine(field) ? "crf-across" : "") };
-export const likert = { isGroup: true, describe, draw: (field, host) => group(field, host, "radio", "crf-scale") };
-export const checkbox = { isGroup: true, describe, draw: (field, host) => group(field, host, "checkbox", ""), parse: (raw) => [raw].flat() };
+export const radio = {
+  isGroup: true,
+  describe,
+  draw: (field, host) => group(field, host, "radio", fitsOneLine(field) ? "crf-across" : ""),
+};
+export const likert = {
+  isGroup: true,
+  describe,
+  draw: (field, host) => group(field, host, "radio", "crf-scale"),
+};
+export const checkbox = {
+  isGroup: true,
+  describe,
+  draw: (field, host) => group(field, host, "checkbox", ""),
+  parse: (raw) => [raw].flat(),
+};
 
 export const matrix = {
   isGroup: true,
-  describe: (value, { settings }) => Object.entries(value).map(([row, code]) => `${labelOf(settings.rows, row)}: ${labelOf(settings.choices, code)}`).join("; "),
+  describe: (value, { settings }) =>
+    Object.entries(value)
+      .map(([row, code]) => `${labelOf(settings.rows, row)}: ${labelOf(settings.choices, code)}`)
+      .join("; "),
   draw(field, host) {
     const { rows, choices } = field.settings;
     const cells = rows.flatMap((row) =>
       choices.map((choice) => {
-        const attributes = { type: "radio", class: "form-check-input", name: `${host.id}-${row.code}`, "aria-label": `${row.label}: ${choice.label}` };
+        const attributes = {
+          type: "radio",
+          class: "form-check-input",
+          name: `${host.id}-${row.code}`,
+          "aria-label": `${row.label}: ${choice.label}`,
+        };
         return { row, choice, input: element("input", attributes) };
       }),
     );
-    const line = (row) => element("tr", {}, element("th", { scope: "row" }, wording(row)), cells.filter((cell) => cell.row === row).map((cell) => element("td", {}, cell.input)));
-    const read = () => Object.fromEntries(cells.filter((cell) => cell.input.checked).map((cell) => [cell.row.code, cell.choice.code]));
+    const line = (row) =>
+      element(
+        "tr",
+        {},
+        element("th", { scope: "row" }, wording(row)),
+        cells.filter((cell) => cell.row === row).map((cell) => element("td", {}, cell.input)),
+      );
+    const read = () =>
+      Object.fromEntries(
+        cells.filter((cell) => cell.input.checked).map((cell) => [cell.row.code, cell.choice.code]),
+      );
     const write = (value) => {
       for (const { row, choice, input } of cells) {
         input.checked = value?.[row.code] === choice.code;
@@ -76,8 +129,18 @@ export const matrix = {
       clear.hidden = false;
       host.changed();
     };
-    const head = element("tr", {}, element("td"), choices.map((choice) => element("th", { scope: "col" }, wording(choice))));
-    const table = element("table", { class: "crf-grid", ...host.labelling, onchange }, element("thead", {}, head), element("tbody", {}, rows.map(line)));
+    const head = element(
+      "tr",
+      {},
+      element("td"),
+      choices.map((choice) => element("th", { scope: "col" }, wording(choice))),
+    );
+    const table = element(
+      "table",
+      { class: "crf-grid", ...host.labelling, onchange },
+      element("thead", {}, head),
+      element("tbody", {}, rows.map(line)),
+    );
     return { element: element("div", { class: "w-100" }, table, clear), read, write };
   },
 };

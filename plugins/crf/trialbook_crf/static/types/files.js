@@ -9,7 +9,14 @@ function attachment(field, host, picker, present) {
   const write = (stored) => {
     value = stored;
     picker.hidden = stored !== null;
-    shown.replaceChildren(...(stored ? [stored.id ? present(stored) : `${stored.name} (only its name was imported)`, clearButton(field, () => choose(null))] : []));
+    shown.replaceChildren(
+      ...(stored
+        ? [
+            stored.id ? present(stored) : `${stored.name} (only its name was imported)`,
+            clearButton(field, () => choose(null)),
+          ]
+        : []),
+    );
   };
   const choose = (stored) => {
     write(stored);
@@ -22,7 +29,11 @@ function attachment(field, host, picker, present) {
     if (!reply.ok) host.fail(reply.error.message);
     return reply.ok;
   };
-  const control = { element: element("div", { class: "w-100" }, picker, shown), read: () => value, write };
+  const control = {
+    element: element("div", { class: "w-100" }, picker, shown),
+    read: () => value,
+    write,
+  };
   return [control, (content, name) => host.pending(send(content, name))];
 }
 
@@ -33,8 +44,17 @@ export const file = {
       if (input.files.length) upload(input.files[0], input.files[0].name);
       input.value = "";
     };
-    const input = element("input", { type: "file", id: host.id, class: "form-control", accept: field.settings.accept.join(",") || null, ...host.labelling, onchange });
-    const [control, upload] = attachment(field, host, input, (value) => element("a", { href: host.fileUrl(value) }, value.name));
+    const input = element("input", {
+      type: "file",
+      id: host.id,
+      class: "form-control",
+      accept: field.settings.accept.join(",") || null,
+      ...host.labelling,
+      onchange,
+    });
+    const [control, upload] = attachment(field, host, input, (value) =>
+      element("a", { href: host.fileUrl(value) }, value.name),
+    );
     return control;
   },
 };
@@ -43,10 +63,17 @@ export const signature = {
   isGroup: true,
   describe: () => "(a drawn signature)",
   draw(field, host) {
-    const canvas = element("canvas", { width: 320, height: 120, class: "crf-pad", role: "img", ...host.labelling });
+    const canvas = element("canvas", {
+      width: 320,
+      height: 120,
+      class: "crf-pad",
+      role: "img",
+      ...host.labelling,
+    });
     const pad = new SignaturePad(canvas, { backgroundColor: "#fff" });
     const accept = () => {
-      if (pad.isEmpty() && !name.value.trim()) return host.fail("Draw the signature, or type the name.");
+      if (pad.isEmpty() && !name.value.trim())
+        return host.fail("Draw the signature, or type the name.");
       if (pad.isEmpty()) {
         const pen = canvas.getContext("2d");
         Object.assign(pen, { font: "italic 28px serif", fillStyle: "#000" });
@@ -61,10 +88,33 @@ export const signature = {
     };
     // A drawing that was never accepted must not be lost when the form is saved.
     host.beforeSave(() => (pad.isEmpty() && !name.value.trim()) || accept());
-    const name = element("input", { type: "text", class: "form-control form-control-sm crf-medium", placeholder: "or type the name", "aria-label": `Typed name for ${field.text}` });
-    const button = (text, onclick) => element("button", { type: "button", class: "btn btn-sm", onclick }, text);
-    const picker = element("div", {}, canvas, element("div", { class: "crf-inline" }, name, button("Use signature", accept), button("Start again", restart)));
-    const [control, upload] = attachment(field, host, picker, (value) => element("img", { src: host.fileUrl(value), alt: `Signature for ${field.text}`, class: "crf-pad" }));
+    const name = element("input", {
+      type: "text",
+      class: "form-control form-control-sm crf-medium",
+      placeholder: "or type the name",
+      "aria-label": `Typed name for ${field.text}`,
+    });
+    const button = (text, onclick) =>
+      element("button", { type: "button", class: "btn btn-sm", onclick }, text);
+    const picker = element(
+      "div",
+      {},
+      canvas,
+      element(
+        "div",
+        { class: "crf-inline" },
+        name,
+        button("Use signature", accept),
+        button("Start again", restart),
+      ),
+    );
+    const [control, upload] = attachment(field, host, picker, (value) =>
+      element("img", {
+        src: host.fileUrl(value),
+        alt: `Signature for ${field.text}`,
+        class: "crf-pad",
+      }),
+    );
     const absent = element("span", { class: "tb-muted" }, "Not signed");
     control.element.append(absent);
     return {

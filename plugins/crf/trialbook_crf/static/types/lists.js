@@ -11,8 +11,15 @@ await import("../../theme/vendor/tom-select.js");
 function searchable(host, describe, options) {
   const select = element("select", { id: host.id, class: "form-select" });
   const wrapper = element("div", { class: "w-100" }, select);
-  const widget = new TomSelect(select, { valueField: "code", labelField: "label", placeholder: "Type to search", onChange: host.changed, ...options });
-  for (const node of [select, widget.control_input, widget.dropdown_content]) node.setAttribute("aria-labelledby", host.labelling["aria-labelledby"]);
+  const widget = new TomSelect(select, {
+    valueField: "code",
+    labelField: "label",
+    placeholder: "Type to search",
+    onChange: host.changed,
+    ...options,
+  });
+  for (const node of [select, widget.control_input, widget.dropdown_content])
+    node.setAttribute("aria-labelledby", host.labelling["aria-labelledby"]);
   return {
     element: wrapper,
     read: () => widget.getValue() || null,
@@ -30,12 +37,29 @@ export const dropdown = {
   describe: (code, { settings }) => labelOf(settings.choices, code),
   draw({ settings: { choices } }, host) {
     if (choices.length > LONGEST_PLAIN_LIST) {
-      const offered = choices.filter((choice) => !choice.retired).map(({ code, label }) => ({ code, label }));
-      return searchable(host, (code) => labelOf(choices, code), { options: offered, searchField: ["label", "code"], maxOptions: 200 });
+      const offered = choices
+        .filter((choice) => !choice.retired)
+        .map(({ code, label }) => ({ code, label }));
+      return searchable(host, (code) => labelOf(choices, code), {
+        options: offered,
+        searchField: ["label", "code"],
+        maxOptions: 200,
+      });
     }
-    const options = choices.map((choice) => element("option", { value: choice.code, hidden: Boolean(choice.retired) }, choice.label));
-    const select = element("select", { id: host.id, class: "form-select", ...host.labelling, onchange: host.changed }, element("option", { value: "" }), options);
-    return { element: select, read: () => select.value || null, write: (code) => (select.value = code ?? "") };
+    const options = choices.map((choice) =>
+      element("option", { value: choice.code, hidden: Boolean(choice.retired) }, choice.label),
+    );
+    const select = element(
+      "select",
+      { id: host.id, class: "form-select", ...host.labelling, onchange: host.changed },
+      element("option", { value: "" }),
+      options,
+    );
+    return {
+      element: select,
+      read: () => select.value || null,
+      write: (code) => (select.value = code ?? ""),
+    };
   },
 };
 
@@ -49,7 +73,10 @@ export const lookup = {
         const reply = await host.search(query);
         if (!reply.ok) host.fail(reply.error.message);
         if (query !== this.inputValue()) return done();
-        const found = (reply.data ?? []).map(({ code, label }) => ({ code, label: `${label} (${code})` }));
+        const found = (reply.data ?? []).map(({ code, label }) => ({
+          code,
+          label: `${label} (${code})`,
+        }));
         found.forEach(({ code, label }) => seenLabels.set(`${field.name} ${code}`, label));
         this.clearOptions();
         return done(found);

@@ -7,15 +7,19 @@ import { box } from "./typed.js";
 export function parseDate(text, partial = false) {
   const match = /^(\d{4})(?:-(\d\d)(?:-(\d\d))?)?$/.exec(text);
   if (!match || !(partial || match[3])) {
-    throw new Error(`Enter a date as YYYY-MM-DD${partial ? ", or YYYY-MM or YYYY if that is all that is known" : ""}.`);
+    throw new Error(
+      `Enter a date as YYYY-MM-DD${partial ? ", or YYYY-MM or YYYY if that is all that is known" : ""}.`,
+    );
   }
-  if (!moment(`${match[1]}-${match[2] ?? "01"}-${match[3] ?? "01"}`)) throw new Error("There is no such date.");
+  if (!moment(`${match[1]}-${match[2] ?? "01"}-${match[3] ?? "01"}`))
+    throw new Error("There is no such date.");
   return text;
 }
 
 function parseTime(text, seconds) {
   const match = /^(\d{1,2}):(\d\d)(?::(\d\d))?$/.exec(text);
-  if (!match || (!seconds && Number(match[3] ?? 0))) throw new Error(`Enter the time as ${clockShape({ seconds })}.`);
+  if (!match || (!seconds && Number(match[3] ?? 0)))
+    throw new Error(`Enter the time as ${clockShape({ seconds })}.`);
   const clock = `${match[1].padStart(2, "0")}:${match[2]}${seconds ? `:${match[3] ?? "00"}` : ""}`;
   if (!moment(`2000-01-01 ${clock}`)) throw new Error("There is no such time.");
   return clock;
@@ -26,7 +30,10 @@ const clockShape = ({ seconds }) => (seconds ? "HH:MM:SS" : "HH:MM");
 function momentType(shapeOf, shortcut, fromClock, parse) {
   const draw = (field, host) => {
     const shape = shapeOf(field.settings);
-    const control = box(host, { placeholder: shape, class: `form-control ${shape.length > 10 ? "crf-medium" : "crf-short"}` });
+    const control = box(host, {
+      placeholder: shape,
+      class: `form-control ${shape.length > 10 ? "crf-medium" : "crf-short"}`,
+    });
     const set = (value) => {
       control.write(value);
       host.changed();
@@ -34,17 +41,40 @@ function momentType(shapeOf, shortcut, fromClock, parse) {
     // Digits alone are enough: 20240131 becomes 2024-01-31, and 0930 becomes 09:30.
     control.element.addEventListener("change", () => {
       const digits = [...control.read()];
-      if (/^\d+$/.test(control.read()) && digits.length === shape.match(/[A-Z]/g).length) set(shape.replace(/[A-Z]/g, () => digits.shift()));
+      if (/^\d+$/.test(control.read()) && digits.length === shape.match(/[A-Z]/g).length)
+        set(shape.replace(/[A-Z]/g, () => digits.shift()));
     });
-    const button = element("button", { type: "button", class: "crf-link", "aria-label": `${shortcut}, for ${field.text}`, onclick: () => set(fromClock(host.now(), field)) }, shortcut);
-    return { ...control, element: element("div", { class: "crf-inline" }, control.element, button) };
+    const button = element(
+      "button",
+      {
+        type: "button",
+        class: "crf-link",
+        "aria-label": `${shortcut}, for ${field.text}`,
+        onclick: () => set(fromClock(host.now(), field)),
+      },
+      shortcut,
+    );
+    return {
+      ...control,
+      element: element("div", { class: "crf-inline" }, control.element, button),
+    };
   };
   return { draw, fromClock, parse: (raw, field) => parse(raw.trim(), field.settings) };
 }
 
-export const date = momentType(() => "YYYY-MM-DD", "Today", (now) => now.slice(0, 10), (text, { allow_partial: partial }) => parseDate(text, partial));
+export const date = momentType(
+  () => "YYYY-MM-DD",
+  "Today",
+  (now) => now.slice(0, 10),
+  (text, { allow_partial: partial }) => parseDate(text, partial),
+);
 
-export const time = momentType(clockShape, "Now", (now, { settings }) => now.slice(11, settings.seconds ? 19 : 16), (text, { seconds }) => parseTime(text, seconds));
+export const time = momentType(
+  clockShape,
+  "Now",
+  (now, { settings }) => now.slice(11, settings.seconds ? 19 : 16),
+  (text, { seconds }) => parseTime(text, seconds),
+);
 
 export const datetime = momentType(
   (settings) => `YYYY-MM-DD ${clockShape(settings)}`,

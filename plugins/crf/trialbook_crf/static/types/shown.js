@@ -6,9 +6,14 @@ import { parseDecimal } from "./typed.js";
 export const calculated = {
   draw(field, host) {
     const output = element("output", { id: host.id, class: "crf-result", ...host.labelling });
-    return { element: output, read: () => null, write: (value) => (output.textContent = value ?? "–") };
+    return {
+      element: output,
+      read: () => null,
+      write: (value) => (output.textContent = value ?? "–"),
+    };
   },
-  parse: (raw, { settings: { result } }) => (result === "number" ? parseDecimal(raw) : result === "date" ? parseDate(raw.trim(), true) : raw),
+  parse: (raw, { settings: { result } }) =>
+    result === "number" ? parseDecimal(raw) : result === "date" ? parseDate(raw.trim(), true) : raw,
 };
 
 export const descriptive = {

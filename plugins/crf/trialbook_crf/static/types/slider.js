@@ -18,10 +18,33 @@ export const slider = {
       write(chosen);
       host.changed();
     };
-    const input = element("input", { type: "range", id: host.id, min, max, step, ...host.labelling, oninput: () => choose(input.value), onclick: () => choose(input.value) });
+    const input = element("input", {
+      type: "range",
+      id: host.id,
+      min,
+      max,
+      step,
+      ...host.labelling,
+      oninput: () => choose(input.value),
+      onclick: () => choose(input.value),
+    });
     const figure = element("span");
     const clear = clearButton(field, () => choose(null));
-    const marks = element("div", { class: "crf-marks tb-hint" }, (labels.length ? labels : [min, max]).map((label) => element("span", {}, label)));
-    return { element: element("div", { class: "w-100" }, input, marks, element("div", { class: "crf-inline" }, figure, clear)), read: () => value, write };
+    const marks = element(
+      "div",
+      { class: "crf-marks tb-hint" },
+      (labels.length ? labels : [min, max]).map((label) => element("span", {}, label)),
+    );
+    return {
+      element: element(
+        "div",
+        { class: "w-100" },
+        input,
+        marks,
+        element("div", { class: "crf-inline" }, figure, clear),
+      ),
+      read: () => value,
+      write,
+    };
   },
 };

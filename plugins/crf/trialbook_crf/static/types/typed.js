@@ -26,16 +26,23 @@ export const text = {
 };
 
 export const textarea = {
-  draw: ({ settings }, host) => box(host, { placeholder: settings.placeholder, rows: settings.rows }, "textarea"),
+  draw: ({ settings }, host) =>
+    box(host, { placeholder: settings.placeholder, rows: settings.rows }, "textarea"),
 };
 
 export const number = {
   draw(field, host) {
     const control = box(host, { inputmode: "decimal", class: "form-control crf-short" });
-    return { ...control, write: (value) => control.write(field.settings.decimal_comma ? value?.replace(".", ",") : value) };
+    return {
+      ...control,
+      write: (value) =>
+        control.write(field.settings.decimal_comma ? value?.replace(".", ",") : value),
+    };
   },
   parse(raw, { settings }) {
-    const value = settings.decimal_comma ? parseDecimal(raw.replaceAll(",", "."), "12,5") : parseDecimal(raw);
+    const value = settings.decimal_comma
+      ? parseDecimal(raw.replaceAll(",", "."), "12,5")
+      : parseDecimal(raw);
     const most = settings.decimals;
     if (most !== null && (value.split(".")[1] ?? "").length > most) {
       throw new Error(`Use at most ${most} decimal place${most === 1 ? "" : "s"}.`);
