@@ -114,6 +114,7 @@ def _add_participants(ctx: StudyContext, random: Random) -> None:
     # The earliest have got furthest, with some scatter.
     outcomes = [s for _, s in sorted((random.gauss(i, 6), s) for i, s in enumerate(outcomes))]
     for site, status in zip(places, outcomes, strict=True):
-        added = participants.add_participant(ctx, {"site": site})
+        first = "screening" if status in participants.BEFORE_ENROLMENT else "enrolled"
+        added = participants.add_participant(ctx, {"site": site, "status": first})
         change = {"status": status, "reason": _OUTCOMES[status][0], "revision": added.revision}
         participants.change_participant(ctx, added.id, change)

@@ -217,3 +217,14 @@ def test_nobody_raises_their_own_rights_or_orphans_the_study(trial):
         ):
             with pytest.raises(Invalid, match=message):
                 roles.update_role(ctx, "pi", {"label": "PI", "permissions": permissions})
+
+
+def test_withdrawing_is_no_way_round_a_pause(trial):
+    participant = trial.add_participant()
+    set_status(trial, "recruiting", "paused")
+    with trial.as_role("pi") as ctx:
+        change = {"status": "withdrawn", "reason": "Test", "revision": 1}
+        assert participants.change_participant(ctx, participant.id, change).enrolled_on is None
+        with pytest.raises(Refusal, match="paused"):
+            change |= {"status": "enrolled", "revision": 2}
+            participants.change_participant(ctx, participant.id, change)

@@ -221,3 +221,40 @@ def test_nothing_typed_is_lost_to_the_idle_time_out(trial, open_form):
     user.press("Save draft")
     user.sees("is saved as a draft")
     assert sheet.values == {"note": "a long note"}
+
+
+def test_logic_that_reads_a_barred_form_reacts_without_showing_the_value(trial, open_form):
+    asked = field("why", show_if="{weight} > {limit}")
+    limits = form(field("limit", "integer"), roles=["pi"])
+    trial.publish(form={"limits": limits, "f": form(field("weight", "integer"), asked)})
+    participant = trial.add_participant()
+    Sheet(trial, participant, "limits").save({"limit": "7531"}, role="pi")
+    user = open_form(Sheet(trial, participant))
+    assert "7531" not in user.page.content()
+    expect(user.field("why")).to_be_hidden()
+    type_in(user, "weight", "8000")
+    expect(user.field("why")).to_be_visible()
+
+
+def test_an_untouched_row_is_neither_counted_nor_saved(trial, open_form):
+    items = field("size", "integer"), field("unit", default="mm"), calculated("one", "1")
+    rows = section("rows", *items, repeat={"min": 2})
+    sheet = single_form(trial, rows, calculated("total", "count({one})"))
+    user = open_form(sheet)
+    user.page.get_by_label("Size").first.fill("4")
+    expect(user.field("total").get_by_role("status")).to_have_text("1")
+    user.press("Save draft")
+    user.sees("is saved as a draft")
+    assert (len(sheet.values["rows"]), sheet.values["total"]) == (1, "1")
+
+
+def test_a_rules_result_goes_when_the_rule_stops_applying(trial, open_form):
+    rule = {"action": "calculate", "when": "{fixed} = 1", "targets": ["dose"], "value": "10"}
+    sheet = single_form(trial, field("fixed", "integer"), field("dose", "integer"), rules=[rule])
+    sheet.save({"fixed": "1"})
+    user = open_form(sheet)
+    type_in(user, "fixed", "0")
+    expect(user.field("dose").get_by_role("textbox")).to_have_value("")
+    user.press("Save draft")
+    user.sees("is saved as a draft")
+    assert sheet.values == {"fixed": "0"}

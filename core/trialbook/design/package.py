@@ -13,6 +13,7 @@ from marshmallow import Schema, fields, validate
 
 from trialbook.context import StudyContext
 from trialbook.design import content, releases
+from trialbook.design.notation import from_yaml, to_yaml
 from trialbook.errors import Invalid, Refusal, TooLarge
 from trialbook.files.text import decode
 from trialbook.plugins.enabling import configure_plugin, enable_plugin
@@ -22,38 +23,11 @@ from trialbook_hookspecs import Problem
 
 FORMAT = 1
 INDEX = "study.yaml"
-# These keys lead each mapping, so that a reviewer meets an item's name before its details.
-_LEADING_KEYS = ("format", "name", "code", "type", "label")
-_TRAILING_KEYS = ("items", "pages", "rules")
 
 
 class _IndexSchema(Schema):
     format = fields.Integer(required=True, validate=validate.Equal(FORMAT))
     plugins = fields.Dict(fields.String(), fields.Dict(), load_default=dict)
-
-
-class _Loader(yaml.SafeLoader):
-    """Scalars stay text for the schema to convert: YAML would read 010 as 8, and no as false."""
-
-    yaml_implicit_resolvers = {  # noqa: RUF012
-        first: [pair for pair in pairs if pair[0].endswith(":null")]
-        for first, pairs in yaml.SafeLoader.yaml_implicit_resolvers.items()
-    }
-
-    def compose_node(self, parent: Any, index: Any) -> Any:
-        if self.check_event(yaml.AliasEvent):
-            raise yaml.YAMLError("aliases (*name) are not supported")
-        return super().compose_node(parent, index)
-
-    def construct_mapping(self, node: Any, deep: bool = False) -> Any:
-        keys = [key.value for key, _ in node.value]
-        if repeated := [key for key in keys if keys.count(key) > 1]:
-            raise yaml.YAMLError(f"line {node.start_mark.line + 1} gives “{repeated[0]}” twice")
-        return super().construct_mapping(node, deep)
-
-
-def to_yaml(value: Any) -> str:
-    return yaml.safe_dump(_ordered(value), sort_keys=False, allow_unicode=True, width=100)
 
 
 def compare(before: Mapping[str, Any] | None, after: Mapping[str, Any] | None) -> list[str]:
@@ -128,16 +102,7 @@ def import_design(ctx: StudyContext, files: Mapping[str, bytes]) -> StudyContext
 
 def _parse(path: str, data: bytes) -> Any:
     try:
-        return yaml.load(decode(data, path).text, _Loader)
-    except (yaml.YAMLError, RecursionError) as error:
+        return from_yaml(decode(data, path).text)
+    except yaml.YAMLError as error:
         problem = Problem(path, " ".join(str(error).split()))
         raise Invalid("The design was not imported.", [problem]) from error
-
-
-def _ordered(value: Any) -> Any:
-    if isinstance(value, Mapping):
-        leading = [key for key in _LEADING_KEYS if key in value]
-        trailing = [key for key in _TRAILING_KEYS if key in value]
-        keys = [*leading, *sorted(set(value) - {*leading, *trailing}), *trailing]
-        return {key: _ordered(value[key]) for key in keys}
-    return [_ordered(inner) for inner in value] if isinstance(value, list) else value

@@ -140,6 +140,7 @@ create table participants (
         'screening', 'eligible', 'ineligible', 'screen_failure', 'enrolled', 'randomized',
         'on_treatment', 'completed', 'withdrawn', 'lost_to_follow_up')),
     created_at timestamptz not null default now(),
+    enrolled_on date,  -- by the site's calendar; null until enrolment
     removed_at timestamptz,
     removal_reason text,
     revision integer not null default 1,

@@ -3,8 +3,9 @@
 import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
-from datetime import datetime
+from datetime import date, datetime
 from typing import Any
+from zoneinfo import ZoneInfo
 
 from marshmallow import Schema, ValidationError, fields, validate
 
@@ -12,7 +13,7 @@ from trialbook.context import StudyContext
 from trialbook.database.transaction import contains
 from trialbook.errors import Invalid, NotFound, Refusal, Stale
 from trialbook.notifications.events import emit
-from trialbook.studies.sites import Site, list_sites, site_with_code
+from trialbook.studies.sites import Site, list_sites, site_today, site_with_code
 from trialbook.validation import ReasonSchema, Text, load
 from trialbook_hookspecs import Event, Problem
 
@@ -46,9 +47,14 @@ class Participant:
     #: The release that the participant's site has adopted.
     release_id: int | None
     created_at: datetime
+    #: None until they are enrolled. Leaving the study does not clear it.
+    enrolled_on: date | None
     removed_at: datetime | None
     removal_reason: str | None
     revision: int
+
+    def today(self) -> date:
+        return datetime.now(ZoneInfo(self.time_zone)).date()
 
 
 def _check_number(number: str) -> None:
@@ -135,13 +141,20 @@ def _order(number: str) -> str:
     return f"rtrim({number}, '0123456789'), length({number}), {number}"
 
 
-def count_participants(ctx: StudyContext) -> dict[tuple[int, str], int]:
-    """By site id and status."""
-    rows = ctx.db.rows(
-        """select site_id, status, count(*) as total from participants
-           where removed_at is null group by site_id, status"""
+@dataclass(frozen=True)
+class Headcount:
+    site_id: int
+    status: str
+    total: int
+    enrolled: int
+
+
+def count_participants(ctx: StudyContext) -> list[Headcount]:
+    return ctx.db.all(
+        Headcount,
+        """select site_id, status, count(*) as total, count(enrolled_on) as enrolled
+           from participants where removed_at is null group by site_id, status""",
     )
-    return {(row.site_id, row.status): row.total for row in rows}
 
 
 def add_participant(ctx: StudyContext, data: Mapping[str, Any]) -> Participant:
@@ -201,19 +214,28 @@ def change_participant(
     )
     if exceptional and not values["reason"]:
         raise Invalid.field("reason", "Give a reason for this change.")
-    enrols = before.status in BEFORE_ENROLMENT and status not in (
+    enrols = before.enrolled_on is None and status not in (
         *BEFORE_ENROLMENT,
         *_NEED_A_REASON,
     )
+    enrolled_on = None if status in BEFORE_ENROLMENT else before.enrolled_on
     if enrols:
         _check_recruiting(ctx, site)
+        enrolled_on = site_today(ctx, site)
     with ctx.because(values["reason"]):
         ctx.db.update(
-            "participants", before.id, status=status, site_id=site.id, revision=before.revision + 1
+            "participants",
+            before.id,
+            status=status,
+            site_id=site.id,
+            enrolled_on=enrolled_on,
+            revision=before.revision + 1,
         )
     after = get_participant(ctx, before.id)
     if enrols:
         _announce(ctx, after, "enrolled")
+    if site.id != before.site_id:
+        _announce(ctx, after, "moved")
     return after
 
 
@@ -289,7 +311,12 @@ def _taken(ctx: StudyContext, numbers: list[str]) -> list[str]:
 
 def _insert(ctx: StudyContext, number: str, site: Site, status: str) -> int:
     return ctx.db.insert(
-        "participants", study_id=ctx.study.id, site_id=site.id, number=number, status=status
+        "participants",
+        study_id=ctx.study.id,
+        site_id=site.id,
+        number=number,
+        status=status,
+        enrolled_on=site_today(ctx, site) if status == "enrolled" else None,
     )
 
 

@@ -2,7 +2,9 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from datetime import date, datetime
 from typing import Any
+from zoneinfo import ZoneInfo
 
 from marshmallow import Schema, fields
 
@@ -50,6 +52,10 @@ def get_site(ctx: StudyContext, site_id: int) -> Site:
     if site is None:
         raise NotFound("There is no such site.")
     return site
+
+
+def site_today(ctx: StudyContext, site: Site) -> date:
+    return datetime.now(ZoneInfo(site.time_zone or ctx.study.time_zone)).date()
 
 
 def site_with_code(ctx: StudyContext, code: str, field: str = "site") -> Site:

@@ -2,17 +2,19 @@
 
 from flask import Blueprint
 
-from trialbook.sdk import Design, StudyContext
+from trialbook.sdk import Design, StudyContext, get_participant
 from trialbook_crf import activities, demo, history, rest, views
 from trialbook_crf.datasets import form_datasets
 from trialbook_crf.design import schemas
 from trialbook_crf.design.checking import design_faults
+from trialbook_crf.entries.recalculating import recalculate_dependants
 from trialbook_crf.types import STANDARD_TYPES
 from trialbook_hookspecs import (
     ActivityKind,
     ContentType,
     Dataset,
     DemoStep,
+    Event,
     FieldType,
     Manifest,
     PageSlot,
@@ -78,6 +80,14 @@ def content_types() -> list[ContentType]:
 @hookimpl
 def design_problems(ctx: StudyContext, design: Design) -> list[Problem]:
     return list(design_faults(ctx, design))
+
+
+@hookimpl
+def on_event(ctx: StudyContext, event: Event) -> None:
+    if event.name == "participant.moved" and event.participant_id:
+        recalculate_dependants(
+            ctx, get_participant(ctx, event.participant_id), "the site", {"@site"}
+        )
 
 
 @hookimpl

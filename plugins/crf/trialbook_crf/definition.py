@@ -4,15 +4,16 @@ from collections.abc import Iterable
 from typing import Any
 
 from trialbook.sdk import Participant, StudyContext, safe_html
-from trialbook.sdk.logic import Expression, Value, to_text
+from trialbook.sdk.logic import Expression
 from trialbook.sdk.web import asset_url
-from trialbook_crf.design.model import Check, Node, Target
+from trialbook_crf.design.model import Check, Node
 from trialbook_crf.entries.evaluation import Evaluation
 from trialbook_crf.entries.reading import as_readable
 from trialbook_crf.entries.records import Entry
-from trialbook_crf.entries.rights import may_read_form, withheld_fields
+from trialbook_crf.entries.rights import withheld_fields
 from trialbook_crf.entries.schemas import dump_entry
 from trialbook_crf.entries.surroundings import Casebook, Surroundings
+from trialbook_crf.secret_logic import SecretLogic, as_json
 
 
 class Definition:
@@ -20,10 +21,7 @@ class Definition:
         self._ctx, self._entry = ctx, entry
         self._around = Surroundings(Casebook(ctx, participant), entry)
         self._form = self._around.form
-        self._stored = Evaluation(self._around, entry.answers, calculates=False)
-        self._secret = {
-            key for key, target in self._form.targets.items() if not self._may_see(target)
-        }
+        self._secret = SecretLogic(ctx, self._form)
         self._modules: dict[str, str] = {}
 
     def as_json(self) -> dict[str, Any]:
@@ -34,8 +32,11 @@ class Definition:
             "order": [node.name for node in form.order],
             "checks": self._checks(form.checks),
             "references": {
-                key: self._reference(key) for key in form.targets if key not in self._secret
+                key: self._reference(key) for key in form.targets if key not in self._secret.keys
             },
+            "server_results": self._secret.results(
+                Evaluation(self._around, self._entry.answers, calculates=self._entry.id is None)
+            ),
             "modules": self._modules,
             "now": self._around.now,
             "entry": dump_entry(self._ctx, entry),
@@ -46,36 +47,17 @@ class Definition:
             },
         }
 
-    def _may_see(self, target: Target) -> bool:
-        if target.form is None:
-            return True
-        withheld = withheld_fields(self._ctx, target.form.name)
-        return may_read_form(self._ctx, target.form.name) and not (
-            target.node and target.node.name in withheld
-        )
-
     def _reference(self, key: str) -> dict[str, Any]:
         target = self._form.targets[key]
         if target.node and self._around.is_own(key):
             return {"field": target.node.name, "part": target.part}
-        return {"value": _plain(self._around.read(key))}
-
-    def _tree(self, expression: Expression) -> list[Any]:
-        """Logic that reads what this user may not see is sent as its result alone."""
-        if any(reference.key in self._secret for reference in expression.references):
-            return ["constant", _plain(expression.evaluate(self._stored.scope()))]
-        return expression.tree
-
-    def _condition(self, expression: Expression) -> list[Any]:
-        if any(reference.key in self._secret for reference in expression.references):
-            return ["constant", expression.holds(self._stored.scope())]
-        return expression.tree
+        return {"value": as_json(self._around.read(key))}
 
     def _conditions(self, expressions: Iterable[Expression]) -> list[Any]:
-        return [self._condition(each) for each in expressions]
+        return [self._secret.condition(each) for each in expressions]
 
     def _checks(self, checks: Iterable[Check]) -> list[dict[str, Any]]:
-        return [{**vars(check), "fails": self._condition(check.fails)} for check in checks]
+        return [{**vars(check), "fails": self._secret.condition(check.fails)} for check in checks]
 
     def _nodes(self, nodes: Iterable[Node]) -> list[dict[str, Any]]:
         return [self._node(node) for node in nodes]
@@ -118,14 +100,9 @@ class Definition:
         default = node.body.get("default")
         return {
             "calculations": [
-                [self._condition(w), self._tree(value)] for w, value in node.calculations
+                [self._secret.condition(w), self._secret.value(value)]
+                for w, value in node.calculations
             ],
             "default": None if default is None else node.type.parse(default, node.spec),
-            "default_from": self._tree(node.default_from) if node.default_from else None,
+            "default_from": self._secret.value(node.default_from) if node.default_from else None,
         }
-
-
-def _plain(value: Value) -> Any:
-    if isinstance(value, list):
-        return [_plain(each) for each in value]
-    return value if value is None or isinstance(value, bool) else to_text(value)

@@ -7,7 +7,7 @@ from flask.typing import ResponseReturnValue
 
 from trialbook.sdk import get_participant
 from trialbook.sdk.web import PageForm, json_body, local_time, requires, study_context
-from trialbook_crf import history, transfers
+from trialbook_crf import history, secret_logic, transfers
 from trialbook_crf.definition import Definition
 from trialbook_crf.entries import attachments, saving
 from trialbook_crf.entries.reading import get_entry, open_entry
@@ -65,6 +65,12 @@ def save(**place: Any) -> dict[str, Any]:
     state = "complete" if saved.status == "complete" else "a draft"
     flash(f"{history.entry_title(ctx, saved)[0]} is saved as {state}.")
     return {"revision": saved.revision}
+
+
+@blueprint.post("/preview")
+@requires("forms.enter")
+def preview(**place: Any) -> dict[str, Any]:
+    return {"results": secret_logic.preview(study_context(), Address(**place), json_body())}
 
 
 @blueprint.route("/remove", methods=["GET", "POST"])

@@ -167,10 +167,9 @@ def test_the_seven_rule_actions(trial):
     assert sheet.save({"mode": "show"}).answers.hidden == set()
     assert sheet.save({"mode": "hide"}).answers.hidden == {"shown", "hidden"}
     assert sheet.refused({"mode": "require"}, status="complete") == {"needed": "This is required."}
-    assert sheet.refused({"mode": "disable", "frozen": "x"}) == {
-        "frozen": "This field cannot be changed."
-    }
-    assert sheet.save({"mode": "calculate", "derived": "1"}).answers.values == {
+    sheet.save({"mode": "disable"})
+    assert sheet.refused({"frozen": "x"}) == {"frozen": "This field cannot be changed."}
+    assert sheet.save({"mode": "calculate", "derived": "1"}, erase_hidden=True).answers.values == {
         "mode": "calculate",
         "derived": "42",
         "result": "42",

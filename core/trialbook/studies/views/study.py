@@ -7,7 +7,7 @@ from flask.typing import ResponseReturnValue
 
 from trialbook.design.releases import list_releases
 from trialbook.studies import lifecycle
-from trialbook.studies.participants import BEFORE_ENROLMENT, STATUSES, count_participants
+from trialbook.studies.participants import STATUSES, count_participants
 from trialbook.studies.sites import list_sites
 from trialbook.web.access import requires, study_context
 from trialbook.web.forms import PageForm
@@ -23,10 +23,10 @@ def home() -> str:
     by_status: Counter[str] = Counter()
     enrolled: Counter[int] = Counter()
     everyone: Counter[int] = Counter()
-    for (site_id, status), count in count_participants(ctx).items():
-        by_status[status] += count
-        everyone[site_id] += count
-        enrolled[site_id] += 0 if status in BEFORE_ENROLMENT else count
+    for count in count_participants(ctx):
+        by_status[count.status] += count.total
+        everyone[count.site_id] += count.total
+        enrolled[count.site_id] += count.enrolled
     return render_template(
         "core/studies/home.html",
         statuses=[(status, by_status[status]) for status in STATUSES if by_status[status]],

@@ -41,6 +41,7 @@ class _Compiler:
                 self._rule(form, rule, f"rules.{index}")
         for node in self._ordered():
             self._study.forms[node.form].order.append(node)
+        _mark_identifying(self._study)
         return self._study
 
     def _fault(self, form: str, node: Node | None, slot: str, message: str) -> None:
@@ -95,8 +96,11 @@ class _Compiler:
         default = body.get("default_from")
         node.default_from = self._logic(form, node, "default_from", default, needed=True)
         for index, check in enumerate(body.get("checks", ())):
-            is_moment = any(c.type in ("date", "datetime", "time") for c in kind.columns(node.spec))
-            source, message = checks.failure(check, node.name, is_moment)
+            try:
+                source, message = checks.failure(check, node.name, node.column_type)
+            except checks.FaultyLimit as error:
+                self._fault(form.name, node, f"checks.{index}", str(error))
+                continue
             if fails := self._logic(form, node, f"checks.{index}", source, needed=False):
                 node.checks.append(Check(fails, check.get("severity") != "soft", message))
 
@@ -144,7 +148,9 @@ class _Compiler:
             return None
         for reference, target in targets.items():
             form.targets[reference.key] = target
-            if target.form and (target.form is not form or reference.visit or reference.instance):
+            if target.form is None:
+                form.watches.add(reference.key)
+            elif target.form is not form or reference.visit or reference.instance:
                 form.watches.add(
                     target.node.name if target.node else f"{target.form.name}.{STATUS}"
                 )
@@ -163,6 +169,34 @@ class _Compiler:
             slot = self._needs[cycle[0]].pop(cycle[1])
             names = " → ".join(node.name for node in cycle)
             self._fault(cycle[0].form, cycle[0], slot, f"It depends on itself: {names}.")
+
+
+def _mark_identifying(study: StudyForms) -> None:
+    """Text or a date that logic makes from an identifier is one too. An age or score is not."""
+    copies: dict[Node, list[Node]] = defaultdict(list)
+    marked = []
+    for node in study.fields.values():
+        assert node.type is not None
+        sources = [*(value for _, value in node.calculations), *filter(None, [node.default_from])]
+        is_coded = any(column.choices for column in node.type.columns(node.spec)[:1])
+        # Imported text has no sources to judge it by.
+        is_derived_text = (
+            not node.type.typed_by_user and node.column_type == "text" and not is_coded
+        )
+        if (
+            node.body.get("identifier")
+            or node.type.free_text
+            or (is_derived_text and node.holds_value)
+        ):
+            marked.append(node)
+        elif node.column_type not in ("integer", "decimal") and not is_coded:
+            for reference in (each for source in sources for each in source.references):
+                if origin := study.forms[node.form].targets[reference.key].node:
+                    copies[origin].append(node)
+    while marked:
+        node = marked.pop()
+        node.is_identifying = True
+        marked += copies.pop(node, ())
 
 
 def _is_typed(node: Node) -> bool:

@@ -12,7 +12,7 @@ from typing import Any
 
 from trialbook.sdk import Design, Item, plain_text
 from trialbook.sdk.logic import Expression
-from trialbook_hookspecs import Field, FieldType, Problem
+from trialbook_hookspecs import ColumnType, Field, FieldType, Problem
 from trialbook_visits.api import Schedule
 
 
@@ -62,6 +62,7 @@ class Node:
     calculations: list[tuple[Expression, Expression]] = field(default_factory=list)
     default_from: Expression | None = None
     checks: list[Check] = field(default_factory=list)
+    is_identifying: bool = False
 
     @cached_property
     def label(self) -> str:
@@ -83,14 +84,18 @@ class Node:
         return self.type is not None and self.type.stores_value
 
     @cached_property
-    def is_identifying(self) -> bool:
-        if self.type is None:
-            return False
-        # Calculated text can be a copy of any other text.
-        derived_text = not self.type.typed_by_user and any(
-            column.type == "text" and not column.choices for column in self.type.columns(self.spec)
-        )
-        return bool(self.body.get("identifier") or self.type.free_text or derived_text)
+    def column_type(self) -> ColumnType:
+        columns = self.type.columns(self.spec) if self.type else ()
+        return columns[0].type if columns else "text"
+
+    @property
+    def conditions(self) -> list[Expression]:
+        """Every expression of its own that is only ever true or false."""
+        return [
+            *(*self.shown_if, *self.hidden_if, *self.required_if, *self.disabled_if),
+            *(when for when, _ in self.calculations),
+            *(check.fails for check in self.checks),
+        ]
 
     def path(self, rows: Sequence[str] = ()) -> str:
         """Its key among an entry's answers: `pulse`, or `medicines.ROW.dose` in a section."""
@@ -125,7 +130,7 @@ class Form:
     targets: dict[str, Target] = field(default_factory=dict)
     #: The nodes, each after those that it reads.
     order: list[Node] = field(default_factory=list)
-    #: Fields, and "form.@status", that it may read in other entries.
+    #: What it may read outside its own entry: fields, "form.@status" and variables.
     watches: set[str] = field(default_factory=set)
 
     @property

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 from trialbook.sdk import Invalid, StudyContext, find_file
@@ -25,7 +26,7 @@ def apply_changes(
     """Paths that are not sent keep their answers. Gives the result, and what could not be read."""
     stored = entry.answers
     values, missing, unparsed = dict(stored.values), dict(stored.missing), dict(stored.unparsed)
-    withheld = withheld_fields(ctx, form.name)
+    withheld, calculated = withheld_fields(ctx, form.name), set(stored.calculated)
     problems = []
     for path in dict.fromkeys([*sent, *codes]):
         node, raw, code = form.node_at(path), sent.get(path), codes.get(path)
@@ -47,12 +48,13 @@ def apply_changes(
             continue
         for by_path in (values, missing, unparsed):
             by_path.pop(path, None)
+        calculated.discard(path)
         if code is not None:
             missing[path] = code
         elif not is_blank(value):
             values[path] = value
 
-    merged = Answers(values, missing, unparsed)
+    merged = Answers(values, missing, unparsed, calculated=frozenset(calculated))
     live = {node.path(rows) for node in form.nodes.values() for rows in merged.places(node)}
     for path in merged.paths - live:
         if path in sent or path in codes:
@@ -71,7 +73,7 @@ def without_empty_rows(form: Form, answers: Answers) -> Answers:
     filled: set[str] = set()
     for path in answers.paths:
         node = form.node_at(path)
-        if node and node.type and node.type.typed_by_user:
+        if node and node.type and node.type.typed_by_user and path not in answers.calculated:
             filled.update(path[: dot.end()] for dot in re.finditer(r"\.", path))
 
     def survives(path: str) -> bool:
@@ -84,8 +86,10 @@ def without_empty_rows(form: Form, answers: Answers) -> Answers:
             value = [row for row in value if f"{path}.{row}." in filled]
         if survives(path) and value != []:
             values[path] = value
-    hidden = frozenset(filter(survives, answers.hidden))
-    return Answers(values, answers.missing, answers.unparsed, hidden, answers.flags)
+    hidden, calculated = (
+        frozenset(filter(survives, s)) for s in (answers.hidden, answers.calculated)
+    )
+    return replace(answers, values=values, hidden=hidden, calculated=calculated)
 
 
 def _parsed(

@@ -1,12 +1,12 @@
 """Running a form's logic over its answers. static/evaluation.js is the browser's twin."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Container, Iterator
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
 from trialbook.sdk.logic import Expression, Scope, Value, parse, to_text
-from trialbook_crf.design.model import Node
+from trialbook_crf.design.model import Check, Node
 from trialbook_crf.entries.records import Answers, Rows
 from trialbook_crf.entries.surroundings import Surroundings
 from trialbook_hookspecs import InvalidValue
@@ -15,6 +15,7 @@ _BLANK = parse("blank")
 REQUIRED = "This is required."
 UNPARSED = "The imported value does not fit this field."
 KEPT_HIDDEN = "Logic hides this field, but it holds a saved answer."
+KEPT_TYPED = "A rule calculates this field, but it holds a different, typed answer."
 
 
 @dataclass(frozen=True)
@@ -22,6 +23,8 @@ class Finding:
     path: str
     message: str
     hard: bool
+    #: The fields that its check reads.
+    reads: frozenset[str] = frozenset()
 
 
 def is_blank(raw: Any) -> bool:
@@ -37,17 +40,20 @@ class Evaluation:
         keeps_hidden: Callable[[str], bool] = lambda path: True,
         takes_default: Callable[[Node, Rows], bool] = lambda node, rows: False,
         calculates: bool = True,
+        replaces_answers: bool = False,
+        sent: Container[str] = (),
     ) -> None:
         self._around, self._form, self._given = surroundings, surroundings.form, given
         self._keeps_hidden, self._takes_default = keeps_hidden, takes_default
-        self._calculates = calculates
+        self._calculates, self._replaces_answers, self._sent = calculates, replaces_answers, sent
+        self._by_rule = set() if calculates else set(given.calculated)
         self._values = dict(given.values)
         self._missing, self._unparsed = dict(given.missing), dict(given.unparsed)
         self._state = Answers(self._values, self._missing, self._unparsed)
         self._shown: dict[str, bool] = {}
         self._settled: set[str] = set()
         self._misfits: list[Finding] = []
-        #: Fields whose answer was dropped because logic hides them.
+        #: Fields whose answer was dropped because logic hides or calculates them.
         self.erased: list[str] = []
         self.calculated: set[str] = set()
 
@@ -57,7 +63,9 @@ class Evaluation:
                 for rows in given.places(node):
                     self._settle(node, rows)
         hidden = (path for node, rows, path in self._fields() if not self.is_shown(node, rows))
-        self.answers = replace(self._state, hidden=frozenset(hidden))
+        self.answers = replace(
+            self._state, hidden=frozenset(hidden), calculated=frozenset(self._by_rule)
+        )
 
     def scope(self, node: Node | None = None, rows: Rows = ()) -> Scope:
         return Scope(partial(self._read, node, rows), self._around.now)
@@ -101,11 +109,15 @@ class Evaluation:
             for check in node.checks:
                 applies = check.is_rule or path in self._values
                 if applies and check.fails.holds(self.scope(node, rows)):
-                    yield Finding(path, check.message, check.hard)
+                    yield self._failure(path, check)
         yield from self._row_counts(complete)
         for check in self._form.checks:
             if check.fails.holds(self.scope()):
-                yield Finding("", check.message, check.hard)
+                yield self._failure("", check)
+
+    def _failure(self, path: str, check: Check) -> Finding:
+        nodes = (self._form.targets[each.key].node for each in check.fails.references)
+        return Finding(path, check.message, check.hard, frozenset(n.name for n in nodes if n))
 
     def _fields(self) -> Iterator[tuple[Node, Rows, str]]:
         for node in self._form.nodes.values():
@@ -157,14 +169,21 @@ class Evaluation:
             return
         self._settled.add(path)
         assert node.type is not None
-        if node.type.typed_by_user and not self.is_shown(node, rows):
+        is_hidden = node.type.typed_by_user and not self.is_shown(node, rows)
+        value = self.calculation(node, rows) if self._calculates and not is_hidden else None
+        # A rule's result goes with the rule, unless someone has now entered it as their own.
+        if (
+            self._calculates
+            and path in self._given.calculated
+            and (value or is_hidden or path not in self._sent)
+        ):
+            self._clear(path)
+        if is_hidden:
             if self._state.has(path) and not self._keeps_hidden(path):
                 self.erased.append(path)
                 self._clear(path)
-        elif self._calculates and (value := self.calculation(node, rows)):
-            self.calculated.add(path)
-            self._clear(path)
-            self._supply(node, path, value.evaluate(self.scope(node, rows)), "calculation")
+        elif value:
+            self._calculate(node, path, value.evaluate(self.scope(node, rows)))
         elif not self._state.has(path) and self._takes_default(node, rows):
             if node.default_from:
                 self._supply(
@@ -172,6 +191,28 @@ class Evaluation:
                 )
             elif "default" in node.body:
                 self._values[path] = node.type.parse(node.body["default"], node.spec)
+
+    def _calculate(self, node: Node, path: str, result: Value) -> None:
+        assert node.type is not None
+        before = self._state.at(path)
+        was_typed = node.type.typed_by_user and self._state.has(path)
+        self.calculated.add(path)
+        self._clear(path)
+        self._supply(node, path, result, "calculation")
+        if was_typed and self._state.at(path) == before:
+            return
+        if was_typed and not self._replaces_answers:
+            self._clear(path)
+            for by_path, kept in zip(
+                (self._values, self._missing, self._unparsed), before, strict=True
+            ):
+                by_path.update({} if kept is None else {path: kept})
+            self._misfits.append(Finding(path, KEPT_TYPED, False))
+            return
+        if was_typed:
+            self.erased.append(path)
+        if node.type.typed_by_user and path in self._values:
+            self._by_rule.add(path)
 
     def _clear(self, path: str) -> None:
         for by_path in (self._values, self._missing, self._unparsed):

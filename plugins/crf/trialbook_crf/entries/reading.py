@@ -70,6 +70,7 @@ def as_readable(ctx: StudyContext, entry: Entry) -> Entry:
         dict.fromkeys(allowed(answers.unparsed), WITHHELD),
         answers.hidden,
         allowed(answers.flags),
+        answers.calculated,
     )
     return replace(entry, answers=visible, annotations={})
 

@@ -4,7 +4,6 @@ from collections import Counter
 from dataclasses import replace
 
 from trialbook.sdk import Participant, Refusal, StudyContext
-from trialbook_crf.design.model import Form
 from trialbook_crf.entries.evaluation import Evaluation, flags_from
 from trialbook_crf.entries.records import Address, write_entry
 from trialbook_crf.entries.rights import form_versions
@@ -12,7 +11,7 @@ from trialbook_crf.entries.surroundings import Casebook, Surroundings
 
 
 def recalculate_dependants(
-    ctx: StudyContext, participant: Participant, cause: Form, changed: set[str]
+    ctx: StudyContext, participant: Participant, cause: str, changed: set[str]
 ) -> None:
     """An answer that becomes hidden is kept and flagged: nobody is there to agree to erasing it."""
     versions = form_versions(ctx)
@@ -38,7 +37,7 @@ def recalculate_dependants(
                         f"The calculations of the form “{address.form}” feed one another and "
                         "never settle. Nothing was saved; the design needs mending."
                     )
-    with ctx.because(f"Recalculated after a change to {cause.label}"):
+    with ctx.because(f"Recalculated after a change to {cause}"):
         for address, entry in entries.items():
             if entry != stored[address]:
                 write_entry(ctx, participant, entry)

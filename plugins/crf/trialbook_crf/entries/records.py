@@ -36,6 +36,8 @@ class Answers:
     hidden: frozenset[str] = frozenset()
     #: Warnings, and hard checks that the entry was already failing when it arrived.
     flags: Mapping[str, list[str]] = field(default_factory=dict)
+    #: Fields that people can type into, but whose value a rule supplied.
+    calculated: frozenset[str] = frozenset()
 
     def at(self, path: str) -> tuple[Any, str | None, str | None]:
         return self.values.get(path), self.missing.get(path), self.unparsed.get(path)
@@ -73,12 +75,18 @@ class Answers:
             "unparsed": dict(self.unparsed),
             "hidden": sorted(self.hidden),
             "flags": dict(self.flags),
+            "calculated": sorted(self.calculated),
         }
 
     @classmethod
     def from_row(cls, row: Mapping[str, Any]) -> "Answers":
         return cls(
-            row["answers"], row["missing"], row["unparsed"], frozenset(row["hidden"]), row["flags"]
+            row["answers"],
+            row["missing"],
+            row["unparsed"],
+            frozenset(row["hidden"]),
+            row["flags"],
+            frozenset(row["calculated"]),
         )
 
 

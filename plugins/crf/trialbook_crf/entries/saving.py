@@ -21,16 +21,15 @@ from trialbook.sdk import (
     lock_participant,
     plugin_settings,
 )
-from trialbook_crf.design.model import Form, Node
+from trialbook_crf.design.model import Form
 from trialbook_crf.design.references import STATUS
-from trialbook_crf.entries.changes import apply_changes, without_empty_rows
-from trialbook_crf.entries.evaluation import Evaluation, flags_from
+from trialbook_crf.entries.proposal import Proposal
 from trialbook_crf.entries.reading import as_readable, open_entry
 from trialbook_crf.entries.recalculating import recalculate_dependants
-from trialbook_crf.entries.records import Address, Answers, Entry, Rows, write_entry
+from trialbook_crf.entries.records import Address, Answers, Entry, write_entry
 from trialbook_crf.entries.schemas import dump_entry
 from trialbook_crf.entries.surroundings import Casebook, Surroundings
-from trialbook_hookspecs import Event, Problem
+from trialbook_hookspecs import Event
 
 
 class SaveSchema(Schema):
@@ -52,17 +51,14 @@ class SaveSchema(Schema):
     )
     reason = Text("Reason", "Needed to change a completed form.", longest=2000, load_default="")
     erase_hidden = fields.Boolean(
-        load_default=False, metadata={"description": "Agree to erase answers that become hidden."}
+        load_default=False,
+        metadata={"description": "Agree to erase answers that logic hides or replaces."},
     )
 
 
 class RemovalSchema(Schema):
     revision = fields.Integer(required=True, metadata={"widget": "hidden"})
     reason = Text("Reason", "Kept in the audit trail.", longest=2000, required=True)
-
-
-class WouldErase(Invalid):
-    code = "would_erase"
 
 
 def save_entry(ctx: StudyContext, address: Address, data: Mapping[str, Any]) -> Entry:
@@ -72,7 +68,8 @@ def save_entry(ctx: StudyContext, address: Address, data: Mapping[str, Any]) -> 
     participant, before = _begin(ctx, address, request["revision"])
     status = request.get("status", before.status)
     around = Surroundings(Casebook(ctx, participant), before)
-    answers = _decide(ctx, around, before, request, status)
+    proposal = Proposal(ctx, around, before, request["answers"], request["missing"])
+    answers = proposal.accept(complete=status == "complete", may_erase=request["erase_hidden"])
     after = replace(
         before, answers=answers, status=status, unverified=before.unverified and status == "draft"
     )
@@ -88,7 +85,7 @@ def save_entry(ctx: StudyContext, address: Address, data: Mapping[str, Any]) -> 
     names = {path.rpartition(".")[2] for path in changed} if before.id else set(around.form.nodes)
     if before.id is None or status != before.status:
         names.add(f"{address.form}.{STATUS}")
-    recalculate_dependants(ctx, participant, around.form, names)
+    recalculate_dependants(ctx, participant, around.form.label, names)
     if status == "complete" and before.status != status:
         summary = f"{around.form.label} was completed for {participant.number}."
         path = f"participants/{participant.id}"
@@ -109,7 +106,7 @@ def remove_entry(ctx: StudyContext, address: Address, data: Mapping[str, Any]) -
             id=entry.id,
         )
     form = entry.form(ctx)
-    recalculate_dependants(ctx, participant, form, {*form.nodes, f"{form.name}.{STATUS}"})
+    recalculate_dependants(ctx, participant, form.label, {*form.nodes, f"{form.name}.{STATUS}"})
 
 
 def _begin(ctx: StudyContext, address: Address, revision: int) -> tuple[Participant, Entry]:
@@ -123,64 +120,12 @@ def _begin(ctx: StudyContext, address: Address, revision: int) -> tuple[Particip
     return participant, entry
 
 
-def _decide(
-    ctx: StudyContext, around: Surroundings, before: Entry, request: Mapping[str, Any], status: str
-) -> Answers:
-    form, stored = around.form, before.answers
-    given, problems = apply_changes(ctx, before, form, request["answers"], request["missing"])
-    sent = {*request["answers"], *request["missing"]}
-    typed = given.differences(stored) & sent
-
-    def is_first_asked(node: Node, rows: Rows) -> bool:
-        path = node.path(rows)
-        return path not in sent and (
-            before.id is None or path in stored.hidden or rows not in stored.places(node)
-        )
-
-    result = Evaluation(
-        around,
-        given,
-        keeps_hidden=lambda path: path in stored.hidden and path not in typed,
-        takes_default=is_first_asked,
-    )
-    for path in sorted(typed - result.calculated):
-        node, rows = form.node_at(path), tuple(path.split(".")[1::2])
-        erasing = path in result.answers.hidden and not given.has(path)
-        if node and not erasing and (result.is_disabled(node, rows) or node.body.get("concealed")):
-            problems.append(Problem(path, "This field cannot be changed."))
-
-    unreadable = {problem.where for problem in problems}
-    findings = list(result.findings(complete=status == "complete"))
-    problems += [
-        Problem(each.path, each.message)
-        for each in findings
-        # A fault that the entry arrived with does not block the correction of another field.
-        if each.hard
-        and each.path not in unreadable
-        and (each.path in typed or each.message not in stored.flags.get(each.path, ()))
-    ]
-    if problems:
-        raise Invalid("Nothing was saved.", problems)
-    # What a rule had calculated was nobody's answer, so it goes without a question.
-    erased = [path for path in result.erased if not _was_calculated(around, stored, path)]
-    if erased and not request["erase_hidden"]:
-        raise WouldErase(
-            "Logic now hides fields that hold answers. Saving would erase them.",
-            [Problem(path, "This answer would be erased.") for path in erased],
-        )
-    return without_empty_rows(form, replace(result.answers, flags=flags_from(findings)))
-
-
-def _was_calculated(around: Surroundings, stored: Answers, path: str) -> bool:
-    node = around.form.node_at(path)
-    return bool(node and node.calculations) and path in Evaluation(around, stored).calculated
-
-
 def _needs_reason(ctx: StudyContext, form: Form, before: Entry, changed: set[str]) -> bool:
     if before.status == "complete":
         return True
     overwritten = any(
         before.answers.has(path)
+        and path not in before.answers.calculated
         and (node := form.node_at(path))
         and node.type
         and node.type.typed_by_user

@@ -23,6 +23,7 @@ class EntrySchema(Schema):
     unparsed = fields.Dict(metadata={"description": "Imported text that does not fit its field."})
     hidden = fields.List(fields.String())
     flags = fields.Dict(metadata={"description": "Warnings by path."})
+    calculated = fields.List(fields.String(), metadata={"description": "Paths that a rule filled."})
     withheld = fields.List(fields.String(), metadata={"description": "Fields you may not see."})
 
 

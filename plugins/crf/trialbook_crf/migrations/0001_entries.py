@@ -26,6 +26,7 @@ def upgrade() -> None:
             unparsed jsonb not null,
             hidden text[] not null,
             flags jsonb not null,
+            calculated text[] not null,
             annotations jsonb not null default '{}',
             revision integer not null,
             removed_at timestamptz,

@@ -43,7 +43,7 @@ export function confirmErasing(form, paths) {
   const intro = element(
     "p",
     {},
-    "These questions no longer apply. Saving erases their answers; the audit trail keeps any that were saved.",
+    "These questions no longer apply, or are now calculated. Saving erases their answers; the audit trail keeps any that were saved.",
   );
   return ask("Erase hidden answers?", [intro, element("ul", {}, lines)], "Erase and save");
 }
@@ -110,11 +110,31 @@ export async function reconcile(form, current) {
   const merged = theirs.copy();
   const kept = [...mine].filter((path) => !takeTheirs.has(path));
   kept.forEach((path) => merged.put(path, form.given.at(path)));
+  rescueRows(form, merged, theirs, kept);
   mergeRows(form, merged);
   form.rebase(current);
   form.given = merged;
   form.touched = new Set(kept);
   return true;
+}
+
+/** A row that one side removed and the other changed comes back whole, not as one stray answer. */
+function rescueRows(form, merged, theirs, kept) {
+  for (const node of form.nodes.values()) {
+    for (const rows of node.repeat ? form.stored.places(node) : []) {
+      const path = pathOf(node, rows);
+      for (const id of form.stored.values.get(path) ?? []) {
+        const holders = [theirs, form.given].filter((side) => side.values.get(path)?.includes(id));
+        const inRow = (inner) => inner.startsWith(`${path}.${id}.`);
+        const isAnswer = (inner) => inRow(inner) && form.nodeAt(inner).typed_by_user;
+        if (holders.length !== 1 || !merged.paths.some(isAnswer)) continue;
+        for (const inner of holders[0].paths.filter(inRow)) {
+          merged.put(inner, holders[0].at(inner));
+          kept.push(inner);
+        }
+      }
+    }
+  }
 }
 
 /** A row that either side added or still uses stays. The server drops those left empty. */

@@ -27,8 +27,14 @@ function forLogic(value) {
 
 export class Evaluation {
   /** `form` has the definition, nodes, types and the clock; the options are as on the server. */
-  constructor(form, given, { keepsHidden, takesDefault, calculates }) {
-    Object.assign(this, { form, given, keepsHidden, takesDefault, calculates, now: form.now() });
+  constructor(form, given, options) {
+    Object.assign(this, { form, given, now: form.now() }, options);
+    this.filledRows = new Set();
+    for (const path of given.paths) {
+      if (!form.nodeAt(path).typed_by_user || this.wasCalculated(path)) continue;
+      for (const dot of path.matchAll(/\./g)) this.filledRows.add(path.slice(0, dot.index));
+    }
+    this.lapsed = new Set();
     this.answers = given.copy();
     this.shown = new Map();
     this.settled = new Set();
@@ -91,15 +97,24 @@ export class Evaluation {
     );
   }
 
+  /** A row in which nothing was entered is no row. */
+  counts(node, rows) {
+    const path = pathOf(node, rows);
+    return !node.within.length || this.filledRows.has(path.slice(0, path.lastIndexOf(".")));
+  }
+
   read(reader, rows, key) {
     const reference = this.form.definition.references[key];
+    if (!reference) return this.form.serverResult(key, reader ? pathOf(reader, rows) : "");
     if (!reference.field) return reference.value;
     const node = this.form.nodes.get(reference.field);
     const shared = rows.slice(
       0,
       node.within.filter((section, index) => section === reader?.within[index]).length,
     );
-    const values = this.given.places(node, shared).map((place) => {
+    const isOwnRow = shared.length === node.within.length;
+    const places = this.given.places(node, shared).filter((p) => isOwnRow || this.counts(node, p));
+    const values = places.map((place) => {
       this.settle(node, place);
       const [value, code, text] = this.answers.at(pathOf(node, place));
       if (reference.part === "@missing") return code;
@@ -107,13 +122,17 @@ export class Evaluation {
       if (node.holds_file) return value.name;
       return forLogic(reference.part ? value[reference.part] : value);
     });
-    return shared.length === node.within.length ? values[0] : values;
+    return isOwnRow ? values[0] : values;
   }
 
   settle(node, rows) {
     const path = pathOf(node, rows);
     if (this.settled.has(path)) return;
     this.settled.add(path);
+    if (this.calculates && this.wasCalculated(path)) {
+      this.answers.put(path, []);
+      this.lapsed.add(path);
+    }
     let tree;
     if (node.typed_by_user && !this.isShown(node, rows)) {
       if (!this.keepsHidden(path)) this.answers.put(path, []);
@@ -126,6 +145,7 @@ export class Evaluation {
     } else if (
       !this.answers.has(path) &&
       (node.default_from || !isEmpty(node.default)) &&
+      this.counts(node, rows) &&
       this.takesDefault(node, rows)
     ) {
       this.defaulted.add(path);

@@ -142,13 +142,13 @@ export class FieldView {
     const { result } = form;
     const shown = result.isShown(node, rows) && !node.concealed;
     const kept = !shown && !node.concealed && node.typed_by_user && result.answers.has(path);
-    const visible = shown || kept || form.problems.has(path);
+    const visible = shown || kept || this.typing || form.problems.has(path);
     this.element.hidden = !visible;
     if (!visible) return false;
     if (!this.control) this.draw();
     if (!node.stores_value || node.withheld) return true;
 
-    const supplied = result.calculated.has(path) || result.defaulted.has(path);
+    const supplied = [result.calculated, result.defaulted, result.lapsed].some((s) => s.has(path));
     const [value, code, text] = (supplied ? result.answers : form.given).at(path);
     if (this.shownValue === undefined || !same(value, this.shownValue)) {
       const blankInProgress =
@@ -169,7 +169,8 @@ export class FieldView {
       });
     }
     this.mark.hidden = !result.isRequired(node, rows);
-    this.showMessages(this.currentMessages(kept, text));
+    const stuck = disabled && form.problems.has(path) && form.isChanged(path);
+    this.showMessages({ ...this.currentMessages(kept, text), stuck });
     return true;
   }
 
@@ -196,21 +197,14 @@ export class FieldView {
     if (same(messages, this.shownMessages)) return;
     this.shownMessages = messages;
     const invalid = messages.list.some(([, hard]) => hard);
+    const button = (text, onclick) =>
+      element("button", { type: "button", class: "btn btn-sm mt-1", onclick }, text);
     this.messages.replaceChildren(
       ...messages.list.map(([message, hard]) =>
         element("p", { class: hard ? "tb-error" : "tb-warning" }, hard ? "" : "Check: ", message),
       ),
-      messages.erasable
-        ? element(
-            "button",
-            {
-              type: "button",
-              class: "btn btn-sm mt-1",
-              onclick: () => this.form.set(this.path, []),
-            },
-            "Erase this answer",
-          )
-        : "",
+      messages.erasable ? button("Erase this answer", () => this.form.set(this.path, [])) : "",
+      messages.stuck ? button("Undo my change", () => this.form.undo(this.path)) : "",
     );
     this.element.classList.toggle("crf-invalid", invalid);
     this.element

@@ -1,4 +1,5 @@
 // The state of an open entry: what was stored, what has been typed, and what logic makes of it.
+import { request } from "../core/client.js";
 import { Answers, pathOf, same } from "./answers.js";
 import { Evaluation, linkNodes } from "./evaluation.js";
 
@@ -26,6 +27,7 @@ export class Form {
     this.problems = new Map();
     this.onChange = () => {};
     this.beforeSave = [];
+    this.serverResults = definition.server_results;
     this.rebase(definition.entry);
     this.given = this.stored.copy();
     this.evaluate();
@@ -67,6 +69,7 @@ export class Form {
     const isNew = !this.entry.revision;
     this.result = new Evaluation(this, this.given, {
       keepsHidden: (path) => !editable || (this.storedHidden.has(path) && !this.isChanged(path)),
+      wasCalculated: (path) => this.entry.calculated.includes(path) && !this.touched.has(path),
       takesDefault: (node, rows) => {
         const path = pathOf(node, rows);
         const newRow = !this.stored.places(node).some((place) => same(place, rows));
@@ -85,6 +88,33 @@ export class Form {
     this.problems.delete(path);
     this.evaluate();
     this.onChange();
+    if (this.serverResults) this.askServer();
+  }
+
+  /** Take back what was typed into a field since the page was opened. */
+  undo(path) {
+    this.set(path, this.stored.at(path));
+    this.touched.delete(path);
+    this.evaluate();
+    this.onChange();
+  }
+
+  /** Logic that reads what this user may not see is run by the server. */
+  serverResult(key, path) {
+    const byPath = this.serverResults?.[key] ?? {};
+    return Object.hasOwn(byPath, path) ? byPath[path] : null;
+  }
+
+  askServer() {
+    clearTimeout(this.question);
+    const question = setTimeout(async () => {
+      const reply = await request(`${this.definition.url}/preview`, this.changes());
+      if (!reply.ok || question !== this.question) return;
+      this.serverResults = reply.data.results;
+      this.evaluate();
+      this.onChange();
+    }, 150);
+    this.question = question;
   }
 
   rowsOf(path) {
@@ -117,6 +147,7 @@ export class Form {
       // The server supplies its own defaults where nobody can type.
       if (node.concealed || (node.type && this.result.isDisabled(node, rows) && defaulted))
         continue;
+      if (this.result.lapsed.has(path) && !defaulted) continue;
       const [value, code, text] = (defaulted ? this.result.answers : this.given).at(path);
       if (text !== null) continue;
       if (code === null) answers.set(path, value);

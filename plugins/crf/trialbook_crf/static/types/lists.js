@@ -15,6 +15,7 @@ function searchable(host, describe, options) {
     valueField: "code",
     labelField: "label",
     placeholder: "Type to search",
+    refreshThrottle: 0, // with a delay, a quick Enter would take an option of the unfiltered list
     onChange: host.changed,
     ...options,
   });
@@ -66,8 +67,14 @@ export const dropdown = {
 export const lookup = {
   describe: (code, field) => seenLabels.get(`${field.name} ${code}`) ?? code,
   draw(field, host) {
+    let answered = { query: null, codes: [] };
     return searchable(host, host.describe, {
-      searchField: [], // the server has chosen and ranked them
+      searchField: ["label"],
+      // The server has chosen and ranked them. Enter must never take an earlier search's result.
+      score: (query) => (option) => {
+        const rank = query.trim() === answered.query ? answered.codes.indexOf(option.code) : -1;
+        return rank < 0 ? 0 : 1 / (rank + 1);
+      },
       loadThrottle: 200,
       async load(query, done) {
         const reply = await host.search(query);
@@ -78,6 +85,7 @@ export const lookup = {
           label: `${label} (${code})`,
         }));
         found.forEach(({ code, label }) => seenLabels.set(`${field.name} ${code}`, label));
+        answered = { query: query.trim(), codes: found.map(({ code }) => code) };
         this.clearOptions();
         return done(found);
       },

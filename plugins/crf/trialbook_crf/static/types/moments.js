@@ -43,6 +43,8 @@ function momentType(shapeOf, shortcut, fromClock, parse) {
       const digits = [...control.read()];
       if (/^\d+$/.test(control.read()) && digits.length === shape.match(/[A-Z]/g).length)
         set(shape.replace(/[A-Z]/g, () => digits.shift()));
+      else if (field.settings.allow_partial && /^\d{6}$/.test(control.read()))
+        set(control.read().replace(/^\d{4}/, "$&-"));
     });
     const button = element(
       "button",

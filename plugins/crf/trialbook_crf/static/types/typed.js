@@ -33,6 +33,10 @@ export const textarea = {
 export const number = {
   draw(field, host) {
     const control = box(host, { inputmode: "decimal", class: "form-control crf-short" });
+    // Show at once how a dot was read, since 1.250 can mean a thousand where commas are used.
+    control.element.addEventListener("change", () => {
+      if (field.settings.decimal_comma) control.write(control.read().replace(".", ","));
+    });
     return {
       ...control,
       write: (value) =>
