@@ -3,11 +3,15 @@ import { copyFileSync, mkdirSync, readdirSync, rmSync } from "node:fs";
 
 const target = "trialbook_themes/static/vendor";
 const libraries = {
-  "@tabler/core": { "tabler.min.css": "dist/css/tabler.min.css" },
+  "@tabler/core": {
+    "tabler.min.css": "dist/css/tabler.min.css",
+    "tabler.rtl.min.css": "dist/css/tabler.rtl.min.css",
+  },
   "@tabler/icons": { "icons.json": "tabler-nodes-outline.json" },
   "decimal.js": { "decimal.js": "decimal.mjs" },
   re2js: { "re2.js": "build/index.js" },
   signature_pad: { "signature-pad.js": "dist/signature_pad.js" },
+  sortablejs: { "sortable.js": "modular/sortable.esm.js" },
   "tom-select": {
     "tom-select.js": "dist/js/tom-select.base.min.js",
     "tom-select.css": "dist/css/tom-select.bootstrap5.min.css",

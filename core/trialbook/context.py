@@ -47,6 +47,10 @@ class Study:
     target_size: int | None
     time_zone: str
     prefix: str
+    #: Those who design the organization's other studies may search and copy its published forms.
+    shares_design: bool
+    #: The real study's id, if this is a practice copy.
+    practice_of: int | None
 
     @property
     def address(self) -> str:

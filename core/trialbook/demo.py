@@ -2,15 +2,19 @@
 
 import secrets
 from dataclasses import dataclass, replace
+from datetime import timedelta
+from pathlib import Path
 from random import Random
 
 from trialbook.accounts.passwords import store_password
 from trialbook.accounts.users import User, find_user, has_administrator, insert_user
 from trialbook.context import Actor, Context, StudyContext
+from trialbook.design.content import create_item
 from trialbook.design.releases import has_drafts, publish
+from trialbook.design.starters import read_items
 from trialbook.errors import Refusal
 from trialbook.platform import Platform
-from trialbook.studies import lifecycle, members, participants, sites
+from trialbook.studies import enrolment, lifecycle, members, participants, sites
 from trialbook.studies.access import find_study, split_name
 from trialbook.studies.permissions import SITE_ROLES, STANDARD_ROLES
 
@@ -21,6 +25,7 @@ _SITES = (
     ("harbour", "Harbour Clinic", "Europe/Lisbon", 20),
     ("lakeside", "Lakeside Medical Centre", "America/Toronto", 16),
 )
+_DAYS_ENROLLED = {"completed": (95, 180), "on_treatment": (20, 96), "enrolled": (1, 28)}
 _OUTCOMES = {
     "completed": ("", 12),
     "on_treatment": ("", 28),
@@ -93,6 +98,8 @@ def _build(outside: Context, accounts: dict[str, User]) -> None:
         own_sites = [first["code"]] if role in SITE_ROLES else []
         members.insert_membership(ctx, accounts[role].id, {"role": role, "sites": own_sites})
 
+    for (kind, name), body in read_items(Path(__file__).with_suffix(".yaml")).items():
+        create_item(ctx, kind, body, name)
     steps = ctx.plugins.collect("demo_steps")
     for step in steps:
         if step.design:
@@ -104,6 +111,8 @@ def _build(outside: Context, accounts: dict[str, User]) -> None:
     for step in steps:
         if step.data:
             step.data(ctx, random)
+    if has_drafts(ctx):
+        publish(ctx, "Simulated: the criteria are added")
     lifecycle.change_study_status(ctx, {"status": "recruiting", "reason": "Simulated: approved"})
 
 
@@ -114,7 +123,12 @@ def _add_participants(ctx: StudyContext, random: Random) -> None:
     # The earliest have got furthest, with some scatter.
     outcomes = [s for _, s in sorted((random.gauss(i, 6), s) for i, s in enumerate(outcomes))]
     for site, status in zip(places, outcomes, strict=True):
-        first = "screening" if status in participants.BEFORE_ENROLMENT else "enrolled"
-        added = participants.add_participant(ctx, {"site": site, "status": first})
+        values = {"site": site}
+        if status not in participants.BEFORE_ENROLMENT:
+            day = ctx.study.today() - timedelta(
+                random.randint(*_DAYS_ENROLLED.get(status, (30, 120)))
+            )
+            values |= {"status": "enrolled", "enrolled_on": str(day)}
+        added = enrolment.add_participant(ctx, values)
         change = {"status": status, "reason": _OUTCOMES[status][0], "revision": added.revision}
-        participants.change_participant(ctx, added.id, change)
+        enrolment.change_participant(ctx, added.id, change)

@@ -4,6 +4,7 @@ import html
 import re
 
 import nh3
+from markdown_it import MarkdownIt
 from markupsafe import Markup
 
 _FORMATTING = nh3.Cleaner(
@@ -39,6 +40,21 @@ def safe_html(text: str) -> Markup:
     cleaned = _FORMATTING.clean(_NOT_A_TAG.sub("&lt;", text))
     # The page's own headings keep their outline.
     return Markup(re.sub(r"<(/?)h[1-6]>", lambda m: "</b></p>" if m[1] else "<p><b>", cleaned))
+
+
+# Raw HTML stays text, and an image would call on another server.
+_MARKDOWN = (
+    MarkdownIt("commonmark", {"html": False}).enable(["table", "strikethrough"]).disable("image")
+)
+
+
+def markdown(text: str) -> Markup:
+    tokens = _MARKDOWN.parse(text)
+    for token in tokens:
+        token.attrs.pop("style", None)  # the content security policy would refuse it
+        if token.tag == "h1":  # the page has its own
+            token.tag = "h2"
+    return Markup(_MARKDOWN.renderer.render(tokens, _MARKDOWN.options, {}))
 
 
 def plain_text(text: str) -> str:

@@ -41,6 +41,9 @@ class Text(fields.String):
 class Annotations(fields.Field[dict[str, dict[str, str]]]):
     """Notes that plugins keep with a design item: text by key, by plugin."""
 
+    def __init__(self) -> None:
+        super().__init__(metadata={"widget": "hidden"})
+
     def _deserialize(self, value: Any, attr: str | None, data: Any, **_: Any) -> Any:
         if not isinstance(value, dict) or not all(
             isinstance(notes, dict) and set(map(type, [plugin, *notes, *notes.values()])) == {str}
@@ -57,6 +60,10 @@ class ReasonSchema(Schema):
 @cache
 def time_zones() -> tuple[str, ...]:
     return ("UTC", *sorted(zone for zone in available_timezones() if "/" in zone))
+
+
+def zone_choices() -> list[tuple[str, str]]:
+    return [(zone, zone.replace("_", " ")) for zone in time_zones()]
 
 
 def known_zone(name: str) -> None:
@@ -89,7 +96,7 @@ def problems_in(messages: Any, data: Any = None, path: tuple[str, ...] = ()) -> 
         for inner in messages:
             yield from problems_in(inner, data, path)
     else:
-        yield Problem(".".join(path), str(messages))
+        yield Problem(".".join(path), messages if isinstance(messages, str) else str(messages))
 
 
 def check_storable(value: Any, where: str = "", depth: int = 0) -> None:

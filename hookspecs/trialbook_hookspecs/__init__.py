@@ -1,6 +1,15 @@
 """The contract between Trialbook and its plugins: the hooks, and the types they exchange."""
 
-from .content import ContentType, Problem
+from .content import (
+    ContentType,
+    Impact,
+    ItemProblem,
+    LibraryItem,
+    LogicReference,
+    Problem,
+    SetupTask,
+    StudyTemplate,
+)
 from .datasets import (
     HIDDEN,
     Cell,
@@ -17,10 +26,11 @@ from .datasets import (
 from .fields import Field, FieldColumn, FieldResources, FieldType, InvalidValue
 from .notifications import Event, Message, NotificationChannel, NotificationRule
 from .pages import Change, MenuItem, PageSlot, TrailDescription, TrailView
+from .phrases import Phrase
 from .plugin import API_VERSION, DemoStep, Job, Manifest, Permission
 from .randomization import Allocation, AllocationRequest, RandomizationMethod, RandomSource
 from .specs import hookimpl
-from .visits import Activity, ActivityKind, ActivityRecord
+from .visits import Activity, ActivityKind, ActivityRecord, Anchor, AnchorKind
 
 __all__ = [
     "API_VERSION",
@@ -30,6 +40,8 @@ __all__ = [
     "ActivityRecord",
     "Allocation",
     "AllocationRequest",
+    "Anchor",
+    "AnchorKind",
     "Cell",
     "Change",
     "Choice",
@@ -46,8 +58,12 @@ __all__ = [
     "FieldResources",
     "FieldType",
     "Hidden",
+    "Impact",
     "InvalidValue",
+    "ItemProblem",
     "Job",
+    "LibraryItem",
+    "LogicReference",
     "Manifest",
     "MenuItem",
     "Message",
@@ -56,9 +72,12 @@ __all__ = [
     "NotificationRule",
     "PageSlot",
     "Permission",
+    "Phrase",
     "Problem",
     "RandomSource",
     "RandomizationMethod",
+    "SetupTask",
+    "StudyTemplate",
     "TrailDescription",
     "TrailView",
     "Unparsed",

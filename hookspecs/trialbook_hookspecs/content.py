@@ -1,28 +1,65 @@
-"""Kinds of design content."""
+"""Kinds of design content, and what plugins say about a design."""
 
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeAlias
 
 from marshmallow import Schema
 
+from .datasets import Choice
 from .plugin import StudyContext
+
+# A `trialbook.sdk.Design`.
+Design: TypeAlias = Any
+Body: TypeAlias = Mapping[str, Any]
+#: An item's type and name.
+ItemKey: TypeAlias = tuple[str, str]
+Translate: TypeAlias = Callable[[str], str]
 
 
 @dataclass(frozen=True)
 class ContentType:
-    """The schema must load to plain JSON values, among them a `label`."""
+    """The schema must load to plain JSON values, among them a `label`.
+
+    Its editor is drawn from the schema; docs/architecture.md lists the metadata that guides it.
+    """
 
     name: str
     label: str
     plural: str
     schema: type[Schema]
+    #: One sentence for a design that has none yet.
+    description: str = ""
+    #: Its place among the types on the Design page.
+    position: int = 50
+    #: A few words about an item, for the Design page.
+    caption: Callable[[Body], str] = lambda body: ""
     #: Runs after the schema, for checks that need the study. Gives the body to store.
     clean: Callable[[StudyContext, dict[str, Any]], dict[str, Any]] = lambda ctx, body: body
     #: What an item needs from other plugins, as (hook, name): ("field_types", "slider").
-    uses: Callable[[Mapping[str, Any]], Iterable[tuple[str, str]]] = lambda body: ()
+    uses: Callable[[Body], Iterable[tuple[str, str]]] = lambda body: ()
     #: A template that shows the `item` on its design page.
     template: str | None = None
+    #: A page that replaces the standard editor. It takes `name`, or nothing for a new item.
+    editor: str | None = None
+    #: A page that makes or replaces an item from a file. It takes `name` in the same way.
+    uploader: str | None = None
+    #: A study has at most one, named like the type.
+    single: bool = False
+    #: The name for a new item, where it should not come from the label.
+    new_name: Callable[[StudyContext], str | None] = lambda ctx: None
+    #: Can be put in the library, and found from other studies.
+    reusable: bool = False
+    #: The items that must be copied with it.
+    needs: Callable[[Body], Iterable[ItemKey]] = lambda body: ()
+    #: The body of a copy for a design, given the new names of the items that are being copied.
+    adapt: Callable[[Design, Body, Mapping[ItemKey, str]], Body] = lambda design, body, names: body
+    #: The body without its mentions of an item that has left the draft.
+    forget: Callable[[Body, ItemKey], Body] = lambda body, key: body
+    #: The body with its texts replaced. By default, those that the schema marks `translatable`.
+    translate: Callable[[Design, Body, Translate], Body] | None = None
+    #: JSON for the editor's live preview of the named item of a design.
+    preview: Callable[[StudyContext, Design, str, str], Any] | None = None
 
 
 @dataclass(frozen=True)
@@ -34,3 +71,76 @@ class Problem:
 
     def __str__(self) -> str:
         return f"{self.where}: {self.message}" if self.where else self.message
+
+
+@dataclass(frozen=True)
+class ItemProblem(Problem):
+    """A fault that an item's editor can show beside the control at `path`, such as "arms.0"."""
+
+    key: ItemKey = ("", "")
+    path: str = ""
+
+    @classmethod
+    def of(cls, type_name: str, name: str, path: str, message: str) -> "ItemProblem":
+        return cls(f"{type_name} {name}", message, (type_name, name), path)
+
+
+@dataclass(frozen=True)
+class Impact:
+    """What one change would do to the stored answers. The figures count answers."""
+
+    key: ItemKey
+    subject: str
+    change: str
+    touched: int = 0
+    invalidated: int = 0
+    hidden: int = 0
+    recalculated: int = 0
+    notes: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
+class LogicReference:
+    """Something that the condition builder offers, and writes as {key}."""
+
+    key: str
+    label: str
+    #: The item that holds it, and that item's label.
+    item: ItemKey
+    group: str
+    type: str = "text"
+    choices: tuple[Choice, ...] = ()
+    #: Its value is a list of codes.
+    is_list: bool = False
+
+
+@dataclass(frozen=True)
+class LibraryItem:
+    """Content that any study can copy: the item itself first, then those that it needs."""
+
+    name: str
+    description: str
+    items: Mapping[ItemKey, Body]
+
+
+@dataclass(frozen=True)
+class StudyTemplate:
+    """A plugin's part of a template. The first plugin to use a name describes the template."""
+
+    name: str
+    #: Adds drafts to a new study, after the parts of the plugins that this one requires.
+    apply: Callable[[StudyContext], None]
+    label: str = ""
+    description: str = ""
+
+
+@dataclass(frozen=True)
+class SetupTask:
+    """A line of the checklist for going live."""
+
+    label: str
+    done: bool
+    #: The page where it is done.
+    url: str
+    position: int = 50
+    optional: bool = False

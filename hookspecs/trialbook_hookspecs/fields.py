@@ -46,7 +46,10 @@ class FieldType(ABC):
     label: ClassVar[str]
     #: The browser half, as "plugin/file in its static folder#exported name".
     module: ClassVar[str]
+    #: The form builder draws its panel from this, as for a content type's schema.
     settings: ClassVar[type[Schema]] = Schema
+    #: The name of a Tabler icon, for the builder's palette.
+    icon: ClassVar[str] = "puzzle"
     #: False for a type that only shows something.
     stores_value: ClassVar[bool] = True
     #: False if only logic supplies the value. It then keeps its value while it is hidden.
@@ -74,6 +77,14 @@ class FieldType(ABC):
     def is_complete(self, value: Any, field: Field) -> bool:
         """Whether a value satisfies "required"."""
         return True
+
+    def codes(self, field: Field) -> Mapping[str, str] | None:
+        """Labels by code, if its values are made of codes that an amendment can map."""
+        return None
+
+    def recode(self, value: Any, new_code: Callable[[str], str]) -> Any:
+        """The value with each of its codes replaced."""
+        return new_code(value)
 
     def columns(self, field: Field) -> Sequence[FieldColumn]:
         return [FieldColumn()]

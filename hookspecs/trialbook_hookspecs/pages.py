@@ -6,6 +6,8 @@ from typing import Any, Literal
 
 from .plugin import StudyContext
 
+SlotPage = Literal["study", "participant", "versions"]
+
 
 @dataclass(frozen=True)
 class MenuItem:
@@ -21,9 +23,9 @@ class MenuItem:
 
 @dataclass(frozen=True)
 class PageSlot:
-    """A panel on the study's home page or on a participant's page."""
+    """A panel on the study's home page, on a participant's page, or on the Versions page."""
 
-    page: Literal["study", "participant"]
+    page: SlotPage
     template: str
     #: Gives the template's variables, from the context and the study or participant.
     variables: Callable[[StudyContext, Any], Mapping[str, Any]]

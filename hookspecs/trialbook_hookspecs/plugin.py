@@ -48,7 +48,10 @@ class Job:
 
 @dataclass(frozen=True)
 class DemoStep:
-    """Part of the example trial. Every `design` step runs, then a release, then `data` steps."""
+    """Part of the example trial. Every `design` step runs, then a release, then `data` steps.
+
+    Drafts that those leave make a second release.
+    """
 
     design: Callable[[StudyContext], None] | None = None
     data: Callable[[StudyContext, Random], None] | None = None

@@ -7,14 +7,23 @@ from typing import Any
 
 import pluggy
 
-from .content import ContentType, Problem
+from .content import (
+    ContentType,
+    Design,
+    Impact,
+    LibraryItem,
+    LogicReference,
+    Problem,
+    SetupTask,
+    StudyTemplate,
+)
 from .datasets import Dataset, Exporter
 from .fields import FieldType
 from .notifications import Event, NotificationChannel, NotificationRule
 from .pages import MenuItem, PageSlot, TrailView
 from .plugin import DemoStep, Job, Manifest, Permission, StudyContext
 from .randomization import RandomizationMethod
-from .visits import ActivityKind
+from .visits import ActivityKind, AnchorKind
 
 PROJECT = "trialbook"
 hookspec = pluggy.HookspecMarker(PROJECT)
@@ -41,6 +50,11 @@ def api_blueprints() -> Sequence[Any]:
 @hookspec
 def commands() -> Sequence[Any]:
     """Click commands for `trialbook`."""
+
+
+@hookspec
+def study_templates() -> Sequence[StudyTemplate]:
+    """The plugin's parts of the templates for a new study. They run only where it is enabled."""
 
 
 # Asked only of the plugins that a study has enabled.
@@ -82,8 +96,33 @@ def content_types() -> Sequence[ContentType]:
 
 
 @hookspec
-def design_problems(ctx: StudyContext, design: Any) -> Sequence[Problem]:
-    """Reasons not to publish a `trialbook.sdk.Design`."""
+def design_problems(ctx: StudyContext, design: Design) -> Sequence[Problem]:
+    """Reasons not to publish a `trialbook.sdk.Design`. The editors ask as one types."""
+
+
+@hookspec
+def amendment_impact(ctx: StudyContext, before: Design, after: Design) -> Sequence[Impact]:
+    """What going from the newest release to the draft would do to the live data."""
+
+
+@hookspec
+def logic_references(design: Design) -> Sequence[LogicReference]:
+    """What the condition builder offers."""
+
+
+@hookspec
+def library_items() -> Sequence[LibraryItem]:
+    """Ready-made content."""
+
+
+@hookspec
+def setup_tasks(ctx: StudyContext, design: Design) -> Sequence[SetupTask]:
+    """Lines for the checklist of a study that is being set up, given its draft."""
+
+
+@hookspec
+def enrolment_obstacles(ctx: StudyContext, participant: Any) -> Sequence[Problem]:
+    """Reasons not to enrol a `trialbook.sdk.Participant`."""
 
 
 @hookspec
@@ -109,6 +148,11 @@ def trail_views() -> Sequence[TrailView]:
 @hookspec
 def visit_activities() -> Sequence[ActivityKind]:
     """Kinds of thing that can be scheduled at a visit."""
+
+
+@hookspec
+def visit_anchors() -> Sequence[AnchorKind]:
+    """Dates that visits can be counted from."""
 
 
 @hookspec

@@ -1,7 +1,8 @@
 """Things that happen at a visit."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from datetime import date
 from typing import Any
 
 from .plugin import StudyContext
@@ -28,7 +29,8 @@ class ActivityRecord:
     visit_instance: int
     instance: int
     status: str = "not_started"
-    note: str = ""
+    #: Short warnings, shown beside its status.
+    notes: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -42,3 +44,27 @@ class ActivityKind:
     url: Callable[[int, ActivityRecord], str]
     read_permission: str
     start_permission: str
+    #: For many participants at once, whatever the reader may see: each one's id, then for each
+    #: record its visit, visit instance and activity, and whether it is finished.
+    progress: Callable[[StudyContext, Sequence[int]], Iterable[tuple[int, str, int, str, bool]]]
+
+
+@dataclass(frozen=True)
+class Anchor:
+    """A date that a visit can be counted from. A design names it as KIND:KEY."""
+
+    key: str
+    label: str
+    #: Dates counted from it would give an identifier away, as a date of birth would.
+    identifying: bool = False
+    #: False for one that is valid, but would only repeat another in the editor's list.
+    is_offered: bool = True
+
+
+@dataclass(frozen=True)
+class AnchorKind:
+    name: str
+    #: Those that a `trialbook.sdk.Design` offers.
+    anchors: Callable[[Any], Sequence[Anchor]]
+    #: Given a design, a key and participants' ids: the date of each who has one.
+    dates: Callable[[StudyContext, Any, str, Sequence[int]], Mapping[int, date]]

@@ -9,7 +9,7 @@ from trialbook.audit.heads import sign_heads
 from trialbook.audit.verify import verify
 from trialbook.plugins.enabling import disable_plugin
 from trialbook.sdk import store_file
-from trialbook.studies.participants import add_participant, change_participant
+from trialbook.studies.enrolment import add_participant, change_participant
 
 
 @pytest.fixture

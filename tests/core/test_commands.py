@@ -136,7 +136,7 @@ def test_a_design_moves_between_studies_as_yaml(trial, installation, tmp_path):
         option_list={"sides": {"label": "Sides", "options": [{"code": "01", "label": "Left"}]}}
     )
     installation.run("study", "export", trial.study.slug, tmp_path / "first")
-    assert "release 1" in installation.run(
+    assert "version 1" in installation.run(
         "study", "import", f"{trial.study.slug}-copy", tmp_path / "first"
     )
     installation.run("study", "export", f"{trial.study.slug}-copy", tmp_path / "second")

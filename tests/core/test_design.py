@@ -1,4 +1,5 @@
 import io
+import re
 import zipfile
 
 import pytest
@@ -44,8 +45,8 @@ def test_each_site_adopts_in_its_own_time_and_entries_keep_their_version(trial):
     with trial.as_role("pi") as ctx:
         main = list_sites(ctx)[0]
     pi = trial.client("pi")
-    assert pi.post(f"design/releases/2/sites/{main.id}").status_code == 302
-    assert pi.post(f"design/releases/1/sites/{main.id}").status_code == 409
+    assert pi.post(f"versions/sites/{main.id}", data={"release": 2}).status_code == 302
+    assert pi.post(f"versions/sites/{main.id}", data={"release": 1}).status_code == 422
     assert Sheet(trial, trial.add_participant("main")).save({"b": "new"}).answers.values == {
         "b": "new"
     }
@@ -63,13 +64,13 @@ def test_pages_search_compare_copy_and_discard(trial):
     assert "Test form" in pi.get("design?q=heart rate").text
     assert "Nothing matches" in pi.get("design?q=weight").text
     page = pi.get("design/items/form/f").text
-    assert "-  - name: pulse" in page
-    assert "+  - name: heart_rate" in page
-    pi.post("design/items/form/f/copy", data={"name": "g"})
-    assert "also used in form f" in pi.get("design/publish").text
-    assert pi.post("design/publish", data={"note": "Clash"}).status_code == 422
-    pi.post("design/items/form/g/discard")
-    assert "Publish changes" not in pi.get("design").text
+    assert re.search(r'tb-red"[^>]*>Label: Pulse', page)
+    assert re.search(r'tb-green"[^>]*>Label: Heart rate', page)
+    pi.post("design/items/form/f/copy")
+    assert "heart_rate_2" in pi.get("design/items/form/f_2").text
+    assert "Review and publish" in pi.get("design").text
+    pi.post("design/items/form/f_2/discard")
+    assert "Review and publish" not in pi.get("design").text
 
 
 def test_a_package_survives_the_round_trip_byte_for_byte(trial, platform, app):
@@ -131,7 +132,8 @@ def test_a_faulty_package_is_refused_by_place_and_stores_nothing(trial, path, te
     pi = trial.client("pi")
     reply = pi.post("design/upload", data={"package": (io.BytesIO(packed.getvalue()), "d.zip")})
     assert (reply.status_code, expected in reply.text) == (422, True)
-    assert "No design yet" in pi.get("design").text
+    with trial.as_operator() as ctx:
+        assert list(releases.draft_design(ctx)) == []
 
 
 def test_something_that_is_no_zip_is_refused():

@@ -14,7 +14,7 @@ from trialbook.jobs.scheduler import schedule_jobs
 from trialbook.plugins.enabling import disable_plugin, enable_plugin
 from trialbook.plugins.registry import Plugin, Registry
 from trialbook.sdk import Refusal, enqueue, plugin_settings, publish, retire
-from trialbook.studies.participants import add_participant
+from trialbook.studies.enrolment import add_participant
 from trialbook.web.app import create_app
 from trialbook_hookspecs import AllocationRequest, Manifest, hookimpl
 
@@ -237,7 +237,9 @@ def module_with(**hooks):
 
 def test_faulty_plugins_are_named():
     with pytest.raises(pluggy.PluginValidationError, match="exportres"):
-        Plugin.of("typo", "1", module_with(manifest=lambda: Manifest("", ""), exportres=list))
+        Plugin.of(
+            "typo", "1", module_with(manifest=lambda: Manifest("", ""), exportres=lambda: None)
+        )
     with pytest.raises(ValueError, match="hook API 99"):
         Plugin.of("future", "1", module_with(manifest=lambda: Manifest("", "", api_version=99)))
     needy = Plugin.of("needy", "1", module_with(manifest=lambda: Manifest("", "", ("absent",))))

@@ -15,10 +15,23 @@ from trialbook.web.access import access_of
 from trialbook.web.app import create_app
 from trialbook.web.gate import check_routes
 
-PUBLIC = {"accounts.login", "accounts.link", "asset", "healthz", "api-docs.openapi_json"}
+PUBLIC = {
+    "accounts.login",
+    "accounts.link",
+    "asset",
+    "messages",
+    "healthz",
+    "api-docs.openapi_json",
+}
 # What any signed-in user or token may reach: only their own things.
 PERSONAL = {
-    *("accounts.logout", "accounts.keep_alive", "accounts.password", "directory.index"),
+    *(
+        "accounts.logout",
+        "accounts.keep_alive",
+        "accounts.password",
+        "accounts.language",
+        "directory.index",
+    ),
     *("notifications.index", "notifications.mark_read", "token_api.me"),
 }
 # Writes that need no more than the right to read.

@@ -4,7 +4,7 @@ import pytest
 
 from tests.support.forms import field, single_form
 from trialbook.sdk import Forbidden, Invalid, Refusal, Stale, list_participants
-from trialbook.studies import lifecycle, members, participants, roles
+from trialbook.studies import enrolment, lifecycle, members, participants, roles
 
 
 def set_status(trial, *statuses):
@@ -22,7 +22,7 @@ def membership(trial, role):
 def test_numbers_run_across_sites_and_skip_those_supplied(trial):
     def add(site, number=""):
         with trial.as_role("coordinator", site) as ctx:
-            return participants.add_participant(ctx, {"number": number}).number
+            return enrolment.add_participant(ctx, {"number": number}).number
 
     assert [add("main"), add("other"), add("other", "T-010"), add("main")] == [
         "T-001",
@@ -46,7 +46,7 @@ def test_status_changes_and_their_reasons(trial):
     def change(**values):
         with trial.as_role("coordinator") as ctx:
             revision = participants.get_participant(ctx, person.id).revision
-            return participants.change_participant(
+            return enrolment.change_participant(
                 ctx, person.id, {"revision": revision, **values}
             ).status
 
@@ -93,7 +93,7 @@ def test_what_each_study_status_allows(trial):
     with pytest.raises(Refusal, match="paused"):
         trial.add_participant()
     with pytest.raises(Refusal, match="paused"), trial.as_role("pi") as ctx:
-        participants.change_participant(
+        enrolment.change_participant(
             ctx, sheet.address.participant_id, {"status": "enrolled", "revision": 1}
         )
     sheet.save({"note": "follow-up goes on"})
@@ -137,7 +137,7 @@ def test_settings_and_sites_through_their_pages(trial):
 def test_the_list_searches_filters_and_pages(trial):
     with trial.as_operator() as ctx:
         for index in range(53):
-            participants.add_participant(ctx, {"site": "other" if index % 10 == 0 else "main"})
+            enrolment.add_participant(ctx, {"site": "other" if index % 10 == 0 else "main"})
 
     def shown(query):
         return len(re.findall(r">T-\d+</a>", trial.client("pi").get(f"participants?{query}").text))
@@ -224,7 +224,7 @@ def test_withdrawing_is_no_way_round_a_pause(trial):
     set_status(trial, "recruiting", "paused")
     with trial.as_role("pi") as ctx:
         change = {"status": "withdrawn", "reason": "Test", "revision": 1}
-        assert participants.change_participant(ctx, participant.id, change).enrolled_on is None
+        assert enrolment.change_participant(ctx, participant.id, change).enrolled_on is None
         with pytest.raises(Refusal, match="paused"):
             change |= {"status": "enrolled", "revision": 2}
-            participants.change_participant(ctx, participant.id, change)
+            enrolment.change_participant(ctx, participant.id, change)

@@ -32,6 +32,7 @@ def test_first_start(tmp_path, visitor):
             admin.look(name.lower().replace(" ", "-"))
 
         admin.follow("New study")
+        admin.follow("Blank")
         page.get_by_label("Title").fill("Sleep study")
         page.get_by_label("Short name").fill("sleep study")
         admin.press("Create study")
@@ -40,7 +41,7 @@ def test_first_start(tmp_path, visitor):
         admin.look("new-study")
         page.get_by_label("Short name").fill("sleep")
         admin.press("Create study")
-        admin.sees("This study is being set up")
+        admin.sees("Before going live")
         admin.look("empty-study")
 
         admin.follow("Members")

@@ -1,8 +1,12 @@
 """Short ways to write a form and fill it in."""
 
+from types import SimpleNamespace
+
 import pytest
 
-from trialbook.sdk import Refusal
+from trialbook.design.adoption import adopt_release
+from trialbook.sdk import Refusal, change_participant, get_participant, list_releases, list_sites
+from trialbook.studies.lifecycle import change_study_status
 from trialbook_crf.api import Address, get_entry, save_entry
 
 
@@ -26,8 +30,9 @@ def form(*items, label="Test form", **more):
     return {"label": label, "pages": [{"items": list(items)}], **more}
 
 
-def visit(position, *forms, **more):
+def visit(position, *forms, repeats=False, **more):
     activities = [{"name": name} for name in forms]
+    more = {"kind": "unscheduled", **more} if repeats else more
     return {"label": f"Visit {position}", "position": position, "activities": activities, **more}
 
 
@@ -41,6 +46,11 @@ class Sheet:
             f"participants/{a.participant_id}/visits/{a.visit}/{a.visit_instance}"
             f"/forms/{a.form}/{a.form_instance}"
         )
+
+    def at(self, **place):
+        """Another entry of the same participant."""
+        place = {**vars(self.address), **place}
+        return Sheet(self.trial, SimpleNamespace(id=place.pop("participant_id")), **place)
 
     def read(self, role="pi"):
         with self.trial.as_role(role) as ctx:
@@ -67,3 +77,25 @@ class Sheet:
 def single_form(trial, *items, **more):
     trial.publish(form={"f": form(*items, **more)})
     return Sheet(trial, trial.add_participant())
+
+
+def go_live(trial):
+    with trial.as_role("pi") as ctx:
+        change_study_status(ctx, {"status": "recruiting", "reason": "Approved"})
+
+
+def adopt_newest(trial, site="main", **more):
+    with trial.as_role("pi") as ctx:
+        [site_id] = [each.id for each in list_sites(ctx) if each.code == site]
+        return adopt_release(ctx, site_id, {"release": list_releases(ctx)[0].number, **more})
+
+
+def change(trial, participant, role="pi", **values):
+    with trial.as_role(role) as ctx:
+        revision = get_participant(ctx, participant.id).revision
+        return change_participant(ctx, participant.id, {"revision": revision, **values})
+
+
+def enrolled(trial, day=None, site="main", **more):
+    dated = {"enrolled_on": str(day)} if day else {}
+    return change(trial, trial.add_participant(site), status="enrolled", **dated, **more)

@@ -1,16 +1,18 @@
 """Administering users, organizations and studies."""
 
-from flask import Blueprint, flash, redirect, render_template, request, url_for
+from flask import Blueprint, redirect, render_template, request, url_for
 from flask.typing import ResponseReturnValue
 
 from trialbook.accounts import links, organizations, passwords, users
 from trialbook.audit import trail
 from trialbook.audit.core_views import PLATFORM_TRAIL_VIEWS
 from trialbook.audit.views import render_trail
+from trialbook.controls import Choices
 from trialbook.studies import access, members
 from trialbook.studies.permissions import STANDARD_ROLES
 from trialbook.web.access import administrator, context
-from trialbook.web.forms import Choices, PageForm
+from trialbook.web.forms import PageForm
+from trialbook.web.language import flash
 from trialbook.web.paging import Page
 from trialbook.web.templating import public_url
 

@@ -32,8 +32,10 @@ class OrganizationSchema(Schema):
     )
 
 
-_SELECT = """select o.*, (select count(*) from studies s where s.organization_id = o.id) as studies
-             from organizations o"""
+_SELECT = """
+    select o.*, (select count(*) from studies s
+                 where s.organization_id = o.id and s.practice_of is null) as studies
+    from organizations o"""
 
 
 def list_organizations(ctx: Context) -> list[Organization]:

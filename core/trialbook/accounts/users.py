@@ -9,6 +9,7 @@ from marshmallow import Schema, fields, validate
 from trialbook.context import Actor, Context
 from trialbook.database.transaction import contains
 from trialbook.errors import Invalid, NotFound, Refusal
+from trialbook.languages import all_languages, known_language
 from trialbook.validation import Text, load
 
 
@@ -22,6 +23,8 @@ class User:
     organization_id: int | None
     active: bool
     has_password: bool
+    #: Empty follows the browser.
+    language: str
 
     def actor(self, source: str) -> Actor:
         return Actor(f"{self.name} <{self.email}>", source, self.id, self.is_admin)
@@ -110,6 +113,20 @@ def update_user(ctx: Context, user_id: int, data: Mapping[str, Any]) -> None:
     ctx.db.update("users", user_id, **values)
     if not values["active"]:
         end_access(ctx, user_id)
+
+
+class LanguageSchema(Schema):
+    language = Text(
+        "Language",
+        "Forms and pages appear in it where the study has translated them.",
+        load_default="",
+        validate=known_language,
+        metadata={"choices": all_languages, "empty": "As my browser is set"},
+    )
+
+
+def choose_language(ctx: Context, data: Mapping[str, Any]) -> None:
+    ctx.db.update("users", ctx.actor.user_id or 0, **load(LanguageSchema(), data))
 
 
 def end_access(ctx: Context, user_id: int) -> None:

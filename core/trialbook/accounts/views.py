@@ -3,17 +3,19 @@
 import re
 from typing import Any
 
-from flask import Blueprint, flash, redirect, request, session, url_for
+from flask import Blueprint, redirect, request, session, url_for
 from flask.typing import ResponseReturnValue
 from flask_login import current_user, login_user
 from flask_wtf.csrf import generate_csrf
 from marshmallow import Schema
 
 from trialbook.accounts import links, passwords, sessions
-from trialbook.accounts.users import User, get_user
+from trialbook.accounts.users import LanguageSchema, User, choose_language, get_user
+from trialbook.languages import language_name
 from trialbook.validation import Text, load
 from trialbook.web.access import context, public, signed_in
 from trialbook.web.forms import PageForm
+from trialbook.web.language import catalogues, flash
 from trialbook.web.security import SignedIn
 
 blueprint = Blueprint("accounts", __name__)
@@ -88,3 +90,14 @@ def password() -> ResponseReturnValue:
         flash("Your password is changed, and your other browsers are signed out.")
         return redirect(url_for("directory.index"))
     return form.render("Change password", "Change password", cancel=url_for("directory.index"))
+
+
+@blueprint.route("/account/language", methods=["GET", "POST"])
+@signed_in
+def language() -> ResponseReturnValue:
+    form = PageForm(LanguageSchema(), vars(current_user.user))
+    if form.submit(lambda data: choose_language(context(), data)):
+        return redirect(url_for("directory.index"))
+    names = ", ".join(map(language_name, catalogues().languages))
+    intro = f"Trialbook's own menus and messages exist in: {names}."
+    return form.render("Language", "Save", intro=intro, cancel=url_for("directory.index"))

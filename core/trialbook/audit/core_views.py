@@ -30,8 +30,17 @@ def _study(ctx: StudyContext, old: Row, new: Row) -> TrailDescription:
 
 
 def _site(ctx: StudyContext, old: Row, new: Row) -> TrailDescription:
-    shown = {"release_id": _look_up(ctx, "releases", "number")}
-    return TrailDescription(f"Site {new['name']}", list(changed_columns(old, new, shown)))
+    return TrailDescription(f"Site {new['name']}", list(changed_columns(old, new)))
+
+
+def _adoption(ctx: StudyContext, old: Row, new: Row) -> TrailDescription:
+    version = _look_up(ctx, "releases", "version")(new["release_id"])
+    site = _look_up(ctx, "sites", "name")(new["site_id"])
+    shown: dict[str, Any] = dict.fromkeys(("site_id", "release_id", "effective_at"))
+    shown["cancelled"] = lambda cancelled: "yes" if cancelled else ""
+    return TrailDescription(
+        f"Adoption of version {version} at {site}", list(changed_columns(old, new, shown))
+    )
 
 
 def _participant(ctx: StudyContext, old: Row, new: Row) -> TrailDescription:
@@ -74,7 +83,7 @@ def _content(ctx: StudyContext, old: Row, new: Row) -> TrailDescription:
 
 
 def _release(ctx: StudyContext, old: Row, new: Row) -> TrailDescription:
-    return TrailDescription(f"Release {new['number']}", [Change("Hash", "", new["hash"][:12])])
+    return TrailDescription(f"Version {new['version']}", [Change("Hash", "", new["hash"][:12])])
 
 
 def _file(ctx: StudyContext, old: Row, new: Row) -> TrailDescription:
@@ -89,11 +98,17 @@ def _user(ctx: Context, old: Row, new: Row) -> TrailDescription:
     return TrailDescription(f"User {new['name']}", changes)
 
 
+def _library_item(ctx: Context, old: Row, new: Row) -> TrailDescription:
+    shown = dict.fromkeys(("content", "organization_id", "source_study"))
+    return TrailDescription("Library item", list(changed_columns(old, new, shown)))
+
+
 CORE_TRAIL_VIEWS = [
     TrailView("participants", "Participant", _participant),
     TrailView("files", "Uploaded file", _file),
     TrailView("content_versions", "Design item", _content),
     TrailView("releases", "Release", _release),
+    TrailView("adoptions", "Adoption of a release", _adoption),
     TrailView("studies", "Study", _study),
     TrailView("sites", "Site", _site),
     TrailView("memberships", "Membership", _membership),
@@ -104,4 +119,5 @@ CORE_TRAIL_VIEWS = [
 PLATFORM_TRAIL_VIEWS = [
     TrailView("users", "User", _user),
     TrailView("organizations", "Organization"),
+    TrailView("library_items", "Library item", _library_item),
 ]

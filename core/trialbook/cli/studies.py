@@ -13,7 +13,7 @@ from trialbook.errors import Refusal
 from trialbook.plugins import enabling
 from trialbook.studies import lifecycle
 from trialbook.studies.access import enter_study, split_name, study_named
-from trialbook.studies.participants import add_participant
+from trialbook.studies.enrolment import add_participant
 from trialbook.studies.tokens import create_service_token
 
 study = click.Group("study", help="Create studies, and move their designs.")
@@ -26,16 +26,30 @@ COMMANDS = [study, participants, token, plugins]
 @study.command("create")
 @click.argument("name", metavar="STUDY")
 @click.option("--title", help="By default, the short name.")
-@click.option("--template", type=click.Choice(["blank"]), default="blank")
-@click.option("--plugins", "plugin_names", metavar="A,B", help="By default, the recommended ones.")
+@click.option(
+    "--template",
+    metavar="NAME",
+    default="blank",
+    help="rct, single-arm, observational, registry, crossover, or blank.",
+)
+@click.option(
+    "--plugins", "plugin_names", metavar="A,B", help="By default, those the template suggests."
+)
 def create_study(name: str, title: str | None, template: str, plugin_names: str | None) -> None:
-    """Create a study with one site."""
+    """Create a study with one site, and publish its template."""
     organization, slug = split_name(name)
-    values: dict[str, object] = {"organization": organization, "slug": slug, "title": title or slug}
+    values: dict[str, object] = {
+        "organization": organization,
+        "slug": slug,
+        "title": title or slug,
+        "template": template,
+    }
     if plugin_names is not None:
         values["plugins"] = plugin_names.replace(",", " ").split()
     with as_operator() as ctx:
-        lifecycle.create_study(ctx, values)
+        created = lifecycle.create_study(ctx, values)
+        if releases.has_drafts(created):
+            releases.publish(created, f"Created from the template {template}")
     click.echo(f"{organization}/{slug}")
 
 
@@ -65,7 +79,7 @@ def import_design(name: str, folder: Path) -> None:
         if not releases.has_drafts(ctx):
             outcome = "The design is unchanged."
         elif ctx.study.status == "setup":
-            outcome = f"Published release {releases.publish(ctx, 'Imported a design').number}."
+            outcome = f"Published version {releases.publish(ctx, 'Imported a design').version}."
         else:
             outcome = "Saved as a draft. Publish it on the study's Design page."
     click.echo(outcome)

@@ -1,18 +1,21 @@
 """Content items. Every type lives the same life: draft, published, retired."""
 
 import hashlib
+import itertools
 import re
-from collections.abc import Mapping
+import unicodedata
+from collections.abc import Container, Mapping
 from dataclasses import dataclass
 from datetime import datetime
 from typing import Any
 
 import orjson
+from marshmallow import fields
 
 from trialbook.context import StudyContext
 from trialbook.errors import Invalid, NotFound, Refusal
 from trialbook.validation import load
-from trialbook_hookspecs import ContentType, Problem
+from trialbook_hookspecs import ContentType, ItemProblem
 
 _NAME = re.compile(r"[A-Za-z0-9_]{1,100}")
 
@@ -32,6 +35,19 @@ class Version:
 
 def content_hash(value: Any) -> str:
     return hashlib.sha256(orjson.dumps(value, option=orjson.OPT_SORT_KEYS)).hexdigest()
+
+
+def position_field() -> fields.Integer:
+    """A schema with this as its `position` has items that can be put in order."""
+    return fields.Integer(load_default=0, metadata={"widget": "hidden"})
+
+
+def is_ordered(kind: ContentType) -> bool:
+    return "position" in kind.schema().fields
+
+
+def can_be_copied(kind: ContentType) -> bool:
+    return kind.reusable or is_ordered(kind)
 
 
 def lock_design(ctx: StudyContext) -> None:
@@ -81,16 +97,71 @@ def history(ctx: StudyContext, type_name: str, name: str) -> list[Version]:
 def save_draft(ctx: StudyContext, type_name: str, name: str, body: Mapping[str, Any]) -> None:
     """Create or replace the item's draft. Nothing that sites use changes until a release."""
     begin_edit(ctx)
+    checked = checked_body(ctx, type_name, name, body)
+    _write_draft(ctx, history(ctx, type_name, name), type_name, name, checked)
+
+
+def create_item(ctx: StudyContext, type_name: str, body: Mapping[str, Any], name: str = "") -> str:
+    """Add a draft after the others of its type. Gives its name."""
+    begin_edit(ctx)
     kind = content_type(ctx, type_name)
+    name = name or fresh_name(ctx, kind, str(body.get("label", "")))
+    if any(version.body for version in history(ctx, type_name, name)[:1]):
+        raise Refusal(f"The design has a {type_name} called “{name}” already.")
+    if is_ordered(kind):
+        last = ctx.db.value(
+            """select max((body ->> 'position')::numeric) from content_versions
+               where type = %(type)s and state <> 'discarded'""",
+            type=type_name,
+        )
+        body = {**body, "position": int(last or 0) + 1}
+    save_draft(ctx, type_name, name, body)
+    return name
+
+
+def fresh_name(ctx: StudyContext, kind: ContentType, label: str) -> str:
+    """One that no item of the type has had, so that a new item never inherits old data."""
+    if chosen := kind.name if kind.single else kind.new_name(ctx):
+        return chosen
+    rows = ctx.db.rows(
+        "select lower(name) from content_versions where type = %(type)s and state <> 'discarded'",
+        type=kind.name,
+    )
+    plain = unicodedata.normalize("NFKD", label).encode("ascii", "ignore").decode().lower()
+    stem = re.sub(r"[^a-z0-9]+", "_", plain)[:40].strip("_") or kind.name
+    return unused_name(
+        stem if stem[0].isalpha() else f"{kind.name}_{stem}", {row[0] for row in rows}
+    )
+
+
+def unused_name(stem: str, taken: Container[str]) -> str:
+    """`taken` is in lower case."""
+    candidates = (f"{stem[:94]}_{n}" if n > 1 else stem for n in itertools.count(1))
+    return next(each for each in candidates if each.lower() not in taken)
+
+
+def checked_body(
+    ctx: StudyContext, type_name: str, name: str, body: Mapping[str, Any]
+) -> dict[str, Any]:
+    kind = content_type(ctx, type_name)
+    if kind.single and name != kind.name:
+        raise Invalid.field("name", f"A study has one {kind.name}, and it is called {kind.name}.")
     if not _NAME.fullmatch(name):
         raise Invalid.field("name", f"“{name}”: use up to 100 letters, digits and underscores.")
     try:
-        checked = kind.clean(ctx, load(kind.schema(), body))
+        return kind.clean(ctx, load(kind.schema(), body))
     except Invalid as error:
         place = f"{type_name} {name}"
-        problems = [Problem(f"{place}, {p.where}".rstrip(", "), p.message) for p in error.problems]
+        problems = [
+            ItemProblem(
+                f"{place}, {p.where}".rstrip(", "),
+                p.message,
+                (type_name, name),
+                p.path if isinstance(p, ItemProblem) else p.where,
+            )
+            for p in error.problems
+        ]
         raise Invalid(error.message, problems) from error
-    _write_draft(ctx, history(ctx, type_name, name), type_name, name, checked)
 
 
 def retire(ctx: StudyContext, type_name: str, name: str) -> None:
@@ -105,14 +176,6 @@ def discard_draft(ctx: StudyContext, type_name: str, name: str) -> None:
     if latest.state != "draft":
         raise Refusal("This item has no unpublished changes.")
     ctx.db.update("content_versions", latest.id, state="discarded")
-
-
-def copy_item(ctx: StudyContext, type_name: str, name: str, new_name: str) -> None:
-    begin_edit(ctx)
-    if history(ctx, type_name, new_name):
-        raise Invalid.field("name", "This name is taken.")
-    bodies = [version.body for version in _existing(ctx, type_name, name) if version.body]
-    save_draft(ctx, type_name, new_name, {**bodies[0], "label": f"{bodies[0]['label']} (copy)"})
 
 
 def _existing(ctx: StudyContext, type_name: str, name: str) -> list[Version]:

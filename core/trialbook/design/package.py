@@ -1,6 +1,5 @@
 """The design as YAML: `study.yaml`, and `TYPE/NAME.yaml` for each item."""
 
-import difflib
 import io
 import zipfile
 import zlib
@@ -18,7 +17,9 @@ from trialbook.errors import Invalid, Refusal, TooLarge
 from trialbook.files.text import decode
 from trialbook.plugins.enabling import configure_plugin, enable_plugin
 from trialbook.settings import MEGABYTE
-from trialbook.validation import load
+from trialbook.studies.permissions import STANDARD_ROLES
+from trialbook.studies.roles import RoleSchema, create_role, list_roles
+from trialbook.validation import NAME, load
 from trialbook_hookspecs import Problem
 
 FORMAT = 1
@@ -28,19 +29,23 @@ INDEX = "study.yaml"
 class _IndexSchema(Schema):
     format = fields.Integer(required=True, validate=validate.Equal(FORMAT))
     plugins = fields.Dict(fields.String(), fields.Dict(), load_default=dict)
-
-
-def compare(before: Mapping[str, Any] | None, after: Mapping[str, Any] | None) -> list[str]:
-    """The lines of a unified diff."""
-    old, new = (to_yaml(body).splitlines() if body else [] for body in (before, after))
-    return list(difflib.unified_diff(old, new, lineterm="", n=4))[2:]
+    #: The study's own roles, since forms and pages can be limited to them.
+    roles = fields.Dict(fields.String(validate=NAME), fields.Nested(RoleSchema), load_default=dict)
 
 
 def export_design(ctx: StudyContext) -> dict[str, str]:
     """Text by path, for the design as it would next be published."""
     ctx.require("design.read")
     plugins = ctx.db.rows("select name, settings from study_plugins where enabled")
-    files = {INDEX: to_yaml({"format": FORMAT, "plugins": {p.name: p.settings for p in plugins}})}
+    index = {"format": FORMAT, "plugins": {each.name: each.settings for each in plugins}}
+    known = ctx.plugins.named("permissions")
+    if roles := {
+        role.name: {"label": role.label, "permissions": [p for p in role.permissions if p in known]}
+        for role in list_roles(ctx)
+        if role.name not in STANDARD_ROLES
+    }:
+        index["roles"] = roles
+    files = {INDEX: to_yaml(index)}
     for item in releases.draft_design(ctx):
         files[f"{item.type}/{item.name}.yaml"] = to_yaml(item.body)
     return files
@@ -89,10 +94,19 @@ def import_design(ctx: StudyContext, files: Mapping[str, bytes]) -> StudyContext
     content.begin_edit(ctx)
     if INDEX not in files:
         raise Invalid(f"This is not a design package: it has no {INDEX}.")
-    for name, settings in load(_IndexSchema(), _parse(INDEX, files[INDEX]))["plugins"].items():
+    index = load(_IndexSchema(), _parse(INDEX, files[INDEX]), f"{INDEX} is not valid.")
+    if absent := [
+        f"“{name}”" for name in index["plugins"] if name not in ctx.platform.registry.installed
+    ]:
+        raise Refusal(f"This design needs plugins that are not installed: {', '.join(absent)}.")
+    for name, settings in index["plugins"].items():
         ctx = enable_plugin(ctx, name)
         if settings:
             configure_plugin(ctx, name, settings)
+    present = {role.name for role in list_roles(ctx)}
+    for name, role in index["roles"].items():
+        if name not in present:  # a package never changes what an existing role may do
+            create_role(ctx, role, name)
     kept = draft_items(ctx, {path: data for path, data in files.items() if path != INDEX})
     for item in releases.draft_design(ctx):
         if (item.type, item.name) not in kept:

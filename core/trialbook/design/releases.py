@@ -1,18 +1,21 @@
-"""Releases pin one version of each item, and each site adopts one."""
+"""Releases pin one version of each item."""
 
+import itertools
+import re
 import threading
 from collections import OrderedDict
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from datetime import datetime
+
+from marshmallow import Schema
 
 from trialbook.context import StudyContext
 from trialbook.design import content
 from trialbook.design.snapshot import Design, Item
-from trialbook.errors import Invalid, NotFound, Refusal
-from trialbook.notifications.events import emit
-from trialbook.studies.sites import get_site, list_sites
-from trialbook.validation import check_storable
-from trialbook_hookspecs import Event, Problem
+from trialbook.errors import Invalid, NotFound, Refusal, Stale
+from trialbook.studies.sites import list_sites, record_adoption
+from trialbook.validation import Text, load
+from trialbook_hookspecs import Impact, Problem
 
 _CACHED_DESIGNS = 64
 # A release never changes and its id is never used again, so nothing here goes stale.
@@ -23,17 +26,36 @@ _cache_lock = threading.Lock()
 @dataclass(frozen=True)
 class Release:
     id: int
+    #: Counts from 1.
     number: int
+    #: What the study calls it, such as "2.1".
+    version: str
     note: str
     hash: str
     published_at: datetime
 
 
+class PublishSchema(Schema):
+    version = Text("Version", "As in the protocol, such as 2.0.", required=True, longest=40)
+    note = Text(
+        "What changes, and why", required=True, longest=2000, metadata={"widget": "textarea"}
+    )
+    reviewed = Text("", load_default="", metadata={"widget": "hidden"})
+
+
 def list_releases(ctx: StudyContext) -> list[Release]:
     """Newest first."""
     return ctx.db.all(
-        Release, "select id, number, note, hash, published_at from releases order by number desc"
+        Release,
+        "select id, number, version, note, hash, published_at from releases order by number desc",
     )
+
+
+def get_release(ctx: StudyContext, number: int) -> Release:
+    for release in list_releases(ctx):
+        if release.number == number:
+            return release
+    raise NotFound(f"There is no release {number}.")
 
 
 def release_design(ctx: StudyContext, release_id: int | None) -> Design:
@@ -64,6 +86,12 @@ def published_design(ctx: StudyContext) -> Design:
     return release_design(ctx, ctx.db.value("select id from releases order by number desc limit 1"))
 
 
+def working_design(ctx: StudyContext) -> Design:
+    """The newest release that one of the actor's sites has adopted."""
+    adopted = [site.release_id for site in list_sites(ctx) if site.release_id]
+    return release_design(ctx, max(adopted, default=None))
+
+
 def draft_design(ctx: StudyContext) -> Design:
     """What the next release would hold."""
     items = (
@@ -81,54 +109,73 @@ def designs_in_use(ctx: StudyContext) -> list[Design]:
 
 
 def design_problems(ctx: StudyContext, design: Design) -> list[Problem]:
-    return ctx.plugins.collect("design_problems", ctx=ctx, design=design)
+    with ctx.study_wide():  # whether a change would lose data depends on every site's
+        return ctx.plugins.collect("design_problems", ctx=ctx, design=design)
+
+
+def amendment_impact(ctx: StudyContext, draft: Design) -> list[Impact]:
+    """What publishing the draft, and moving every answer forward to it, would do."""
+    ctx.require("design.edit")
+    with ctx.study_wide():
+        return ctx.plugins.collect(
+            "amendment_impact", ctx=ctx, before=published_design(ctx), after=draft
+        )
 
 
 def has_drafts(ctx: StudyContext) -> bool:
     return bool(ctx.db.value("select 1 from content_versions where state = 'draft' limit 1"))
 
 
-def publish(ctx: StudyContext, note: str) -> Release:
-    """Publish every draft as one release.
+def design_hash(design: Design) -> str:
+    return content.content_hash([[item.type, item.name, item.body] for item in design])
+
+
+def next_version(ctx: StudyContext) -> str:
+    """One more in the last number of the newest version, if that name is free."""
+    taken = [release.version for release in list_releases(ctx)]
+    stem, number = re.fullmatch(r"(.*?)([0-9]{0,9})", taken[0] if taken else "", re.S).groups()  # type: ignore[union-attr]
+    candidates = (f"{stem[:30]}{n}" for n in itertools.count(int(number or 0) + 1))
+    return next(each for each in candidates if each not in taken)
+
+
+def publish(
+    ctx: StudyContext, note: str, version: str | None = None, reviewed: str = ""
+) -> Release:
+    """Publish every draft as one release. `reviewed` is the hash of the draft that was shown.
 
     Sites adopt it at once while the study is in setup, or if they had none; otherwise each
     adopts it when its approvals arrive.
     """
     content.begin_edit(ctx)
     ctx.require_all_sites()
-    check_storable(note, "note")
-    if not note.strip():
-        raise Invalid.field("note", "Say what this release changes.")
+    values = load(
+        PublishSchema(),
+        {"note": note, "version": next_version(ctx) if version is None else version},
+    )
+    earlier = list_releases(ctx)
+    if any(release.version == values["version"] for release in earlier):
+        raise Invalid.field("version", "An earlier release has this version.")
     if not has_drafts(ctx):
         raise Refusal("There are no changes to publish.")
     design = draft_design(ctx)
+    digest = design_hash(design)
+    if reviewed and reviewed != digest:
+        raise Stale("The draft changed after you opened this page. Review it again, then publish.")
     if problems := design_problems(ctx, design):
         raise Invalid("The design cannot be published.", problems)
-    with ctx.because(note):
+    with ctx.because(values["note"]):
         ctx.db.run("update content_versions set state = 'published' where state = 'draft'")
         release_id = ctx.db.insert(
             "releases",
             study_id=ctx.study.id,
-            number=len(list_releases(ctx)) + 1,
-            note=note.strip(),
+            number=len(earlier) + 1,
+            version=values["version"],
+            note=values["note"],
             version_ids=[item.version_id for item in design],
-            hash=content.content_hash([[item.type, item.name, item.body] for item in design]),
+            hash=digest,
         )
         for site in list_sites(ctx):
             if ctx.study.status == "setup" or site.release_id is None:
-                ctx.db.update("sites", site.id, release_id=release_id)
+                record_adoption(ctx, site, release_id)
     ctx.memo.clear()
     return list_releases(ctx)[0]
-
-
-def adopt_release(ctx: StudyContext, site_id: int, number: int) -> None:
-    content.begin_edit(ctx)
-    site = get_site(ctx, site_id)
-    releases = {release.number: release for release in list_releases(ctx)}
-    if number not in releases:
-        raise NotFound(f"There is no release {number}.")
-    if site.release_id is not None and releases[number].id <= site.release_id:
-        raise Refusal(f"{site.name} is already on this release or a later one.")
-    ctx.db.update("sites", site.id, release_id=releases[number].id)
-    event = Event("release.adopted", f"{site.name} now uses release {number} of the design.")
-    emit(ctx, replace(event, site_id=site.id))

@@ -22,6 +22,10 @@ class Item:
     number: int
     body: Mapping[str, Any]
 
+    @property
+    def key(self) -> tuple[str, str]:
+        return self.type, self.name
+
 
 class Design:
     def __init__(
@@ -43,6 +47,11 @@ class Design:
 
     def get(self, type_name: str, name: str) -> Item | None:
         return self._items.get((type_name, name))
+
+    def with_item(self, type_name: str, name: str, body: Mapping[str, Any]) -> Design:
+        """The design as it would be with this body, which has not been saved."""
+        others = (item for item in self if item.key != (type_name, name))
+        return Design([*others, Item(type_name, name, 0, 0, body)], self.plugins)
 
     def derive(self, build: Callable[[Design], Derived]) -> Derived:
         """`build(design)`, worked out once for as long as this design is cached."""

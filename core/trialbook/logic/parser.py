@@ -49,7 +49,7 @@ def parse_tree(source: str) -> tuple[Tree, tuple[Reference, ...]]:
     return parser.whole(), tuple(parser.references)
 
 
-def _tokens(source: str) -> Iterator[_Token]:
+def tokens(source: str) -> Iterator[_Token]:
     position = 0
     while position < len(source):
         match = _TOKEN.match(source, position)
@@ -68,7 +68,7 @@ class _Parser:
     """Chains such as a + b + c are one node, so only real nesting counts towards the depth."""
 
     def __init__(self, source: str) -> None:
-        self._tokens = list(_tokens(source))
+        self._tokens = list(tokens(source))
         self._index = 0
         self._depth = 0
         self.references: dict[Reference, None] = {}

@@ -17,7 +17,8 @@ create table users (
     is_admin boolean not null default false,
     -- The organization in which this user may create studies.
     organization_id bigint references organizations,
-    active boolean not null default true
+    active boolean not null default true,
+    language text not null default ''  -- empty follows the browser
 );
 select protect_table('users', 'platform', secret => '{password_hash}');
 
@@ -54,6 +55,8 @@ create table studies (
     prefix text not null,
     -- Permissions whose defaults the roles have received, so that an edited role stays edited.
     seeded_permissions text[] not null default '{}',
+    shares_design boolean not null default true,
+    practice_of bigint references studies,
     unique (organization_id, slug)
 );
 select protect_table('studies', 'study');
@@ -67,7 +70,7 @@ create table sites (
     name text not null,
     time_zone text not null default '',
     active boolean not null default true,
-    release_id bigint,
+    arm text not null default '',  -- in a cluster design
     unique (study_id, code),
     unique (id, study_id)
 );
@@ -140,7 +143,10 @@ create table participants (
         'screening', 'eligible', 'ineligible', 'screen_failure', 'enrolled', 'randomized',
         'on_treatment', 'completed', 'withdrawn', 'lost_to_follow_up')),
     created_at timestamptz not null default now(),
-    enrolled_on date,  -- by the site's calendar; null until enrolment
+    enrolled boolean not null,
+    enrolled_on date,  -- by the site's calendar; an import may not know it
+    arm text not null default '',  -- only ever one that is openly known
+    language text not null default '',
     removed_at timestamptz,
     removal_reason text,
     revision integer not null default 1,
@@ -187,16 +193,49 @@ create table releases (
     id bigint generated always as identity primary key,
     study_id bigint not null,
     number integer not null,
+    version text not null,
     note text not null,
     version_ids bigint[] not null,
     hash text not null,
     published_at timestamptz not null default now(),
+    unique (study_id, version),
     unique (study_id, number),
     unique (id, study_id)
 );
 select protect_table('releases', 'study');
 create trigger immutable before update on releases execute function refuse_change();
-alter table sites add foreign key (release_id, study_id) references releases (id, study_id);
+
+create table adoptions (
+    id bigint generated always as identity primary key,
+    study_id bigint not null,
+    site_id bigint not null,
+    release_id bigint not null,
+    effective_on date not null,
+    effective_at timestamptz not null,
+    cancelled boolean not null default false,
+    foreign key (release_id, study_id) references releases (id, study_id)
+);
+create index on adoptions (study_id, site_id, release_id);
+select protect_table('adoptions', 'site');
+
+-- Worked out when asked, so that an adoption takes effect on its day with no job to wait for.
+create view site_releases with (security_invoker) as
+    select site_id, max(release_id) as release_id from adoptions
+    where not cancelled and effective_at <= statement_timestamp() group by site_id;
+grant select on site_releases to trialbook_app;
+
+create table library_items (
+    id bigint generated always as identity primary key,
+    organization_id bigint not null references organizations,
+    source_study bigint not null references studies,
+    description text not null,
+    content jsonb not null,
+    withdrawn boolean not null default false
+);
+select protect_table('library_items', 'platform');
+alter table library_items enable row level security;
+create policy wall on library_items
+    using (organization_id = (select organization_id from studies where id = current_study()));
 
 -- Bookkeeping: walled, but not study data, so not in the trail.
 

@@ -4,6 +4,7 @@ from uuid import uuid4
 
 from trialbook.context import StudyContext
 from trialbook.jobs.outbox import enqueue
+from trialbook.notifications.inbox import IN_APP
 from trialbook.studies.access import CURRENT_MEMBERSHIP
 from trialbook_hookspecs import Event
 
@@ -19,6 +20,8 @@ def emit(ctx: StudyContext, event: Event) -> None:
         if rule.event == event.name
         for user_id in _recipients(ctx, rule.roles, event.site_id)
         for channel in rule.channels
+        # Nothing about a practice copy leaves the platform.
+        if channel == IN_APP.name or not ctx.study.practice_of
         if user_id != ctx.actor.user_id and channel in ctx.plugins.named("notification_channels")
     }
     for user_id, channel in sorted(deliveries):

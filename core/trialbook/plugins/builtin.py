@@ -2,17 +2,26 @@
 
 from trialbook.audit.core_views import CORE_TRAIL_VIEWS
 from trialbook.context import StudyContext
+from trialbook.design import pages, protocol, translations
+from trialbook.design.snapshot import Design
+from trialbook.design.starters import CORE_TEMPLATES
 from trialbook.notifications.delivery import DELIVER
 from trialbook.notifications.inbox import IN_APP
+from trialbook.studies.checklist import core_tasks
 from trialbook.studies.datasets import participants_dataset
 from trialbook.studies.permissions import CORE_PERMISSIONS, INVESTIGATORS, STANDARD_ROLES
 from trialbook_hookspecs import (
+    ContentType,
     Dataset,
+    Impact,
     Job,
     MenuItem,
     NotificationChannel,
     NotificationRule,
     Permission,
+    Problem,
+    SetupTask,
+    StudyTemplate,
     TrailView,
     hookimpl,
 )
@@ -21,6 +30,35 @@ from trialbook_hookspecs import (
 @hookimpl
 def permissions() -> list[Permission]:
     return CORE_PERMISSIONS
+
+
+@hookimpl
+def content_types() -> list[ContentType]:
+    return [*protocol.CONTENT_TYPES, pages.CONTENT_TYPE, translations.CONTENT_TYPE]
+
+
+@hookimpl
+def design_problems(ctx: StudyContext, design: Design) -> list[Problem]:
+    return [
+        *protocol.problems(design),
+        *pages.problems(ctx, design),
+        *translations.problems(design),
+    ]
+
+
+@hookimpl
+def amendment_impact(ctx: StudyContext, before: Design, after: Design) -> list[Impact]:
+    return list(protocol.impact(ctx, before, after))
+
+
+@hookimpl
+def study_templates() -> list[StudyTemplate]:
+    return CORE_TEMPLATES
+
+
+@hookimpl
+def setup_tasks(ctx: StudyContext, design: Design) -> list[SetupTask]:
+    return core_tasks(ctx, design)
 
 
 @hookimpl
@@ -60,9 +98,11 @@ def menu_items() -> list[MenuItem]:
     return [
         MenuItem("Overview", "studies.home", "home", "work", 0),
         MenuItem("Participants", "participants.index", "users", "work", 10),
+        MenuItem("Information", "information.index", "book", "work", 90),
         MenuItem("Export", "datasets.export", "download", "data", 10),
         MenuItem("Audit trail", "audit.trail", "history", "data", 90),
         MenuItem("Design", "design.index", "forms", "setup", 10),
+        MenuItem("Versions", "releases.index", "versions", "setup", 30),
         MenuItem("Sites", "sites.index", "building-hospital", "setup", 60),
         MenuItem("Members", "members.index", "user-shield", "setup", 61),
         MenuItem("Roles", "roles.index", "key", "setup", 62),

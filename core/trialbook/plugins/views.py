@@ -1,11 +1,12 @@
 """The Plugins page."""
 
-from flask import Blueprint, flash, redirect, render_template, url_for
+from flask import Blueprint, redirect, render_template, url_for
 from flask.typing import ResponseReturnValue
 
 from trialbook.plugins import enabling
 from trialbook.web.access import Access, requires, study_context
 from trialbook.web.forms import PageForm
+from trialbook.web.language import flash
 
 blueprint = Blueprint("plugins", __name__, url_prefix="/plugins")
 

@@ -4,9 +4,20 @@ from trialbook.audit.describe import WITHHELD
 from trialbook.audit.trail import TrailEntry, row_history
 from trialbook.cli.operator import operator_study
 from trialbook.context import Actor, Grant, Study, StudyContext
+from trialbook.controls import one_of
 from trialbook.database.transaction import Transaction
-from trialbook.design.content import begin_edit, retire, save_draft
+from trialbook.design.adoption import was_recently_in_force
+from trialbook.design.content import (
+    begin_edit,
+    create_item,
+    position_field,
+    retire,
+    save_draft,
+    unused_name,
+)
+from trialbook.design.editors import describe_schema, items_of
 from trialbook.design.package import draft_items, read_folder
+from trialbook.design.protocol import is_blinded
 from trialbook.design.releases import (
     Release,
     design_problems,
@@ -16,8 +27,11 @@ from trialbook.design.releases import (
     publish,
     published_design,
     release_design,
+    working_design,
 )
 from trialbook.design.snapshot import Design, Item
+from trialbook.design.starters import read_items
+from trialbook.design.translations import closest_language, design_languages, map_texts, translator
 from trialbook.errors import Forbidden, Invalid, NotFound, Refusal, Stale, TooLarge
 from trialbook.files.dates import AmbiguousDate, DateOrder, infer_date_order, read_date
 from trialbook.files.storage import StoredFile, find_file, open_file, store_file
@@ -29,15 +43,15 @@ from trialbook.notifications.events import emit
 from trialbook.plugins.enabling import enable_plugin, plugin_settings
 from trialbook.settings import MEGABYTE
 from trialbook.studies.datasets import PARTICIPANT_COLUMN
+from trialbook.studies.enrolment import change_participant, import_participants
 from trialbook.studies.participants import (
     Participant,
     get_participant,
-    import_participants,
     list_participants,
     lock_participant,
 )
-from trialbook.studies.roles import Role, list_roles
-from trialbook.studies.sites import FIRST_SITE, Site, create_site, list_sites, update_site
+from trialbook.studies.roles import Role, list_roles, role_options
+from trialbook.studies.sites import FIRST_SITE, Site, create_site, get_site, list_sites, update_site
 from trialbook.validation import NAME, Annotations, ReasonSchema, Text, check_storable, load
 
 __all__ = [
@@ -74,9 +88,14 @@ __all__ = [
     "TrailEntry",
     "Transaction",
     "begin_edit",
+    "change_participant",
     "check_storable",
+    "closest_language",
+    "create_item",
     "create_site",
     "decode",
+    "describe_schema",
+    "design_languages",
     "design_problems",
     "draft_design",
     "draft_items",
@@ -85,30 +104,42 @@ __all__ = [
     "enqueue",
     "find_file",
     "get_participant",
+    "get_site",
     "has_drafts",
     "header_key",
     "import_participants",
     "infer_date_order",
+    "is_blinded",
+    "items_of",
     "list_participants",
     "list_releases",
     "list_roles",
     "list_sites",
     "load",
     "lock_participant",
+    "map_texts",
+    "one_of",
     "open_file",
     "operator_study",
     "plain_text",
     "plugin_settings",
+    "position_field",
     "publish",
     "published_design",
     "read_date",
     "read_folder",
+    "read_items",
     "read_table",
     "release_design",
     "retire",
+    "role_options",
     "row_history",
     "safe_html",
     "save_draft",
     "store_file",
+    "translator",
+    "unused_name",
     "update_site",
+    "was_recently_in_force",
+    "working_design",
 ]

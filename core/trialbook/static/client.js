@@ -1,5 +1,22 @@
 // What every page script needs: building elements, and talking to the server.
 
+const { lang } = document.documentElement;
+const catalogue =
+  lang === "en"
+    ? {}
+    : await fetch(`/messages/${lang.replace("-", "_")}.json`).then(
+        (reply) => reply.json(),
+        () => ({}),
+      );
+
+/** Interface text in the page's language. */
+export function _(message, values = {}) {
+  const text = Object.hasOwn(catalogue, message) ? catalogue[message] : message;
+  return text.replace(/\{(\w+)\}/g, (whole, name) =>
+    Object.hasOwn(values, name) ? values[name] : whole,
+  );
+}
+
 /** Children that are text become text nodes, so nothing here can inject markup. */
 export function element(tag, attributes = {}, ...children) {
   const node = document.createElement(tag);
@@ -34,7 +51,7 @@ export async function request(url, body) {
   } catch {
     return failure(
       "unreachable",
-      "The server did not answer. What you typed is still here; try again.",
+      _("The server did not answer. What you typed is still here; try again."),
     );
   }
 }

@@ -1,11 +1,12 @@
 // Small behaviours for every page. Each is asked for by a data attribute.
-import { request } from "./client.js";
+import { _, request } from "./client.js";
 
 const KEEP_ALIVE_MS = 45000;
 let lastContact = Date.now();
 
 // Typing counts as activity, so that a long form does not run into the idle time-out.
-document.addEventListener("input", () => {
+document.addEventListener("input", ({ target }) => {
+  target.closest("form[data-guard]")?.setAttribute("data-guard", "changed");
   if (document.body.dataset.signedIn && Date.now() - lastContact > KEEP_ALIVE_MS) {
     lastContact = Date.now();
     request("/session");
@@ -18,7 +19,7 @@ document.addEventListener("click", (event) => {
     const source = document.getElementById(copier.dataset.copy);
     source.select();
     navigator.clipboard?.writeText(source.value).then(
-      () => (copier.textContent = "Copied"),
+      () => (copier.textContent = _("Copied")),
       () => {},
     );
   }
@@ -38,6 +39,10 @@ document.addEventListener("submit", (event) => {
     form.dataset.sent = "true"; // a double click must not enrol twice
     form.querySelector("[data-busy]")?.removeAttribute("hidden");
   }
+});
+
+addEventListener("beforeunload", (event) => {
+  if (document.querySelector("form[data-guard=changed]:not([data-sent])")) event.preventDefault();
 });
 
 addEventListener("pageshow", () => {

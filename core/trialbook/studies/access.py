@@ -1,5 +1,9 @@
 """Entering a study: the one place where a transaction gets its study, sites and rights."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+
 from trialbook.accounts.organizations import DEFAULT
 from trialbook.context import Context, Grant, Study, StudyContext
 from trialbook.errors import NotFound, Unavailable
@@ -48,18 +52,52 @@ def all_studies(ctx: Context) -> list[Study]:
     return ctx.db.all(Study, f"{_SELECT} order by o.slug, s.title")
 
 
+def organization_studies(ctx: StudyContext, practice_of: int | None = None) -> list[Study]:
+    """The real studies of this one's organization, or the practice copies of one."""
+    with ctx.db.setting("study_id", ""):
+        return ctx.db.all(
+            Study,
+            f"""{_SELECT} where o.id = %(id)s and s.practice_of is not distinct from %(real)s
+                order by s.title""",
+            id=ctx.study.organization_id,
+            real=practice_of,
+        )
+
+
+@contextmanager
+def visiting(ctx: StudyContext, study: Study) -> Iterator[tuple[StudyContext, Grant | None]]:
+    """Read another study's design, and none of its sites. Also gives the actor's rights there."""
+    with ctx.db.setting("study_id", str(study.id)), ctx.db.setting("sites", "{}"):
+        yield replace(ctx, study=study), _grant(ctx, study.id)
+
+
 def own_studies(ctx: Context) -> list[Study]:
-    return ctx.db.all(
+    studies = ctx.db.all(
         Study,
         f"""{_SELECT} join memberships m on m.study_id = s.id
             where m.user_id = %(user)s and {CURRENT_MEMBERSHIP} order by s.title""",
         user=ctx.actor.user_id,
     )
+    ids = {study.id for study in studies}
+    return [
+        s
+        for s in studies
+        if s.practice_of is None or (s.practice_of in ids and s.status != "archived")
+    ]
 
 
 def member_grant(ctx: Context, study: Study) -> Grant:
     """Read on every request, so that a change to a membership or role takes effect at once."""
-    ctx.db.set_local(study_id=str(study.id))
+    # Whoever leaves a study leaves its practice copy too.
+    is_barred = study.practice_of is not None and _grant(ctx, study.practice_of) is None
+    grant = _grant(ctx, study.id)
+    if grant is None or is_barred:
+        raise NotFound(NO_SUCH_STUDY)
+    return grant
+
+
+def _grant(ctx: Context, study_id: int) -> Grant | None:
+    ctx.db.set_local(study_id=str(study_id))
     rows = ctx.db.rows(
         f"""select m.id, m.role, m.site_ids, r.permissions from memberships m
             join studies s on s.id = m.study_id
@@ -68,7 +106,7 @@ def member_grant(ctx: Context, study: Study) -> Grant:
         user=ctx.actor.user_id,
     )
     if not rows:
-        raise NotFound(NO_SUCH_STUDY)
+        return None
     member = rows[0]
     sites = None if member.site_ids is None else tuple(member.site_ids)
     return Grant(member.role, frozenset(member.permissions), sites, member.id)

@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 
 from trialbook.context import StudyContext
+from trialbook.studies.admission import arm_labels
 from trialbook.studies.participants import STATUSES
 from trialbook.studies.sites import list_sites
 from trialbook_hookspecs import Cell, Choice, Column, Dataset
@@ -12,16 +13,22 @@ PARTICIPANT_COLUMN = Column("participant", "Participant", key=True)
 
 def participants_dataset(ctx: StudyContext) -> Dataset:
     def rows() -> Iterator[Sequence[Cell]]:
-        return ctx.db.stream(
-            """select p.number, s.code, p.status from participants p
-               join sites s on s.id = p.site_id where p.removed_at is null order by p.number"""
+        stream = ctx.db.stream(
+            """select p.number, s.code, p.status, to_char(p.enrolled_on, 'YYYY-MM-DD'),
+                      nullif(p.arm, '')
+               from participants p join sites s on s.id = p.site_id
+               where p.removed_at is null order by p.number"""
         )
+        return (row[: len(columns)] for row in stream)
 
     sites = tuple(Choice(site.code, site.name) for site in list_sites(ctx))
     statuses = tuple(Choice(*status) for status in STATUSES.items())
+    arms = tuple(Choice(*arm) for arm in arm_labels(ctx).items())
     columns = (
         PARTICIPANT_COLUMN,
         Column("participant_site", "Site", choices=sites),
         Column("participant_status", "Participant status", choices=statuses),
+        Column("participant_enrolled_on", "Day of enrolment", "date"),
+        *([Column("participant_arm", "Arm", choices=arms)] if arms else []),
     )
     return Dataset("participants", "Participants", columns, rows, "participants.read")

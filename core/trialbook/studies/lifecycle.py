@@ -10,13 +10,14 @@ from trialbook.accounts import organizations
 from trialbook.accounts.organizations import Organization
 from trialbook.accounts.users import get_user
 from trialbook.context import OPERATOR, Context, Grant, StudyContext
+from trialbook.design.starters import BLANK, apply_template, list_starters
 from trialbook.errors import Forbidden, Invalid, Refusal
 from trialbook.notifications.events import emit
 from trialbook.plugins.enabling import enable_plugin
 from trialbook.studies.access import enter_study, find_study, get_study
 from trialbook.studies.roles import create_standard_roles
-from trialbook.studies.sites import FIRST_SITE, create_site
-from trialbook.validation import SLUG, ReasonSchema, Text, known_zone, load, time_zones
+from trialbook.studies.sites import FIRST_SITE, FIRST_SITE_NAME, create_site
+from trialbook.validation import SLUG, ReasonSchema, Text, known_zone, load, zone_choices
 from trialbook_hookspecs import Event
 
 NEXT_STATUSES = {
@@ -42,7 +43,14 @@ class StudySchema(Schema):
         metadata={"label": "Target size", "description": "Leave empty if there is no target."},
     )
     time_zone = Text(
-        "Time zone", load_default="UTC", validate=known_zone, metadata={"choices": time_zones}
+        "Time zone", load_default="UTC", validate=known_zone, metadata={"choices": zone_choices}
+    )
+    shares_design = fields.Boolean(
+        load_default=True,
+        metadata={
+            "label": "Share the published forms with the organization",
+            "description": "Those who design its other studies can search and copy forms, option lists, criteria and pages. No data is shared.",
+        },
     )
 
 
@@ -51,6 +59,7 @@ class NewStudySchema(StudySchema):
         "Short name", "Part of the study's address. It is permanent.", required=True, validate=SLUG
     )
     organization = Text("Organization", load_default=organizations.DEFAULT)
+    template = Text("Template", load_default=BLANK, metadata={"widget": "hidden"})
     plugins = fields.List(fields.String(), metadata={"label": "Plugins"})
 
 
@@ -65,11 +74,6 @@ def organizations_open_to(ctx: Context) -> list[Organization]:
         return everywhere
     own = get_user(ctx, ctx.actor.user_id or 0).organization_id
     return [organization for organization in everywhere if organization.id == own]
-
-
-def recommended_plugins(ctx: Context) -> list[str]:
-    installed = ctx.platform.registry.installed
-    return [name for name, plugin in installed.items() if plugin.manifest.recommended]
 
 
 def create_study(ctx: Context, data: Mapping[str, Any]) -> StudyContext:
@@ -87,7 +91,12 @@ def create_study(ctx: Context, data: Mapping[str, Any]) -> StudyContext:
         raise Refusal(
             f"{organization.name} has reached its limit on studies ({organization.study_limit})."
         )
-    plugins = values.pop("plugins", recommended_plugins(ctx))
+    template, starters = values.pop("template"), list_starters(ctx)
+    if template not in starters:
+        raise Invalid.field(
+            "template", f"There is no template “{template}”. Choose from: {', '.join(starters)}."
+        )
+    plugins = values.pop("plugins", starters[template].plugins)
     values["prefix"] = values.get("prefix") or re.sub(r"[_-]", "", values["slug"])[:4].upper()
     values["time_zone"] = values["time_zone"] or "UTC"
 
@@ -97,11 +106,12 @@ def create_study(ctx: Context, data: Mapping[str, Any]) -> StudyContext:
     ctx.db.insert("studies", id=study_id, organization_id=organization.id, **values)
     study = enter_study(ctx, get_study(ctx, study_id), grant)
     create_standard_roles(study)
-    create_site(study, {"code": FIRST_SITE, "name": "Main site"})
+    create_site(study, {"code": FIRST_SITE, "name": FIRST_SITE_NAME})
     if ctx.actor.user_id:
         ctx.db.insert("memberships", study_id=study_id, user_id=ctx.actor.user_id, role="pi")
     for plugin in plugins:
         study = enable_plugin(study, plugin)
+    apply_template(study, template)
     return study
 
 

@@ -38,6 +38,7 @@ CORE_PERMISSIONS = [
         "Enrol participants and change their status",
         (*INVESTIGATORS, "coordinator"),
     ),
+    Permission("participants.waive", "Enrol someone who does not meet the criteria", ("pi",)),
     Permission("participants.remove", "Remove and restore participants", INVESTIGATORS),
     Permission(
         "identifiers.read",

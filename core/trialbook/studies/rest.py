@@ -6,7 +6,7 @@ from flask import request
 from marshmallow import Schema, fields
 
 from trialbook.datasets.views import send_export
-from trialbook.studies import participants, sites
+from trialbook.studies import enrolment, participants, sites
 from trialbook.validation import ReasonSchema
 from trialbook.web.access import requires, signed_in, study_context
 from trialbook.web.api import ApiBlueprint, CursorSchema, cursor_page, page_schema
@@ -37,6 +37,9 @@ class ParticipantSchema(Schema):
     number = fields.String()
     site = fields.String()
     status = fields.String()
+    enrolled_on = fields.Date(allow_none=True)
+    arm = fields.String(metadata={"description": "Empty unless it is openly known."})
+    language = fields.String()
     created_at = fields.DateTime()
     removed_at = fields.DateTime(allow_none=True)
     revision = fields.Integer()
@@ -91,11 +94,11 @@ def list_participants(query: dict[str, Any]) -> Any:
 
 @study_api.post("/participants")
 @requires("participants.enrol")
-@study_api.body(participants.NewParticipantSchema)
+@study_api.body(enrolment.NewParticipantSchema)
 @study_api.response(201, ParticipantSchema)
 def add_participant() -> Any:
     """Add a participant"""
-    return participants.add_participant(study_context(), json_body())
+    return enrolment.add_participant(study_context(), json_body())
 
 
 @study_api.get("/participants/<int:participant_id>")
@@ -108,11 +111,11 @@ def get_participant(participant_id: int) -> Any:
 
 @study_api.patch("/participants/<int:participant_id>")
 @requires("participants.enrol")
-@study_api.body(participants.ParticipantChangeSchema)
+@study_api.body(enrolment.ParticipantChangeSchema)
 @study_api.response(200, ParticipantSchema)
 def change_participant(participant_id: int) -> Any:
-    """Change a participant's status or site"""
-    return participants.change_participant(study_context(), participant_id, json_body())
+    """Change a participant's status, site, arm, language or day of enrolment"""
+    return enrolment.change_participant(study_context(), participant_id, json_body())
 
 
 @study_api.post("/participants/<int:participant_id>/removal")
@@ -121,7 +124,7 @@ def change_participant(participant_id: int) -> Any:
 @study_api.response(200, ParticipantSchema)
 def remove_participant(participant_id: int) -> Any:
     """Remove a participant, keeping their data"""
-    participants.remove_participant(study_context(), participant_id, json_body())
+    enrolment.remove_participant(study_context(), participant_id, json_body())
     return participants.get_participant(study_context(), participant_id)
 
 

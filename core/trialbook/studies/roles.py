@@ -59,10 +59,19 @@ def seed_permissions(ctx: StudyContext) -> None:
     ctx.db.update("studies", ctx.study.id, seeded_permissions=sorted(seeded))
 
 
-def create_role(ctx: StudyContext, data: Mapping[str, Any]) -> Role:
+def role_options(ctx: StudyContext, design: object = None) -> list[tuple[str, str]]:
+    """For a field's `options`."""
+    return [(role.name, role.label) for role in list_roles(ctx)]
+
+
+def create_role(ctx: StudyContext, data: Mapping[str, Any], name: str = "") -> Role:
     values = _checked(ctx, data)
     roles = list_roles(ctx)
-    name = re.sub(r"[^a-z0-9]+", "_", values["label"].lower()).strip("_") or f"role_{len(roles)}"
+    name = (
+        name
+        or re.sub(r"[^a-z0-9]+", "_", values["label"].lower()).strip("_")
+        or f"role_{len(roles)}"
+    )
     if name in ("operator", "worker") or any(role.name == name for role in roles):
         raise Invalid.field("label", "This name is taken.")
     ctx.db.insert("roles", study_id=ctx.study.id, name=name, **values)

@@ -10,10 +10,11 @@ from marshmallow import Schema, fields
 
 from trialbook.context import StudyContext
 from trialbook.errors import Invalid, NotFound
-from trialbook.validation import SLUG, Text, known_zone, load, time_zones
+from trialbook.validation import SLUG, Text, known_zone, load, zone_choices
 
 #: The code of the site that every study starts with.
 FIRST_SITE = "main"
+FIRST_SITE_NAME = "Main site"
 
 
 @dataclass(frozen=True)
@@ -24,6 +25,9 @@ class Site:
     #: Empty if the site keeps the study's.
     time_zone: str
     active: bool
+    #: In a cluster design.
+    arm: str
+    #: The release that is in force there.
     release_id: int | None
 
 
@@ -34,7 +38,7 @@ class SiteSchema(Schema):
         "Time zone",
         load_default="",
         validate=known_zone,
-        metadata={"choices": time_zones, "empty": "The study's time zone"},
+        metadata={"choices": zone_choices, "empty": "The study's time zone"},
     )
     active = fields.Boolean(
         load_default=True,
@@ -42,13 +46,16 @@ class SiteSchema(Schema):
     )
 
 
+_SELECT = "select s.*, r.release_id from sites s left join site_releases r on r.site_id = s.id"
+
+
 def list_sites(ctx: StudyContext) -> list[Site]:
     """The actor's own sites."""
-    return ctx.db.all(Site, "select * from sites order by name, id")
+    return ctx.db.all(Site, f"{_SELECT} order by name, id")
 
 
 def get_site(ctx: StudyContext, site_id: int) -> Site:
-    site = ctx.db.one(Site, "select * from sites where id = %(id)s", id=site_id)
+    site = ctx.db.one(Site, f"{_SELECT} where id = %(id)s", id=site_id)
     if site is None:
         raise NotFound("There is no such site.")
     return site
@@ -69,9 +76,26 @@ def create_site(ctx: StudyContext, data: Mapping[str, Any]) -> Site:
     """A new site starts on the newest release."""
     values = _checked(ctx, data, None)
     release = ctx.db.value("select id from releases order by number desc limit 1")
-    return get_site(
-        ctx, ctx.db.insert("sites", study_id=ctx.study.id, release_id=release, **values)
+    site = get_site(ctx, ctx.db.insert("sites", study_id=ctx.study.id, **values))
+    if release:
+        record_adoption(ctx, site, release)
+    return get_site(ctx, site.id)
+
+
+def record_adoption(ctx: StudyContext, site: Site, release_id: int, day: date | None = None) -> int:
+    """From now, or from the start of a later day at the site. The caller has checked its right."""
+    adoption_id: int = ctx.db.value(
+        """insert into adoptions (study_id, site_id, release_id, effective_on, effective_at)
+           values (%(study)s, %(site)s, %(release)s, %(day)s,
+                   greatest(now(), %(day)s::timestamp at time zone %(zone)s))
+           returning id""",
+        study=ctx.study.id,
+        site=site.id,
+        release=release_id,
+        day=day or site_today(ctx, site),
+        zone=site.time_zone or ctx.study.time_zone,
     )
+    return adoption_id
 
 
 def update_site(ctx: StudyContext, site_id: int, data: Mapping[str, Any]) -> None:

@@ -17,9 +17,10 @@ from trialbook.design.releases import publish
 from trialbook.jobs.runner import due_jobs, run_job
 from trialbook.platform import Platform
 from trialbook.studies.access import enter_study, get_study, member_grant
+from trialbook.studies.enrolment import add_participant
 from trialbook.studies.lifecycle import create_study
 from trialbook.studies.members import insert_membership
-from trialbook.studies.participants import Participant, add_participant
+from trialbook.studies.participants import Participant
 from trialbook.studies.permissions import SITE_ROLES
 from trialbook.studies.sites import FIRST_SITE, create_site
 from trialbook.studies.tokens import create_service_token

@@ -9,7 +9,7 @@ from trialbook.accounts import admin_views
 from trialbook.accounts import views as account_views
 from trialbook.audit import views as audit_views
 from trialbook.datasets import views as dataset_views
-from trialbook.design import views as design_views
+from trialbook.design.views import editor, information, items, library, releases, translations
 from trialbook.notifications import views as notification_views
 from trialbook.platform import Platform
 from trialbook.plugins import views as plugin_views
@@ -26,7 +26,8 @@ STUDY_PREFIX = "/org/<org>/study/<study>"
 _PLATFORM_PAGES = (account_views, admin_views, directory, notification_views)
 _STUDY_PAGES = (
     *(study, participants, sites, members, roles, tokens),
-    *(audit_views, dataset_views, design_views, plugin_views),
+    *(items, editor, library, releases, translations, information),
+    *(audit_views, dataset_views, plugin_views),
 )
 
 

@@ -1,6 +1,5 @@
 """One error shape for programs, and one error page for people."""
 
-from dataclasses import asdict
 from typing import Any
 
 import psycopg
@@ -11,6 +10,8 @@ from werkzeug.exceptions import HTTPException
 
 from trialbook.errors import Invalid, Refusal, TooLarge, Unauthenticated, Unavailable
 from trialbook.validation import problems_in
+from trialbook.web.language import translate
+from trialbook_hookspecs import ItemProblem, Problem
 
 API_PREFIX = "/api/v1"
 _TITLES = {403: "Not allowed", 404: "Not found", 500: "Something went wrong", 503: "Unavailable"}
@@ -29,12 +30,17 @@ def install_error_handlers(app: Flask) -> None:
     )
 
 
+def problem_json(problem: Problem) -> dict[str, str]:
+    path = {"path": problem.path} if isinstance(problem, ItemProblem) else {}
+    return {"where": problem.where, "message": translate(problem.message), **path}
+
+
 def _answer(refusal: Refusal) -> ResponseReturnValue:
     if is_api_request() or request.accept_mimetypes.best == "application/json":
         error: dict[str, Any] = {
             "code": refusal.code,
-            "message": refusal.message,
-            "problems": [asdict(problem) for problem in refusal.problems],
+            "message": translate(refusal.message),
+            "problems": [problem_json(problem) for problem in refusal.problems],
             "details": refusal.details,
         }
         headers = {"WWW-Authenticate": "Bearer"} if refusal.status == 401 else {}

@@ -1,17 +1,16 @@
 """Page forms, drawn from the marshmallow schema that the action checks."""
 
 import json
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
 from flask import render_template, request
-from marshmallow import Schema, fields, missing, validate
+from marshmallow import Schema, fields, missing
 
+from trialbook.controls import Choices, fixed_choices, label_of
 from trialbook.errors import Forbidden, Invalid, Refusal, Unavailable
 from trialbook.web.access import context
-
-Choices = Iterable[tuple[Any, str]]
 
 
 @dataclass(frozen=True)
@@ -95,7 +94,7 @@ class PageForm:
         return values
 
     def _control(self, name: str, field: fields.Field[Any]) -> Control:
-        choices = self._choices_for(name, field)
+        choices = self._choices.get(name, fixed_choices(field))
         widget = field.metadata.get("widget") or _widget(field, choices is not None)
         value = self._values.get(name, field.load_default)
         value = value() if callable(value) else value
@@ -107,7 +106,7 @@ class PageForm:
         problems = self.refusal.problems if self.refusal else ()
         return Control(
             name=name,
-            label=field.metadata.get("label") or name.replace("_", " ").capitalize(),
+            label=label_of(name, field),
             hint=field.metadata.get("description", ""),
             widget=widget,
             required=field.required,
@@ -116,17 +115,6 @@ class PageForm:
             autocomplete=field.metadata.get("autocomplete", "off"),
             errors=[each.message for each in problems if each.where.split(".")[0] == name],
         )
-
-    def _choices_for(self, name: str, field: fields.Field[Any]) -> Choices | None:
-        if name in self._choices:
-            return self._choices[name]
-        if "choices" in field.metadata:
-            return [(code, code.replace("_", " ")) for code in field.metadata["choices"]()]
-        for validator in field.validators:
-            if isinstance(validator, validate.OneOf):
-                codes = list(validator.choices)
-                return list(zip(codes, list(validator.labels) or map(str, codes), strict=True))
-        return None
 
 
 def _widget(field: fields.Field[Any], has_choices: bool) -> str:

@@ -31,7 +31,7 @@ def current_platform() -> Platform:
 
 
 def needs_no_database(endpoint: str) -> bool:
-    return endpoint in ("asset", "healthz") or endpoint.startswith("api-docs.")
+    return endpoint in ("asset", "healthz", "messages") or endpoint.startswith("api-docs.")
 
 
 def _take_study_from_address(endpoint: str | None, values: dict[str, Any] | None) -> None:
@@ -63,6 +63,7 @@ def _admit() -> Response | None:
     g.ctx = ctx = Context(platform, db, visitor)
     actor = current_user.user.actor(visitor.source) if current_user.is_authenticated else visitor
     g.ctx = ctx = Context.start(platform, db, actor)
+    g.language = current_user.user.language if current_user.is_authenticated else ""
     if access.level != "public" and actor.user_id is None:
         raise Unauthenticated("You have been signed out. Sign in again to continue.")
     if access.level == "administrator":

@@ -58,7 +58,7 @@ def install_security(app: Flask, platform: Platform, redis_address: str) -> None
         response.headers["Content-Security-Policy"] = CONTENT_SECURITY_POLICY
         response.headers["X-Content-Type-Options"] = "nosniff"
         response.headers["Referrer-Policy"] = "same-origin"
-        if request.endpoint != "asset":
+        if request.endpoint not in ("asset", "messages"):
             response.headers["Cache-Control"] = "no-store"
         if secure:
             response.headers["Strict-Transport-Security"] = "max-age=31536000"

@@ -7,29 +7,49 @@ from datetime import datetime
 from functools import cache
 from importlib import metadata
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any
 from zoneinfo import ZoneInfo
 
-from flask import Flask, abort, g, render_template, request, send_from_directory, url_for
-from jinja2 import FileSystemLoader, PrefixLoader, StrictUndefined
+from flask import Flask, abort, g, jsonify, render_template, request, send_from_directory, url_for
+from flask.json.provider import DefaultJSONProvider
+from jinja2 import FileSystemLoader, PrefixLoader, StrictUndefined, pass_context
 from markupsafe import Markup
 from werkzeug import Response
 
 from trialbook.context import StudyContext
 from trialbook.errors import Unavailable
-from trialbook.markup import plain_text, safe_html
+from trialbook.languages import ENGLISH, Catalogues, direction, language_name
+from trialbook.markup import markdown, plain_text, safe_html
 from trialbook.notifications.inbox import count_unread
 from trialbook.platform import Platform
 from trialbook.studies.permissions import STANDARD_ROLES
+from trialbook.studies.practice import real_study
 from trialbook.web.gate import current_platform, may_open
-from trialbook_hookspecs import MenuItem
+from trialbook.web.language import (
+    catalogues,
+    gettext,
+    interface_language,
+    reader_language,
+    translate,
+)
+from trialbook_hookspecs import MenuItem, Phrase
+from trialbook_hookspecs.pages import SlotPage
 
 
 def install_templating(app: Flask, platform: Platform) -> None:
     """A template or file is named by its owner first: core/…, theme/…, or a plugin's name."""
     folders = {name: plugin.folder for name, plugin in platform.registry.installed.items()}
     folders |= {"core": Path(__file__).parent.parent, "theme": _theme_folder()}
-    app.jinja_options = {"undefined": StrictUndefined, "trim_blocks": True, "lstrip_blocks": True}
+    app.extensions["trialbook.catalogues"] = Catalogues(
+        folder / "translations" for folder in (*folders.values(), platform.settings.home)
+    )
+    app.json = _TranslatingJSON(app)
+    app.jinja_options = {
+        "undefined": StrictUndefined,
+        "trim_blocks": True,
+        "lstrip_blocks": True,
+        "finalize": _finalize,
+    }
     app.jinja_loader = PrefixLoader(
         {name: FileSystemLoader(folder / "templates") for name, folder in folders.items()}
     )
@@ -40,8 +60,26 @@ def install_templating(app: Flask, platform: Platform) -> None:
             abort(404)
         return send_from_directory(folders[owner] / "static", name)
 
-    app.jinja_env.filters.update(safe_html=safe_html, plain_text=plain_text, local_time=local_time)
+    @app.get("/messages/<language>.json")
+    def messages(language: str) -> Response:
+        response = jsonify(catalogues().messages(language))
+        response.add_etag()
+        return response.make_conditional(request)
+
+    app.jinja_env.filters.update(
+        safe_html=safe_html,
+        plain_text=plain_text,
+        local_time=local_time,
+        markdown=markdown,
+        language_name=language_name,
+        direction=direction,
+    )
     app.jinja_env.globals.update(
+        _=gettext,
+        N_=Phrase,
+        translate=translate,
+        interface_language=interface_language,
+        real_study=real_study,
         asset=asset_url,
         icon_shapes=lambda name: _icons()[name],
         may_open=may_open,
@@ -50,6 +88,24 @@ def install_templating(app: Flask, platform: Platform) -> None:
         role_label=lambda name: STANDARD_ROLES.get(name) or name.replace("_", " ").capitalize(),
     )
     app.context_processor(_request_variables)
+
+
+@pass_context  # or Jinja would translate once, when it compiles
+def _finalize(context: Any, value: Any) -> Any:
+    return translate(value) if isinstance(value, Phrase) else value
+
+
+class _TranslatingJSON(DefaultJSONProvider):
+    def dumps(self, obj: Any, **options: Any) -> str:
+        return super().dumps(obj if reader_language() == ENGLISH else _translated(obj), **options)
+
+
+def _translated(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {key: _translated(inner) for key, inner in value.items()}
+    if isinstance(value, list | tuple):
+        return [_translated(inner) for inner in value]
+    return translate(value) if isinstance(value, Phrase) else value
 
 
 def asset_url(name: str) -> str:
@@ -68,9 +124,7 @@ def local_time(instant: datetime, zone: str | None = None, seconds: bool = False
     return instant.astimezone(ZoneInfo(zone)).strftime(f"%Y-%m-%d %H:%M{':%S' * seconds} %Z")
 
 
-def render_slots(
-    ctx: StudyContext, page: Literal["study", "participant"], subject: Any
-) -> list[Markup]:
+def render_slots(ctx: StudyContext, page: SlotPage, subject: Any) -> list[Markup]:
     slots = sorted(ctx.plugins.collect("page_slots"), key=lambda slot: slot.position)
     return [
         Markup(render_template(slot.template, **slot.variables(ctx, subject)))

@@ -1,25 +1,34 @@
 """Case report forms: their design, the standard field types, and data entry."""
 
-from flask import Blueprint
+from flask import Blueprint, url_for
 
-from trialbook.sdk import Design, StudyContext, get_participant
-from trialbook_crf import activities, demo, history, rest, views
+from trialbook.sdk import Design, Participant, StudyContext, get_participant
+from trialbook_crf import activities, builder, demo, eligibility, history, rest, starters, views
+from trialbook_crf.amending import views as move_views
+from trialbook_crf.amending.impact import form_impact
+from trialbook_crf.amending.losses import lossy_changes
 from trialbook_crf.datasets import form_datasets
-from trialbook_crf.design import schemas
+from trialbook_crf.design import bodies, offers, schemas
 from trialbook_crf.design.checking import design_faults
 from trialbook_crf.entries.recalculating import recalculate_dependants
 from trialbook_crf.types import STANDARD_TYPES
 from trialbook_hookspecs import (
     ActivityKind,
+    AnchorKind,
     ContentType,
     Dataset,
     DemoStep,
     Event,
     FieldType,
+    Impact,
+    LibraryItem,
+    LogicReference,
     Manifest,
     PageSlot,
     Permission,
     Problem,
+    SetupTask,
+    StudyTemplate,
     TrailView,
     hookimpl,
 )
@@ -47,6 +56,7 @@ def permissions() -> list[Permission]:
     return [
         Permission("forms.read", "Read forms", _READING),
         Permission("forms.enter", "Enter and correct data", _ENTERING),
+        Permission("forms.move", "Move answers forward to a newer version", ("pi", "data_manager")),
     ]
 
 
@@ -63,6 +73,17 @@ def content_types() -> list[ContentType]:
             "Form",
             "Forms",
             schemas.FormSchema,
+            "The questions that are asked. Build one, or take one from the library.",
+            30,
+            caption=lambda body: (
+                f"Fields: {sum('items' not in each for each in schemas.walk_items(body))}"
+            ),
+            editor="crf_builder.build",
+            reusable=True,
+            needs=bodies.option_lists_used,
+            adapt=bodies.adapt_form,
+            translate=bodies.translate_form,
+            preview=builder.preview,
             clean=schemas.clean_form,
             uses=schemas.field_types_used,
             template="crf/form_item.html",
@@ -72,21 +93,77 @@ def content_types() -> list[ContentType]:
             "Option list",
             "Option lists",
             schemas.OptionListSchema,
+            "Long lists, such as medicines, that a field can search.",
+            70,
+            caption=lambda body: f"Entries: {len(body['options'])}",
             template="crf/option_list_item.html",
+            uploader="crf_builder.upload_options",
+            reusable=True,
         ),
+        eligibility.CONTENT_TYPE,
     ]
 
 
 @hookimpl
 def design_problems(ctx: StudyContext, design: Design) -> list[Problem]:
-    return list(design_faults(ctx, design))
+    return [*design_faults(ctx, design), *lossy_changes(ctx, design)]
+
+
+@hookimpl
+def amendment_impact(ctx: StudyContext, before: Design, after: Design) -> list[Impact]:
+    return [*form_impact(ctx, before, after), *eligibility.impact(ctx, before, after)]
+
+
+@hookimpl
+def logic_references(design: Design) -> list[LogicReference]:
+    return list(offers.logic_references(design))
+
+
+@hookimpl
+def visit_anchors() -> list[AnchorKind]:
+    return [offers.DATE_FIELDS]
+
+
+@hookimpl
+def enrolment_obstacles(ctx: StudyContext, participant: Participant) -> list[Problem]:
+    return list(eligibility.obstacles(ctx, participant))
+
+
+@hookimpl
+def library_items() -> list[LibraryItem]:
+    return starters.library()
+
+
+@hookimpl
+def study_templates() -> list[StudyTemplate]:
+    return starters.TEMPLATES
+
+
+@hookimpl
+def setup_tasks(design: Design) -> list[SetupTask]:
+    return [
+        SetupTask(
+            "Build the forms",
+            bool(design.of_type("form")),
+            url_for("design.index", _anchor="form"),
+            30,
+        ),
+        SetupTask(
+            "State who may take part",
+            bool(design.of_type("criterion")),
+            url_for("design.index", _anchor="criterion"),
+            50,
+            optional=True,
+        ),
+    ]
 
 
 @hookimpl
 def on_event(ctx: StudyContext, event: Event) -> None:
-    if event.name == "participant.moved" and event.participant_id:
+    cause = {"participant.moved": "@site", "participant.arm_recorded": "@arm"}.get(event.name)
+    if cause and event.participant_id:
         recalculate_dependants(
-            ctx, get_participant(ctx, event.participant_id), "the site", {"@site"}
+            ctx, get_participant(ctx, event.participant_id), f"the {cause[1:]}", {cause}
         )
 
 
@@ -107,12 +184,16 @@ def trail_views() -> list[TrailView]:
 
 @hookimpl
 def page_slots() -> list[PageSlot]:
-    return [PageSlot("study", "crf/progress.html", activities.progress, "forms.read")]
+    return [
+        PageSlot("study", "crf/progress.html", activities.progress, "forms.read"),
+        PageSlot("participant", "crf/eligibility.html", eligibility.panel, "forms.read", 20),
+        PageSlot("versions", "crf/outdated.html", move_views.outdated, "forms.move"),
+    ]
 
 
 @hookimpl
 def blueprints() -> list[Blueprint]:
-    return [views.blueprint]
+    return [views.blueprint, builder.blueprint, move_views.blueprint]
 
 
 @hookimpl

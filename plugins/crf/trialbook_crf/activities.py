@@ -1,6 +1,6 @@
 """Forms as activities of a visit, and how far they have got."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from flask import url_for
@@ -33,16 +33,24 @@ def _records(ctx: StudyContext, participant_id: int) -> list[ActivityRecord]:
             entry.address.visit_instance,
             entry.address.form_instance,
             entry.status,
-            _note(entry),
+            _notes(entry),
         )
         for entry in participant_entries(ctx, participant_id)
     ]
 
 
-def _note(entry: Entry) -> str:
+def _progress(ctx: StudyContext, ids: Sequence[int]) -> list[Any]:
+    return ctx.db.rows(
+        """select participant_id, visit, visit_instance, form, status = 'complete' as is_finished
+           from form_entries where participant_id = any(%(ids)s) and removed_at is null""",
+        ids=list(ids),
+    )
+
+
+def _notes(entry: Entry) -> tuple[str, ...]:
     flagged = len(entry.answers.flags)
-    notes = ["Unverified" if entry.unverified else "", f"{flagged} flagged" if flagged else ""]
-    return ", ".join(filter(None, notes))
+    notes = ["Unverified" if entry.unverified else "", f"Flagged: {flagged}" if flagged else ""]
+    return tuple(filter(None, notes))
 
 
 def _url(participant_id: int, record: ActivityRecord) -> str:
@@ -52,7 +60,7 @@ def _url(participant_id: int, record: ActivityRecord) -> str:
     return url_for("crf.entry", **vars(address))
 
 
-FORMS = ActivityKind("form", _activities, _records, _url, "forms.read", "forms.enter")
+FORMS = ActivityKind("form", _activities, _records, _url, "forms.read", "forms.enter", _progress)
 
 
 def progress(ctx: StudyContext, study: Study) -> Mapping[str, Any]:

@@ -1,6 +1,7 @@
 """What plugins that require `crf` may import."""
 
 from trialbook_crf.design.checking import design_faults
+from trialbook_crf.design.meanings import can_share_column
 from trialbook_crf.design.model import DesignFault, Form, Node, StudyForms, forms_of
 from trialbook_crf.design.schemas import walk_items
 from trialbook_crf.entries.importing import ImportedEntry, ImportNote, import_entries
@@ -19,6 +20,7 @@ __all__ = [
     "ImportedEntry",
     "Node",
     "StudyForms",
+    "can_share_column",
     "design_faults",
     "forms_of",
     "get_entry",

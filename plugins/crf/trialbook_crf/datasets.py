@@ -1,17 +1,23 @@
 """A dataset for each form, and one for each repeating section."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections import defaultdict
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Any
 
-from trialbook.sdk import PARTICIPANT_COLUMN, StudyContext, list_releases, release_design
+from trialbook.sdk import (
+    StudyContext,
+    unused_name,
+)
+from trialbook_crf.design.meanings import can_share_column, wording
 from trialbook_crf.design.model import Form, Node
 from trialbook_crf.entries.records import Answers, Rows
 from trialbook_crf.entries.rights import form_versions, identifying_fields, newest_form
 from trialbook_hookspecs import HIDDEN, Cell, Choice, Column, Dataset, Missing, Unparsed
-from trialbook_visits.api import schedule_of
+from trialbook_visits.api import VISITS_DATASET, visit_columns
 
+_EARLIER = " / earlier: "
 _STATUSES = (
     Choice("draft", "Draft"),
     Choice("unverified", "Draft, unverified"),
@@ -23,18 +29,8 @@ Readers = list[tuple[int, Callable[[Any], str | None] | None]]
 
 def form_datasets(ctx: StudyContext) -> list[Dataset]:
     """Columns are those of every version, so that a retired field or form still exports."""
-    visits = {
-        visit.name: Choice(visit.name, visit.label)
-        for release in list_releases(ctx)
-        for visit in schedule_of(release_design(ctx, release.id)).visits.values()
-    }
-    keys = (
-        PARTICIPANT_COLUMN,
-        Column("visit", "Visit", choices=tuple(visits.values()), key=True),
-        Column("visit_instance", "Visit instance", "integer", key=True),
-        Column("form_instance", "Form instance", "integer", key=True),
-    )
-    datasets, names = [], {"participants"}
+    keys = (*visit_columns(ctx), Column("form_instance", "Form instance", "integer", key=True))
+    datasets, names, used = [], {"participants", VISITS_DATASET}, _releases_with_answers(ctx)
     for name, versions in form_versions(ctx).items():
         sections = {
             _chain(node): node.label
@@ -44,7 +40,7 @@ def form_datasets(ctx: StudyContext) -> list[Dataset]:
         }
         newest = newest_form(ctx, name)
         for chain, label in {(): "", **sections}.items():
-            table = _Table(ctx, name, chain, keys)
+            table = _Table(ctx, name, chain, keys, used[name])
             datasets.append(
                 Dataset(
                     _unused("__".join([name, *chain]), names),
@@ -58,23 +54,37 @@ def form_datasets(ctx: StudyContext) -> list[Dataset]:
     return datasets
 
 
+def _releases_with_answers(ctx: StudyContext) -> Mapping[str, set[int]]:
+    used: dict[str, set[int]] = defaultdict(set)
+    with ctx.study_wide():  # so that every reader gets the same columns
+        for form, release_id in ctx.db.rows(
+            """select form, release_id from form_entries
+               union select form, (kept.value ->> 'release')::bigint
+               from form_entries, jsonb_each(retired) kept where retired <> '{}'"""
+        ):
+            used[form].add(release_id)
+    return used
+
+
 def _chain(section: Node) -> tuple[str, ...]:
     return (*(outer.name for outer in section.within), section.name)
 
 
 def _unused(name: str, taken: set[str]) -> str:
     """A field may be called `visit`, like a key column."""
-    candidate, number = name, 1
-    while candidate.lower() in taken:
-        number += 1
-        candidate = f"{name}_{number}"
+    candidate = unused_name(name, taken)
     taken.add(candidate.lower())
     return candidate
 
 
 class _Table:
     def __init__(
-        self, ctx: StudyContext, name: str, chain: tuple[str, ...], keys: Sequence[Column]
+        self,
+        ctx: StudyContext,
+        name: str,
+        chain: tuple[str, ...],
+        keys: Sequence[Column],
+        used: set[int],
     ) -> None:
         self._name, self._chain = name, chain
         self._versions = form_versions(ctx)[name]
@@ -88,27 +98,46 @@ class _Table:
             self.columns.append(Column(f"{name}_version", "Form version", "integer"))
         self._taken = {column.name.lower() for column in self.columns}
         self._indexes: dict[tuple[str, str, int], int] = {}
+        #: By field: for each set of columns that it needs, its name and the versions that share it.
+        self._variants: dict[str, list[tuple[str, list[Node]]]] = defaultdict(list)
         self._identifying = identifying_fields(ctx, name)
         # Newest first, so that today's form sets the order and the labels.
-        self._fields = {r: self._add(form) for r, form in reversed(self._versions.items())}
+        self._fields = {
+            r: self._add(form, r in used) for r, form in reversed(self._versions.items())
+        }
 
-    def _add(self, form: Form) -> list[tuple[Node, Readers]]:
+    def _add(self, form: Form, has_answers: bool) -> list[tuple[Node, Readers]]:
         return [
-            (node, self._add_field(node))
+            (node, self._add_field(node, form.item.number))
             for node in form.fields
-            if node.holds_value and tuple(outer.name for outer in node.within) == self._chain
+            if node.holds_value
+            and tuple(outer.name for outer in node.within) == self._chain
+            and (has_answers or node.name not in self._variants)
         ]
 
-    def _add_field(self, node: Node) -> Readers:
+    def _stem(self, node: Node, version: int) -> str:
+        """A version that means something else by a value gets columns of its own."""
+        for stem, sharers in self._variants[node.name]:
+            if all(can_share_column(node, other) for other in sharers):
+                sharers.append(node)
+                return stem
+        stem = f"{node.name}_v{version}" if self._variants[node.name] else node.name
+        stem = unused_name(stem, {each.lower() for each, _ in self._variants[node.name]})
+        self._variants[node.name].append((stem, [node]))
+        return stem
+
+    def _add_field(self, node: Node, version: int) -> Readers:
         assert node.type is not None
+        stem = self._stem(node, version)
+        label = node.label if stem == node.name else f"{node.label} (version {version})"
         readers: Readers = []
         suffixes: list[str] = []
         for part in node.type.columns(node.spec):
-            key = (node.name, part.suffix, suffixes.count(part.suffix))
+            key = (f"{node.name} {stem}", part.suffix, suffixes.count(part.suffix))
             suffixes.append(part.suffix)
             column = Column(
-                node.name + part.suffix,
-                f"{node.label}: {part.label}" if part.label else node.label,
+                stem + part.suffix,
+                f"{label}: {part.label}" if part.label else label,
                 part.type,
                 node.body.get("unit", ""),
                 part.choices,
@@ -127,7 +156,7 @@ class _Table:
     def rows(self, ctx: StudyContext) -> Iterator[Sequence[Cell]]:
         for row in ctx.db.stream(
             """select p.number, e.visit, e.visit_instance, e.form_instance, e.release_id, e.status,
-                      e.unverified, e.answers, e.missing, e.unparsed, e.hidden
+                      e.unverified, e.answers, e.missing, e.unparsed, e.hidden, e.retired
                from form_entries e join participants p on p.id = e.participant_id
                where e.form = %(form)s and e.removed_at is null and p.removed_at is null
                order by p.number, array_position(%(visits)s::text[], e.visit),
@@ -136,7 +165,10 @@ class _Table:
             visits=self._visits,
         ):
             form = self._versions[row.release_id]
-            answers = Answers(row.answers, row.missing, row.unparsed, frozenset(row.hidden))
+            answers = Answers(
+                row.answers, row.missing, row.unparsed, frozenset(row.hidden), retired=row.retired
+            )
+            retired = answers.retired_parts()
             start: list[Cell] = [
                 row.number,
                 row.visit,
@@ -145,13 +177,30 @@ class _Table:
             ]
             if not self._chain:
                 start += ["unverified" if row.unverified else row.status, str(form.item.number)]
-            for place, numbers in self._places(answers):
+            own = dict(self._places(answers)) if self._is_in(form) else {}
+            places = {
+                p: n
+                for r, part in retired.items()
+                if self._is_in(self._versions[r])
+                for p, n in self._places(part)
+            } | own
+            for place, numbers in places.items():
                 cells = [*start, *numbers]
                 # What the entry's version did not have was not asked, like what logic hides.
                 cells += [HIDDEN] * (len(self.columns) - len(cells))
                 for node, readers in self._fields[row.release_id]:
                     _fill(cells, readers, answers, node.path(place))
+                for release_id, part in retired.items():
+                    for node, readers in self._fields[release_id]:
+                        if part.has(node.path(place)) and node.path(place) in row.retired:
+                            _fill(cells, readers, part, node.path(place))
                 yield cells
+
+    def _is_in(self, form: Form) -> bool:
+        section = form.nodes.get(self._chain[-1]) if self._chain else None
+        return not self._chain or bool(
+            section and section.repeat and _chain(section) == self._chain
+        )
 
     def _places(self, answers: Answers) -> list[tuple[Rows, list[str]]]:
         """Each row's ids, and its numbers counting from 1."""
@@ -167,8 +216,13 @@ class _Table:
 
 def _merged(newer: Column, older: Column) -> Column:
     def union(first: tuple[Choice, ...], second: tuple[Choice, ...]) -> tuple[Choice, ...]:
-        known = {choice.code for choice in first}
-        return first + tuple(choice for choice in second if choice.code not in known)
+        labels = {choice.code: choice.label for choice in first}
+        for choice in second:
+            if wording(choice.label) not in map(
+                wording, labels.setdefault(choice.code, choice.label).split(_EARLIER)
+            ):
+                labels[choice.code] += _EARLIER + choice.label
+        return tuple(Choice(*each) for each in labels.items())
 
     types = {newer.type, older.type}
     return replace(

@@ -1,74 +1,150 @@
-"""Everything that the browser needs to draw an entry and run its logic, as JSON."""
+"""Everything that the browser needs to draw a form and run its logic, as JSON."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Mapping
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from datetime import datetime
 from typing import Any
+from zoneinfo import ZoneInfo
 
-from trialbook.sdk import Participant, StudyContext, safe_html
-from trialbook.sdk.logic import Expression
+from trialbook.sdk import Participant, StudyContext, map_texts, plain_text, safe_html
+from trialbook.sdk.logic import Expression, Reference
 from trialbook.sdk.web import asset_url
-from trialbook_crf.design.model import Check, Node
+from trialbook_crf.design.model import Check, Form, Node
+from trialbook_crf.design.schemas import shared
 from trialbook_crf.entries.evaluation import Evaluation
 from trialbook_crf.entries.reading import as_readable
-from trialbook_crf.entries.records import Entry
+from trialbook_crf.entries.records import Answers, Entry
 from trialbook_crf.entries.rights import withheld_fields
 from trialbook_crf.entries.schemas import dump_entry
 from trialbook_crf.entries.surroundings import Casebook, Surroundings
-from trialbook_crf.secret_logic import SecretLogic, as_json
+from trialbook_crf.secret_logic import SecretLogic, as_json, barred_references
+from trialbook_hookspecs import Field, FieldResources, InvalidValue
+
+Translate = Callable[[str], str]
 
 
-class Definition:
-    def __init__(self, ctx: StudyContext, participant: Participant, entry: Entry) -> None:
-        self._ctx, self._entry = ctx, entry
-        self._around = Surroundings(Casebook(ctx, participant), entry)
-        self._form = self._around.form
-        self._secret = SecretLogic(ctx, self._form)
+def entry_definition(
+    ctx: StudyContext, participant: Participant, entry: Entry, translate: Translate
+) -> dict[str, Any]:
+    around = Surroundings(Casebook(ctx, participant), entry)
+    form, readable = around.form, as_readable(ctx, entry)
+    secret = SecretLogic(form, barred_references(ctx, form), withheld_fields(ctx, form.name))
+    layout = _Layout(form, secret, translate)
+    return layout.as_json() | {
+        "references": {
+            key: _own(form, key) if around.is_own(key) else {"value": as_json(around.read(key))}
+            for key in form.targets
+            if key not in secret.keys
+        },
+        "server_results": secret.results(
+            Evaluation(around, entry.answers, calculates=entry.id is None)
+        ),
+        "now": around.now,
+        "entry": dump_entry(ctx, readable),
+        "rendered": {
+            path: node.type.render(value, layout.spec(node))
+            for path, value in readable.answers.values.items()
+            if (node := form.node_at(path)) and node.type
+        },
+    }
+
+
+def preview_definition(ctx: StudyContext, form: Form, translate: Translate) -> dict[str, Any]:
+    """For nobody: whatever its logic reads in other forms and visits is blank."""
+
+    def is_own(key: str) -> bool:
+        reference, target = Reference.parse(key), form.targets[key]
+        return bool(
+            reference
+            and target.node
+            and target.form is form
+            and not (reference.visit or reference.instance)
+        )
+
+    return _Layout(form, SecretLogic(form), translate).as_json() | {
+        "references": {
+            key: _own(form, key) if is_own(key) else {"value": None} for key in form.targets
+        },
+        "server_results": None,
+        "now": datetime.now(ZoneInfo(ctx.study.time_zone)).strftime("%Y-%m-%d %H:%M:%S"),
+        "entry": {"revision": 0, **Answers().columns()},
+        "rendered": {},
+        "history": [],
+        "editable": True,
+    }
+
+
+def _own(form: Form, key: str) -> dict[str, Any]:
+    target = form.targets[key]
+    assert target.node is not None
+    return {"field": target.node.name, "part": target.part}
+
+
+@dataclass(frozen=True)
+class _TranslatedOptions:
+    resources: FieldResources
+    translate: Translate
+
+    def options(self, name: str) -> Mapping[str, str] | None:
+        found = self.resources.options(name)
+        return found and {code: self.translate(label) for code, label in found.items()}
+
+
+class _Layout:
+    def __init__(self, form: Form, secret: SecretLogic, translate: Translate) -> None:
+        self._form, self._secret, self._translate = form, secret, translate
         self._modules: dict[str, str] = {}
+        self._messages: dict[str, str] = {}
 
     def as_json(self) -> dict[str, Any]:
         form = self._form
-        entry = as_readable(self._ctx, self._entry)
         return {
-            "pages": [{"label": label, "items": self._nodes(nodes)} for label, nodes in form.pages],
+            "pages": [
+                {"label": self._translate(label), "items": self._nodes(nodes)}
+                for label, nodes in form.pages
+            ],
             "order": [node.name for node in form.order],
             "checks": self._checks(form.checks),
-            "references": {
-                key: self._reference(key) for key in form.targets if key not in self._secret.keys
-            },
-            "server_results": self._secret.results(
-                Evaluation(self._around, self._entry.answers, calculates=self._entry.id is None)
-            ),
             "modules": self._modules,
-            "now": self._around.now,
-            "entry": dump_entry(self._ctx, entry),
-            "rendered": {
-                path: node.render(value)
-                for path, value in entry.answers.values.items()
-                if (node := form.node_at(path)) and node.type
-            },
+            # Flags and refusals name a check by its message as the design words it.
+            "messages": self._messages,
         }
 
-    def _reference(self, key: str) -> dict[str, Any]:
-        target = self._form.targets[key]
-        if target.node and self._around.is_own(key):
-            return {"field": target.node.name, "part": target.part}
-        return {"value": as_json(self._around.read(key))}
+    def spec(self, node: Node) -> Field:
+        assert node.type is not None
+        settings = map_texts(shared(node.type.settings), node.spec.settings, self._translate)
+        return replace(
+            node.spec,
+            settings=settings,
+            resources=_TranslatedOptions(node.spec.resources, self._translate),
+        )
 
     def _conditions(self, expressions: Iterable[Expression]) -> list[Any]:
         return [self._secret.condition(each) for each in expressions]
 
     def _checks(self, checks: Iterable[Check]) -> list[dict[str, Any]]:
-        return [{**vars(check), "fails": self._secret.condition(check.fails)} for check in checks]
+        return [
+            {
+                **vars(check),
+                "fails": self._secret.condition(check.fails),
+                "message": self._messages.setdefault(
+                    str(check.message), self._translate(check.message)
+                ),
+            }
+            for check in checks
+        ]
 
     def _nodes(self, nodes: Iterable[Node]) -> list[dict[str, Any]]:
         return [self._node(node) for node in nodes]
 
     def _node(self, node: Node) -> dict[str, Any]:
-        body = node.body
+        body, label = node.body, self._translate(node.body["label"])
         common = {
             "name": node.name,
-            "text": node.label,
-            "label": str(safe_html(body["label"])),
-            "help": str(safe_html(body.get("help", ""))),
+            "text": plain_text(label) or node.name,
+            "label": str(safe_html(label)),
+            "help": str(safe_html(self._translate(body.get("help", "")))),
             "shown_if": self._conditions(node.shown_if),
             "hidden_if": self._conditions(node.hidden_if),
             "disabled_if": self._conditions(node.disabled_if),
@@ -78,18 +154,20 @@ class Definition:
             return {**common, "repeat": node.repeat, "items": self._nodes(node.children)}
         path, _, export = node.type.module.partition("#")
         self._modules[node.type.name] = f"{asset_url(path)}#{export or 'default'}"
-        withheld = node.name in withheld_fields(self._ctx, self._form.name)
+        withheld = node.name in self._secret.withheld
         return {
             **common,
             "type": node.type.name,
-            "settings": node.type.browser_settings(node.spec),
+            "settings": node.type.browser_settings(self.spec(node)),
             "stores_value": node.type.stores_value,
             "typed_by_user": node.type.typed_by_user,
             "holds_file": node.type.holds_file,
             "withheld": withheld,
-            "unit": body.get("unit", ""),
+            "unit": self._translate(body.get("unit", "")),
             "concealed": body.get("concealed", False),
-            "missing_codes": list(node.missing_codes.items()),
+            "missing_codes": [
+                (code, self._translate(text)) for code, text in node.missing_codes.items()
+            ],
             "required_if": self._conditions(node.required_if),
             "checks": self._checks(node.checks),
             **({"calculations": []} if withheld else self._supplied(node)),
@@ -97,12 +175,16 @@ class Definition:
 
     def _supplied(self, node: Node) -> dict[str, Any]:
         assert node.type is not None
-        default = node.body.get("default")
+        default = None
+        with suppress(InvalidValue):  # a draft's may be faulty
+            default = (
+                node.type.parse(node.body["default"], node.spec) if "default" in node.body else None
+            )
         return {
             "calculations": [
-                [self._secret.condition(w), self._secret.value(value)]
-                for w, value in node.calculations
+                [self._secret.condition(when), self._secret.value(value)]
+                for when, value in node.calculations
             ],
-            "default": None if default is None else node.type.parse(default, node.spec),
+            "default": default,
             "default_from": self._secret.value(node.default_from) if node.default_from else None,
         }

@@ -19,13 +19,11 @@ Results = dict[str, dict[str, Any]]
 
 
 class SecretLogic:
-    def __init__(self, ctx: StudyContext, form: Form) -> None:
-        self._form = form
-        self._withheld = withheld_fields(ctx, form.name)
-        forms = {target.form.name for target in form.targets.values() if target.form}
-        barred = {name: withheld_fields(ctx, name) for name in forms if may_read_form(ctx, name)}
-        #: The references that this user may not read.
-        self.keys = {key for key, each in form.targets.items() if _is_barred(each, barred)}
+    def __init__(
+        self, form: Form, keys: frozenset[str] = frozenset(), withheld: frozenset[str] = frozenset()
+    ) -> None:
+        """Takes the references, and the form's own fields, that the user may not read."""
+        self._form, self.keys, self.withheld = form, keys, withheld
 
     def condition(self, expression: Expression) -> list[Any]:
         return self._tree("?", expression)
@@ -65,10 +63,16 @@ class SecretLogic:
     def _values_on_show(
         self, evaluation: Evaluation, node: Node | None, rows: Rows
     ) -> list[Expression]:
-        if node is None or node.name in self._withheld:
+        if node is None or node.name in self.withheld:
             return []
         default = node.default_from if evaluation.is_shown(node, rows) else None
         return [each for each in (evaluation.calculation(node, rows), default) if each]
+
+
+def barred_references(ctx: StudyContext, form: Form) -> frozenset[str]:
+    forms = {target.form.name for target in form.targets.values() if target.form}
+    withheld = {name: withheld_fields(ctx, name) for name in forms if may_read_form(ctx, name)}
+    return frozenset(key for key, each in form.targets.items() if _is_barred(each, withheld))
 
 
 def _is_barred(target: Target, withheld_by_form: Mapping[str, frozenset[str]]) -> bool:
@@ -83,10 +87,11 @@ def preview(ctx: StudyContext, address: Address, data: Mapping[str, Any]) -> Res
     ctx.require("forms.enter")
     request = load(SaveSchema(), data)
     participant = get_participant(ctx, address.participant_id)
-    entry = open_entry(ctx, participant, address)
+    entry = open_entry(ctx, participant, address, request["release"])
     around = Surroundings(Casebook(ctx, participant), entry)
     proposal = Proposal(ctx, around, entry, request["answers"], request["missing"])
-    return SecretLogic(ctx, around.form).results(proposal.result)
+    keys, withheld = barred_references(ctx, around.form), withheld_fields(ctx, address.form)
+    return SecretLogic(around.form, keys, withheld).results(proposal.result)
 
 
 def as_json(value: Value) -> Any:

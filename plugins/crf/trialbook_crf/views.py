@@ -2,16 +2,25 @@
 
 from typing import Any
 
-from flask import Blueprint, flash, redirect, render_template, request, url_for
+from flask import Blueprint, redirect, render_template, request, url_for
 from flask.typing import ResponseReturnValue
 
-from trialbook.sdk import get_participant
-from trialbook.sdk.web import PageForm, json_body, local_time, requires, study_context
+from trialbook.sdk import closest_language, design_languages, get_participant, release_design
+from trialbook.sdk.web import (
+    PageForm,
+    flash,
+    json_body,
+    local_time,
+    reader_language,
+    requires,
+    study_context,
+)
 from trialbook_crf import history, secret_logic, transfers
-from trialbook_crf.definition import Definition
+from trialbook_crf.definition import entry_definition
 from trialbook_crf.entries import attachments, saving
-from trialbook_crf.entries.reading import get_entry, open_entry
+from trialbook_crf.entries.reading import entry_translator, get_entry, open_entry
 from trialbook_crf.entries.records import Address
+from trialbook_visits.api import obstacle_to_starting
 
 ENTRY_ADDRESS = (
     "/participants/<int:participant_id>/visits/<visit>/<int:visit_instance>"
@@ -27,9 +36,20 @@ def entry(**place: Any) -> str:
     ctx = study_context()
     participant = get_participant(ctx, place["participant_id"])
     opened = open_entry(ctx, participant, Address(**place))
-    editable = ctx.can("forms.enter") and ctx.study.is_open and participant.removed_at is None
+    obstacle = (
+        None
+        if opened.id
+        else obstacle_to_starting(ctx, participant, place["visit"], place["visit_instance"])
+    )
+    editable = (
+        ctx.can("forms.enter") and ctx.study.is_open and not (participant.removed_at or obstacle)
+    )
+    design = release_design(ctx, participant.release_id)
+    language = closest_language(design, request.args.get("language") or reader_language())
+    translate = entry_translator(ctx, participant, opened, language)
     changes = history.field_history(ctx, opened) if ctx.can("trail.read") else []
-    definition = Definition(ctx, participant, opened).as_json() | {
+    definition = entry_definition(ctx, participant, opened, translate) | {
+        "language": language,
         "editable": editable,
         "url": url_for(".entry", **place),
         "done_url": url_for("participants.show", participant_id=participant.id),
@@ -44,7 +64,7 @@ def entry(**place: Any) -> str:
             for each in changes
         ],
     }
-    title, visit = history.entry_title(ctx, opened)
+    title, visit = history.entry_title(ctx, opened, translate)
     return render_template(
         "crf/entry.html",
         title=title,
@@ -54,6 +74,10 @@ def entry(**place: Any) -> str:
         form=opened.form(ctx),
         definition=definition,
         place=place,
+        obstacle=obstacle,
+        introduction=translate(opened.form(ctx).item.body.get("help", "")),
+        languages=design_languages(design),
+        retired=list(history.retired_answers(ctx, opened)),
     )
 
 
@@ -62,8 +86,12 @@ def entry(**place: Any) -> str:
 def save(**place: Any) -> dict[str, Any]:
     ctx = study_context()
     saved = saving.save_entry(ctx, Address(**place), json_body())
-    state = "complete" if saved.status == "complete" else "a draft"
-    flash(f"{history.entry_title(ctx, saved)[0]} is saved as {state}.")
+    title = history.entry_title(ctx, saved)[0]
+    flash(
+        f"{title} is saved as complete."
+        if saved.status == "complete"
+        else f"{title} is saved as a draft."
+    )
     return {"revision": saved.revision}
 
 
@@ -107,5 +135,5 @@ def download(field: str, file_id: int, **place: Any) -> ResponseReturnValue:
 @blueprint.get("/fields/<field>/options")
 @requires("forms.read")
 def options(field: str, **place: Any) -> list[dict[str, str]]:
-    query = request.args.get("q", "")
-    return attachments.search_options(study_context(), Address(**place), field, query)
+    query, language = request.args.get("q", ""), request.args.get("language", "")
+    return attachments.search_options(study_context(), Address(**place), field, query, language)

@@ -9,7 +9,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 
 from trialbook.sdk import StudyContext, published_design, release_design
-from trialbook_crf.api import Form, Node, StudyForms, forms_of, readable_entries
+from trialbook_crf.api import Form, Node, StudyForms, can_share_column, forms_of, readable_entries
 from trialbook_hookspecs import FieldColumn
 from trialbook_redcap.dictionary.originals import is_record_id, original_row
 from trialbook_redcap.naming import EVENT, GROUP, INSTANCE, INSTRUMENT, OWNER, claim, code_suffix
@@ -81,8 +81,11 @@ def export_layout(ctx: StudyContext) -> Layout:
     used: set[int] = set()
     counts: Counter[tuple[str, str]] = Counter()
     for entry in readable_entries(ctx):
-        used.add(entry.release_id)
-        for path, value in entry.answers.values.items():
+        retired = entry.answers.retired_parts()
+        used.update([entry.release_id, *retired])
+        for path, value in (
+            pair for part in (entry.answers, *retired.values()) for pair in part.values.items()
+        ):
             if isinstance(value, list):
                 key = entry.address.form, path.rpartition(".")[2]
                 counts[key] = max(counts[key], len(value))
@@ -107,9 +110,26 @@ def _lay_out(releases: Sequence[StudyForms], counts: RowCounts) -> Layout:
             if is_record_id(node.body):
                 continue
             sections = [section.name for section in node.within]
-            key = (form.name, node.name, *sections, rows, part.suffix, _is_checkbox(node))
+            key: tuple[object, ...] = (
+                form.name,
+                node.name,
+                *sections,
+                rows,
+                part.suffix,
+                _is_checkbox(node),
+            )
+            # A version that means something else by a value gets a variable of its own.
+            while key in variables and not all(
+                can_share_column(node, other) for other, _ in variables[key].versions.values()
+            ):
+                key = (*key, "earlier")
             if key not in variables:
-                variables[key] = Variable(_name(node, rows, part, names), node, part, rows)
+                name = (
+                    _name(node, rows, part, names)
+                    if key[-1] != "earlier"
+                    else claim(f"{node.name.lower()}_v{form.item.number}", names)
+                )
+                variables[key] = Variable(name, node, part, rows)
                 instruments[form.name].variables.append(variables[key])
             variables[key].versions[study.design.release_id] = node, part
             for choice in node.spec.settings.get("choices", ()):

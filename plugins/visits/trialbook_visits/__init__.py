@@ -1,37 +1,106 @@
-"""Visits, and which activities belong to each."""
+"""Visits: the schedule, what is done at each, and each participant's timeline."""
 
-from pathlib import Path
+from flask import Blueprint, url_for
 
-from flask import Blueprint
-
-from trialbook.sdk import Design, StudyContext, draft_items, read_folder
+from trialbook.sdk import Design, StudyContext
 from trialbook_hookspecs import (
     ContentType,
+    Dataset,
     DemoStep,
+    Impact,
     Manifest,
     MenuItem,
     PageSlot,
+    Permission,
     Problem,
+    SetupTask,
+    StudyTemplate,
+    TrailView,
     hookimpl,
 )
-from trialbook_visits import casebook, rest, schedule, views
+from trialbook_visits import (
+    casebook,
+    checking,
+    demo,
+    editing,
+    impact,
+    recording,
+    rest,
+    schemas,
+    starters,
+    views,
+)
+from trialbook_visits.datasets import visit_datasets
+from trialbook_visits.schedule import activities_of, schedule_of
 
 
 @hookimpl
 def manifest() -> Manifest:
-    return Manifest("Visits", "The schedule of visits, and what is done at each.", recommended=True)
+    return Manifest(
+        "Visits", "The schedule of visits, their windows, and what is due.", recommended=True
+    )
+
+
+@hookimpl
+def permissions() -> list[Permission]:
+    return [
+        Permission(
+            "visits.record", "Plan and record visits", ("pi", "co_investigator", "coordinator")
+        )
+    ]
 
 
 @hookimpl
 def content_types() -> list[ContentType]:
     return [
-        ContentType("visit", "Visit", "Visits", schedule.VisitSchema, template="visits/item.html")
+        ContentType(
+            "visit",
+            "Visit",
+            "Visits",
+            schemas.VisitSchema,
+            "When participants are seen. With none, each has one set of all the forms.",
+            40,
+            caption=lambda body: schemas.KINDS[body["kind"]],
+            uses=schemas.anchors_used,
+            new_name=editing.inherited_name,
+            forget=editing.without_activity,
+        )
     ]
 
 
 @hookimpl
 def design_problems(design: Design) -> list[Problem]:
-    return list(schedule.problems(design))
+    return list(checking.problems(design))
+
+
+@hookimpl
+def amendment_impact(ctx: StudyContext, before: Design, after: Design) -> list[Impact]:
+    return list(impact.moved_visits(ctx, before, after))
+
+
+@hookimpl
+def setup_tasks(design: Design) -> list[SetupTask]:
+    schedule, page = schedule_of(design), url_for("visits.index")
+    placed = {key for visit in schedule.visits.values() for key in visit.slots}
+    if schedule.implicit:
+        return [SetupTask("Schedule the visits", False, page, 40, optional=True)]
+    done = bool(placed) and placed >= set(activities_of(design))
+    return [SetupTask("Put each form in its visits", done, page, 40)]
+
+
+@hookimpl
+def study_templates() -> list[StudyTemplate]:
+    return starters.TEMPLATES
+
+
+@hookimpl
+def datasets(ctx: StudyContext) -> list[Dataset]:
+    return visit_datasets(ctx)
+
+
+@hookimpl
+def trail_views() -> list[TrailView]:
+    return [TrailView("visit_records", "Visit", recording.describe_record)]
 
 
 @hookimpl
@@ -46,7 +115,10 @@ def api_blueprints() -> list[Blueprint]:
 
 @hookimpl
 def menu_items() -> list[MenuItem]:
-    return [MenuItem("Visits", "visits.index", "calendar-event", "setup", 20)]
+    return [
+        MenuItem("Worklist", "visits.worklist", "list-check", "work", 20),
+        MenuItem("Visits", "visits.index", "calendar-event", "setup", 20),
+    ]
 
 
 @hookimpl
@@ -58,8 +130,4 @@ def page_slots() -> list[PageSlot]:
 
 @hookimpl
 def demo_steps() -> list[DemoStep]:
-    def design(ctx: StudyContext) -> None:
-        # Its activities are added by the plugins that own them.
-        draft_items(ctx, read_folder(Path(__file__).parent / "demo"))
-
-    return [DemoStep(design=design)]
+    return [DemoStep(demo.add_design, demo.add_data)]

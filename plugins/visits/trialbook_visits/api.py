@@ -1,6 +1,24 @@
 """What plugins that require `visits` may import."""
 
+from trialbook_visits.datasets import DATASET as VISITS_DATASET
+from trialbook_visits.datasets import visit_columns
 from trialbook_visits.editing import add_activity
+from trialbook_visits.facts import timeline_of
+from trialbook_visits.recording import obstacle_to_starting, record_visit
 from trialbook_visits.schedule import IMPLICIT_VISIT, Schedule, Slot, Visit, schedule_of
+from trialbook_visits.timeline import Occasion
 
-__all__ = ["IMPLICIT_VISIT", "Schedule", "Slot", "Visit", "add_activity", "schedule_of"]
+__all__ = [
+    "IMPLICIT_VISIT",
+    "VISITS_DATASET",
+    "Occasion",
+    "Schedule",
+    "Slot",
+    "Visit",
+    "add_activity",
+    "obstacle_to_starting",
+    "record_visit",
+    "schedule_of",
+    "timeline_of",
+    "visit_columns",
+]

@@ -1,13 +1,17 @@
-"""A participant's visits, with what has been done at each."""
+"""A participant's timeline, with what has been done at each visit."""
 
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from trialbook.sdk import Participant, StudyContext, release_design
+from trialbook.sdk import Participant, StudyContext, release_design, translator
+from trialbook.sdk.web import reader_language
 from trialbook_hookspecs import ActivityKind, ActivityRecord
-from trialbook_visits.schedule import Slot, Visit, schedule_of
+from trialbook_visits.facts import may_see_targets, timeline_of
+from trialbook_visits.recording import obstacle
+from trialbook_visits.schedule import PLANNED_KINDS, Slot, anchors_of, schedule_of
+from trialbook_visits.timeline import Occasion
 
 # By kind, activity, visit and visit instance.
 Records = dict[tuple[str, str, str, int], list[ActivityRecord]]
@@ -18,6 +22,7 @@ class Line:
     label: str
     record: ActivityRecord
     url: str | None
+    is_optional: bool = False
     #: Where to start one more, on the last line of an activity that repeats.
     another_url: str | None = None
 
@@ -26,18 +31,34 @@ class Line:
 class Block:
     label: str
     lines: list[Line]
-    #: The next, unused instance of a repeating visit.
+    #: None for the implicit visit, and for what is no longer on the schedule.
+    occasion: Occasion | None = None
+    period: str = ""
+    #: The date that its target would be counted from, while that is not known.
+    lacks: str = ""
+    #: The next, unused instance of a visit that is not planned.
     is_spare: bool = False
 
 
 def variables(ctx: StudyContext, participant: Participant) -> Mapping[str, Any]:
-    return {"blocks": list(_Casebook(ctx, participant).blocks())}
+    design = release_design(ctx, participant.release_id)
+    return {
+        "participant": participant,
+        "blocks": list(_Casebook(ctx, participant).blocks()),
+        "sees_targets": may_see_targets(ctx, participant.release_id),
+        "may_record": ctx.can("visits.record") and ctx.study.is_open and not participant.removed_at,
+        "lacks_arm": participant.enrolled
+        and not participant.arm
+        and any(visit.arms for visit in schedule_of(design).visits.values()),
+    }
 
 
 class _Casebook:
     def __init__(self, ctx: StudyContext, participant: Participant) -> None:
         self._ctx, self._participant = ctx, participant
-        self._schedule = schedule_of(release_design(ctx, participant.release_id))
+        self._design = release_design(ctx, participant.release_id)
+        self._schedule, self._timeline = schedule_of(self._design), timeline_of(ctx, participant)
+        self._translate = translator(reader_language(), self._design)
         self._kinds: dict[str, ActivityKind] = {
             name: kind
             for name, kind in ctx.plugins.named("visit_activities").items()
@@ -50,55 +71,84 @@ class _Casebook:
                 self._unplaced[key].append(record)
 
     def blocks(self) -> Iterator[Block]:
-        for visit in self._schedule.visits.values():
-            used = sorted({key[3] for key in self._unplaced if key[2] == visit.name})
-            for instance in used if visit.repeats else [1]:
-                label = f"{visit.label} {instance}" if visit.repeats else visit.label
-                if lines := self._lines(visit, instance):
-                    yield Block(label, lines)
-            if visit.repeats:
-                instance = max(used, default=0) + 1
-                lines = self._lines(visit, instance)
-                if any(line.url for line in lines):
-                    yield Block(f"{visit.label} {instance}", lines, is_spare=True)
+        if not self._schedule.implicit:
+            yield from map(self._block, self._timeline)
+            yield from self._spares()
+        elif lines := self._lines(self._timeline.occasion(next(iter(self._schedule.visits)))):
+            yield Block("Forms", lines)
         # An amendment can take away a visit or an activity, but never what was recorded.
         if leftovers := [
-            Line(f"{record.label} ({record.visit})", record, self._url(key[0], record))
+            Line(
+                f"{self._translate(record.label)} ({record.visit})",
+                record,
+                self._url(key[0], record),
+            )
             for key, records in self._unplaced.items()
             for record in records
         ]:
             yield Block("No longer on the schedule", leftovers)
 
-    def _lines(self, visit: Visit, instance: int) -> list[Line]:
+    def _spares(self) -> Iterator[Block]:
+        for visit in self._schedule.visits.values():
+            instance = max(self._timeline.used_instances(visit), default=0) + 1
+            if (
+                visit.kind not in PLANNED_KINDS
+                and instance <= visit.maximum
+                and visit.applies_to(self._participant.arm)
+            ):
+                block = self._block(self._timeline.occasion(visit.name, instance), is_spare=True)
+                if any(line.url for line in block.lines) or self._may("visits.record"):
+                    yield block
+
+    def _block(self, occasion: Occasion, *, is_spare: bool = False) -> Block:
+        visit = occasion.visit
+        label, period = self._translate(visit.label), self._design.get("period", visit.period)
+        is_undated = visit.anchor and occasion.window is None and occasion.status == "upcoming"
+        return Block(
+            f"{label} {occasion.instance}" if visit.repeats or occasion.instance > 1 else label,
+            self._lines(occasion),
+            occasion,
+            self._translate(period.body["label"]) if period else "",
+            anchors_of(self._design)[visit.anchor].label if is_undated else "",
+            is_spare,
+        )
+
+    def _lines(self, occasion: Occasion) -> list[Line]:
         return [
             line
-            for slot in visit.slots.values()
+            for slot in occasion.visit.slots.values()
             if slot.kind in self._kinds and self._ctx.has_role_among(slot.activity.roles)
-            for line in self._slot_lines(slot, visit, instance)
+            for line in self._slot_lines(slot, occasion)
         ]
 
-    def _slot_lines(self, slot: Slot, visit: Visit, instance: int) -> Iterator[Line]:
-        activity = slot.activity
-        records = self._unplaced.pop((slot.kind, activity.name, visit.name, instance), [])
+    def _slot_lines(self, slot: Slot, occasion: Occasion) -> Iterator[Line]:
+        name, label = slot.activity.name, self._translate(slot.activity.label)
+        place = occasion.visit.name, occasion.instance
+        records = self._unplaced.pop((slot.kind, name, *place), [])
         number = max((record.instance for record in records), default=0) + 1
-        blank = ActivityRecord(activity.name, activity.label, visit.name, instance, number)
-        start = self._url(slot.kind, blank) if self._may_start(slot.kind) else None
+        blank = ActivityRecord(name, label, *place, number)
+        may_start = (
+            self._may(self._kinds[slot.kind].start_permission)
+            and self._schedule.allows(*place, slot.kind, name, number)
+            and not obstacle(self._participant, occasion)
+        )
+        start = self._url(slot.kind, blank) if may_start else None
         if not records:
-            yield Line(activity.label, blank, start)
+            yield Line(label, blank, start, not slot.required)
         for record in records:
-            numbered = slot.repeats or record.instance > 1
             yield Line(
-                f"{activity.label} {record.instance}" if numbered else activity.label,
+                f"{label} {record.instance}" if slot.repeats or record.instance > 1 else label,
                 record,
                 self._url(slot.kind, record),
-                start if slot.repeats and record is records[-1] else None,
+                not slot.required,
+                start if record is records[-1] else None,
             )
 
-    def _may_start(self, kind: str) -> bool:
+    def _may(self, permission: str) -> bool:
         return (
-            self._ctx.can(self._kinds[kind].start_permission)
+            self._ctx.can(permission)
             and self._ctx.study.is_open
-            and self._participant.removed_at is None
+            and not self._participant.removed_at
         )
 
     def _url(self, kind: str, record: ActivityRecord) -> str:

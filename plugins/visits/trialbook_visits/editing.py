@@ -1,81 +1,90 @@
-"""Changing the draft schedule."""
+"""Changing what is done at the draft's visits."""
 
-import re
 from collections.abc import Mapping
 from typing import Any
 
-from marshmallow import Schema, fields, validate
-
 from trialbook.sdk import (
+    Invalid,
     NotFound,
     StudyContext,
-    Text,
     begin_edit,
     draft_design,
-    load,
+    published_design,
     save_draft,
 )
-from trialbook_visits.schedule import IMPLICIT_VISIT
+from trialbook_visits.schedule import IMPLICIT_VISIT, Slot, activities_of, schedule_of, slot_key
+
+#: What a cell of the grid can say, and whether that means required, and repeating.
+MARKS = {
+    "required": ("Required", True, False),
+    "optional": ("Optional", False, False),
+    "required_repeats": ("Required, repeats", True, True),
+    "optional_repeats": ("Optional, repeats", False, True),
+}
+#: A visit, then an activity's kind and name.
+Cell = tuple[str, str, str]
 
 
-class VisitFormSchema(Schema):
-    label = Text("Name", required=True)
-    position = fields.Integer(
-        required=True,
-        validate=validate.Range(0, 100_000),
-        metadata={"label": "Position", "description": "Visits are listed from lowest to highest."},
+def mark_of(slot: Slot | None) -> str:
+    return next(
+        (
+            name
+            for name, (_, *flags) in MARKS.items()
+            if slot and flags == [slot.required, slot.repeats]
+        ),
+        "",
     )
-    repeats = fields.Boolean(
-        load_default=False, metadata={"label": "A participant can have this visit more than once"}
-    )
-    activities = fields.List(
-        fields.String(), load_default=list, metadata={"label": "Done at this visit"}
-    )
-    repeating = fields.List(
-        fields.String(),
-        load_default=list,
-        metadata={"label": "Of those, can be repeated within one visit"},
-    )
 
 
-def visit_body(ctx: StudyContext, name: str) -> Mapping[str, Any]:
-    item = draft_design(ctx).get("visit", name)
-    if item is None:
-        raise NotFound(f"There is no visit called “{name}”.")
-    return item.body
-
-
-def save_visit(ctx: StudyContext, name: str | None, data: Mapping[str, Any]) -> None:
-    """Activities are given as "kind/name". Without a name, the visit is new."""
+def mark_grid(ctx: StudyContext, marks: Mapping[Cell, str]) -> None:
+    """An empty mark takes the activity out of the visit. Cells that are not given stay."""
     begin_edit(ctx)
-    values = load(VisitFormSchema(), data)
-    repeating = values.pop("repeating")
-    body = dict(visit_body(ctx, name)) if name else {}
-    earlier = [f"{entry['kind']}/{entry['name']}" for entry in body.get("activities", ())]
-    # Those that were there keep their order.
-    chosen = [
-        key for key in dict.fromkeys(earlier + values["activities"]) if key in values["activities"]
-    ]
-    values["activities"] = [
-        {"kind": key.partition("/")[0], "name": key.partition("/")[2], "repeats": key in repeating}
-        for key in chosen
-    ]
-    save_draft(ctx, "visit", name or _new_name(ctx, values["label"]), body | values)
+    design = draft_design(ctx)
+    order = list(activities_of(design))
+    for item in design.of_type("visit"):
+        entries = [entry for entry in item.body["activities"] if slot_key(entry) in order]
+        for (visit, kind, name), mark in marks.items():
+            if visit == item.name and (kind, name) in order:
+                entries = _marked(entries, (kind, name), mark, order)
+        if entries != item.body["activities"]:
+            save_draft(ctx, "visit", item.name, {**item.body, "activities": entries})
+
+
+def _marked(
+    entries: list[Any], key: tuple[str, str], mark: str, order: list[tuple[str, str]]
+) -> list[Any]:
+    keys = [slot_key(entry) for entry in entries]
+    # A new one goes where the design's own order puts it.
+    later = (index for index, other in enumerate(keys) if order.index(other) > order.index(key))
+    place = keys.index(key) if key in keys else next(later, len(keys))
+    others = [entry for entry in entries if slot_key(entry) != key]
+    if mark and mark not in MARKS:
+        raise Invalid(f"“{mark}” is not one of {', '.join(MARKS)}.")
+    if mark:
+        _, required, repeats = MARKS[mark]
+        others.insert(
+            place, {"kind": key[0], "name": key[1], "required": required, "repeats": repeats}
+        )
+    return others
 
 
 def add_activity(ctx: StudyContext, visit: str, kind: str, name: str) -> None:
     begin_edit(ctx)
-    body = visit_body(ctx, visit)
-    activities = [*body["activities"], {"kind": kind, "name": name}]
-    save_draft(ctx, "visit", visit, {**body, "activities": activities})
+    if (item := draft_design(ctx).get("visit", visit)) is None:
+        raise NotFound(f"There is no visit called “{visit}”.")
+    activities = [*item.body["activities"], {"kind": kind, "name": name}]
+    save_draft(ctx, "visit", visit, {**item.body, "activities": activities})
 
 
-def _new_name(ctx: StudyContext, label: str) -> str:
-    taken = {item.name for item in draft_design(ctx).of_type("visit")}
-    if not taken and ctx.db.value("select 1 from participants limit 1"):
-        return IMPLICIT_VISIT  # the first visit inherits what was entered before any schedule
-    stem = re.sub(r"[^a-z0-9]+", "_", label.lower()).strip("_")[:80] or "visit"
-    candidates = (
-        stem if number == 1 else f"{stem}_{number}" for number in range(1, len(taken) + 2)
+def without_activity(body: Mapping[str, Any], key: tuple[str, str]) -> Mapping[str, Any]:
+    return {**body, "activities": [entry for entry in body["activities"] if slot_key(entry) != key]}
+
+
+def inherited_name(ctx: StudyContext) -> str | None:
+    """The first visit of a study that had no schedule takes over what has been entered."""
+    is_first = (
+        schedule_of(draft_design(ctx)).implicit and schedule_of(published_design(ctx)).implicit
     )
-    return next(candidate for candidate in candidates if candidate not in taken)
+    return (
+        IMPLICIT_VISIT if is_first and ctx.db.value("select 1 from participants limit 1") else None
+    )

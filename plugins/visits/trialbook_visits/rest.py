@@ -1,21 +1,63 @@
-"""The schedule in /api/v1."""
+"""The schedule and timelines in /api/v1."""
 
 from typing import Any
 
 from marshmallow import Schema, fields
 
-from trialbook.sdk import published_design
-from trialbook.sdk.web import ApiBlueprint, requires, study_context
-from trialbook_visits.schedule import SlotSchema, schedule_of
+from trialbook.sdk import Participant, StudyContext, get_participant, published_design
+from trialbook.sdk.web import ApiBlueprint, json_body, requires, study_context
+from trialbook_visits import recording
+from trialbook_visits.facts import may_see_targets, timeline_of
+from trialbook_visits.schedule import schedule_of
+from trialbook_visits.schemas import SlotSchema
+from trialbook_visits.timeline import Occasion
+from trialbook_visits.views import OCCASION
 
-blueprint = ApiBlueprint("visits_api", __name__, description="The schedule")
+blueprint = ApiBlueprint("visits_api", __name__, description="The schedule and timelines")
 
 
 class ScheduledVisitSchema(Schema):
     name = fields.String()
     label = fields.String()
+    kind = fields.String()
     repeats = fields.Boolean()
+    anchor = fields.String()
+    arms = fields.List(fields.String())
+    period = fields.String()
     activities = fields.List(fields.Nested(SlotSchema))
+
+
+class WindowSchema(Schema):
+    target = fields.Date()
+    opens = fields.Date(allow_none=True)
+    closes = fields.Date(allow_none=True)
+
+
+class OccasionSchema(Schema):
+    visit = fields.String()
+    instance = fields.Integer()
+    status = fields.String()
+    state = fields.String(metadata={"description": "What staff have recorded."})
+    day = fields.Date(allow_none=True)
+    note = fields.String()
+    window = fields.Nested(WindowSchema, allow_none=True)
+    out_of_window = fields.Boolean()
+    revision = fields.Integer()
+
+
+def _dump(ctx: StudyContext, participant: Participant, occasion: Occasion) -> dict[str, Any]:
+    record = occasion.record
+    return {
+        "visit": occasion.visit.name,
+        "instance": occasion.instance,
+        "status": occasion.status,
+        "state": record.state or "open",
+        "day": record.day,
+        "note": record.note if ctx.can("identifiers.read") else "",
+        "window": occasion.window if may_see_targets(ctx, participant.release_id) else None,
+        "out_of_window": occasion.is_out_of_window,
+        "revision": record.revision,
+    }
 
 
 @blueprint.get("/visits")
@@ -27,11 +69,33 @@ def list_visits() -> Any:
     return [
         {
             **vars(visit),
+            "repeats": visit.repeats,
             "activities": [
-                {"kind": slot.kind, "name": slot.activity.name, "repeats": slot.repeats}
+                {**vars(slot), "name": slot.activity.name}
                 for slot in visit.slots.values()
                 if ctx.has_role_among(slot.activity.roles)
             ],
         }
         for visit in schedule_of(published_design(ctx)).visits.values()
     ]
+
+
+@blueprint.get("/participants/<int:participant_id>/visits")
+@requires("participants.read")
+@blueprint.response(200, OccasionSchema(many=True))
+def timeline(participant_id: int) -> Any:
+    """A participant's timeline"""
+    ctx = study_context()
+    participant = get_participant(ctx, participant_id)
+    return [_dump(ctx, participant, each) for each in timeline_of(ctx, participant)]
+
+
+@blueprint.put(OCCASION)
+@requires("visits.record")
+@blueprint.body(recording.RecordSchema)
+@blueprint.response(200, OccasionSchema)
+def record_visit(participant_id: int, visit: str, instance: int) -> Any:
+    """Plan a visit, or record that it was held, missed or cancelled"""
+    ctx = study_context()
+    occasion = recording.record_visit(ctx, participant_id, visit, instance, json_body())
+    return _dump(ctx, get_participant(ctx, participant_id), occasion)

@@ -1,31 +1,20 @@
 """The schedule of a design."""
 
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from typing import Any
 
-from marshmallow import Schema, fields
-
-from trialbook.sdk import Annotations, Design, Item, Text
-from trialbook_hookspecs import Activity, Problem
+from trialbook.sdk import Design, Item
+from trialbook_hookspecs import Activity, Anchor
+from trialbook_visits.windows import Timing
 
 #: The name of the one visit of a study that has no schedule.
 IMPLICIT_VISIT = "main"
-
-
-class SlotSchema(Schema):
-    kind = fields.String(load_default="form")
-    name = fields.String(required=True)
-    #: Left out, the activity's own setting applies.
-    repeats = fields.Boolean()
-
-
-class VisitSchema(Schema):
-    label = Text("Name", required=True)
-    position = fields.Integer(load_default=0)
-    repeats = fields.Boolean(load_default=False)
-    activities = fields.List(fields.Nested(SlotSchema), load_default=list)
-    annotations = Annotations()
+ENROLMENT = "enrolment"
+#: With a visit's name, the anchor for that visit's date.
+VISIT_ANCHOR = "visit:"
+PLANNED_KINDS = ("scheduled", "repeating")
+_MOST_INSTANCES = 100_000
 
 
 @dataclass(frozen=True)
@@ -35,15 +24,40 @@ class Slot:
     kind: str
     activity: Activity
     repeats: bool
+    #: The visit is not done without it.
+    required: bool
 
 
 @dataclass(frozen=True)
 class Visit:
     name: str
     label: str
-    repeats: bool
     #: By kind and name, in order.
     slots: Mapping[tuple[str, str], Slot]
+    kind: str = "scheduled"
+    #: How often one participant can have it.
+    maximum: int = 1
+    #: Empty if the visit has no target date.
+    anchor: str = ""
+    timing: Timing = field(default_factory=Timing)
+    #: The visit that must come first.
+    depends_on: str = ""
+    #: Empty for every arm.
+    arms: tuple[str, ...] = ()
+    period: str = ""
+
+    @property
+    def repeats(self) -> bool:
+        return self.maximum > 1
+
+    @property
+    def anchor_visit(self) -> str | None:
+        return (
+            self.anchor.removeprefix(VISIT_ANCHOR) if self.anchor.startswith(VISIT_ANCHOR) else None
+        )
+
+    def applies_to(self, arm: str) -> bool:
+        return not self.arms or arm in self.arms
 
 
 @dataclass(frozen=True)
@@ -54,6 +68,14 @@ class Schedule:
 
     def slot(self, visit: str, kind: str, name: str) -> Slot | None:
         return self.visits[visit].slots.get((kind, name)) if visit in self.visits else None
+
+    def allows(self, visit: str, visit_instance: int, kind: str, name: str, instance: int) -> bool:
+        slot = self.slot(visit, kind, name)
+        return bool(
+            slot
+            and 1 <= visit_instance <= self.visits[visit].maximum
+            and 1 <= instance <= (_MOST_INSTANCES if slot.repeats else 1)
+        )
 
 
 def schedule_of(design: Design) -> Schedule:
@@ -68,33 +90,70 @@ def activities_of(design: Design) -> dict[tuple[str, str], Activity]:
     }
 
 
-def problems(design: Design) -> Iterator[Problem]:
-    available = activities_of(design)
-    for item in design.of_type("visit"):
-        keys = [_key(entry) for entry in item.body["activities"]]
-        for kind, name in dict.fromkeys(keys):
-            if (kind, name) not in available:
-                yield Problem(f"visit {item.name}", f"The design has no {kind} called “{name}”.")
-            elif keys.count((kind, name)) > 1:
-                yield Problem(f"visit {item.name}", f"It lists the {kind} “{name}” twice.")
+def anchors_of(design: Design) -> Mapping[str, Anchor]:
+    """Every date that a visit can be counted from, as a design names it."""
+    return design.derive(_anchors)
+
+
+def _anchors(design: Design) -> dict[str, Anchor]:
+    anchors = {ENROLMENT: Anchor(ENROLMENT, "Enrolment")}
+    for visit in schedule_of(design).visits.values():
+        if design.get("visit", visit.name) and not visit.repeats:
+            anchors[VISIT_ANCHOR + visit.name] = Anchor(visit.name, f"Visit: {visit.label}")
+    for name, kind in design.plugins.named("visit_anchors").items():
+        anchors |= {f"{name}:{anchor.key}": anchor for anchor in kind.anchors(design)}
+    return anchors
+
+
+def has_identifying_dates(design: Design) -> bool:
+    used = {visit.anchor for visit in schedule_of(design).visits.values()} - {"", ENROLMENT}
+    return any(anchors_of(design)[name].identifying for name in used if name in anchors_of(design))
+
+
+def slot_key(entry: Mapping[str, Any]) -> tuple[str, str]:
+    return entry["kind"], entry["name"]
 
 
 def _build(design: Design) -> Schedule:
     available = activities_of(design)
     if items := design.of_type("visit"):
         return Schedule({item.name: _visit(item, available) for item in items}, implicit=False)
-    slots = {key: Slot(key[0], activity, activity.repeats) for key, activity in available.items()}
-    return Schedule({IMPLICIT_VISIT: Visit(IMPLICIT_VISIT, "Forms", False, slots)}, implicit=True)
+    slots = {key: _slot(key[0], activity, {}) for key, activity in available.items()}
+    return Schedule({IMPLICIT_VISIT: Visit(IMPLICIT_VISIT, "Forms", slots)}, implicit=True)
+
+
+def _slot(kind: str, activity: Activity, entry: Mapping[str, Any]) -> Slot:
+    return Slot(
+        kind,
+        activity,
+        entry.get("repeats", activity.repeats),
+        entry.get("required", not activity.repeats),
+    )
 
 
 def _visit(item: Item, available: Mapping[tuple[str, str], Activity]) -> Visit:
+    body, kind = item.body, item.body["kind"]
     slots = {
-        key: Slot(entry["kind"], available[key], entry.get("repeats", available[key].repeats))
-        for entry in item.body["activities"]
-        if (key := _key(entry)) in available
+        key: _slot(key[0], available[key], entry)
+        for entry in body["activities"]
+        if (key := slot_key(entry)) in available
     }
-    return Visit(item.name, item.body["label"], item.body["repeats"], slots)
-
-
-def _key(entry: Mapping[str, Any]) -> tuple[str, str]:
-    return entry["kind"], entry["name"]
+    margins = body.get("window_before", 0), body.get("window_after", 0)
+    has_window = "window_before" in body or "window_after" in body
+    return Visit(
+        item.name,
+        body["label"],
+        slots,
+        kind,
+        body.get("maximum", _MOST_INSTANCES if kind in ("repeating", "unscheduled") else 1),
+        body.get("anchor", ""),
+        Timing(
+            body.get("offset", 0),
+            body.get("interval", 0),
+            body.get("unit", "days"),
+            margins if has_window else None,
+        ),
+        body.get("depends_on", ""),
+        tuple(body.get("arms", ())),
+        body.get("period", ""),
+    )

@@ -1,53 +1,104 @@
-"""The schedule's pages."""
+"""The visit-by-form grid, the worklist, and a participant's visit."""
 
-from typing import Any
-
-from flask import Blueprint, flash, redirect, render_template, url_for
+from flask import Blueprint, redirect, render_template, request, url_for
 from flask.typing import ResponseReturnValue
 
-from trialbook.sdk import draft_design, has_drafts
-from trialbook.sdk.web import PageForm, requires, study_context
-from trialbook_visits import editing
-from trialbook_visits.schedule import activities_of, schedule_of
+from trialbook.sdk import (
+    draft_design,
+    get_participant,
+    has_drafts,
+    list_sites,
+    translator,
+    working_design,
+)
+from trialbook.sdk.web import Page, PageForm, flash, reader_language, requires, study_context
+from trialbook_visits import editing, recording
+from trialbook_visits.facts import may_see_targets
+from trialbook_visits.schedule import activities_of, anchors_of, schedule_of
+from trialbook_visits.schemas import KINDS
+from trialbook_visits.worklist import worklist as find_tasks
 
-blueprint = Blueprint("visits", __name__, url_prefix="/visits")
+OCCASION = "/participants/<int:participant_id>/visits/<visit>/<int:instance>"
+blueprint = Blueprint("visits", __name__)
 
 
-@blueprint.get("")
+@blueprint.get("/visits")
 @requires("design.read")
 def index() -> str:
     ctx = study_context()
     design = draft_design(ctx)
     return render_template(
         "visits/index.html",
+        design=design,
         schedule=schedule_of(design),
         activities=activities_of(design),
+        anchors=anchors_of(design),
+        kinds=KINDS,
+        marks=editing.MARKS,
+        mark_of=editing.mark_of,
         has_drafts=has_drafts(ctx),
     )
 
 
-@blueprint.route("/new", methods=["GET", "POST"])
-@blueprint.route("/<name>/edit", methods=["GET", "POST"])
+@blueprint.post("/visits")
 @requires("design.edit")
-def edit(name: str | None = None) -> ResponseReturnValue:
-    ctx = study_context()
-    design = draft_design(ctx)
-    activities = activities_of(design)
-    initial: dict[str, Any]
-    if name:
-        initial = dict(editing.visit_body(ctx, name))
-        slots = schedule_of(design).visits[name].slots
-        initial["activities"] = ["/".join(key) for key in slots]
-        initial["repeating"] = ["/".join(key) for key, slot in slots.items() if slot.repeats]
-    else:
-        positions = [item.body["position"] for item in design.of_type("visit")]
-        initial = {"position": max(positions, default=0) + 1}
-        initial["repeating"] = ["/".join(key) for key, each in activities.items() if each.repeats]
-    choices = [("/".join(key), activity.label) for key, activity in activities.items()]
-    form = PageForm(
-        editing.VisitFormSchema(), initial, {"activities": choices, "repeating": choices}
+def save_grid() -> ResponseReturnValue:
+    marks: dict[editing.Cell, str] = {}
+    for field, mark in request.form.items():
+        # Only cells that were changed count, so an old tab does not undo newer work.
+        if field.count("/") == 2 and mark != request.form.get(f"was/{field}", ""):
+            visit, kind, name = field.split("/")
+            marks[visit, kind, name] = mark
+    editing.mark_grid(study_context(), marks)
+    flash("The grid is saved in the draft.")
+    return redirect(url_for(".index"))
+
+
+@blueprint.get("/worklist")
+@requires("participants.read")
+def worklist() -> str:
+    ctx, wanted = study_context(), request.args
+    tasks = find_tasks(
+        ctx, wanted.get("show", ""), site=wanted.get("site", ""), search=wanted.get("q", "").strip()
     )
-    if form.submit(lambda data: editing.save_visit(ctx, name, data)):
-        flash("The visit is saved as a draft.")
-        return redirect(url_for(".index"))
-    return form.render(initial.get("label", "Add a visit"), "Save draft", cancel=url_for(".index"))
+    design = working_design(ctx)
+    return render_template(
+        "visits/worklist.html",
+        page=Page(lambda limit, offset: tasks[offset : offset + limit]),
+        total=len(tasks),
+        sites=[(site.code, site.name) for site in list_sites(ctx)],
+        is_withheld=not may_see_targets(ctx, design.release_id),
+        worded=translator(reader_language(), design),
+    )
+
+
+@blueprint.route(OCCASION, methods=["GET", "POST"])
+@requires("visits.record")
+def record(participant_id: int, visit: str, instance: int) -> ResponseReturnValue:
+    ctx = study_context()
+    participant = get_participant(ctx, participant_id)
+    timeline, occasion = recording.find_occasion(ctx, participant, visit, instance)
+    title, stored = recording.title_of(occasion.visit, instance), occasion.record
+    back = url_for("participants.show", participant_id=participant_id)
+    unused = ["reason"] * (not stored.is_settled) + ["use_current_window"] * (
+        occasion.window == occasion.current_window
+    )
+    initial = vars(stored) if stored.state else {"state": "held", "day": timeline.facts.today}
+    form = PageForm(recording.RecordSchema(exclude=unused), initial)
+    if form.submit(lambda data: recording.record_visit(ctx, participant_id, visit, instance, data)):
+        flash(
+            f"{title} is saved, and flagged as outside its window."
+            if form.result.is_out_of_window
+            else f"{title} is saved."
+        )
+        return redirect(back)
+    form.carry(revision=stored.revision)
+    return form.render(
+        title,
+        "Save",
+        template="visits/record.html",
+        cancel=back,
+        participant=participant,
+        occasion=occasion,
+        sees_targets=may_see_targets(ctx, participant.release_id),
+    )

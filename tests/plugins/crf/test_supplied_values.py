@@ -4,7 +4,7 @@ import pytest
 
 from tests.support.forms import Sheet, calculated, field, form, section, single_form
 from trialbook.sdk import Invalid
-from trialbook.studies.participants import change_participant
+from trialbook.studies.enrolment import change_participant
 from trialbook_crf.api import ImportedEntry, import_entries
 from trialbook_crf.entries.evaluation import KEPT_TYPED
 

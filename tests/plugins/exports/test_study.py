@@ -8,7 +8,7 @@ import pytest
 
 from tests.plugins.exports.reading import FORMATS, read, records, table
 from trialbook.sdk import publish, retire
-from trialbook.studies.participants import remove_participant
+from trialbook.studies.enrolment import remove_participant
 from trialbook_crf.api import Address, ImportedEntry, import_entries, save_entry
 
 NOT_DONE = [{"code": "-99", "label": "Not done"}]
@@ -49,17 +49,17 @@ def people(trial):
 
 INTAKE = "intake_status,intake_version,chart,weight,weight.state,pain___head,pain___back"
 WIDE = table(f"""
-    participant,participant_site,participant_status,{INTAKE},note,note.state
-    A,main,screening,complete,1,001017,70.50,answered,1,0,'=1+1,answered
-    B,other,screening,draft,1,,,missing:-99,,,,hidden
-    C,main,screening,draft,1,,,unparsed:heavy,0,1,,hidden
-    D,main,screening,,,,,,,,,""")
+    participant,participant_site,participant_status,participant_enrolled_on,{INTAKE},note,note.state
+    A,main,screening,,complete,1,001017,70.50,answered,1,0,'=1+1,answered
+    B,other,screening,,draft,1,,,missing:-99,,,,hidden
+    C,main,screening,,draft,1,,,unparsed:heavy,0,1,,hidden
+    D,main,screening,,,,,,,,,,""")
 
 
 def test_csv(people, exported):
     folder = exported("csv")
     assert sorted(folder) == ["codebook.csv", "intake.csv", "participants.csv"]
-    assert folder["participants.csv"] == [row[:3] for row in WIDE]
+    assert folder["participants.csv"] == [row[:4] for row in WIDE]
     assert folder["intake.csv"] == table(f"""
         participant,visit,visit_instance,form_instance,{INTAKE},note,note.state
         A,main,1,1,complete,1,001017,70.50,answered,1,0,'=1+1,answered
@@ -87,8 +87,8 @@ def test_wide_has_plain_names_and_every_participant(people, exported):
 
 def test_long(people, exported):
     rows = exported("csv-long")
-    assert len(rows) == 1 + 4 * 2 + 3 * 7
-    assert rows[:2] + rows[11:16] + rows[18:23] + rows[26:27] == table("""
+    assert len(rows) == 1 + 4 * 3 + 3 * 7
+    assert rows[:2] + rows[15:20] + rows[22:27] + rows[30:31] == table("""
         dataset,row,participant,visit,visit_instance,form_instance,column,value,state
         participants,1,A,,,,participant_site,main,answered
         intake,1,A,main,1,1,chart,001017,answered
@@ -132,7 +132,12 @@ def test_repeating_visits_forms_and_sections(trial, exported):
         },
         visit={
             "start": {"label": "Start", "position": 1, "activities": [vitals, drugs]},
-            "extra": {"label": "Extra", "position": 2, "repeats": True, "activities": [vitals]},
+            "extra": {
+                "label": "Extra",
+                "position": 2,
+                "kind": "unscheduled",
+                "activities": [vitals],
+            },
         },
     )
     a, b = trial.add_participant(number="A"), trial.add_participant(number="B")
@@ -216,7 +221,7 @@ def test_a_retired_field_and_a_retired_form_still_export(trial, people, exported
 
 
 def test_a_study_with_nothing_in_it(exported):
-    assert exported("csv-wide") == [WIDE[0][:3]]
+    assert exported("csv-wide") == [WIDE[0][:4]]
     assert exported("json")["participants"]["rows"] == []
 
 

@@ -3,7 +3,7 @@
 from random import Random
 
 from tests.support.forms import Sheet, choices, field, form, section, visit
-from trialbook.design.releases import publish
+from trialbook.sdk import publish, save_draft
 from trialbook_redcap.report import Topic
 
 
@@ -12,10 +12,12 @@ def test_example_trial_exports_and_imports_again(project, new_project):
         project.trial.add_participant(site)
     with project.trial.as_operator() as ctx:
         steps = [s for name, s in ctx.plugins.by_plugin("demo_steps") if name in ("visits", "crf")]
+        for period in ("run_in", "treatment"):
+            save_draft(ctx, "period", period, {"label": period, "kind": period})
         for step in steps:
             step.design(ctx)
         publish(ctx, "The example")
-        ctx.db.run("update participants set status = 'completed'")
+        ctx.db.run("update participants set status = 'completed', enrolled_on = '2024-03-01'")
         for step in filter(lambda step: step.data, steps):
             step.data(ctx, Random(1))
     rows = project.dictionary()

@@ -1,8 +1,9 @@
 """One's studies, and making a new one."""
 
-from flask import Blueprint, redirect, render_template, url_for
+from flask import Blueprint, redirect, render_template, request, url_for
 from flask.typing import ResponseReturnValue
 
+from trialbook.design.starters import BLANK, list_starters
 from trialbook.errors import Forbidden
 from trialbook.studies import access, lifecycle
 from trialbook.web.access import context, signed_in
@@ -29,11 +30,25 @@ def new_study() -> ResponseReturnValue:
     organizations = lifecycle.organizations_open_to(ctx)
     if not organizations:
         raise Forbidden("You may not create studies. Ask an administrator.")
+    starters = list_starters(ctx)
+    starter = starters.get(request.values.get("template", BLANK if request.form else ""))
+    if starter is None:
+        return render_template("core/studies/templates.html", starters=starters.values())
     plugins = ctx.platform.registry.installed
-    order = ["title", "slug", "organization", "prefix", "target_size", "time_zone", "plugins"]
+    order = [
+        "title",
+        "slug",
+        "organization",
+        "prefix",
+        "target_size",
+        "time_zone",
+        "plugins",
+        "shares_design",
+        "template",
+    ]
     form = PageForm(
         lifecycle.NewStudySchema(only=order),
-        {"plugins": lifecycle.recommended_plugins(ctx)},
+        {"plugins": starter.plugins, "template": starter.name},
         {
             "organization": [(each.slug, each.name) for each in organizations],
             "plugins": [
@@ -45,8 +60,8 @@ def new_study() -> ResponseReturnValue:
     if form.submit(lambda data: lifecycle.create_study(ctx, data)):
         return redirect(f"{form.result.study.address}/")
     return form.render(
-        "New study",
+        f"New study: {starter.label}",
         "Create study",
-        intro="You become its principal investigator, and can add others.",
-        cancel=url_for(".index"),
+        intro="Step 2 of 2. The plugins that this template uses are ticked. You become the principal investigator, and can add others.",
+        cancel=url_for(".new_study"),
     )

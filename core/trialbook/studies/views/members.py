@@ -1,15 +1,17 @@
 """Members."""
 
-from flask import Blueprint, flash, redirect, render_template, request, url_for
+from flask import Blueprint, redirect, render_template, request, url_for
 from flask.typing import ResponseReturnValue
 
 from trialbook.accounts.admin_views import show_link
+from trialbook.controls import Choices
 from trialbook.studies import members
-from trialbook.studies.roles import list_roles
+from trialbook.studies.roles import role_options
 from trialbook.studies.sites import list_sites
 from trialbook.validation import ReasonSchema
 from trialbook.web.access import requires, study_context
-from trialbook.web.forms import Choices, PageForm
+from trialbook.web.forms import PageForm
+from trialbook.web.language import flash
 
 blueprint = Blueprint("members", __name__, url_prefix="/members")
 
@@ -17,7 +19,7 @@ blueprint = Blueprint("members", __name__, url_prefix="/members")
 def _choices() -> dict[str, Choices]:
     ctx = study_context()
     return {
-        "role": [(role.name, role.label) for role in list_roles(ctx)],
+        "role": role_options(ctx),
         "sites": [(site.code, site.name) for site in list_sites(ctx)],
     }
 

@@ -3,15 +3,19 @@
 from collections.abc import Callable, Mapping
 from typing import Any
 
-from flask import Blueprint, flash, redirect, render_template, request, url_for
+from flask import Blueprint, redirect, render_template, request, url_for
 from flask.typing import ResponseReturnValue
 
 from trialbook.context import StudyContext
-from trialbook.studies import participants
+from trialbook.design.releases import release_design, working_design
+from trialbook.design.translations import design_languages
+from trialbook.languages import language_name
+from trialbook.studies import admission, enrolment, participants
 from trialbook.studies.sites import list_sites
 from trialbook.validation import ReasonSchema
 from trialbook.web.access import requires, study_context
 from trialbook.web.forms import PageForm
+from trialbook.web.language import flash
 from trialbook.web.paging import Page
 from trialbook.web.templating import render_slots
 
@@ -42,13 +46,24 @@ def index() -> str:
     )
 
 
+def _choices(ctx: StudyContext, release_id: int | None) -> dict[str, list[tuple[str, str]]]:
+    languages = design_languages(release_design(ctx, release_id))
+    return {
+        "site": [(site.code, site.name) for site in list_sites(ctx)],
+        "arm": list(admission.open_arms(ctx, release_id).items()),
+        "language": [(code, language_name(code)) for code in languages] if languages[1:] else [],
+    }
+
+
 @blueprint.route("/new", methods=["GET", "POST"])
 @requires("participants.enrol")
 def new() -> ResponseReturnValue:
     ctx = study_context()
-    sites = [(site.code, site.name) for site in list_sites(ctx) if site.active]
-    form = PageForm(participants.NewParticipantSchema(), choices={"site": sites})
-    if form.submit(lambda data: participants.add_participant(ctx, data)):
+    choices = _choices(ctx, working_design(ctx).release_id)
+    choices["site"] = [(site.code, site.name) for site in list_sites(ctx) if site.active]
+    unused = [name for name in ("arm", "language") if not choices[name]]
+    form = PageForm(enrolment.NewParticipantSchema(exclude=unused), choices=choices)
+    if form.submit(lambda data: enrolment.add_participant(ctx, data)):
         flash(f"{form.result.number} is added.")
         return redirect(url_for(".show", participant_id=form.result.id))
     return form.render("Add a participant", "Add participant", cancel=url_for(".index"))
@@ -62,6 +77,7 @@ def show(participant_id: int) -> str:
     return render_template(
         "core/studies/participant.html",
         participant=participant,
+        arm=admission.arm_labels(ctx).get(participant.arm) if participant.arm else None,
         panels=render_slots(ctx, "participant", participant),
     )
 
@@ -72,9 +88,24 @@ def edit(participant_id: int) -> ResponseReturnValue:
     ctx = study_context()
     participant = participants.get_participant(ctx, participant_id)
     page = url_for(".show", participant_id=participant_id)
-    sites = [(site.code, site.name) for site in list_sites(ctx)]
-    form = PageForm(participants.ParticipantChangeSchema(), vars(participant), {"site": sites})
-    if form.submit(lambda data: participants.change_participant(ctx, participant_id, data)):
+    choices = _choices(ctx, participant.release_id)
+    # What they have stays on offer, even if the design has dropped it.
+    for name, label in (
+        ("arm", participant.arm),
+        ("language", language_name(participant.language or "en")),
+    ):
+        if (own := getattr(participant, name)) and choices[name] and own not in dict(choices[name]):
+            choices[name].append((own, label))
+    unused = [name for name in ("arm", "language") if not choices[name]]
+    if (
+        participant.enrolled
+        or not ctx.can("participants.waive")
+        or not admission.obstacles(ctx, participant)
+    ):
+        unused.append("waive")
+    initial = vars(participant) | {"status": request.args.get("status", participant.status)}
+    form = PageForm(enrolment.ParticipantChangeSchema(exclude=unused), initial, choices)
+    if form.submit(lambda data: enrolment.change_participant(ctx, participant_id, data)):
         flash(f"{participant.number} is saved.")
         return redirect(page)
     form.carry(revision=participant.revision)
@@ -88,14 +119,14 @@ def remove(participant_id: int) -> ResponseReturnValue:
         "For a record made by mistake. It leaves lists and exports, and can be restored. "
         "For someone who left the study, change the status to withdrawn instead."
     )
-    return _with_reason(participant_id, participants.remove_participant, "Remove", intro)
+    return _with_reason(participant_id, enrolment.remove_participant, "Remove", intro)
 
 
 @blueprint.route("/<int:participant_id>/restore", methods=["GET", "POST"])
 @requires("participants.remove")
 def restore(participant_id: int) -> ResponseReturnValue:
     intro = "The participant and their data return to lists and exports."
-    return _with_reason(participant_id, participants.restore_participant, "Restore", intro)
+    return _with_reason(participant_id, enrolment.restore_participant, "Restore", intro)
 
 
 def _with_reason(

@@ -1,11 +1,13 @@
 """Roles."""
 
-from flask import Blueprint, flash, redirect, render_template, url_for
+from flask import Blueprint, redirect, render_template, url_for
 from flask.typing import ResponseReturnValue
 
+from trialbook.controls import Choices
 from trialbook.studies import roles
 from trialbook.web.access import requires, study_context
-from trialbook.web.forms import Choices, PageForm
+from trialbook.web.forms import PageForm
+from trialbook.web.language import flash
 
 blueprint = Blueprint("roles", __name__, url_prefix="/roles")
 

@@ -1,11 +1,14 @@
 """Sites."""
 
-from flask import Blueprint, flash, redirect, render_template, url_for
+from flask import Blueprint, redirect, render_template, url_for
 from flask.typing import ResponseReturnValue
+from marshmallow import Schema
 
-from trialbook.studies import sites
+from trialbook.studies import admission, sites
+from trialbook.validation import Text
 from trialbook.web.access import requires, study_context
 from trialbook.web.forms import PageForm
+from trialbook.web.language import flash
 
 blueprint = Blueprint("sites", __name__, url_prefix="/sites")
 
@@ -13,7 +16,11 @@ blueprint = Blueprint("sites", __name__, url_prefix="/sites")
 @blueprint.get("")
 @requires("study.manage")
 def index() -> str:
-    return render_template("core/studies/sites.html", sites=sites.list_sites(study_context()))
+    ctx = study_context()
+    everywhere = sites.list_sites(ctx)
+    clustered = any(admission.open_arms(ctx, site.release_id, of_sites=True) for site in everywhere)
+    arms = admission.arm_labels(ctx) if clustered else {}
+    return render_template("core/studies/sites.html", sites=everywhere, arms=arms)
 
 
 @blueprint.route("/new", methods=["GET", "POST"])
@@ -32,6 +39,25 @@ def edit(site_id: int) -> ResponseReturnValue:
     site = sites.get_site(study_context(), site_id)
     form = PageForm(sites.SiteSchema(), vars(site))
     if form.submit(lambda data: sites.update_site(study_context(), site_id, data)):
+        flash("The site is saved.")
+        return redirect(url_for(".index"))
+    return form.render(site.name, "Save", cancel=url_for(".index"))
+
+
+class _ArmSchema(Schema):
+    arm = Text(
+        "Arm", "Participants who are enrolled at this site join it.", metadata={"empty": "None yet"}
+    )
+
+
+@blueprint.route("/<int:site_id>/arm", methods=["GET", "POST"])
+@requires("study.manage")
+def arm(site_id: int) -> ResponseReturnValue:
+    ctx = study_context()
+    site = sites.get_site(ctx, site_id)
+    arms = admission.open_arms(ctx, site.release_id, of_sites=True)
+    form = PageForm(_ArmSchema(), vars(site), {"arm": arms.items()})
+    if form.submit(lambda data: admission.set_site_arm(ctx, site_id, data.get("arm", ""))):
         flash("The site is saved.")
         return redirect(url_for(".index"))
     return form.render(site.name, "Save", cancel=url_for(".index"))

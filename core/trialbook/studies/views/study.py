@@ -2,15 +2,16 @@
 
 from collections import Counter
 
-from flask import Blueprint, flash, redirect, render_template, url_for
+from flask import Blueprint, redirect, render_template, url_for
 from flask.typing import ResponseReturnValue
 
-from trialbook.design.releases import list_releases
 from trialbook.studies import lifecycle
+from trialbook.studies.checklist import checklist
 from trialbook.studies.participants import STATUSES, count_participants
 from trialbook.studies.sites import list_sites
 from trialbook.web.access import requires, study_context
 from trialbook.web.forms import PageForm
+from trialbook.web.language import flash
 from trialbook.web.templating import render_slots
 
 blueprint = Blueprint("studies", __name__)
@@ -32,7 +33,9 @@ def home() -> str:
         statuses=[(status, by_status[status]) for status in STATUSES if by_status[status]],
         sites=[(site, everyone[site.id], enrolled[site.id]) for site in list_sites(ctx)],
         enrolled=enrolled.total(),
-        has_design=bool(list_releases(ctx)),
+        tasks=checklist(ctx)
+        if ctx.study.status == "setup" and ctx.can("design.edit") and not ctx.study.practice_of
+        else [],
         panels=render_slots(ctx, "study", ctx.study),
     )
 
@@ -53,7 +56,11 @@ def settings() -> ResponseReturnValue:
 def status() -> ResponseReturnValue:
     ctx = study_context()
     choices = [(name, name.capitalize()) for name in lifecycle.NEXT_STATUSES[ctx.study.status]]
-    form = PageForm(lifecycle.StatusSchema(only=["status", "reason"]), choices={"status": choices})
+    form = PageForm(
+        lifecycle.StatusSchema(only=["status", "reason"]),
+        {"status": choices[0][0]},
+        {"status": choices},
+    )
     if form.submit(lambda data: lifecycle.change_study_status(ctx, data)):
         flash("The status is changed.")
         return redirect(url_for(".home"))

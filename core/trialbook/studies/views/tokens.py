@@ -1,11 +1,12 @@
 """API tokens."""
 
-from flask import Blueprint, flash, redirect, render_template, url_for
+from flask import Blueprint, redirect, render_template, url_for
 from flask.typing import ResponseReturnValue
 
 from trialbook.studies import tokens
 from trialbook.web.access import requires, study_context
 from trialbook.web.forms import PageForm
+from trialbook.web.language import flash
 
 blueprint = Blueprint("tokens", __name__, url_prefix="/tokens")
 

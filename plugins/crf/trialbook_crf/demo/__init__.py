@@ -6,11 +6,20 @@ from pathlib import Path
 from random import Random
 from typing import Any
 
-from trialbook.sdk import Participant, StudyContext, draft_items, list_participants, read_folder
+from trialbook.sdk import (
+    Participant,
+    StudyContext,
+    create_item,
+    draft_items,
+    list_participants,
+    read_folder,
+    read_items,
+)
 from trialbook_crf.entries.records import Address
 from trialbook_crf.entries.saving import save_entry
-from trialbook_visits.api import add_activity
+from trialbook_visits.api import add_activity, timeline_of
 
+_FOLDER = Path(__file__).parent
 _FORMS_BY_VISIT = {
     "screening": ("demographics", "history", "vital_signs"),
     "baseline": ("vital_signs", "wellbeing", "medication"),
@@ -18,20 +27,26 @@ _FORMS_BY_VISIT = {
     "week_12": ("vital_signs", "wellbeing", "end_of_study"),
     "unscheduled": ("vital_signs",),
 }
-_DAYS = {"screening": -7, "baseline": 0, "week_4": 28, "week_12": 84}
-_VISITS_REACHED = {"completed": 4, "on_treatment": 3, "screening": 1, "screen_failure": 1}
 
 
 def add_design(ctx: StudyContext) -> None:
-    draft_items(ctx, read_folder(Path(__file__).parent))
+    draft_items(ctx, {path: data for path, data in read_folder(_FOLDER).items() if "/" in path})
     for visit, forms in _FORMS_BY_VISIT.items():
         for form in forms:
             add_activity(ctx, visit, "form", form)
 
 
 def add_data(ctx: StudyContext, random: Random) -> None:
+    # Only now, since the participants were enrolled before they had any answers.
+    for (kind, name), body in read_items(_FOLDER / "criteria.yaml").items():
+        create_item(ctx, kind, body, name)
     for participant in list_participants(ctx):
-        entries = list(_Person(participant, ctx.study.today(), random).entries())
+        days = {
+            each.visit.name: each.record.day
+            for each in timeline_of(ctx, participant)
+            if each.record.day
+        }
+        entries = list(_Person(participant, days, random).entries())
         for index, (address, answers) in enumerate(entries):
             unfinished = index == len(entries) - 1 and participant.status != "completed"
             status = "draft" if unfinished and random.random() < 0.4 else "complete"
@@ -47,24 +62,28 @@ def add_data(ctx: StudyContext, random: Random) -> None:
 
 
 class _Person:
-    def __init__(self, participant: Participant, today: date, random: Random) -> None:
+    def __init__(self, participant: Participant, days: dict[str, date], random: Random) -> None:
         self._participant, self._random = participant, random
-        self._visits = list(_DAYS)[: _VISITS_REACHED.get(participant.status, 2)]
-        self._start = today - timedelta(_DAYS[self._visits[-1]] + random.randint(1, 25))
+        self._days, self._start = days, participant.enrolled_on or participant.today()
         self._sex = random.choice(["female", "male"])
         self._height = round(random.gauss(163 if self._sex == "female" else 176, 6))
         self._weight = random.gauss(28, 3) * (self._height / 100) ** 2
-        self._systolic = 126.0 if participant.status == "screen_failure" else random.gauss(154, 7)
+        self._systolic = 126.0 if participant.status == "screen_failure" else random.gauss(156, 5)
 
     def entries(self) -> Iterator[tuple[Address, dict[str, Any]]]:
-        for visit in self._visits:
-            day = self._start + timedelta(_DAYS[visit])
+        for visit, day in self._days.items():
             for form in _FORMS_BY_VISIT[visit]:
                 yield Address(self._participant.id, visit, form), getattr(self, f"_{form}")(day)
 
     def _demographics(self, day: date) -> dict[str, Any]:
-        born = day - timedelta(self._random.randint(42 * 365, 78 * 365))
+        born = day - timedelta(
+            self._random.choice([*range(42, 54), *range(56, 78)]) * 365
+            + self._random.randint(30, 300)
+        )
         return {
+            "could_be_pregnant": "no"
+            if self._sex == "female" and (day - born).days < 54 * 365
+            else None,
             "consent_date": str(day),
             "birth_date": str(born),
             "sex": self._sex,

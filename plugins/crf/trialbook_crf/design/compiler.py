@@ -5,10 +5,10 @@ from collections.abc import Mapping
 from graphlib import CycleError, TopologicalSorter
 from typing import Any
 
-from trialbook.sdk import Design
+from trialbook.sdk import Design, Item
 from trialbook.sdk.logic import Expression, LogicError, Reference, parse
 from trialbook_crf.design import checks
-from trialbook_crf.design.model import Check, DesignFault, Form, Node, StudyForms, Target
+from trialbook_crf.design.model import Check, Criterion, DesignFault, Form, Node, StudyForms, Target
 from trialbook_crf.design.references import STATUS, UnknownReference, resolve
 from trialbook_crf.design.schemas import SECTION, shared
 from trialbook_hookspecs import Field, InvalidValue
@@ -41,8 +41,23 @@ class _Compiler:
                 self._rule(form, rule, f"rules.{index}")
         for node in self._ordered():
             self._study.forms[node.form].order.append(node)
+        for item in self._study.design.of_type("criterion"):
+            self._criterion(item)
         _mark_identifying(self._study)
         return self._study
+
+    def _criterion(self, item: Item) -> None:
+        try:
+            expression = parse(item.body["expression"])
+            targets = {each.key: resolve(self._study, each) for each in expression.references}
+        except (LogicError, UnknownReference) as error:
+            self._study.faults.append(
+                DesignFault(f"criterion {item.name}", error.args[0], item.key, "expression")
+            )
+        else:
+            self._study.criteria.append(
+                Criterion(item.name, item.body["label"], item.body["kind"], expression, targets)
+            )
 
     def _fault(self, form: str, node: Node | None, slot: str, message: str) -> None:
         fault = DesignFault.at(form, node.name if node else "", slot, message)
@@ -99,7 +114,7 @@ class _Compiler:
             try:
                 source, message = checks.failure(check, node.name, node.column_type)
             except checks.FaultyLimit as error:
-                self._fault(form.name, node, f"checks.{index}", str(error))
+                self._fault(form.name, node, f"checks.{index}", error.args[0])
                 continue
             if fails := self._logic(form, node, f"checks.{index}", source, needed=False):
                 node.checks.append(Check(fails, check.get("severity") != "soft", message))
@@ -144,13 +159,15 @@ class _Compiler:
             expression = parse(source)
             targets = {each: resolve(self._study, each) for each in expression.references}
         except (LogicError, UnknownReference) as error:
-            self._fault(form.name, node, slot, str(error))
+            self._fault(form.name, node, slot, error.args[0])
             return None
         for reference, target in targets.items():
             form.targets[reference.key] = target
             if target.form is None:
                 form.watches.add(reference.key)
             elif target.form is not form or reference.visit or reference.instance:
+                if any(visit.arms for visit in self._study.schedule.visits.values()):
+                    form.watches.add("@arm")  # it decides which visit is read
                 form.watches.add(
                     target.node.name if target.node else f"{target.form.name}.{STATUS}"
                 )

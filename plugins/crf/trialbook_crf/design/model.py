@@ -12,12 +12,12 @@ from typing import Any
 
 from trialbook.sdk import Design, Item, plain_text
 from trialbook.sdk.logic import Expression
-from trialbook_hookspecs import ColumnType, Field, FieldType, Problem
+from trialbook_hookspecs import ColumnType, Field, FieldType, ItemProblem
 from trialbook_visits.api import Schedule
 
 
 @dataclass(frozen=True)
-class DesignFault(Problem):
+class DesignFault(ItemProblem):
     form: str = ""
     #: The field or section; empty for the form itself.
     item: str = ""
@@ -29,7 +29,9 @@ class DesignFault(Problem):
         kind, _, index = slot.partition(".")
         part = f"{kind[:-1]} {int(index) + 1}" if index else slot
         where = [f"form {form}", f"field {item}" if item and kind != "rules" else "", part]
-        return cls(", ".join(filter(None, where)), message, form, item, slot)
+        control = "settings.expression" if slot == "calculation" else slot
+        path = f"field.{item}.{control}" if item and kind != "rules" else control
+        return cls(", ".join(filter(None, where)), message, ("form", form), path, form, item, slot)
 
 
 @dataclass(frozen=True)
@@ -63,6 +65,19 @@ class Node:
     default_from: Expression | None = None
     checks: list[Check] = field(default_factory=list)
     is_identifying: bool = False
+    #: What `meanings` has worked out about other versions of it.
+    relocations: dict[Node, Mapping[str, str]] = field(default_factory=dict)
+
+    @cached_property
+    def codes(self) -> Mapping[str, str] | None:
+        return self.type.codes(self.spec) if self.type else None
+
+    @cached_property
+    def retired_codes(self) -> frozenset[str]:
+        choices = self.spec.settings.get("choices", ()) if self.codes else ()
+        return frozenset(
+            each["code"] for each in choices if isinstance(each, dict) and each.get("retired")
+        )
 
     @cached_property
     def label(self) -> str:
@@ -155,6 +170,15 @@ class Form:
         return node if node and len(rows) == len(node.within) and node.path(rows) == path else None
 
 
+@dataclass(frozen=True, eq=False, repr=False)
+class Criterion:
+    name: str
+    label: str
+    kind: str
+    expression: Expression
+    targets: Mapping[str, Target]
+
+
 @dataclass(eq=False, repr=False)
 class StudyForms:
     design: Design
@@ -163,8 +187,18 @@ class StudyForms:
     forms: dict[str, Form] = field(default_factory=dict)
     #: A field's name is unique in the study.
     fields: dict[str, Node] = field(default_factory=dict)
+    criteria: list[Criterion] = field(default_factory=list)
     faults: list[DesignFault] = field(default_factory=list)
     _options: dict[str, Mapping[str, str]] = field(default_factory=dict)
+
+    def expressions(self) -> Iterator[tuple[str, Expression, Mapping[str, Target]]]:
+        """All of its logic, each with the name of what has it."""
+        for form in self.forms.values():
+            yield from ((form.name, check.fails, form.targets) for check in form.checks)
+            for node in form.nodes.values():
+                values = (value for _, value in node.calculations)
+                yield from ((node.name, each, form.targets) for each in (*node.conditions, *values))
+        yield from ((each.name, each.expression, each.targets) for each in self.criteria)
 
     def options(self, name: str) -> Mapping[str, str] | None:
         if name not in self._options and (item := self.design.get("option_list", name)):

@@ -3,7 +3,7 @@
 from trialbook.sdk.logic import Reference
 from trialbook_crf.design.model import StudyForms, Target
 
-VARIABLES = ("@participant", "@site", "@visit", "@visit_instance", "@instance")
+VARIABLES = ("@participant", "@site", "@arm", "@visit", "@visit_instance", "@instance")
 RELATIVE_VISITS = ("@current", "@previous", "@next")
 STATUS = "@status"
 MISSING = "@missing"

@@ -6,9 +6,19 @@ from typing import Any
 
 from marshmallow import Schema, ValidationError, fields, validate, validates_schema
 
-from trialbook.sdk import NAME, Annotations, Invalid, StudyContext, Text, load
+from trialbook.sdk import (
+    NAME,
+    Annotations,
+    Invalid,
+    StudyContext,
+    Text,
+    load,
+    one_of,
+    position_field,
+    role_options,
+)
 from trialbook_crf.types.choices import ChoiceList
-from trialbook_hookspecs import Problem
+from trialbook_hookspecs import ItemProblem
 
 SECTION = "section"
 MOST_ROWS = 500
@@ -18,7 +28,40 @@ _CHECK_NEEDS = {
     "pattern": {"pattern"},
     "expression": {"expression"},
 }
-_ACTIONS = ("show", "hide", "require", "disable", "calculate", "reject", "warn")
+_CHECKS = {"range": "Range", "length": "Length", "pattern": "Pattern", "expression": "A condition"}
+_SEVERITIES = {"hard": "Refuse to save", "soft": "Warn, and flag the answer"}
+_ACTIONS = {
+    "show": "Show fields",
+    "hide": "Hide fields",
+    "require": "Require fields",
+    "disable": "Disable fields",
+    "calculate": "Calculate fields",
+    "reject": "Refuse to save",
+    "warn": "Warn",
+}
+ROLES = {
+    "primary_endpoint": "Primary endpoint",
+    "secondary_endpoint": "Secondary endpoint",
+    "exploratory_endpoint": "Exploratory endpoint",
+    "safety": "Safety",
+    "demographic": "Demographic",
+    "eligibility": "Eligibility",
+    "covariate": "Covariate",
+    "exposure": "Treatment or exposure",
+    "administrative": "Administrative",
+}
+
+
+def _about(label: str, hint: str = "", **more: Any) -> dict[str, Any]:
+    return {"label": label, "description": hint, **more}
+
+
+def _wording(label: str, hint: str = "", **more: Any) -> dict[str, Any]:
+    return _about(label, hint, translatable=True, **more)
+
+
+def _missing_codes(hint: str) -> ChoiceList:
+    return ChoiceList("Missing-data codes", hint, metadata={"folded": True})
 
 
 class SettingsSchema(Schema):
@@ -48,13 +91,27 @@ class _Default(fields.Field[Any]):
 
 
 class _CheckSchema(Schema):
-    type = fields.String(required=True, validate=validate.OneOf(_CHECK_NEEDS))
-    min = _Literal()
-    max = _Literal()
-    pattern = fields.String()
-    expression = fields.String()
-    severity = fields.String(validate=validate.OneOf(("hard", "soft")))
-    message = fields.String()
+    type = one_of("Kind of check", _CHECKS, required=True)
+    min = _Literal(metadata=_about("Minimum", shown_when={"type": ["range", "length"]}))
+    max = _Literal(
+        metadata=_about(
+            "Maximum",
+            "A value, or an expression such as today().",
+            shown_when={"type": ["range", "length"]},
+        )
+    )
+    pattern = fields.String(
+        metadata=_about(
+            "Pattern",
+            "A regular expression for the whole answer.",
+            shown_when={"type": ["pattern"]},
+        )
+    )
+    expression = fields.String(
+        metadata=_about("Must hold", widget="condition", shown_when={"type": ["expression"]})
+    )
+    severity = one_of("If it fails", _SEVERITIES, metadata={"shown_default": "hard"})
+    message = fields.String(metadata=_wording("Message", "Leave empty for a standard one."))
 
     @validates_schema
     def _fits_its_type(self, data: Mapping[str, Any], **_: Any) -> None:
@@ -71,31 +128,50 @@ class _InactiveSchema(Schema):
 
 
 class _ItemSchema(Schema):
-    name = fields.String(required=True, validate=NAME)
-    type = fields.String(required=True)
-    label = fields.String(load_default="")
-    help = fields.String()
-    show_if = fields.String()
+    name = fields.String(required=True, validate=NAME, metadata={"widget": "hidden"})
+    type = fields.String(required=True, metadata={"widget": "hidden"})
+    label = fields.String(load_default="", metadata=_wording("Label", widget="textarea"))
+    help = fields.String(metadata=_wording("Help"))
+    show_if = fields.String(metadata=_about("Show only if", widget="condition"))
     annotations = Annotations()
-    inactive_logic = fields.List(fields.Nested(_InactiveSchema))
+    inactive_logic = fields.List(fields.Nested(_InactiveSchema), metadata={"widget": "hidden"})
 
 
-class _FieldSchema(_ItemSchema):
-    settings = fields.Dict()
-    unit = fields.String()
-    default = _Default()
-    default_from = fields.String()
-    identifier = fields.Boolean()
-    required = fields.Boolean()
-    read_only = fields.Boolean()
-    concealed = fields.Boolean()
-    missing_codes = ChoiceList()
-    checks = fields.List(fields.Nested(_CheckSchema))
+class FieldSchema(_ItemSchema):
+    settings = fields.Dict(metadata={"widget": "hidden"})
+    required = fields.Boolean(metadata=_about("Required"))
+    unit = fields.String(metadata=_wording("Unit"))
+    checks = fields.List(fields.Nested(_CheckSchema), metadata=_about("Checks"))
+    role = one_of("Role in the study", ROLES)
+    identifier = fields.Boolean(
+        metadata=_about(
+            "Identifies the participant", "It is withheld from statisticians.", folded=True
+        )
+    )
+    default = _Default(metadata=_about("Default answer", folded=True))
+    default_from = fields.String(
+        metadata=_about("Default from an expression", widget="expression", folded=True)
+    )
+    read_only = fields.Boolean(metadata=_about("Read only", folded=True))
+    concealed = fields.Boolean(metadata=_about("Never shown", folded=True))
+    missing_codes = _missing_codes("Reasons that can stand in place of an answer.")
+    clinical_notes = fields.String(
+        metadata=_about(
+            "Clinical notes", "For those who read the design.", widget="textarea", folded=True
+        )
+    )
+    regulatory_notes = fields.String(
+        metadata=_about("Regulatory notes", widget="textarea", folded=True)
+    )
 
 
 class _RepeatSchema(Schema):
-    min = fields.Integer(load_default=0, validate=validate.Range(0, MOST_ROWS))
-    max = fields.Integer(load_default=MOST_ROWS, validate=validate.Range(1, MOST_ROWS))
+    min = fields.Integer(
+        load_default=0, validate=validate.Range(0, MOST_ROWS), metadata=_about("Fewest rows")
+    )
+    max = fields.Integer(
+        load_default=MOST_ROWS, validate=validate.Range(1, MOST_ROWS), metadata=_about("Most rows")
+    )
 
     @validates_schema
     def _ordered(self, data: Mapping[str, int], **_: Any) -> None:
@@ -106,25 +182,32 @@ class _RepeatSchema(Schema):
 class _Item(fields.Field[Any]):
     def _deserialize(self, value: Any, attr: str | None, data: Any, **_: Any) -> Any:
         is_section = isinstance(value, dict) and value.get("type") == SECTION
-        return shared(_SectionSchema if is_section else _FieldSchema).load(value)
+        return shared(SectionSchema if is_section else FieldSchema).load(value)
 
 
-class _SectionSchema(_ItemSchema):
-    repeat = fields.Nested(_RepeatSchema)
-    items = fields.List(_Item(), required=True)
+class SectionSchema(_ItemSchema):
+    repeat = fields.Nested(_RepeatSchema, metadata=_about("Rows", empty="This section repeats"))
+    items = fields.List(_Item(), required=True, metadata={"widget": "hidden"})
 
 
-class _PageSchema(Schema):
-    label = fields.String(load_default="")
-    items = fields.List(_Item(), required=True)
+class PageSchema(Schema):
+    label = fields.String(load_default="", metadata=_wording("Page title"))
+    items = fields.List(_Item(), required=True, metadata={"widget": "hidden"})
 
 
 class _RuleSchema(Schema):
-    action = fields.String(required=True, validate=validate.OneOf(_ACTIONS))
-    when = fields.String(load_default="true")
-    targets = fields.List(fields.String(), load_default=list)
-    value = fields.String()
-    message = fields.String()
+    action = one_of("Action", _ACTIONS, required=True)
+    when = fields.String(
+        load_default="true",
+        metadata=_about("When", "With no condition, always.", widget="condition", shown_default=""),
+    )
+    targets = fields.List(
+        fields.String(), load_default=list, metadata=_about("Fields", widget="checkboxes")
+    )
+    value = fields.String(
+        metadata=_about("Value", widget="expression", shown_when={"action": ["calculate"]})
+    )
+    message = fields.String(metadata=_wording("Message", shown_when={"action": ["reject", "warn"]}))
 
     @validates_schema
     def _fits_its_action(self, data: Mapping[str, Any], **_: Any) -> None:
@@ -136,20 +219,33 @@ class _RuleSchema(Schema):
 
 
 class FormSchema(Schema):
-    label = Text("Name", required=True, longest=300)
-    position = fields.Integer(load_default=0)
-    help = fields.String()
-    repeats = fields.Boolean()
-    roles = fields.List(fields.String())
-    missing_codes = ChoiceList()
+    label = Text("Name of the form", required=True, longest=300, metadata={"translatable": True})
+    position = position_field()
+    help = fields.String(metadata=_wording("Introduction", widget="textarea"))
+    repeats = fields.Boolean(metadata=_about("Can be filled in several times at one visit"))
+    roles = fields.List(
+        fields.String(),
+        metadata=_about(
+            "Only for these roles",
+            "With none ticked, every role that may read forms.",
+            options=role_options,
+            folded=True,
+        ),
+    )
+    missing_codes = _missing_codes("For the fields that have none of their own.")
     annotations = Annotations()
-    pages = fields.List(fields.Nested(_PageSchema), required=True, validate=validate.Length(min=1))
-    rules = fields.List(fields.Nested(_RuleSchema))
+    pages = fields.List(
+        fields.Nested(PageSchema),
+        required=True,
+        validate=validate.Length(min=1),
+        metadata={"widget": "hidden"},
+    )
+    rules = fields.List(fields.Nested(_RuleSchema), metadata=_about("Rules"))
 
 
 class OptionListSchema(Schema):
     label = Text("Name", required=True)
-    options = ChoiceList(required=True)
+    options = ChoiceList("Entries", required=True)
 
 
 @cache
@@ -175,17 +271,24 @@ def clean_form(ctx: StudyContext, body: dict[str, Any]) -> dict[str, Any]:
     types = ctx.plugins.named("field_types")
     problems = []
     for item in walk_items(body):
-        where = f"field {item['name']}"
+        where, path = f"field {item['name']}", f"field.{item['name']}"
         if item["type"] == SECTION:
             continue
         if item["type"] not in types:
-            problems.append(Problem(where, f"No enabled plugin offers the type “{item['type']}”."))
+            problems.append(
+                ItemProblem(
+                    where, f"No enabled plugin offers the type “{item['type']}”.", path=path
+                )
+            )
             continue
         schema, given = shared(types[item["type"]].settings), item.pop("settings", {})
         try:
             settings = schema.dump(load(schema, given))
         except Invalid as error:
-            problems += [Problem(f"{where}, {p.where}", p.message) for p in error.problems]
+            problems += [
+                ItemProblem(f"{where}, {p.where}", p.message, path=f"{path}.settings.{p.where}")
+                for p in error.problems
+            ]
             continue
         if given:
             item["settings"] = {key: settings[key] for key in given}

@@ -1,5 +1,6 @@
 """Uploads and option searches, which belong to one field of one entry."""
 
+from collections.abc import Callable
 from typing import IO
 
 from trialbook.sdk import (
@@ -9,12 +10,14 @@ from trialbook.sdk import (
     StoredFile,
     StudyContext,
     find_file,
+    get_participant,
     lock_participant,
+    release_design,
     store_file,
 )
-from trialbook_crf.design.model import Node
+from trialbook_crf.design.model import Node, StudyForms, forms_of
 from trialbook_crf.entries.changes import file_owner
-from trialbook_crf.entries.reading import get_entry
+from trialbook_crf.entries.reading import entry_translator, get_entry
 from trialbook_crf.entries.records import Address
 from trialbook_crf.entries.rights import withheld_fields
 from trialbook_hookspecs import InvalidValue
@@ -47,17 +50,30 @@ def readable_file(ctx: StudyContext, address: Address, field: str, file_id: int)
 
 
 def search_options(
-    ctx: StudyContext, address: Address, field: str, query: str
+    ctx: StudyContext, address: Address, field: str, query: str, language: str
+) -> list[dict[str, str]]:
+    name, participant = (
+        _field(ctx, address, field).spec.settings.get("options", ""),
+        get_participant(ctx, address.participant_id),
+    )
+    entry = get_entry(ctx, address)
+    study = forms_of(release_design(ctx, entry.release_id))
+    return matching_options(study, name, query, entry_translator(ctx, participant, entry, language))
+
+
+def matching_options(
+    study: StudyForms, name: str, query: str, translate: Callable[[str], str]
 ) -> list[dict[str, str]]:
     """Entries that hold every word. An exact code or label comes first, then the shortest."""
-    spec = _field(ctx, address, field).spec
-    options = spec.resources.options(spec.settings.get("options", ""))
-    if options is None:
+    item = study.design.get("option_list", name)
+    if item is None:
         raise NotFound("This field has no option list.")
     wanted = query.casefold().strip()
     words = wanted.split()[:10]
     matches = []
-    for code, label in options.items():
+    for code, label in (
+        (o["code"], translate(o["label"])) for o in item.body["options"] if "retired" not in o
+    ):
         text = f"{label} {code}".casefold()
         if all(word in text for word in words):
             exact = wanted in (code.casefold(), label.casefold())

@@ -13,6 +13,7 @@ from trialbook_crf.entries.records import Answers, Entry
 from trialbook_crf.entries.rights import withheld_fields
 from trialbook_hookspecs import InvalidValue, Problem
 
+_WITHHELD_ROW = "You cannot remove a row that holds answers which are withheld from you."
 _ROW_ID = re.compile(r"[A-Za-z0-9]{1,16}")
 
 
@@ -60,10 +61,20 @@ def apply_changes(
         if path in sent or path in codes:
             problems.append(Problem(path, "Its row is not among the rows of its section."))
         elif path.rpartition(".")[2] in withheld:
-            raise Invalid("You cannot remove a row that holds answers which are withheld from you.")
+            raise Invalid(_WITHHELD_ROW)
         for by_path in (values, missing, unparsed):
             by_path.pop(path, None)
-    return without_empty_rows(form, merged), problems
+    removed = tuple(
+        f"{path}.{row}."
+        for path, rows in stored.values.items()
+        if (node := form.node_at(path)) and node.repeat
+        for row in rows
+        if row not in values.get(path, ())
+    )
+    retired = {path: kept for path, kept in stored.retired.items() if not path.startswith(removed)}
+    if any(path.rpartition(".")[2] in withheld for path in stored.retired.keys() - retired.keys()):
+        raise Invalid(_WITHHELD_ROW)
+    return without_empty_rows(form, replace(merged, retired=retired)), problems
 
 
 def without_empty_rows(form: Form, answers: Answers) -> Answers:
@@ -71,9 +82,10 @@ def without_empty_rows(form: Form, answers: Answers) -> Answers:
     if not any(node.repeat for node in form.nodes.values()):
         return answers
     filled: set[str] = set()
-    for path in answers.paths:
+    for path in (*answers.paths, *answers.retired):
         node = form.node_at(path)
-        if node and node.type and node.type.typed_by_user and path not in answers.calculated:
+        is_typed = node and node.type and node.type.typed_by_user and path not in answers.calculated
+        if is_typed or path in answers.retired:
             filled.update(path[: dot.end()] for dot in re.finditer(r"\.", path))
 
     def survives(path: str) -> bool:

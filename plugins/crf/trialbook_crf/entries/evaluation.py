@@ -49,7 +49,7 @@ class Evaluation:
         self._by_rule = set() if calculates else set(given.calculated)
         self._values = dict(given.values)
         self._missing, self._unparsed = dict(given.missing), dict(given.unparsed)
-        self._state = Answers(self._values, self._missing, self._unparsed)
+        self._state = Answers(self._values, self._missing, self._unparsed, retired=given.retired)
         self._shown: dict[str, bool] = {}
         self._settled: set[str] = set()
         self._misfits: list[Finding] = []

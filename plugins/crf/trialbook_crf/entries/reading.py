@@ -1,6 +1,6 @@
 """Entries, as far as the reader may see them."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from typing import Any
 
@@ -11,8 +11,17 @@ from trialbook.sdk import (
     StudyContext,
     get_participant,
     release_design,
+    translator,
+    was_recently_in_force,
 )
-from trialbook_crf.entries.records import AT_ADDRESS, Address, Answers, Entry, select_entries
+from trialbook_crf.entries.records import (
+    AT_ADDRESS,
+    Address,
+    Answers,
+    Entry,
+    select_entries,
+    stream_entries,
+)
 from trialbook_crf.entries.rights import (
     form_versions,
     may_read_form,
@@ -21,16 +30,25 @@ from trialbook_crf.entries.rights import (
 )
 from trialbook_visits.api import schedule_of
 
-_LAST_INSTANCE = 100_000
 
+def open_entry(
+    ctx: StudyContext, participant: Participant, address: Address, opened_under: int | None = None
+) -> Entry:
+    """The whole entry, or a blank one where the site's release allows a new one.
 
-def open_entry(ctx: StudyContext, participant: Participant, address: Address) -> Entry:
-    """The whole entry, or a blank one where the site's release allows a new one."""
+    A form that was opened just before the site adopted a release is finished under its own.
+    """
     if address.form not in form_versions(ctx):
         raise NotFound(f"There is no form called “{address.form}”.")
     require_form(ctx, address.form)
     if found := select_entries(ctx, AT_ADDRESS, **vars(address)):
         return found[0]
+    if (
+        opened_under
+        and opened_under != participant.release_id
+        and was_recently_in_force(ctx, participant.site_id, opened_under)
+    ):
+        participant = replace(participant, release_id=opened_under)
     return Entry(None, address, scheduled_release(ctx, participant, address))
 
 
@@ -39,17 +57,22 @@ def scheduled_release(ctx: StudyContext, participant: Participant, address: Addr
     slot = schedule.slot(address.visit, "form", address.form)
     if slot is None or participant.release_id is None:
         raise NotFound(f"The form “{address.form}” is not part of a visit “{address.visit}”.")
-    for what, instance, repeats in (
-        (
-            f"visit “{address.visit}”",
-            address.visit_instance,
-            schedule.visits[address.visit].repeats,
-        ),
-        (f"form “{address.form}”", address.form_instance, slot.repeats),
+    if not 1 <= address.visit_instance <= schedule.visits[address.visit].maximum:
+        raise NotFound(f"The visit “{address.visit}” has no instance {address.visit_instance}.")
+    if not schedule.allows(
+        address.visit, address.visit_instance, "form", address.form, address.form_instance
     ):
-        if not 1 <= instance <= (_LAST_INSTANCE if repeats else 1):
-            raise NotFound(f"The {what} has no instance {instance}.")
+        raise NotFound(f"The form “{address.form}” has no instance {address.form_instance}.")
     return participant.release_id
+
+
+def entry_translator(
+    ctx: StudyContext, participant: Participant, entry: Entry, language: str
+) -> Callable[[str], str]:
+    """The site's present translations also serve an older entry, wherever its wording is the same."""
+    return translator(
+        language, *(release_design(ctx, r) for r in (participant.release_id, entry.release_id))
+    )
 
 
 def get_entry(ctx: StudyContext, address: Address) -> Entry:
@@ -71,6 +94,10 @@ def as_readable(ctx: StudyContext, entry: Entry) -> Entry:
         answers.hidden,
         allowed(answers.flags),
         answers.calculated,
+        {
+            p: {**kept, "unparsed": WITHHELD} if "unparsed" in kept else kept
+            for p, kept in allowed(answers.retired).items()
+        },
     )
     return replace(entry, answers=visible, annotations={})
 
@@ -82,10 +109,5 @@ def participant_entries(ctx: StudyContext, participant_id: int) -> list[Entry]:
 
 def readable_entries(ctx: StudyContext) -> Iterator[Entry]:
     """A stream of all that the reader may see, in order of participant id."""
-    rows = ctx.db.stream(
-        """select e.* from form_entries e join participants p on p.id = e.participant_id
-           where e.removed_at is null and p.removed_at is null and e.form = any(%(forms)s)
-           order by e.participant_id, e.visit, e.visit_instance, e.form, e.form_instance""",
-        forms=[name for name in form_versions(ctx) if may_read_form(ctx, name)],
-    )
-    return (as_readable(ctx, Entry.from_row(row._asdict())) for row in rows)
+    forms = [name for name in form_versions(ctx) if may_read_form(ctx, name)]
+    return (as_readable(ctx, each) for each in stream_entries(ctx, "e.form = any(%(f)s)", f=forms))

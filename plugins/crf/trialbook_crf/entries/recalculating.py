@@ -1,6 +1,7 @@
 """Keeping the entries that read a changed value up to date."""
 
 from collections import Counter
+from collections.abc import Collection
 from dataclasses import replace
 
 from trialbook.sdk import Participant, Refusal, StudyContext
@@ -18,13 +19,22 @@ def recalculate_dependants(
     if not any(form.watches & changed for each in versions.values() for form in each.values()):
         return
     casebook = Casebook(ctx, participant)
+    stored = dict(casebook.entries)
+    settle(casebook, changed)
+    with ctx.because(f"Recalculated after a change to {cause}"):
+        for address, entry in casebook.entries.items():
+            if entry != stored[address]:
+                write_entry(ctx, participant, entry)
+
+
+def settle(casebook: Casebook, changed: set[str], also: Collection[Address] = ()) -> None:
+    """In memory, run the logic of `also`, and of whatever reads what has changed, until it rests."""
     entries = casebook.entries
-    stored = dict(entries)
     rounds: Counter[Address] = Counter()
-    while changed:
+    while changed or also:
         watched, changed = changed, set()
         for address, entry in entries.items():
-            if not versions[address.form][entry.release_id].watches & watched:
+            if address not in also and not casebook.form_of(entry).watches & watched:
                 continue
             result = Evaluation(Surroundings(casebook, entry), entry.answers)
             flags = flags_from(result.findings(complete=entry.status == "complete"))
@@ -37,7 +47,4 @@ def recalculate_dependants(
                         f"The calculations of the form “{address.form}” feed one another and "
                         "never settle. Nothing was saved; the design needs mending."
                     )
-    with ctx.because(f"Recalculated after a change to {cause}"):
-        for address, entry in entries.items():
-            if entry != stored[address]:
-                write_entry(ctx, participant, entry)
+        also = ()

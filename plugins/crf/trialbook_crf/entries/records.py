@@ -38,6 +38,27 @@ class Answers:
     flags: Mapping[str, list[str]] = field(default_factory=dict)
     #: Fields that people can type into, but whose value a rule supplied.
     calculated: frozenset[str] = frozenset()
+    #: Answers to fields that the entry's version no longer has. Each names the `release` that it
+    #: is read under, and holds a `value`, a `missing` code or `unparsed` text.
+    retired: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
+
+    def retired_parts(self) -> dict[int, "Answers"]:
+        """The retired answers by release, each part with the rows that its answers are in."""
+        parts: dict[int, dict[str, dict[str, Any]]] = {}
+        for path, kept in self.retired.items():
+            part = parts.setdefault(kept["release"], {"value": {}, "missing": {}, "unparsed": {}})
+            for state in part.keys() & kept.keys():
+                part[state][path] = kept[state]
+            steps = path.split(".")
+            for section in (".".join(steps[:end]) for end in range(1, len(steps) - 1, 2)):
+                rows = self.retired.get(section, {}).get("value")
+                part["value"][section] = (
+                    rows if isinstance(rows, list) else self.values.get(section, [])
+                )
+        return {
+            release_id: Answers(part["value"], part["missing"], part["unparsed"])
+            for release_id, part in parts.items()
+        }
 
     def at(self, path: str) -> tuple[Any, str | None, str | None]:
         return self.values.get(path), self.missing.get(path), self.unparsed.get(path)
@@ -76,6 +97,7 @@ class Answers:
             "hidden": sorted(self.hidden),
             "flags": dict(self.flags),
             "calculated": sorted(self.calculated),
+            "retired": dict(self.retired),
         }
 
     @classmethod
@@ -87,6 +109,7 @@ class Answers:
             frozenset(row["hidden"]),
             row["flags"],
             frozenset(row["calculated"]),
+            row["retired"],
         )
 
 
@@ -103,7 +126,7 @@ class Entry:
     #: None, with revision 0, for one that has not been saved yet.
     id: int | None
     address: Address
-    #: The release that it was begun under, and is read and corrected under.
+    #: The release that it is read and corrected under: where it began, unless it has been moved.
     release_id: int
     status: str = "draft"
     #: A draft that its source system had marked as awaiting verification.
@@ -140,13 +163,28 @@ def select_entries(ctx: StudyContext, where: str, **values: Any) -> list[Entry]:
     return [Entry.from_row(row._asdict()) for row in rows]
 
 
+def stream_entries(ctx: StudyContext, where: str, **values: Any) -> Iterator[Entry]:
+    """In order of participant id, without those of removed participants. `where` names them `e`."""
+    rows = ctx.db.stream(
+        f"""select e.* from form_entries e join participants p on p.id = e.participant_id
+            where e.removed_at is null and p.removed_at is null and {where}
+            order by e.participant_id, e.visit, e.visit_instance, e.form, e.form_instance""",
+        **values,
+    )
+    return (Entry.from_row(row._asdict()) for row in rows)
+
+
 AT_ADDRESS = """participant_id = %(participant_id)s and form = %(form)s and visit = %(visit)s
     and visit_instance = %(visit_instance)s and form_instance = %(form_instance)s"""
 
 
 def write_entry(ctx: StudyContext, participant: Participant, entry: Entry) -> None:
     """The caller holds the participant's lock."""
-    columns = entry.answers.columns() | {"status": entry.status, "unverified": entry.unverified}
+    columns = entry.answers.columns() | {
+        "status": entry.status,
+        "unverified": entry.unverified,
+        "release_id": entry.release_id,
+    }
     if entry.id is not None:
         ctx.db.update("form_entries", entry.id, revision=entry.revision + 1, **columns)
         return
@@ -158,7 +196,6 @@ def write_entry(ctx: StudyContext, participant: Participant, entry: Entry) -> No
         "form_entries",
         study_id=ctx.study.id,
         site_id=participant.site_id,
-        release_id=entry.release_id,
         annotations=dict(entry.annotations),
         revision=(last or 0) + 1,
         **vars(entry.address),

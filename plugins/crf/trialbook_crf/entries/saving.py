@@ -30,11 +30,16 @@ from trialbook_crf.entries.records import Address, Answers, Entry, write_entry
 from trialbook_crf.entries.schemas import dump_entry
 from trialbook_crf.entries.surroundings import Casebook, Surroundings
 from trialbook_hookspecs import Event
+from trialbook_visits.api import obstacle_to_starting
 
 
 class SaveSchema(Schema):
     revision = fields.Integer(
         required=True, metadata={"description": "The revision that was read; 0 for a new entry."}
+    )
+    release = fields.Integer(
+        load_default=None,
+        metadata={"description": "As it was read. It guards against an amendment in between."},
     )
     status = fields.String(
         validate=validate.OneOf(("draft", "complete")),
@@ -65,7 +70,11 @@ def save_entry(ctx: StudyContext, address: Address, data: Mapping[str, Any]) -> 
     """Gives the entry as stored. The server's logic decides, whatever the browser showed."""
     ctx.require("forms.enter")
     request = load(SaveSchema(), data)
-    participant, before = _begin(ctx, address, request["revision"])
+    participant, before = _begin(ctx, address, request["revision"], request["release"])
+    if before.id is None and (
+        obstacle := obstacle_to_starting(ctx, participant, address.visit, address.visit_instance)
+    ):
+        raise Refusal(obstacle)
     status = request.get("status", before.status)
     around = Surroundings(Casebook(ctx, participant), before)
     proposal = Proposal(ctx, around, before, request["answers"], request["missing"])
@@ -109,10 +118,12 @@ def remove_entry(ctx: StudyContext, address: Address, data: Mapping[str, Any]) -
     recalculate_dependants(ctx, participant, form.label, {*form.nodes, f"{form.name}.{STATUS}"})
 
 
-def _begin(ctx: StudyContext, address: Address, revision: int) -> tuple[Participant, Entry]:
+def _begin(
+    ctx: StudyContext, address: Address, revision: int, release_id: int | None = None
+) -> tuple[Participant, Entry]:
     participant = lock_participant(ctx, address.participant_id)
-    entry = open_entry(ctx, participant, address)
-    if entry.revision != revision:
+    entry = open_entry(ctx, participant, address, release_id)
+    if entry.revision != revision or release_id not in (None, entry.release_id):
         raise Stale(
             "This form was changed since you opened it. Nothing was saved.",
             details={"current": dump_entry(ctx, as_readable(ctx, entry))},

@@ -15,6 +15,10 @@ class EntrySchema(Schema):
     form = fields.String()
     form_instance = fields.Integer()
     form_version = fields.Integer()
+    release = fields.Integer(metadata={"description": "Send it back with a save."})
+    retired = fields.Dict(
+        metadata={"description": "Answers to fields that its version no longer has."}
+    )
     status = fields.String(metadata={"description": "not_started, draft or complete"})
     unverified = fields.Boolean()
     revision = fields.Integer()
@@ -37,6 +41,7 @@ def dump_entry(ctx: StudyContext, entry: Entry) -> dict[str, Any]:
         "form_instance": address.form_instance,
         "form_version": entry.form(ctx).item.number,
         "status": entry.status if entry.id else "not_started",
+        "release": entry.release_id,
         "unverified": entry.unverified,
         "revision": entry.revision,
         "withheld": sorted(withheld_fields(ctx, address.form)),

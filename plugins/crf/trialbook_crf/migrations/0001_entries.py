@@ -27,6 +27,7 @@ def upgrade() -> None:
             hidden text[] not null,
             flags jsonb not null,
             calculated text[] not null,
+            retired jsonb not null,
             annotations jsonb not null default '{}',
             revision integer not null,
             removed_at timestamptz,

@@ -111,7 +111,7 @@ export async function reconcile(form, current) {
   const kept = [...mine].filter((path) => !takeTheirs.has(path));
   kept.forEach((path) => merged.put(path, form.given.at(path)));
   rescueRows(form, merged, theirs, kept);
-  mergeRows(form, merged);
+  mergeRows(form, merged, Object.keys(current.retired));
   form.rebase(current);
   form.given = merged;
   form.touched = new Set(kept);
@@ -138,13 +138,14 @@ function rescueRows(form, merged, theirs, kept) {
 }
 
 /** A row that either side added or still uses stays. The server drops those left empty. */
-function mergeRows(form, merged) {
+function mergeRows(form, merged, retired) {
   for (const node of form.nodes.values()) {
     for (const rows of node.repeat ? merged.places(node) : []) {
       const path = pathOf(node, rows);
       const ids = new Set([...(merged.values.get(path) ?? []), ...form.rowsOf(path)]);
+      const inUse = [...merged.paths, ...retired];
       merged.put(path, [
-        [...ids].filter((id) => merged.paths.some((inner) => inner.startsWith(`${path}.${id}.`))),
+        [...ids].filter((id) => inUse.some((inner) => inner.startsWith(`${path}.${id}.`))),
       ]);
     }
   }

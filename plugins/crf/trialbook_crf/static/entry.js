@@ -1,36 +1,17 @@
 // The data entry page: its pages, the save bar, and what happens when a save is refused.
-import { element, request } from "../core/client.js";
+import { _, element, request } from "../core/client.js";
 import { confirmErasing, reconcile } from "./dialogs.js";
 import { Form } from "./form.js";
-import { ItemsView } from "./section-view.js";
+import { PagesView } from "./pages-view.js";
 
 const root = document.getElementById("entry");
 const definition = JSON.parse(document.getElementById("entry-definition").textContent);
 const form = await Form.load(definition);
 const uploads = new Set();
 let leaving = false;
-let current = 0;
 
-const pages = definition.pages.map((page, index) => ({
-  view: new ItemsView(form, page.items, []),
-  tab: element(
-    "button",
-    { type: "button", onclick: () => turnTo(index) },
-    page.label || `Page ${index + 1}`,
-  ),
-}));
-const next = element(
-  "button",
-  { type: "button", class: "btn", onclick: () => turnTo(pageAfter(), true) },
-  "Next page",
-);
-const nothing = element(
-  "p",
-  { class: "tb-empty" },
-  "No question on this form applies to this participant at the moment.",
-);
-const formMessages = element("div", { "aria-live": "polite" });
-const outcome = element("div", { class: "crf-outcome", role: "alert" });
+const pages = new PagesView(form);
+const outcome = element("div", { class: "w-100", role: "alert" });
 const reason = element("input", {
   type: "text",
   class: "form-control",
@@ -48,39 +29,9 @@ const buttons = [
   element("button", { type: "button", class: "btn", onclick: () => save("draft") }, "Save draft"),
 ];
 
-const pageAfter = () => pages.findIndex((page, index) => index > current && !page.tab.hidden);
-
 function update() {
-  for (const page of pages) page.tab.hidden = !page.view.update();
-  if (pages[current].tab.hidden)
-    current = Math.max(
-      pages.findIndex((page) => !page.tab.hidden),
-      0,
-    );
-  pages.forEach((page, index) => {
-    page.view.element.hidden = index !== current;
-    page.tab.setAttribute("aria-current", index === current);
-  });
-  nothing.hidden = pages.some((page) => !page.tab.hidden);
-  next.hidden = pageAfter() < 0;
+  pages.update();
   unsaved.hidden = !form.isDirty;
-  const messages = new Map(form.result.findings().map(({ message, hard }) => [message, hard]));
-  formMessages.replaceChildren(
-    ...[...messages].map(([message, hard]) =>
-      element("div", { class: `tb-notice tb-${hard ? "red" : "amber"}` }, message),
-    ),
-  );
-}
-
-function turnTo(index, focus = false) {
-  current = index;
-  update();
-  if (focus) {
-    scrollTo(0, 0);
-    pages[index].view.element
-      .querySelector(".crf-field:not([hidden]) .crf-control :is(input, select, textarea):enabled")
-      ?.focus();
-  }
 }
 
 function say(...content) {
@@ -124,6 +75,24 @@ async function refused(error, status) {
       )
     )
       await save(status, true);
+  } else if (
+    error.code === "stale_revision" &&
+    error.details.current.release !== form.entry.release
+  ) {
+    const unsent = [...form.touched].filter(
+      (path) => form.isChanged(path) && form.nodeAt(path).type,
+    );
+    say(
+      _(
+        "This form now follows another version, so nothing was saved. Open it again and enter your changes there:",
+      ),
+      " ",
+      unsent
+        .map((path) => `${form.labelOf(path)}: ${form.describe(path, form.given.at(path))}`)
+        .join("; "),
+      " ",
+      element("a", { href: location.href, target: "_blank" }, _("Open it in a new tab")),
+    );
   } else if (error.code === "stale_revision") {
     if (!(await reconcile(form, error.details.current))) return;
     reasonBox.hidden = form.entry.status !== "complete";
@@ -148,9 +117,9 @@ function showProblems({ message, problems }) {
     if (form.nodeAt(problem.where))
       form.problems.set(problem.where, [
         ...(form.problems.get(problem.where) ?? []),
-        problem.message,
+        form.worded(problem.message),
       ]);
-    else general.push(problem.message);
+    else general.push(form.worded(problem.message));
   }
   const count = form.problems.size;
   say(
@@ -169,13 +138,7 @@ function showProblems({ message, problems }) {
   const first = [...root.querySelectorAll("[data-field]")].find((field) =>
     form.problems.has(field.dataset.field),
   );
-  if (first) {
-    turnTo(pages.findIndex((page) => page.view.element.contains(first)));
-    first.scrollIntoView({ block: "center" });
-    first
-      .querySelector(":is(input, select, textarea, button):enabled")
-      ?.focus({ preventScroll: true });
-  }
+  if (first) pages.reveal(first);
 }
 
 form.onChange = update;
@@ -188,27 +151,20 @@ addEventListener("beforeunload", (event) => {
 });
 
 reasonBox.hidden = form.entry.status !== "complete";
+Object.assign(pages.element, {
+  dir: root.dataset.direction,
+  lang: definition.language.replace("_", "-"),
+});
 root.append(
-  element(
-    "nav",
-    { class: "crf-tabs", "aria-label": "Pages of this form", hidden: pages.length < 2 },
-    pages.map((page) => page.tab),
-  ),
+  pages.element,
   element(
     "div",
-    { class: "card" },
-    pages.map((page) => page.view.element),
-    nothing,
-  ),
-  formMessages,
-  element(
-    "div",
-    { class: "crf-bar" },
+    { class: "tb-bar" },
     outcome,
     element(
       "div",
       { class: "crf-bar-row" },
-      next,
+      pages.next,
       definition.editable
         ? [reasonBox, ...buttons, unsaved]
         : element("a", { class: "btn", href: definition.done_url }, "Back to the participant"),

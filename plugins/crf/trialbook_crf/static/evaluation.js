@@ -30,8 +30,10 @@ export class Evaluation {
   constructor(form, given, options) {
     Object.assign(this, { form, given, now: form.now() }, options);
     this.filledRows = new Set();
-    for (const path of given.paths) {
-      if (!form.nodeAt(path).typed_by_user || this.wasCalculated(path)) continue;
+    const typed = given.paths.filter(
+      (path) => form.nodeAt(path).typed_by_user && !this.wasCalculated(path),
+    );
+    for (const path of [...typed, ...Object.keys(form.entry.retired)]) {
       for (const dot of path.matchAll(/\./g)) this.filledRows.add(path.slice(0, dot.index));
     }
     this.lapsed = new Set();

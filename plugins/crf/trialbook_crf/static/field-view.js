@@ -1,5 +1,5 @@
 // One field on the page: its label, its type's control, its messages and its history.
-import { element, request } from "../core/client.js";
+import { _, element } from "../core/client.js";
 import { pathOf, same } from "./answers.js";
 
 /** The server has already reduced labels and help to harmless formatting. */
@@ -90,7 +90,6 @@ export class FieldView {
   /** What a field type's module may use. */
   host() {
     const { form, node, path, id } = this;
-    const base = `${form.definition.url}/fields/${node.name}`;
     return {
       id,
       labelling: { "aria-labelledby": `${id}-label`, "aria-describedby": `${id}-notes` },
@@ -111,13 +110,9 @@ export class FieldView {
       pending: (promise) => form.onPending(promise),
       beforeSave: (step) =>
         form.beforeSave.push(() => this.element.isConnected && !this.element.hidden && step()),
-      search: (query) => request(`${base}/options?q=${encodeURIComponent(query)}`),
-      fileUrl: (value) => `${base}/files/${value.id}`,
-      upload: (file, name) => {
-        const body = new FormData();
-        body.append("file", file, name);
-        return request(`${base}/files`, body);
-      },
+      search: (query) => form.transport.search(node, query),
+      fileUrl: (value) => form.transport.fileUrl(node, value),
+      upload: (file, name) => form.transport.upload(node, file, name),
     };
   }
 
@@ -177,7 +172,9 @@ export class FieldView {
   currentMessages(kept, text) {
     const { form, path } = this;
     const flags =
-      form.isChanged(path) || !Object.hasOwn(form.entry.flags, path) ? [] : form.entry.flags[path];
+      form.isChanged(path) || !Object.hasOwn(form.entry.flags, path)
+        ? []
+        : form.entry.flags[path].map((each) => form.worded(each));
     const messages = new Map();
     if (text !== null) messages.set(`Imported as “${text}”, which does not fit this field.`, false);
     if (kept) messages.set("Logic hides this field, but it holds a saved answer.", false);

@@ -1,5 +1,5 @@
 // The state of an open entry: what was stored, what has been typed, and what logic makes of it.
-import { request } from "../core/client.js";
+import { _, request } from "../core/client.js";
 import { Answers, pathOf, same } from "./answers.js";
 import { Evaluation, linkNodes } from "./evaluation.js";
 
@@ -28,6 +28,20 @@ export class Form {
     this.onChange = () => {};
     this.beforeSave = [];
     this.serverResults = definition.server_results;
+    const base = (node) => `${definition.url}/fields/${node.name}`;
+    /** How fields reach the server. A preview has its own. */
+    this.transport = {
+      search: (node, q) =>
+        request(
+          `${base(node)}/options?${new URLSearchParams({ q, language: definition.language })}`,
+        ),
+      fileUrl: (node, value) => `${base(node)}/files/${value.id}`,
+      upload(node, file, name) {
+        const body = new FormData();
+        body.append("file", file, name);
+        return request(`${base(node)}/files`, body);
+      },
+    };
     this.rebase(definition.entry);
     this.given = this.stored.copy();
     this.evaluate();
@@ -155,9 +169,23 @@ export class Form {
     }
     return {
       revision: this.entry.revision,
+      release: this.entry.release,
       answers: Object.fromEntries(answers),
       missing: Object.fromEntries(missing),
     };
+  }
+
+  /** A message from the server, in the language of the page. */
+  worded(message) {
+    const { messages } = this.definition;
+    return Object.hasOwn(messages, message) ? messages[message] : _(message);
+  }
+
+  /** Whether anything has been entered in a row, under this version or an earlier one. */
+  isFilled(row) {
+    return [...this.given.paths, ...Object.keys(this.entry.retired)].some((path) =>
+      path.startsWith(`${row}.`),
+    );
   }
 
   /** An answer in words. */

@@ -93,7 +93,7 @@ class RepeatView {
   }
 
   remove(id) {
-    const filled = this.form.given.paths.some((path) => path.startsWith(`${this.path}.${id}.`));
+    const filled = this.form.isFilled(`${this.path}.${id}`);
     if (filled && !confirm("Remove this row and its answers?")) return;
     this.form.removeRow(this.path, id);
     this.adder.focus();

@@ -2,14 +2,14 @@
 
 import re
 from collections import Counter
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import partial
 from operator import methodcaller
 from typing import Any
 
 from marshmallow import Schema, ValidationError, fields
 
-from trialbook.sdk import plain_text, safe_html
+from trialbook.sdk import items_of, plain_text, safe_html
 from trialbook.sdk.logic import quote
 from trialbook_crf.types.texts import as_text
 from trialbook_hookspecs import Choice, Field, FieldColumn, FieldType, InvalidValue
@@ -23,6 +23,10 @@ class ChoiceList(fields.Field[list[dict[str, Any]]]):
 
     A choice with `retired: true` is no longer offered, but stays valid where it was chosen.
     """
+
+    def __init__(self, label: str, hint: str = "", **options: Any) -> None:
+        notes = {"label": label, "description": hint, "widget": "choices", "translatable": True}
+        super().__init__(metadata=notes | options.pop("metadata", {}), **options)
 
     def _deserialize(
         self, value: Any, attr: str | None, data: Any, **_: Any
@@ -51,21 +55,33 @@ class ChoiceList(fields.Field[list[dict[str, Any]]]):
 
 
 class _ChoiceSettings(Schema):
-    choices = ChoiceList(required=True)
+    choices = ChoiceList("Choices", required=True)
 
 
 class _CheckboxSettings(_ChoiceSettings):
     exclusive = fields.List(
-        fields.String(), load_default=list, metadata={"label": "Codes that stand alone"}
+        fields.String(),
+        load_default=list,
+        metadata={
+            "label": "Codes that stand alone",
+            "description": "Such as the code for “None”. One on each line.",
+        },
     )
 
 
 class _MatrixSettings(_ChoiceSettings):
-    rows = ChoiceList(required=True)
+    rows = ChoiceList("Rows", required=True)
 
 
 class _LookupSettings(Schema):
-    options = fields.String(required=True, metadata={"label": "Option list"})
+    options = fields.String(
+        required=True,
+        metadata={
+            "label": "Option list",
+            "description": "Lists are added on the Design page.",
+            "options": items_of("option_list"),
+        },
+    )
 
 
 def _labels(field: Field, key: str = "choices") -> dict[str, str]:
@@ -94,6 +110,7 @@ def _for_browser(choices: Iterable[Mapping[str, Any]]) -> list[dict[str, Any]]:
 class Radio(FieldType):
     name = "radio"
     label = "One choice"
+    icon = "circle-dot"
     module = "crf/types/choices.js#radio"
     settings = _ChoiceSettings
 
@@ -106,6 +123,9 @@ class Radio(FieldType):
     def browser_settings(self, field: Field) -> Mapping[str, Any]:
         return {**field.settings, "choices": _for_browser(field.settings["choices"])}
 
+    def codes(self, field: Field) -> Mapping[str, str]:
+        return _labels(field)
+
     def columns(self, field: Field) -> Sequence[FieldColumn]:
         return [FieldColumn(choices=_column_choices(field))]
 
@@ -113,24 +133,30 @@ class Radio(FieldType):
 class Dropdown(Radio):
     name = "dropdown"
     label = "Drop-down list"
+    icon = "select"
     module = "crf/types/lists.js#dropdown"
 
 
 class Likert(Radio):
     name = "likert"
     label = "Likert scale"
+    icon = "mood-smile"
     module = "crf/types/choices.js#likert"
 
 
 class Checkbox(Radio):
     name = "checkbox"
     label = "Several choices"
+    icon = "checkbox"
     module = "crf/types/choices.js#checkbox"
     settings = _CheckboxSettings
 
     def parse(self, raw: Any, field: Field) -> list[str]:
         ticked = {_code(each, field) for each in (raw if isinstance(raw, list) else [raw])}
         return [code for code in _labels(field) if code in ticked]
+
+    def recode(self, value: Any, new_code: Callable[[str], str]) -> list[str]:
+        return [new_code(code) for code in value]
 
     def rejections(self, field: Field) -> Iterable[tuple[str, str]]:
         for code in field.settings["exclusive"]:
@@ -165,6 +191,7 @@ class Checkbox(Radio):
 class Matrix(Radio):
     name = "matrix"
     label = "Matrix"
+    icon = "grid-dots"
     module = "crf/types/choices.js#matrix"
     settings = _MatrixSettings
 
@@ -183,6 +210,9 @@ class Matrix(Radio):
 
     def browser_settings(self, field: Field) -> Mapping[str, Any]:
         return {**super().browser_settings(field), "rows": _for_browser(field.settings["rows"])}
+
+    def recode(self, value: Any, new_code: Callable[[str], str]) -> dict[str, str]:
+        return {row: new_code(code) for row, code in value.items()}
 
     def is_complete(self, value: Any, field: Field) -> bool:
         return all(row["code"] in value or row.get("retired") for row in field.settings["rows"])
@@ -206,6 +236,7 @@ class Matrix(Radio):
 class Lookup(FieldType):
     name = "lookup"
     label = "Search in an option list"
+    icon = "list-search"
     module = "crf/types/lists.js#lookup"
     settings = _LookupSettings
 
@@ -216,6 +247,9 @@ class Lookup(FieldType):
 
     def render(self, value: Any, field: Field) -> str:
         return f"{self._options(field).get(value, '')} ({value})".strip()
+
+    def codes(self, field: Field) -> Mapping[str, str]:
+        return self._options(field)
 
     def columns(self, field: Field) -> Sequence[FieldColumn]:
         # A column of labels, since 50,000 value labels would swamp a codebook.

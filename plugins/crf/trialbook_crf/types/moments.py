@@ -44,12 +44,13 @@ class _DateSettings(Schema):
 
 
 class _ClockSettings(Schema):
-    seconds = fields.Boolean(load_default=False)
+    seconds = fields.Boolean(load_default=False, metadata={"label": "With seconds"})
 
 
 class Date(FieldType):
     name = "date"
     label = "Date"
+    icon = "calendar"
     module = "crf/types/moments.js#date"
     settings = _DateSettings
 
@@ -63,6 +64,7 @@ class Date(FieldType):
 class DateTime(FieldType):
     name = "datetime"
     label = "Date and time"
+    icon = "calendar-time"
     module = "crf/types/moments.js#datetime"
     settings = _ClockSettings
 
@@ -77,6 +79,7 @@ class DateTime(FieldType):
 class Time(FieldType):
     name = "time"
     label = "Time"
+    icon = "clock"
     module = "crf/types/moments.js#time"
     settings = _ClockSettings
 

@@ -33,6 +33,7 @@ class _NumberSettings(Schema):
 class Number(FieldType):
     name = "number"
     label = "Number"
+    icon = "decimal"
     module = "crf/types/typed.js#number"
     settings = _NumberSettings
 
@@ -56,6 +57,7 @@ class Number(FieldType):
 class Integer(FieldType):
     name = "integer"
     label = "Whole number"
+    icon = "number-123"
     module = "crf/types/typed.js#integer"
 
     def parse(self, raw: Any, field: Field) -> str:
@@ -69,18 +71,25 @@ class Integer(FieldType):
 
 
 class _SliderSettings(Schema):
-    min = fields.String(load_default="0", validate=_IS_NUMBER)
-    max = fields.String(load_default="100", validate=_IS_NUMBER)
-    step = fields.String(load_default="1", validate=_IS_NUMBER)
+    min = fields.String(load_default="0", validate=_IS_NUMBER, metadata={"label": "Minimum"})
+    max = fields.String(load_default="100", validate=_IS_NUMBER, metadata={"label": "Maximum"})
+    step = fields.String(load_default="1", validate=_IS_NUMBER, metadata={"label": "Step"})
     labels = fields.List(
-        fields.String(), load_default=list, metadata={"label": "Labels, left to right"}
+        fields.String(),
+        load_default=list,
+        metadata={
+            "label": "Labels, left to right",
+            "description": "One on each line.",
+            "translatable": True,
+        },
     )
-    show_value = fields.Boolean(load_default=True)
+    show_value = fields.Boolean(load_default=True, metadata={"label": "Show the number"})
 
 
 class Slider(FieldType):
     name = "slider"
     label = "Slider"
+    icon = "adjustments-horizontal"
     module = "crf/types/slider.js#slider"
     settings = _SliderSettings
 

@@ -6,6 +6,7 @@ from typing import Any
 
 from marshmallow import Schema, fields, validate
 
+from trialbook.sdk import one_of
 from trialbook_crf.types.moments import parse_date
 from trialbook_crf.types.numbers import parse_decimal
 from trialbook_crf.types.texts import as_text
@@ -16,14 +17,23 @@ _RESULTS: dict[str, ColumnType] = {"number": "decimal", "text": "text", "date": 
 
 class _CalculatedSettings(Schema):
     #: Empty if only rules calculate the field, or if imported logic could not be translated.
-    expression = fields.String(load_default="")
-    result = fields.String(load_default="number", validate=validate.OneOf(_RESULTS))
-    decimals = fields.Integer(load_default=None, validate=validate.Range(0, 30))
+    expression = fields.String(
+        load_default="", metadata={"label": "Expression", "widget": "expression"}
+    )
+    result = one_of(
+        "Result", {"number": "Number", "text": "Text", "date": "Date"}, load_default="number"
+    )
+    decimals = fields.Integer(
+        load_default=None,
+        validate=validate.Range(0, 30),
+        metadata={"label": "Round to this many places"},
+    )
 
 
 class Calculated(FieldType):
     name = "calculated"
     label = "Calculation"
+    icon = "math-function"
     module = "crf/types/shown.js#calculated"
     settings = _CalculatedSettings
     typed_by_user = False
@@ -48,13 +58,14 @@ class _FileSettings(Schema):
     accept = fields.List(
         fields.String(validate=validate.Regexp(r"\.[a-z0-9.]+\Z", error="Write it like .pdf")),
         load_default=list,
-        metadata={"label": "Allowed endings"},
+        metadata={"label": "Allowed endings", "description": "Such as .pdf, one on each line."},
     )
 
 
 class File(FieldType):
     name = "file"
     label = "File"
+    icon = "paperclip"
     module = "crf/types/files.js#file"
     settings = _FileSettings
     free_text = True
@@ -84,6 +95,7 @@ class Signature(File):
 
     name = "signature"
     label = "Drawn signature"
+    icon = "signature"
     module = "crf/types/files.js#signature"
     settings = Schema  # type: ignore[assignment]
 
@@ -94,6 +106,7 @@ class Signature(File):
 class Descriptive(FieldType):
     name = "descriptive"
     label = "Text to read"
+    icon = "info-square"
     module = "crf/types/shown.js#descriptive"
     stores_value = False
     typed_by_user = False

@@ -15,16 +15,21 @@ def as_text(raw: Any) -> str:
 
 
 class _TextSettings(Schema):
-    placeholder = fields.String(load_default="")
+    placeholder = fields.String(
+        load_default="", metadata={"label": "Text in the empty box", "translatable": True}
+    )
 
 
 class _TextareaSettings(_TextSettings):
-    rows = fields.Integer(load_default=3, validate=validate.Range(1, 40))
+    rows = fields.Integer(
+        load_default=3, validate=validate.Range(1, 40), metadata={"label": "Height in lines"}
+    )
 
 
 class Text(FieldType):
     name = "text"
     label = "Text"
+    icon = "letter-case"
     module = "crf/types/typed.js#text"
     settings = _TextSettings
     free_text = True
@@ -36,5 +41,6 @@ class Text(FieldType):
 class Textarea(Text):
     name = "textarea"
     label = "Long text"
+    icon = "align-left"
     module = "crf/types/typed.js#textarea"
     settings = _TextareaSettings

@@ -122,9 +122,9 @@ def _visits(structure: Structure) -> Iterator[tuple[tuple[str, str], dict[str, A
         body = {
             "label": readable(label),
             "position": position,
-            "repeats": event.repeats,
+            "kind": "unscheduled" if event.repeats else "scheduled",
             "activities": [
-                {"kind": "form", "name": form, "repeats": repeats}
+                {"kind": "form", "name": form, "repeats": repeats, "required": not repeats}
                 for form, repeats in event.forms.items()
             ],
             "annotations": {OWNER: {"event": event.name}},

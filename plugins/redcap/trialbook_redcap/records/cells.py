@@ -77,6 +77,11 @@ def entry_cells(instrument: Instrument, entry: Entry) -> Cells:
     cells = {instrument.status_column: status_code(entry.status, entry.unverified)}
     for variable in instrument.variables:
         cells |= cells_of(variable, entry.release_id, entry.answers)
+    for release_id, part in entry.answers.retired_parts().items():
+        names = {path.rpartition(".")[2] for path in part.paths & set(entry.answers.retired)}
+        for variable in instrument.variables:
+            if variable.node.name in names:
+                cells |= cells_of(variable, release_id, part)
     for ours, theirs in entry.annotations.get(OWNER, {}).get(AS_WRITTEN, ()):
         if all(cells.get(column) == text for column, text in ours.items()):
             cells |= theirs

@@ -1,0 +1,134 @@
+"""What the editors do: check as one types, save, reorder, retire and restore."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+from marshmallow import Schema, fields
+
+from trialbook.context import StudyContext
+from trialbook.design import content, releases
+from trialbook.design.snapshot import Design
+from trialbook.errors import Invalid, NotFound, Stale
+from trialbook.validation import load
+from trialbook_hookspecs import ItemProblem, LogicReference
+
+
+class EditSchema(Schema):
+    #: None for a new item.
+    name = fields.String(load_default=None)
+    body = fields.Dict(required=True)
+    #: The hash of the version that the editor started from.
+    base = fields.String(load_default="")
+    language = fields.String(load_default="")
+
+
+@dataclass(frozen=True)
+class Review:
+    problems: list[ItemProblem]
+    #: False if the body does not fit its schema. A draft with faulty logic can be saved.
+    can_be_saved: bool
+    references: list[LogicReference] = field(default_factory=list)
+    preview: Any = None
+
+
+def logic_references(ctx: StudyContext, design: Design) -> list[LogicReference]:
+    return ctx.plugins.collect("logic_references", design=design)
+
+
+def review(ctx: StudyContext, type_name: str, data: Mapping[str, Any]) -> Review:
+    """What the design would be with this body. Nothing is written."""
+    ctx.require("design.edit")
+    request, kind = load(EditSchema(), data), content.content_type(ctx, type_name)
+    name = request["name"] or content.fresh_name(ctx, kind, str(request["body"].get("label", "")))
+    try:
+        body = content.checked_body(ctx, type_name, name, request["body"])
+    except Invalid as error:
+        return Review([p for p in error.problems if isinstance(p, ItemProblem)], False)
+    design, key = releases.draft_design(ctx).with_item(type_name, name, body), (type_name, name)
+    problems = releases.design_problems(ctx, design)
+    return Review(
+        [each for each in problems if isinstance(each, ItemProblem) and each.key == key],
+        True,
+        [each for each in logic_references(ctx, design) if each.item == key],
+        kind.preview(ctx, design, name, request["language"]) if kind.preview else None,
+    )
+
+
+def save(ctx: StudyContext, type_name: str, data: Mapping[str, Any]) -> content.Version:
+    content.begin_edit(ctx)
+    request = load(EditSchema(), data)
+    name = request["name"]
+    if name is None:
+        name = content.create_item(ctx, type_name, request["body"])
+    else:
+        check_unchanged(ctx, type_name, name, request["base"])
+        content.save_draft(ctx, type_name, name, request["body"])
+    return content.history(ctx, type_name, name)[0]
+
+
+def check_unchanged(ctx: StudyContext, type_name: str, name: str, base: str) -> None:
+    versions = content.history(ctx, type_name, name)
+    if (current := versions[0].hash if versions else "") != base:
+        raise Stale(
+            "Someone changed this since you opened it, perhaps in another tab. Nothing was saved.",
+            details={"base": current},
+        )
+
+
+def move_item(ctx: StudyContext, type_name: str, name: str, step: int) -> None:
+    """Swap it with its neighbour, touching as few items as their positions allow."""
+    content.begin_edit(ctx)
+    items = releases.draft_design(ctx).of_type(type_name)
+    names = [item.name for item in items]
+    if name not in names or not content.is_ordered(content.content_type(ctx, type_name)):
+        raise NotFound("The design has no such item to move.")
+    index = names.index(name)
+    if not 0 <= index + step < len(items):
+        return
+    positions = [item.body["position"] for item in items]
+    if len(set(positions)) < len(positions):
+        positions = list(range(1, len(items) + 1))
+    items[index], items[index + step] = items[index + step], items[index]
+    for item, position in zip(items, positions, strict=True):
+        if item.body["position"] != position:
+            content.save_draft(ctx, type_name, item.name, {**item.body, "position": position})
+
+
+def retire_item(ctx: StudyContext, type_name: str, name: str) -> None:
+    content.retire(ctx, type_name, name)
+    _forget(ctx, type_name, name)
+
+
+def discard_changes(ctx: StudyContext, type_name: str, name: str) -> None:
+    content.discard_draft(ctx, type_name, name)
+    if not content.history(ctx, type_name, name):
+        _forget(ctx, type_name, name)
+
+
+def _forget(ctx: StudyContext, type_name: str, name: str) -> None:
+    for item in releases.draft_design(ctx):
+        body = content.content_type(ctx, item.type).forget(item.body, (type_name, name))
+        if body != item.body:
+            content.save_draft(ctx, item.type, item.name, body)
+
+
+def restore_version(ctx: StudyContext, type_name: str, name: str, number: int) -> None:
+    bodies = {each.number: each.body for each in content.history(ctx, type_name, name)}
+    if not (body := bodies.get(number)):
+        raise NotFound("The design has no such item or version.")
+    content.save_draft(ctx, type_name, name, body)
+
+
+def restore_release(ctx: StudyContext, number: int) -> None:
+    """Make the draft equal to an earlier release, so that it can be published again."""
+    content.begin_edit(ctx)
+    replace_draft(ctx, releases.release_design(ctx, releases.get_release(ctx, number).id))
+
+
+def replace_draft(ctx: StudyContext, design: Design) -> None:
+    for item in releases.draft_design(ctx):
+        if design.get(item.type, item.name) is None:
+            content.retire(ctx, item.type, item.name)
+    for item in design:
+        content.save_draft(ctx, item.type, item.name, item.body)

@@ -1,0 +1,93 @@
+"""Schemas as JSON, from which the browser draws an editor."""
+
+from collections.abc import Callable
+from typing import Any
+
+from marshmallow import Schema, fields, missing
+
+from trialbook.audit.describe import plain
+from trialbook.context import StudyContext
+from trialbook.controls import Choices, fixed_choices, label_of
+from trialbook.design.snapshot import Design
+from trialbook.markup import plain_text
+
+Options = Callable[[StudyContext, Design], Choices]
+
+
+def items_of(type_name: str) -> Options:
+    """For a field's `options`: the draft's items of a type."""
+    return lambda ctx, design: [
+        (item.name, plain_text(item.body["label"])) for item in design.of_type(type_name)
+    ]
+
+
+def describe_schema(ctx: StudyContext, design: Design, schema: Schema) -> list[dict[str, Any]]:
+    return [
+        _describe(ctx, design, field.data_key or name, field)
+        for name, field in schema.load_fields.items()
+        if field.metadata.get("widget") != "hidden"
+    ]
+
+
+def _describe(
+    ctx: StudyContext, design: Design, name: str, field: fields.Field[Any]
+) -> dict[str, Any]:
+    notes = field.metadata
+    default = field.load_default() if callable(field.load_default) else field.load_default
+    default = notes.get("shown_default", default)
+    inner = field.inner if isinstance(field, fields.List) else field
+    choices = notes["options"](ctx, design) if "options" in notes else fixed_choices(inner)
+    control = {
+        "name": name,
+        "label": label_of(name, field),
+        "hint": notes.get("description", ""),
+        "required": field.required,
+        "default": default if default is not missing and isinstance(default, str | int) else None,
+        "choices": None if choices is None else [[str(code), label] for code, label in choices],
+        "empty": notes.get("empty", ""),
+        "shown_when": notes.get("shown_when", {}),
+        "offered": notes.get("offered", lambda design: True)(design),
+        "folded": notes.get("folded", False),
+        "widget": notes.get("widget") or _widget(field, choices is not None),
+    }
+    if isinstance(inner, fields.Nested):
+        control["controls"] = describe_schema(ctx, design, inner.schema)
+    return control
+
+
+def _widget(field: fields.Field[Any], has_choices: bool) -> str:
+    match field:
+        case fields.Boolean():
+            return "checkbox"
+        case fields.List() if isinstance(field.inner, fields.Nested):
+            return "list"
+        case fields.Nested():
+            return "list" if field.many else "group"
+        case fields.List():
+            return "checkboxes" if has_choices else "lines"
+        case fields.Mapping():
+            return "pairs"
+        case _ if has_choices:
+            return "select"
+        case fields.Date():
+            return "date"
+        case fields.Number():
+            return "number"
+    return "text"
+
+
+def summarize(controls: list[dict[str, Any]], body: Any) -> list[tuple[str, list[str]]]:
+    """A body in words: each control's label, and a line for each of its values."""
+    rows = [(each["label"], _lines(each, body.get(each["name"]))) for each in controls]
+    return [(label, lines) for label, lines in rows if lines]
+
+
+def _lines(control: dict[str, Any], value: Any) -> list[str]:
+    if value is False or value in (None, "", []):
+        return []
+    values = value if isinstance(value, list) else [value]
+    if "controls" in control:
+        parts = (summarize(control["controls"], each) for each in values)
+        return [" · ".join(line for _, lines in part for line in lines) for part in parts]
+    labels = dict(control["choices"] or ())
+    return ["Yes" if each is True else labels.get(str(each), plain(each)) for each in values]

@@ -1,0 +1,253 @@
+"""The protocol, its arms and its periods."""
+
+import itertools
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+from marshmallow import Schema, fields, validate
+
+from trialbook.context import StudyContext
+from trialbook.controls import one_of
+from trialbook.design import content, releases
+from trialbook.design.editors import items_of
+from trialbook.design.snapshot import Design
+from trialbook.errors import Refusal
+from trialbook.languages import ENGLISH, all_languages, known_language
+from trialbook.validation import Text
+from trialbook_hookspecs import ContentType, Impact, ItemProblem
+
+PROTOCOL = "protocol"
+DESIGNS = {
+    "parallel": "Parallel groups",
+    "single_arm": "Single arm",
+    "cohort": "Cohort",
+    "case_control": "Case-control",
+    "registry": "Registry, with no target size",
+    "crossover": "Cross-over",
+    "factorial": "Factorial",
+    "cluster": "Cluster: each site has one arm",
+}
+PHASES = {
+    "early_1": "Early phase 1",
+    "1": "Phase 1",
+    "1_2": "Phase 1/2",
+    "2": "Phase 2",
+    "2_3": "Phase 2/3",
+    "3": "Phase 3",
+    "4": "Phase 4",
+    "none": "Not applicable",
+}
+PERIOD_KINDS = {
+    "run_in": "Run-in",
+    "treatment": "Treatment",
+    "washout": "Washout",
+    "follow_up": "Follow-up",
+}
+_OBJECTIVE_KINDS = {"primary": "Primary", "secondary": "Secondary", "exploratory": "Exploratory"}
+_BLINDING = {"open": "Open", "blinded": "Blinded"}
+_COMPARATIVE = ("parallel", "case_control", "crossover", "factorial", "cluster")
+_WORDING = {"translatable": True}
+
+
+class _ObjectiveSchema(Schema):
+    kind = one_of("Kind", _OBJECTIVE_KINDS, load_default="primary")
+    text = Text("Objective", required=True, longest=4000, metadata={"widget": "textarea"})
+
+
+class _FactorSchema(Schema):
+    label = Text("Factor", required=True)
+    levels = fields.List(
+        Text("Level", required=True),
+        required=True,
+        validate=validate.Length(min=2, max=8, error="Give two to eight levels."),
+        metadata={"label": "Levels", "description": "One on each line."},
+    )
+
+
+class ProtocolSchema(Schema):
+    label = Text("Protocol title", required=True, longest=1000, metadata=_WORDING)
+    number = Text("Protocol number")
+    sponsor = Text("Sponsor")
+    phase = one_of("Phase", PHASES)
+    indication = Text("Indication", "The condition that is studied.", longest=500)
+    registry_id = Text("Registry id", "From a public register of trials.")
+    design = one_of("Design", DESIGNS)
+    factors = fields.List(
+        fields.Nested(_FactorSchema),
+        validate=validate.Length(max=4),
+        metadata={"label": "Factors", "shown_when": {"design": ["factorial"]}},
+    )
+    blinding = one_of(
+        "Blinding",
+        _BLINDING,
+        "In a blinded study, arms are not recorded by hand and every arm has the same visits.",
+        load_default="open",
+    )
+    objectives = fields.List(fields.Nested(_ObjectiveSchema), metadata={"label": "Objectives"})
+    language = Text(
+        "Language of the design",
+        "The one that you write labels in.",
+        load_default=ENGLISH,
+        validate=known_language,
+        metadata={"choices": all_languages},
+    )
+
+
+class _TreatmentSchema(Schema):
+    period = Text("Period", required=True, metadata={"options": items_of("period")})
+    label = Text("Treatment", required=True, metadata=_WORDING)
+
+
+def _levels(design: Design) -> list[tuple[str, ...]]:
+    factors = protocol_of(design).get("factors", ())
+    return [tuple(f"{each['label']}: {level}" for level in each["levels"]) for each in factors]
+
+
+def _level_options(ctx: StudyContext, design: Design) -> list[tuple[str, str]]:
+    return [(level, level) for levels in _levels(design) for level in levels]
+
+
+def _in_design(name: str) -> Any:
+    return lambda design: protocol_of(design).get("design") == name
+
+
+class ArmSchema(Schema):
+    label = Text("Name", required=True, metadata=_WORDING)
+    position = content.position_field()
+    ratio = fields.Integer(
+        load_default=1,
+        validate=validate.Range(1, 1000),
+        metadata={
+            "label": "Ratio",
+            "description": "With 2 here and 1 in another arm, this arm is twice as large.",
+        },
+    )
+    description = Text("Description", longest=4000, metadata={"widget": "textarea", **_WORDING})
+    treatments = fields.List(
+        fields.Nested(_TreatmentSchema),
+        metadata={"label": "Treatment in each period", "offered": _in_design("crossover")},
+    )
+    levels = fields.List(
+        fields.String(),
+        metadata={
+            "label": "Level of each factor",
+            "options": _level_options,
+            "offered": _in_design("factorial"),
+        },
+    )
+
+
+class PeriodSchema(Schema):
+    label = Text("Name", required=True, metadata=_WORDING)
+    position = content.position_field()
+    kind = one_of("Kind", PERIOD_KINDS, required=True)
+    days = fields.Integer(
+        validate=validate.Range(1, 40_000), metadata={"label": "Planned length in days"}
+    )
+    description = Text("Description", longest=4000, metadata={"widget": "textarea", **_WORDING})
+
+
+CONTENT_TYPES = [
+    ContentType(
+        PROTOCOL,
+        "Protocol",
+        "Protocol",
+        ProtocolSchema,
+        "Its title, sponsor, design and objectives.",
+        0,
+        single=True,
+        caption=lambda body: DESIGNS.get(body.get("design", ""), ""),
+    ),
+    ContentType(
+        "arm",
+        "Arm",
+        "Arms",
+        ArmSchema,
+        "The groups that are compared, and their ratio.",
+        10,
+        caption=lambda body: f"Ratio {body['ratio']}",
+    ),
+    ContentType(
+        "period",
+        "Period",
+        "Periods",
+        PeriodSchema,
+        "Run-in, treatment, washout and follow-up.",
+        20,
+        caption=lambda body: PERIOD_KINDS[body["kind"]],
+    ),
+]
+
+
+def protocol_of(design: Design) -> Mapping[str, Any]:
+    item = design.get(PROTOCOL, PROTOCOL)
+    return item.body if item else {}
+
+
+def is_blinded(design: Design) -> bool:
+    return protocol_of(design).get("blinding") == "blinded"
+
+
+def needs_arms(design: Design) -> bool:
+    return protocol_of(design).get("design") in _COMPARATIVE
+
+
+def problems(design: Design) -> Iterator[ItemProblem]:
+    kind, arms = protocol_of(design).get("design"), design.of_type("arm")
+    faults = []
+    if needs_arms(design) and len(arms) < 2:
+        faults.append("This design needs at least two arms.")
+    if kind == "single_arm" and len(arms) > 1:
+        faults.append("A single-arm study cannot have several arms.")
+    treating = [each.name for each in design.of_type("period") if each.body["kind"] == "treatment"]
+    if kind == "crossover" and len(treating) < 2:
+        faults.append("A cross-over needs at least two treatment periods.")
+    if kind == "factorial":
+        faults += _factorial_faults(design)
+    for fault in faults:
+        yield ItemProblem.of(PROTOCOL, PROTOCOL, "design", fault)
+    for arm in arms:
+        given = [each["period"] for each in arm.body.get("treatments", ())]
+        if (kind == "crossover" or given) and sorted(given) != sorted(treating):
+            yield ItemProblem.of(
+                "arm", arm.name, "treatments", "Give one treatment for each treatment period."
+            )
+        if kind == "factorial" and frozenset(arm.body.get("levels", ())) not in _combinations(
+            design
+        ):
+            yield ItemProblem.of("arm", arm.name, "levels", "Choose one level of each factor.")
+
+
+def _combinations(design: Design) -> dict[frozenset[str], tuple[str, ...]]:
+    levels = _levels(design)
+    return {frozenset(each): each for each in itertools.product(*levels)} if levels else {}
+
+
+def missing_combinations(design: Design) -> list[tuple[str, ...]]:
+    covered = {frozenset(arm.body.get("levels", ())) for arm in design.of_type("arm")}
+    return [levels for key, levels in _combinations(design).items() if key not in covered]
+
+
+def _factorial_faults(design: Design) -> Iterator[str]:
+    if len(_levels(design)) < 2:
+        yield "A factorial design needs at least two factors."
+    for levels in missing_combinations(design):
+        yield f"No arm has {', '.join(levels)}."
+
+
+def add_factorial_arms(ctx: StudyContext) -> None:
+    """An arm for each combination of levels that has none."""
+    content.begin_edit(ctx)
+    lacking = missing_combinations(releases.draft_design(ctx))
+    if not lacking:
+        raise Refusal("Every combination of the protocol's factors has an arm.")
+    for levels in lacking:
+        content.create_item(ctx, "arm", {"label": ", ".join(levels)[:200], "levels": list(levels)})
+
+
+def impact(ctx: StudyContext, before: Design, after: Design) -> Iterator[Impact]:
+    for arm in before.of_type("arm"):
+        if after.get("arm", arm.name) is None:
+            query = "select count(*) from participants where arm = %(arm)s and removed_at is null"
+            note = f"Participants who stay in this arm: {ctx.db.value(query, arm=arm.name)}."
+            yield Impact(arm.key, arm.body["label"], "Retired", notes=(note,))

@@ -1,0 +1,2 @@
+protocol:
+  protocol: {design: registry, phase: none}

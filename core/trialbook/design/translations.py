@@ -1,0 +1,187 @@
+"""Translations of a design. They go by the source text, so a reworded label shows as missing."""
+
+from collections import Counter
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from marshmallow import Schema, ValidationError, fields
+
+from trialbook.context import StudyContext
+from trialbook.design import content, releases
+from trialbook.design.protocol import protocol_of
+from trialbook.design.snapshot import Design, Item
+from trialbook.errors import Invalid, NotFound, Refusal
+from trialbook.languages import ENGLISH, known_language, language_name
+from trialbook.validation import Text, check_storable
+from trialbook_hookspecs import ContentType, ItemProblem
+
+TRANSLATION = "translation"
+Translate = Callable[[str], str]
+
+
+class _Texts(fields.Field[list[dict[str, str]]]):
+    def _deserialize(self, value: Any, attr: str | None, data: Any, **_: Any) -> Any:
+        if not isinstance(value, list) or not all(
+            isinstance(each, dict)
+            and set(each) == {"source", "text"}
+            and set(map(type, each.values())) == {str}
+            for each in value
+        ):
+            raise ValidationError("Give a list, with a source and a text in each entry.")
+        for source, count in Counter(each["source"] for each in value).items():
+            if count > 1:
+                raise ValidationError(f"“{source}” is translated twice.")
+        return sorted(value, key=lambda each: each["source"])
+
+
+class TranslationSchema(Schema):
+    label = Text("Language", required=True)
+    texts = _Texts(load_default=list, metadata={"widget": "hidden"})
+
+
+CONTENT_TYPE = ContentType(
+    TRANSLATION,
+    "Translation",
+    "Translations",
+    TranslationSchema,
+    "Every label and choice, in other languages.",
+    90,
+    editor="translations.index",
+)
+
+
+@dataclass(frozen=True)
+class Line:
+    """A text of the design, under the first item that uses it."""
+
+    item: Item
+    source: str
+    text: str
+
+
+def map_texts(schema: Schema, body: Mapping[str, Any], translate: Translate) -> dict[str, Any]:
+    """A copy in which the fields that the schema marks `translatable` have been translated."""
+    known = schema.fields
+    return {
+        key: _mapped(known[key], value, translate, False) if key in known else value
+        for key, value in body.items()
+    }
+
+
+def _mapped(field: fields.Field[Any], value: Any, translate: Translate, marked: bool) -> Any:
+    marked = marked or field.metadata.get("translatable", False)
+    if isinstance(value, list):
+        inner = field.inner if isinstance(field, fields.List) else field
+        return [_mapped(inner, each, translate, marked) for each in value]
+    if isinstance(value, Mapping):
+        if isinstance(field, fields.Nested):
+            return map_texts(field.schema, value, translate)
+        # A choice: its label is wording, and its code is not.
+        return (
+            {**value, "label": translate(value["label"])} if marked and "label" in value else value
+        )
+    return translate(value) if marked and isinstance(value, str) and value.strip() else value
+
+
+def translated_body(design: Design, item: Item, translate: Translate) -> Mapping[str, Any]:
+    kind: ContentType = design.plugins.named("content_types")[item.type]
+    if kind.translate:
+        return kind.translate(design, item.body, translate)
+    return map_texts(kind.schema(), item.body, translate)
+
+
+def source_language(design: Design) -> str:
+    return str(protocol_of(design).get("language") or ENGLISH)
+
+
+def design_languages(design: Design) -> list[str]:
+    """The one it is written in, then those it is translated into."""
+    return [source_language(design), *(item.name for item in design.of_type(TRANSLATION))]
+
+
+def closest_language(design: Design, wanted: str) -> str:
+    offered = design_languages(design)
+    candidates = (wanted, wanted.partition("_")[0])
+    return next((each for each in candidates if each in offered), offered[0])
+
+
+def _dictionaries(design: Design) -> dict[str, dict[str, str]]:
+    return {
+        item.name: {each["source"]: each["text"] for each in item.body["texts"]}
+        for item in design.of_type(TRANSLATION)
+    }
+
+
+def translator(language: str, *designs: Design) -> Translate:
+    """Looks in each design in turn. Text that none has translated stays as it is."""
+    tables = [
+        each.derive(_dictionaries).get(closest_language(each, language), {}) for each in designs
+    ]
+    return lambda source: next((table[source] for table in tables if source in table), source)
+
+
+def _sources(design: Design) -> dict[str, Item]:
+    found: dict[str, Item] = {}
+    kinds = design.plugins.named("content_types")
+    for item in sorted(design, key=lambda each: kinds[each.type].position):
+
+        def note(text: str, item: Item = item) -> str:
+            if text.strip():
+                found.setdefault(text, item)
+            return text
+
+        translated_body(design, item, note)
+    return found
+
+
+def lines(design: Design, language: str) -> list[Line]:
+    if (known := design.derive(_dictionaries).get(language)) is None:
+        raise NotFound("The design has no such language.")
+    return [Line(item, text, known.get(text, "")) for text, item in design.derive(_sources).items()]
+
+
+def completeness(design: Design) -> dict[str, tuple[int, int]]:
+    """How many texts are translated, and how many there are, by language."""
+    return {
+        language: (len(known.keys() & design.derive(_sources)), len(design.derive(_sources)))
+        for language, known in design.derive(_dictionaries).items()
+    }
+
+
+def problems(design: Design) -> Iterator[ItemProblem]:
+    for item in design.of_type(TRANSLATION):
+        try:
+            known_language(item.name)
+        except ValidationError:
+            yield ItemProblem.of(
+                *item.key, "", "Its name must be a language code, such as fr or pt_BR."
+            )
+        if item.name == source_language(design):
+            yield ItemProblem.of(*item.key, "", "The design is written in this language.")
+
+
+def add_language(ctx: StudyContext, language: str) -> None:
+    content.begin_edit(ctx)
+    try:
+        known_language(language or "?")
+    except ValidationError as error:
+        raise Invalid.field("language", "Choose a language from the list.") from error
+    if language in design_languages(releases.draft_design(ctx)):
+        raise Refusal("The design has this language already.")
+    earlier = [each.body for each in content.history(ctx, TRANSLATION, language) if each.body]
+    content.save_draft(
+        ctx, TRANSLATION, language, earlier[0] if earlier else {"label": language_name(language)}
+    )
+
+
+def save_texts(ctx: StudyContext, language: str, texts: Mapping[str, str]) -> None:
+    """Translations by source text. An empty one is removed, and those not given stay."""
+    content.begin_edit(ctx)
+    check_storable(texts)
+    design = releases.draft_design(ctx)
+    if (item := design.get(TRANSLATION, language)) is None:
+        raise NotFound("The design has no such language.")
+    merged = {**design.derive(_dictionaries)[language], **texts}
+    entries = [{"source": source, "text": text} for source, text in merged.items() if text.strip()]
+    content.save_draft(ctx, TRANSLATION, language, {**item.body, "texts": entries})

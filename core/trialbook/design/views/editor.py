@@ -1,0 +1,88 @@
+"""The standard editor, and what every editor's script calls."""
+
+from dataclasses import asdict
+from typing import Any
+
+from flask import Blueprint, redirect, render_template, request, url_for
+from flask.typing import ResponseReturnValue
+
+from trialbook.context import StudyContext
+from trialbook.design import content, editing, releases
+from trialbook.design.editors import describe_schema
+from trialbook.design.snapshot import Design
+from trialbook.errors import NotFound
+from trialbook.logic.expression import parse
+from trialbook.logic.parser import LogicError
+from trialbook.markup import plain_text
+from trialbook.web.access import requires, study_context
+from trialbook.web.errors import problem_json
+from trialbook.web.forms import json_body
+from trialbook.web.language import flash
+
+blueprint = Blueprint("editor", __name__, url_prefix="/design")
+
+
+def editor_state(ctx: StudyContext, design: Design, kind: str, name: str | None) -> dict[str, Any]:
+    """What `core/editor/draft.js` starts from."""
+    schema = content.content_type(ctx, kind).schema()
+    item = design.get(kind, name) if name else None
+    if name and item is None:
+        raise NotFound("The design has no such item.")
+    references = editing.logic_references(ctx, design)
+    return {
+        "name": name,
+        "body": item.body if item else {},
+        "base": content.history(ctx, kind, name)[0].hash if name else "",
+        "controls": describe_schema(ctx, design, schema),
+        "references": [asdict(each) for each in references if each.item != (kind, name)],
+        "own_references": [asdict(each) for each in references if each.item == (kind, name)],
+        "review_url": url_for("editor.review", kind=kind),
+        "save_url": url_for("editor.save", kind=kind),
+        "logic_url": url_for("editor.logic"),
+        "done_url": url_for("design.index", _anchor=kind),
+    }
+
+
+@requires("design.edit")
+def editor_page(kind: str, name: str | None = None) -> ResponseReturnValue:
+    ctx = study_context()
+    content_type = content.content_type(ctx, kind)
+    if content_type.editor:
+        return redirect(url_for(content_type.editor, name=name))
+    state = editor_state(ctx, releases.draft_design(ctx), kind, name)
+    title = (
+        plain_text(state["body"]["label"])
+        if name and not content_type.single
+        else content_type.label
+    )
+    return render_template("core/design/edit.html", title=title, kind=content_type, state=state)
+
+
+@blueprint.post("/review/<kind>")
+@requires("design.edit")
+def review(kind: str) -> dict[str, Any]:
+    found = editing.review(study_context(), kind, json_body())
+    return {
+        "problems": [problem_json(each) for each in found.problems],
+        "can_be_saved": found.can_be_saved,
+        "references": [asdict(each) for each in found.references],
+        "preview": found.preview,
+    }
+
+
+@blueprint.post("/save/<kind>")
+@requires("design.edit")
+def save(kind: str) -> dict[str, Any]:
+    saved = editing.save(study_context(), kind, json_body())
+    if "leaving" in request.args and saved.body:
+        flash(f"{plain_text(saved.body['label'])} is saved in the draft.")
+    return {"name": saved.name, "base": saved.hash}
+
+
+@blueprint.post("/logic")
+@requires("design.edit")
+def logic() -> dict[str, Any]:
+    try:
+        return {"tree": parse(str(json_body().get("source"))).tree}
+    except LogicError as error:
+        return {"fault": error.args[0]}

@@ -1,0 +1,53 @@
+"""The design as a ZIP of YAML files."""
+
+import io
+import zipfile
+
+from flask import redirect, request, send_file, url_for
+from flask.typing import ResponseReturnValue
+from marshmallow import Schema
+
+from trialbook.design import package
+from trialbook.errors import Invalid
+from trialbook.web.access import requires, study_context
+from trialbook.web.forms import PageForm
+from trialbook.web.language import flash
+
+
+@requires("design.read")
+def download_package() -> ResponseReturnValue:
+    ctx = study_context()
+    packed = io.BytesIO()
+    with zipfile.ZipFile(packed, "w", zipfile.ZIP_DEFLATED) as archive:
+        for path, text in package.export_design(ctx).items():
+            archive.writestr(path, text)
+    packed.seek(0)
+    return send_file(packed, as_attachment=True, download_name=f"{ctx.study.slug}-design.zip")
+
+
+@requires("design.edit")
+def upload_package() -> ResponseReturnValue:
+    ctx = study_context()
+
+    def import_upload(_: object) -> None:
+        if not (file := request.files.get("package")):
+            raise Invalid("Choose a file.")
+        package.import_design(
+            ctx, package.read_zip(file.read(), ctx.platform.settings.max_upload_mb)
+        )
+
+    form = PageForm(Schema())
+    if form.submit(import_upload):
+        flash("The draft now matches the package. Check it, then publish.")
+        return redirect(url_for(".index"))
+    return form.render(
+        "Upload a design",
+        "Upload as a draft",
+        intro="Items that the package lacks are retired in the draft.",
+        upload={
+            "name": "package",
+            "label": "Design package (ZIP of YAML files)",
+            "multiple": False,
+        },
+        cancel=url_for(".index"),
+    )

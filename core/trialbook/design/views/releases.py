@@ -1,0 +1,138 @@
+"""Publishing, the list of releases, their adoption, and the practice copy."""
+
+from flask import Blueprint, redirect, render_template, url_for
+from flask.typing import ResponseReturnValue
+
+from trialbook.design import adoption, editing, releases
+from trialbook.design.comparison import compare_designs
+from trialbook.studies import practice
+from trialbook.studies.sites import get_site, list_sites, site_today
+from trialbook.web.access import requires, study_context
+from trialbook.web.forms import PageForm
+from trialbook.web.language import flash
+from trialbook.web.templating import render_slots
+
+blueprint = Blueprint("releases", __name__, url_prefix="/versions")
+
+
+@blueprint.get("")
+@requires("design.read")
+def index() -> str:
+    ctx = study_context()
+    adoptions = adoption.list_adoptions(ctx)
+
+    def latest(site_id: int, *, in_force: bool) -> adoption.Adoption | None:
+        return next((a for a in adoptions if (a.site_id, a.in_force) == (site_id, in_force)), None)
+
+    return render_template(
+        "core/design/releases.html",
+        releases=releases.list_releases(ctx),
+        has_drafts=releases.has_drafts(ctx),
+        sites=[
+            (site, latest(site.id, in_force=True), latest(site.id, in_force=False))
+            for site in list_sites(ctx)
+        ],
+        practice=practice.practice_copy(ctx),
+        panels=render_slots(ctx, "versions", ctx.study),
+    )
+
+
+@blueprint.get("/<int:number>")
+@requires("design.read")
+def show(number: int) -> str:
+    ctx = study_context()
+    release = releases.get_release(ctx, number)
+    earlier = releases.get_release(ctx, number - 1) if number > 1 else None
+    before = releases.release_design(ctx, earlier.id if earlier else None)
+    sites = {site.id: site.name for site in list_sites(ctx)}
+    return render_template(
+        "core/design/release.html",
+        release=release,
+        earlier=earlier,
+        comparisons=compare_designs(before, releases.release_design(ctx, release.id)),
+        adoptions=[
+            (sites[a.site_id], a)
+            for a in adoption.list_adoptions(ctx)
+            if a.release_id == release.id
+        ],
+        differs=releases.design_hash(releases.draft_design(ctx)) != release.hash,
+    )
+
+
+@blueprint.route("/publish", methods=["GET", "POST"])
+@requires("design.edit")
+def publish() -> ResponseReturnValue:
+    ctx = study_context()
+    form = PageForm(releases.PublishSchema(), {"version": releases.next_version(ctx)})
+    if form.submit(
+        lambda data: releases.publish(
+            ctx, data.get("note", ""), data.get("version"), data.get("reviewed", "")
+        )
+    ):
+        flash(f"Version {form.result.version} is published.")
+        return redirect(url_for("studies.home" if ctx.study.status == "setup" else ".index"))
+    before, draft = releases.published_design(ctx), releases.draft_design(ctx)
+    problems = releases.design_problems(ctx, draft)
+    form.carry(reviewed=releases.design_hash(draft))
+    return form.render(
+        "Review and publish",
+        "Publish",
+        template="core/design/publish.html",
+        cancel=url_for("design.index"),
+        earlier=next(iter(releases.list_releases(ctx)), None),
+        comparisons=compare_designs(before, draft),
+        problems=problems,
+        impacts=releases.amendment_impact(ctx, draft)
+        if before.release_id and not problems
+        else None,
+    )
+
+
+@blueprint.post("/<int:number>/restore")
+@requires("design.edit")
+def restore(number: int) -> ResponseReturnValue:
+    editing.restore_release(study_context(), number)
+    return redirect(url_for(".publish"))
+
+
+@blueprint.route("/sites/<int:site_id>", methods=["GET", "POST"])
+@requires("design.edit")
+def adopt(site_id: int) -> ResponseReturnValue:
+    ctx = study_context()
+    site = get_site(ctx, site_id)
+    newer = [
+        (r.number, r.version) for r in releases.list_releases(ctx) if r.id > (site.release_id or 0)
+    ]
+    initial = {"release": newer[0][0] if newer else None, "effective_on": site_today(ctx, site)}
+    form = PageForm(adoption.AdoptionSchema(), initial, {"release": newer})
+    if form.submit(lambda data: adoption.adopt_release(ctx, site_id, data)):
+        flash(f"{site.name} uses version {form.result.version} from {form.result.effective_on}.")
+        return redirect(url_for(".index"))
+    return form.render(
+        f"Adopt a version at {site.name}",
+        "Adopt",
+        intro="New forms there will follow this version. Those already begun keep theirs until you move them forward.",
+        cancel=url_for(".index"),
+    )
+
+
+@blueprint.post("/adoptions/<int:adoption_id>/cancel")
+@requires("design.edit")
+def cancel(adoption_id: int) -> ResponseReturnValue:
+    adoption.cancel_adoption(study_context(), adoption_id)
+    flash("The adoption is cancelled.")
+    return redirect(url_for(".index"))
+
+
+@blueprint.post("/practice")
+@requires("design.edit")
+def start_practice() -> ResponseReturnValue:
+    return redirect(f"{practice.start_practice(study_context()).address}/")
+
+
+@blueprint.post("/practice/update")
+@requires("design.edit")
+def update_practice() -> ResponseReturnValue:
+    copy = practice.update_practice(study_context())
+    flash("The practice copy now has the real study's draft.")
+    return redirect(f"{copy.address}/")

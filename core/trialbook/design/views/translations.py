@@ -1,0 +1,82 @@
+"""Translating the design, and how complete each language is."""
+
+from typing import Any
+
+from flask import Blueprint, redirect, render_template, request, url_for
+from flask.typing import ResponseReturnValue
+from marshmallow import Schema
+
+from trialbook.design import releases, translations
+from trialbook.design.content import content_hash
+from trialbook.languages import all_languages
+from trialbook.markup import plain_text
+from trialbook.validation import Text
+from trialbook.web.access import requires, study_context
+from trialbook.web.forms import PageForm
+from trialbook.web.language import flash
+from trialbook.web.paging import Page
+
+blueprint = Blueprint("translations", __name__, url_prefix="/design/translations")
+
+
+class _LanguageSchema(Schema):
+    language = Text("Language", required=True, metadata={"choices": all_languages})
+
+
+@blueprint.get("")
+@blueprint.get("/<name>")
+@requires("design.read")
+def index(name: str | None = None) -> str:
+    design = releases.draft_design(study_context())
+    counts = translations.completeness(design)
+    if name is None:
+        return render_template(
+            "core/design/languages.html",
+            counts=counts,
+            source=translations.source_language(design),
+            form=PageForm(_LanguageSchema()),
+        )
+    lines = translations.lines(design, name)
+    items = {"/".join(line.item.key): plain_text(line.item.body["label"]) for line in lines}
+    search = request.args.get("q", "").casefold()
+    wanted = [
+        line
+        for line in lines
+        if request.args.get("item", "") in ("", "/".join(line.item.key))
+        and not (request.args.get("show") == "missing" and line.text)
+        and search in f"{line.source}\n{line.text}".casefold()
+    ]
+    return render_template(
+        "core/design/translation.html",
+        language=name,
+        source=translations.source_language(design),
+        count=counts[name],
+        items=list(items.items()),
+        page=Page(lambda limit, offset: wanted[offset : offset + limit], 100),
+        key=content_hash,
+    )
+
+
+@blueprint.post("")
+@requires("design.edit")
+def add() -> ResponseReturnValue:
+    language = request.form.get("language", "")
+    translations.add_language(study_context(), language)
+    return redirect(url_for(".index", name=language))
+
+
+@blueprint.post("/<name>")
+@requires("design.edit")
+def save(name: str) -> ResponseReturnValue:
+    """Only boxes that were changed count, so two translators do not undo each other's work."""
+    ctx = study_context()
+    texts = {}
+    for line in translations.lines(releases.draft_design(ctx), name):
+        key = content_hash(line.source)
+        text = request.form.get(f"text-{key}", "").replace("\r\n", "\n")
+        if f"text-{key}" in request.form and content_hash(text) != request.form.get(f"was-{key}"):
+            texts[line.source] = text
+    translations.save_texts(ctx, name, texts)
+    flash("The translations are saved in the draft.")
+    filters: dict[str, Any] = {key: request.args.get(key) for key in ("q", "item", "show", "page")}
+    return redirect(url_for(".index", name=name, **filters))

@@ -1,0 +1,109 @@
+"""Languages, and the gettext catalogues of the interface."""
+
+import re
+from collections.abc import Iterable, Mapping
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+from babel import Locale, UnknownLocaleError, localedata
+from babel.messages import pofile
+from marshmallow import ValidationError
+
+from trialbook_hookspecs import Phrase
+
+ENGLISH = "en"
+_PLACEHOLDER = re.compile(r"\{\{|\}\}|\{(\w+)\}")
+_REGIONAL = ("en_GB", "en_US", "es_MX", "fr_CA", "pt_BR", "pt_PT", "zh_Hans", "zh_Hant")
+
+
+@cache
+def _locale(code: str) -> Locale | None:
+    try:
+        locale = Locale.parse(code, resolve_likely_subtags=False)
+    except (ValueError, UnknownLocaleError):
+        return None
+    return locale if str(locale) == code else None
+
+
+def known_language(code: str) -> None:
+    if code and (len(code) > 20 or _locale(code) is None):
+        raise ValidationError("Give a language code such as fr or pt_BR.")
+
+
+def language_name(code: str) -> str:
+    """In that language, so that its readers can find it."""
+    locale = _locale(code)
+    name = (locale and locale.display_name) or code
+    return name[0].upper() + name[1:]
+
+
+def direction(code: str) -> str:
+    locale = _locale(code)
+    return locale.text_direction if locale else "ltr"
+
+
+@cache
+def all_languages() -> list[tuple[str, str]]:
+    """Codes and English names, in order of name."""
+    english = Locale(ENGLISH)
+    codes = [c for c in map(str, english.languages) if "_" not in c and localedata.exists(c)]
+    names = {code: english.languages[code] for code in codes}
+    names |= {code: Locale.parse(code).english_name for code in _REGIONAL}
+    return sorted(names.items(), key=lambda pair: pair[1])
+
+
+class Catalogues:
+    """`LANGUAGE.po` in each folder. A later folder's wording wins."""
+
+    def __init__(self, folders: Iterable[Path]) -> None:
+        self._files: dict[str, list[Path]] = {}
+        for folder in folders:
+            for path in sorted(folder.glob("*.po")):
+                self._files.setdefault(path.stem, []).append(path)
+        self._loaded: dict[str, Mapping[str, str]] = {}
+
+    @property
+    def languages(self) -> list[str]:
+        return sorted({ENGLISH, *self._files})
+
+    def closest(self, language: str) -> str:
+        candidates = (language, language.partition("_")[0])
+        return next((each for each in candidates if each in self._files), ENGLISH)
+
+    def messages(self, language: str) -> Mapping[str, str]:
+        language = self.closest(language)
+        if language not in self._loaded:
+            merged: dict[str, str] = {}
+            for path in self._files.get(language, ()):
+                merged |= _read(path)
+            self._loaded[language] = merged
+        return self._loaded[language]
+
+    def translate(self, text: str, language: str) -> str:
+        messages = self.messages(language)
+        if not isinstance(text, Phrase) or not text.values:
+            return messages.get(text) or str(text)
+        values: dict[str, Any] = {
+            name: self.translate(value, language) if isinstance(value, Phrase) else value
+            for name, value in text.values.items()
+        }
+        # Not str.format: a translator's slip must not break a page, or reach into a value.
+        return _PLACEHOLDER.sub(
+            lambda match: str(values.get(match[1], match[0][0] if match[1] is None else match[0])),
+            messages.get(text.template) or text.template,
+        )
+
+
+def _read(path: Path) -> dict[str, str]:
+    with path.open("rb") as file:
+        entries = pofile.read_po(file)
+    return {
+        each.id: each.string
+        for each in entries
+        if isinstance(each.id, str)
+        and isinstance(each.string, str)
+        and each.id
+        and each.string
+        and not each.fuzzy
+    }

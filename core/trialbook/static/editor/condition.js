@@ -1,0 +1,217 @@
+// The text editor for logic, and the point-and-click builder that stands beside it.
+import { _, element, request } from "../client.js";
+import { fromTree, takesValue, testsFor, toSource, valueFault } from "./clauses.js";
+import { addButton, select, tool } from "./parts.js";
+
+const CHECK_DELAY_MS = 200;
+
+/** `onTree` gets the parsed tree of what was typed, or null if it is empty or faulty. */
+function textEditor({ value, set, draft }, attributes, onTree = () => {}) {
+  const fault = element("p", { class: "tb-error tb-syntax", role: "status", hidden: true });
+  let timer;
+  const check = async () => {
+    const source = box.value;
+    const reply = source.trim() ? await request(draft.state.logic_url, { source }) : {};
+    if (source !== box.value) return;
+    fault.textContent = reply.data?.fault ?? "";
+    fault.hidden = !fault.textContent;
+    onTree(reply.data?.tree ?? null, source);
+  };
+  const typed = () => {
+    set(box.value.trim() ? box.value : "");
+    clearTimeout(timer);
+    timer = setTimeout(check, CHECK_DELAY_MS);
+  };
+  const box = element("textarea", {
+    class: "form-control font-monospace",
+    rows: 2,
+    dir: "ltr",
+    spellcheck: "false",
+    ...attributes,
+    oninput: typed,
+  });
+  box.value = value ?? "";
+  if (value) check();
+  const write = (source) => {
+    box.value = source;
+    fault.hidden = true;
+    set(source);
+  };
+  return { box, fault, typed, write };
+}
+
+/** Filled again whenever it is opened, since the form's own fields change meanwhile. */
+function referencePicker(draft, key, onchange, label) {
+  const choices = () => {
+    const groups = Map.groupBy(draft.references, (each) => each.group);
+    const isKnown = !key || draft.references.some((each) => each.key === key);
+    return [
+      ["", label],
+      ...(isKnown ? [] : [[key, key]]),
+      ...[...groups].map(([group, members]) => [
+        group,
+        members.map((each) => [each.key, each.label]),
+      ]),
+    ];
+  };
+  const box = select(choices(), key, onchange, {
+    "aria-label": label,
+    class: "form-select form-select-sm",
+  });
+  let drawn = draft.ownReferences;
+  box.addEventListener("focus", () => {
+    if (drawn === draft.ownReferences) return;
+    drawn = draft.ownReferences;
+    const chosen = box.value;
+    box.replaceChildren(...select(choices(), "", null).children);
+    box.value = chosen;
+  });
+  return box;
+}
+
+export function expressionEditor(control, binding) {
+  const text = textEditor(binding, binding.attributes);
+  const insert = (key) => {
+    if (key)
+      text.box.setRangeText(`{${key}}`, text.box.selectionStart, text.box.selectionEnd, "end");
+    picker.value = "";
+    text.box.focus();
+    text.typed();
+  };
+  const picker = referencePicker(binding.draft, "", insert, _("Insert a field…"));
+  return element("div", { class: "tb-logic" }, text.box, picker, text.fault);
+}
+
+export function conditionEditor(control, binding) {
+  const { draft } = binding;
+  const builder = element("div", { class: "tb-logic" });
+  const find = (key) => draft.references.find((each) => each.key === key);
+  // Null while the text says more than clauses can. "true" is how a rule says always.
+  let model = binding.value ? null : { joiner: "and", clauses: [] };
+  const text = textEditor(
+    binding,
+    {
+      ...binding.attributes,
+      "aria-label": _("{item}, as text", { item: control.label }),
+      placeholder: _("Or write it: {age} >= 18"),
+      rows: 1,
+    },
+    (tree, source) => {
+      model =
+        !source.trim() || source === "true"
+          ? { joiner: "and", clauses: [] }
+          : tree && fromTree(tree);
+      redraw(Boolean(tree));
+    },
+  );
+  const publish = () =>
+    text.write(
+      model.clauses
+        .map((each) => toSource(each, find(each.key)))
+        .filter(Boolean)
+        .join(` ${model.joiner} `),
+    );
+  const change = (step, focusAt) => {
+    step();
+    publish();
+    redraw();
+    builder
+      .querySelectorAll(".tb-clause")
+      [focusAt?.[0]]?.querySelectorAll("select, input")
+      [focusAt[1]]?.focus();
+  };
+
+  function valueBox(clause, reference, fault) {
+    const attributes = { "aria-label": _("Value"), class: "form-select form-select-sm" };
+    const choose = (value) => {
+      clause.value = value;
+      fault.textContent = valueFault(clause, reference);
+      publish();
+    };
+    if (reference?.choices.length) {
+      const choices = reference.choices.map(({ code, label }) => [code, label]);
+      const stray = clause.value && !choices.some(([code]) => code === clause.value);
+      return select(
+        [["", _("Choose…")], ...choices, ...(stray ? [[clause.value, clause.value]] : [])],
+        clause.value,
+        choose,
+        attributes,
+      );
+    }
+    const placeholder = { date: "YYYY-MM-DD", datetime: "YYYY-MM-DD HH:MM", time: "HH:MM" }[
+      reference?.type
+    ];
+    const oninput = ({ target }) => choose(target.value.trim());
+    return element("input", {
+      ...attributes,
+      type: "text",
+      class: "form-control form-control-sm",
+      value: clause.value,
+      placeholder,
+      oninput,
+    });
+  }
+
+  function clauseRow(clause, index) {
+    const reference = find(clause.key);
+    const fault = element("p", { class: "tb-warning" }, valueFault(clause, reference));
+    const pick = (key) =>
+      change(
+        () => Object.assign(clause, { key, test: testsFor(find(key))[0][0], value: "" }),
+        [index, 0],
+      );
+    return element(
+      "div",
+      { class: "tb-clause" },
+      referencePicker(draft, clause.key, pick, _("Field")),
+      tool("remove", _("Remove this condition"), () =>
+        change(() => model.clauses.splice(index, 1)),
+      ),
+      select(
+        testsFor(reference, clause.test),
+        clause.test,
+        (test) => change(() => (clause.test = test), [index, 1]),
+        { "aria-label": _("Comparison"), class: "form-select form-select-sm" },
+      ),
+      takesValue(clause.test) && valueBox(clause, reference, fault),
+      fault,
+    );
+  }
+
+  function redraw(isValid) {
+    if (!model) {
+      builder.replaceChildren(
+        isValid
+          ? element("p", { class: "tb-hint" }, _("This condition can only be edited as text."))
+          : "",
+      );
+      return;
+    }
+    const joiners = [
+      ["and", _("All of these hold")],
+      ["or", _("Any of these holds")],
+    ];
+    const rejoin = (joiner) => {
+      model.joiner = joiner;
+      publish();
+    };
+    const add = () =>
+      change(
+        () => model.clauses.push({ key: "", test: "=", value: "" }),
+        [model.clauses.length, 0],
+      );
+    builder.replaceChildren(
+      model.clauses.length > 1
+        ? select(joiners, model.joiner, rejoin, {
+            "aria-label": _("How the conditions combine"),
+            class: "form-select form-select-sm",
+          })
+        : "",
+      ...model.clauses.map(clauseRow),
+      element("div", {}, addButton(_("Add a condition"), add)),
+    );
+  }
+
+  redraw();
+  return element("div", { class: "tb-logic" }, builder, text.box, text.fault);
+}

@@ -1,0 +1,110 @@
+"""What enrolling someone depends on, and what it settles: their arm and their day of enrolment."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from datetime import date
+from typing import TYPE_CHECKING, Any
+
+from trialbook.context import StudyContext
+from trialbook.design.protocol import is_blinded, protocol_of
+from trialbook.design.releases import list_releases, release_design
+from trialbook.errors import Invalid, Refusal
+from trialbook.studies.sites import Site, get_site, site_today
+from trialbook_hookspecs import Problem
+
+if TYPE_CHECKING:
+    from trialbook.studies.participants import Participant
+
+
+class NotEligible(Invalid):
+    code = "not_eligible"
+
+
+def check_recruiting(ctx: StudyContext, site: Site) -> None:
+    if ctx.study.status not in ("setup", "recruiting"):
+        raise Refusal(f"The study is {ctx.study.status}, so nobody can be enrolled.")
+    if not site.active:
+        raise Invalid.field("site", f"{site.name} is closed to enrolment.")
+
+
+def obstacles(ctx: StudyContext, participant: Participant) -> list[Problem]:
+    return ctx.plugins.collect("enrolment_obstacles", ctx=ctx, participant=participant)
+
+
+def check_eligible(
+    ctx: StudyContext, participant: Participant, values: Mapping[str, Any]
+) -> list[Problem]:
+    """Gives what was waived."""
+    found = obstacles(ctx, participant)
+    if found and not values.get("waive"):
+        raise NotEligible(
+            "They cannot be enrolled yet. They stay in screening until their forms show that they meet the criteria.",
+            found,
+        )
+    if found:
+        ctx.require("participants.waive")
+        if not values.get("reason"):
+            raise Invalid.field("reason", "Give a reason for enrolling them despite the criteria.")
+    return found
+
+
+def enrolment_day(ctx: StudyContext, site: Site, given: date | None) -> date:
+    today = site_today(ctx, site)
+    if given and not date(1900, 1, 1) <= given <= today:
+        raise Invalid.field("enrolled_on", "Give today or an earlier day.")
+    return given or today
+
+
+def arm_labels(ctx: StudyContext) -> dict[str, str]:
+    """Of every arm that the study has ever had."""
+    designs = (release_design(ctx, release.id) for release in reversed(list_releases(ctx)))
+    return {arm.name: arm.body["label"] for design in designs for arm in design.of_type("arm")}
+
+
+def open_arms(
+    ctx: StudyContext, release_id: int | None, *, of_sites: bool = False
+) -> dict[str, str]:
+    """The arms that can be recorded by hand: for sites in a cluster design, else for participants."""
+    design = release_design(ctx, release_id)
+    if is_blinded(design) or (protocol_of(design).get("design") == "cluster") != of_sites:
+        return {}
+    return {arm.name: arm.body["label"] for arm in design.of_type("arm")}
+
+
+def checked_arm(ctx: StudyContext, site: Site, arm: str, *, of_sites: bool = False) -> str:
+    if arm and arm not in (offered := open_arms(ctx, site.release_id, of_sites=of_sites)):
+        message = (
+            f"Choose from: {', '.join(offered)}."
+            if offered
+            else "This design does not let an arm be recorded here."
+        )
+        raise Invalid.field("arm", message)
+    return arm
+
+
+def arm_on_enrolment(ctx: StudyContext, site: Site, chosen: str) -> str:
+    if open_arms(ctx, site.release_id, of_sites=True):
+        if not site.arm:
+            raise Refusal(
+                f"{site.name} has no arm yet. The investigator sets it on the Sites page."
+            )
+        return site.arm
+    offered = list(open_arms(ctx, site.release_id))
+    return chosen or (offered[0] if len(offered) == 1 else "")
+
+
+def set_site_arm(ctx: StudyContext, site_id: int, arm: str) -> None:
+    """In a cluster design. Participants inherit it when they are enrolled."""
+    ctx.require("study.manage")
+    ctx.require_open()
+    site = get_site(ctx, site_id)
+    if arm != site.arm:
+        query = (
+            "select 1 from participants where site_id = %(id)s and arm <> '' and removed_at is null"
+        )
+        if site.arm and ctx.db.value(query, id=site.id):
+            raise Invalid.field(
+                "arm", "Participants have been enrolled in this site's arm, so it cannot change."
+            )
+        ctx.db.update("sites", site.id, arm=checked_arm(ctx, site, arm, of_sites=True))

@@ -1,0 +1,280 @@
+"""Adding participants, changing their status, and removing them."""
+
+import re
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
+from typing import Any
+
+from marshmallow import Schema, ValidationError, fields
+
+from trialbook.context import StudyContext
+from trialbook.controls import one_of
+from trialbook.errors import Invalid, Refusal, Stale
+from trialbook.languages import known_language
+from trialbook.notifications.events import emit
+from trialbook.studies import admission
+from trialbook.studies.participants import (
+    BEFORE_ENROLMENT,
+    LEFT_EARLY,
+    STATUSES,
+    Participant,
+    get_participant,
+    lock_even_if_removed,
+    lock_participant,
+)
+from trialbook.studies.sites import Site, list_sites, site_with_code
+from trialbook.validation import ReasonSchema, Text, load
+from trialbook_hookspecs import Event, Problem
+
+_FIRST_STATUSES = {name: STATUSES[name] for name in ("screening", "enrolled")}
+
+
+def _check_number(number: str) -> None:
+    if len(number) > 100 or number != number.strip() or re.search(r"[\x00-\x1f\x7f]", number):
+        raise ValidationError("Use up to 100 characters on one line.")
+
+
+def _detail_fields() -> tuple[Any, Any, Any]:
+    day = fields.Date(
+        metadata={
+            "label": "Day of enrolment",
+            "description": "Leave empty for today. Visits are counted from it.",
+        }
+    )
+    arm = Text("Arm", metadata={"empty": "None yet"})
+    language = Text(
+        "Participant's language", validate=known_language, metadata={"empty": "Not recorded"}
+    )
+    return day, arm, language
+
+
+class NewParticipantSchema(Schema):
+    site = Text("Site")
+    number = Text("Participant number", "Leave empty for the next number.", validate=_check_number)
+    status = one_of("Status", _FIRST_STATUSES, load_default="screening")
+    enrolled_on, arm, language = _detail_fields()
+
+
+class ParticipantChangeSchema(Schema):
+    status = one_of("Status", STATUSES)
+    enrolled_on, arm, language = _detail_fields()
+    site = Text("Site")
+    waive = fields.Boolean(
+        metadata={
+            "label": "Enrol although the criteria are not met",
+            "description": "This needs a reason. The audit trail names the criteria.",
+        }
+    )
+    reason = Text(
+        "Reason",
+        "Needed when a participant leaves, goes back a step or moves site, and to correct their arm or day of enrolment.",
+        longest=2000,
+        load_default="",
+    )
+    revision = fields.Integer(required=True, metadata={"widget": "hidden"})
+
+
+_CHANGEABLE = ("status", "site_id", "enrolled", "enrolled_on", "arm", "language")
+
+
+def add_participant(ctx: StudyContext, data: Mapping[str, Any]) -> Participant:
+    ctx.require("participants.enrol")
+    values = load(NewParticipantSchema(), data)
+    site = _chosen_site(ctx, values.get("site"))
+    admission.check_recruiting(ctx, site)
+    enrols = values["status"] == "enrolled"
+    if values.get("enrolled_on") and not enrols:
+        raise Invalid.field("enrolled_on", "Only someone who is enrolled has this day.")
+    arm = admission.checked_arm(ctx, site, values.get("arm", ""))
+    columns = {"arm": arm, "language": values.get("language", "")}
+    if enrols:
+        columns["arm"] = admission.arm_on_enrolment(ctx, site, arm)
+        columns["enrolled_on"] = admission.enrolment_day(ctx, site, values.get("enrolled_on"))
+    ctx.db.lock(f"numbers:{ctx.study.id}")
+    number = values.get("number") or _next_number(ctx)
+    if _taken(ctx, [number]):
+        raise Invalid.field("number", f"The number {number} is in use.")
+    with ctx.db.savepoint():
+        participant = get_participant(ctx, _insert(ctx, number, site, values["status"], **columns))
+        if enrols:
+            admission.check_eligible(ctx, participant, {})
+            _announce(ctx, participant, "enrolled")
+    return participant
+
+
+def import_participants(ctx: StudyContext, arrivals: Iterable[tuple[str, Site]]) -> dict[str, int]:
+    """Add participants who were enrolled in another system. Gives their ids by number."""
+    ctx.require("data.import")
+    ctx.require_open()
+    sites = dict(arrivals)
+    ctx.db.lock(f"numbers:{ctx.study.id}")
+    problems = [Problem(number, "This number is in use.") for number in _taken(ctx, list(sites))]
+    for number in sites:
+        try:
+            _check_number(number or " ")
+        except ValidationError as error:
+            problems.append(Problem(repr(number), str(error)))
+    if problems:
+        raise Invalid("No participant was added.", problems)
+    return {number: _insert(ctx, number, site, "enrolled") for number, site in sites.items()}
+
+
+def change_participant(
+    ctx: StudyContext, participant_id: int, data: Mapping[str, Any]
+) -> Participant:
+    ctx.require("participants.enrol")
+    values = load(ParticipantChangeSchema(), data)
+    before = lock_participant(ctx, participant_id)
+    if values["revision"] != before.revision:
+        raise Stale(
+            f"Someone else changed {before.number}, who is now {STATUSES[before.status].lower()} at {before.site_name}. Check, and save again.",
+            details={"revision": before.revision, "status": before.status, "site": before.site},
+        )
+    site = site_with_code(ctx, values.get("site", before.site))
+    after = _changed(ctx, before, site, values)
+    if after == before:
+        return before
+    if _needs_reason(before, after) and not values["reason"]:
+        raise Invalid.field("reason", "Give a reason for this change.")
+    enrols, reason = after.enrolled and not before.enrolled, values["reason"]
+    if enrols:
+        admission.check_recruiting(ctx, site)
+    if (enrols or after.status == "eligible" != before.status) and (
+        waived := admission.check_eligible(ctx, after, values)
+    ):
+        reason = f"{reason} (Criteria waived. {' '.join(map(str, waived))})"
+    with ctx.because(reason):
+        columns = {name: getattr(after, name) for name in _CHANGEABLE}
+        ctx.db.update("participants", before.id, revision=before.revision + 1, **columns)
+    after = get_participant(ctx, before.id)
+    if enrols:
+        _announce(ctx, after, "enrolled")
+    if site.id != before.site_id:
+        _announce(ctx, after, "moved")
+    if after.arm != before.arm:
+        _announce(ctx, after, "arm_recorded")
+    return after
+
+
+def _changed(
+    ctx: StudyContext, before: Participant, site: Site, values: Mapping[str, Any]
+) -> Participant:
+    status, arm, day = (
+        values.get("status", before.status),
+        values.get("arm", before.arm),
+        values.get("enrolled_on"),
+    )
+    if arm != before.arm and not admission.open_arms(ctx, site.release_id):
+        raise Invalid.field("arm", "This design does not let an arm be recorded here.")
+    if arm != before.arm:
+        admission.checked_arm(ctx, site, arm)
+    # Leaving the study keeps the enrolment, or the lack of one.
+    enrolled = status not in BEFORE_ENROLMENT and (before.enrolled or status not in LEFT_EARLY)
+    if enrolled and not before.enrolled:
+        arm, day = (
+            admission.arm_on_enrolment(ctx, site, arm),
+            admission.enrolment_day(ctx, site, day),
+        )
+    elif enrolled and day and day != before.enrolled_on:
+        admission.enrolment_day(ctx, site, day)
+    return replace(
+        before,
+        status=status,
+        site_id=site.id,
+        site=site.code,
+        release_id=site.release_id,
+        enrolled=enrolled,
+        enrolled_on=(day or before.enrolled_on) if enrolled else None,
+        arm=arm,
+        language=values.get("language", before.language),
+    )
+
+
+def _needs_reason(before: Participant, after: Participant) -> bool:
+    order = list(STATUSES)
+    return (
+        after.site_id != before.site_id
+        or (
+            after.status != before.status
+            and not set(LEFT_EARLY).isdisjoint((before.status, after.status))
+        )
+        or order.index(after.status) < order.index(before.status)
+        or before.arm not in ("", after.arm)
+        or before.enrolled_on not in (None, after.enrolled_on)
+    )
+
+
+def remove_participant(ctx: StudyContext, participant_id: int, data: Mapping[str, Any]) -> None:
+    """They leave lists and exports. Their data and their number are kept."""
+    ctx.require("participants.remove")
+    reason = load(ReasonSchema(), data)["reason"]
+    participant = lock_participant(ctx, participant_id)
+    with ctx.because(reason):
+        ctx.db.run(
+            """update participants set removed_at = now(), removal_reason = %(reason)s,
+               revision = revision + 1 where id = %(id)s""",
+            reason=reason,
+            id=participant.id,
+        )
+    _announce(ctx, participant, "removed")
+
+
+def restore_participant(ctx: StudyContext, participant_id: int, data: Mapping[str, Any]) -> None:
+    ctx.require("participants.remove")
+    ctx.require_open()
+    reason = load(ReasonSchema(), data)["reason"]
+    participant = lock_even_if_removed(ctx, participant_id)
+    if not participant.removed_at:
+        raise Refusal(f"{participant.number} has not been removed.")
+    with ctx.because(reason):
+        ctx.db.update(
+            "participants",
+            participant.id,
+            removed_at=None,
+            removal_reason=None,
+            revision=participant.revision + 1,
+        )
+
+
+def _chosen_site(ctx: StudyContext, code: str | None) -> Site:
+    if code:
+        return site_with_code(ctx, code)
+    sites = list_sites(ctx)
+    candidates = [site for site in sites if site.active] or sites
+    if len(candidates) != 1:
+        raise Invalid.field("site", f"Choose a site: {', '.join(site.code for site in sites)}.")
+    return candidates[0]
+
+
+def _next_number(ctx: StudyContext) -> str:
+    stem = f"{ctx.study.prefix}-" if ctx.study.prefix else ""
+    with ctx.study_wide():
+        highest = ctx.db.value(
+            "select max(substring(number from %(pattern)s)::numeric) from participants",
+            pattern=f"^{stem}([0-9]+)$",
+        )
+    return f"{stem}{int(highest or 0) + 1:03}"
+
+
+def _taken(ctx: StudyContext, numbers: list[str]) -> list[str]:
+    with ctx.study_wide():
+        rows = ctx.db.rows("select number from participants where number = any(%(n)s)", n=numbers)
+    return [row.number for row in rows]
+
+
+def _insert(ctx: StudyContext, number: str, site: Site, status: str, **more: Any) -> int:
+    return ctx.db.insert(
+        "participants",
+        study_id=ctx.study.id,
+        site_id=site.id,
+        number=number,
+        status=status,
+        enrolled=status == "enrolled",
+        **more,
+    )
+
+
+def _announce(ctx: StudyContext, participant: Participant, verb: str) -> None:
+    summary = f"{participant.number} was {'given an arm' if verb == 'arm_recorded' else verb} at {participant.site_name}."
+    path = f"participants/{participant.id}"
+    emit(ctx, Event(f"participant.{verb}", summary, path, participant.site_id, participant.id))

@@ -1,0 +1,130 @@
+"""A practice copy: a separate study with the same team, sites and draft, and none of the data."""
+
+import itertools
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from trialbook.context import Grant, Study, StudyContext
+from trialbook.design import content, editing, releases
+from trialbook.errors import Invalid, NotFound, Refusal
+from trialbook.plugins.enabling import configure_plugin, enable_plugin
+from trialbook.studies.access import enter_study, find_study, get_study, organization_studies
+from trialbook.studies.sites import list_sites, record_adoption
+
+_TITLE = "{} (practice)"
+
+
+def practice_copy(ctx: StudyContext) -> Study | None:
+    copies = organization_studies(ctx, practice_of=ctx.study.id)
+    return next((study for study in copies if study.status != "archived"), None)
+
+
+def real_study(ctx: StudyContext) -> Study | None:
+    return next(
+        (each for each in organization_studies(ctx) if each.id == ctx.study.practice_of), None
+    )
+
+
+def start_practice(ctx: StudyContext) -> Study:
+    """Make an empty copy. Any earlier one is archived."""
+    _begin(ctx)
+    if earlier := practice_copy(ctx):
+        with _inside(ctx, earlier) as there, there.because("A new practice copy replaces it"):
+            there.db.update("studies", earlier.id, status="archived")
+    study = ctx.study
+    ctx.db.lock(f"studies:{study.organization}")
+    with ctx.db.setting("study_id", ""):
+        slugs = (f"{study.slug[:48]}-practice{f'-{n}' * (n > 1)}" for n in itertools.count(1))
+        slug = next(each for each in slugs if not find_study(ctx, study.organization, each))
+    copy_id = ctx.db.value("select nextval('studies_id_seq')")
+    with ctx.db.setting("study_id", str(copy_id)):
+        ctx.db.insert(
+            "studies",
+            id=copy_id,
+            organization_id=study.organization_id,
+            slug=slug,
+            title=_TITLE.format(study.title),
+            target_size=study.target_size,
+            time_zone=study.time_zone,
+            prefix="PRACTICE",
+            practice_of=study.id,
+            shares_design=False,
+        )
+        copy = get_study(ctx, copy_id)
+    _fill(ctx, copy)
+    ctx.record("practice.started", {"study": slug})
+    return copy
+
+
+def update_practice(ctx: StudyContext) -> Study:
+    """Publish today's draft in the copy, whose practice data stays."""
+    _begin(ctx)
+    if (copy := practice_copy(ctx)) is None:
+        raise NotFound("This study has no practice copy.")
+    _fill(ctx, copy)
+    return copy
+
+
+def _begin(ctx: StudyContext) -> None:
+    content.begin_edit(ctx)
+    ctx.require_all_sites()
+    if ctx.study.practice_of:
+        raise Refusal("This is a practice copy already.")
+    if problems := releases.design_problems(ctx, releases.draft_design(ctx)):
+        raise Invalid("The draft cannot be tried until these are mended.", problems)
+
+
+@contextmanager
+def _inside(ctx: StudyContext, study: Study) -> Iterator[StudyContext]:
+    with ctx.db.setting("study_id", str(study.id)):
+        yield enter_study(ctx, study, Grant(ctx.grant.role, None, None))
+
+
+def _fill(ctx: StudyContext, copy: Study) -> None:
+    design, sites = releases.draft_design(ctx), list_sites(ctx)
+    roles = ctx.db.rows("select name, label, permissions from roles order by id")
+    members = ctx.db.rows("select * from memberships where ended_at is null order by id")
+    plugins = ctx.db.rows("select name, settings from study_plugins where enabled")
+    seeded = ctx.db.value("select seeded_permissions from studies")
+    with _inside(ctx, copy) as there, there.because("Copied from the real study"):
+        db = there.db
+        db.update("studies", copy.id, seeded_permissions=seeded)
+        for role in roles:
+            db.run(
+                """insert into roles (study_id, name, label, permissions)
+                   values (%(study)s, %(name)s, %(label)s, %(permissions)s)
+                   on conflict (study_id, name) do update
+                   set label = excluded.label, permissions = excluded.permissions""",
+                study=copy.id,
+                **role._asdict(),
+            )
+        site_ids = {
+            site.id: db.value(
+                """insert into sites (study_id, code, name, time_zone, arm)
+                   values (%(study)s, %(code)s, %(name)s, %(time_zone)s, %(arm)s)
+                   on conflict (study_id, code) do update set name = excluded.name returning id""",
+                study=copy.id,
+                **vars(site),
+            )
+            for site in sites
+        }
+        for member in members:
+            db.run(
+                """insert into memberships (study_id, user_id, role, site_ids)
+                   values (%(study)s, %(user)s, %(role)s, %(sites)s)
+                   on conflict (user_id, study_id) where ended_at is null
+                   do update set role = excluded.role, site_ids = excluded.site_ids""",
+                study=copy.id,
+                user=member.user_id,
+                role=member.role,
+                sites=member.site_ids and [site_ids[each] for each in member.site_ids],
+            )
+        for plugin in plugins:
+            there = enable_plugin(there, plugin.name)
+            configure_plugin(there, plugin.name, plugin.settings)
+        editing.replace_draft(there, design)
+        if releases.has_drafts(there):
+            releases.publish(there, "The real study's draft")
+        for site in list_sites(there):
+            if site.release_id is None and (newest := releases.published_design(there).release_id):
+                record_adoption(there, site, newest)

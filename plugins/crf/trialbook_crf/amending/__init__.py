@@ -1,0 +1,1 @@
+"""Taking stored answers from one version of a form to another."""

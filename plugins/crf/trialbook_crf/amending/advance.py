@@ -1,0 +1,116 @@
+"""What a participant's entries would be under a later design. The report and the move share this."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+from trialbook.sdk import Design, Participant, StudyContext, release_design
+from trialbook_crf.amending.carrying import Carried, Chooser, carry
+from trialbook_crf.design.bodies import option_lists_used
+from trialbook_crf.design.model import StudyForms, forms_of
+from trialbook_crf.entries.recalculating import settle
+from trialbook_crf.entries.records import Address, Entry
+from trialbook_crf.entries.rights import form_versions
+from trialbook_crf.entries.surroundings import DRAFT, Casebook
+
+
+@dataclass(frozen=True)
+class Outcome:
+    before: Entry
+    after: Entry
+    #: None for an entry that stays under its version, and is only recalculated.
+    carried: Carried | None
+
+
+def _form_design(study: StudyForms, name: str) -> tuple[Any, ...]:
+    """All that decides how the form's entries behave."""
+    form = study.forms[name]
+    body = {key: value for key, value in form.item.body.items() if key != "position"}
+    lists = [study.options(used) for _, used in option_lists_used(body)]
+    read = (
+        {target.form.name for target in form.targets.values() if target.form}
+        if form.watches
+        else set()
+    )
+    visits = [
+        (visit.name, visit.arms, key, slot.repeats)
+        for visit in study.schedule.visits.values()
+        for key, slot in visit.slots.items()
+        if key[1] in read
+    ]
+    return body, lists, visits
+
+
+class Advance:
+    def __init__(self, ctx: StudyContext, design: Design) -> None:
+        self._ctx, self.target = ctx, forms_of(design)
+        self._release_id = design.release_id or DRAFT
+        self._versions = form_versions(ctx)
+        #: The forms, by name and release, that the design has changed.
+        self.outdated = {
+            (name, release_id)
+            for name, versions in self._versions.items()
+            for release_id in versions
+            if name in self.target.forms
+            and (design.release_id is None or release_id < design.release_id)
+            and _form_design(forms_of(release_design(ctx, release_id)), name)
+            != _form_design(self.target, name)
+        }
+
+    def has_place(self, address: Address) -> bool:
+        return self.target.schedule.allows(
+            address.visit, address.visit_instance, "form", address.form, address.form_instance
+        )
+
+    def outdated_entries(self, site_id: int | None = None) -> list[Address]:
+        """Those that have a place in the design, in order of participant."""
+        if not self.outdated:
+            return []
+        forms, releases = zip(*self.outdated, strict=True)
+        addresses = self._ctx.db.all(
+            Address,
+            """select e.participant_id, e.visit, e.form, e.visit_instance, e.form_instance
+               from form_entries e join participants p on p.id = e.participant_id
+               where (e.form, e.release_id) in (select * from unnest(%(forms)s::text[], %(releases)s::bigint[]))
+                 and e.removed_at is null and p.removed_at is null
+                 and e.site_id = coalesce(%(site)s::bigint, e.site_id)
+               order by e.participant_id""",
+            forms=list(forms),
+            releases=list(releases),
+            site=site_id,
+        )
+        return list(filter(self.has_place, addresses))
+
+    def participant_ids(self, site_id: int | None = None) -> list[int]:
+        return list(dict.fromkeys(each.participant_id for each in self.outdated_entries(site_id)))
+
+    def carry_all(self, casebook: Casebook, choose: Chooser) -> dict[Address, Carried]:
+        return {
+            address: carry(
+                entry, self._versions[address.form], self.target.forms[address.form], choose
+            )
+            for address, entry in casebook.entries.items()
+            if (address.form, entry.release_id) in self.outdated and self.has_place(address)
+        }
+
+    def casebook(self, participant: Participant) -> Casebook:
+        return Casebook(self._ctx, participant, draft=self.target)
+
+    def outcomes(self, casebook: Casebook, moving: Mapping[Address, Carried]) -> Iterator[Outcome]:
+        """Put these entries under the design, run its logic, and give each entry that changed."""
+        entries = casebook.entries
+        stored = dict(entries)
+        for address, carried in moving.items():
+            entries[address] = replace(
+                entries[address], release_id=self._release_id, answers=carried.answers
+            )
+        names = {
+            name
+            for address in moving
+            for form in (casebook.form_of(stored[address]), self.target.forms[address.form])
+            for name in form.nodes
+        }
+        settle(casebook, names, also=moving)
+        for address, entry in entries.items():
+            if entry != stored[address]:
+                yield Outcome(stored[address], entry, moving.get(address))

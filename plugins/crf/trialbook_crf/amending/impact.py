@@ -1,0 +1,196 @@
+"""The impact of a draft on the stored answers: a move forward that is worked out and not written."""
+
+from collections import Counter, defaultdict
+from collections.abc import Iterator, Mapping
+
+from trialbook.sdk import Design, StudyContext, get_participant
+from trialbook.sdk.logic import compared_literals
+from trialbook_crf.amending.advance import Advance, Outcome
+from trialbook_crf.amending.carrying import Carried, successor
+from trialbook_crf.design.meanings import relocated_codes
+from trialbook_crf.design.model import Form, Node, StudyForms, forms_of
+from trialbook_crf.entries.evaluation import KEPT_HIDDEN, Evaluation
+from trialbook_crf.entries.surroundings import Casebook, Surroundings
+from trialbook_hookspecs import Impact
+
+#: A form's name, and a field's. The field is empty for the form as a whole.
+Place = tuple[str, str]
+_ASPECTS = {
+    "type": "Type changed",
+    "label": "Reworded",
+    "help": "Reworded",
+    "settings": "Settings changed",
+    "unit": "Unit changed",
+    "required": "Requirement changed",
+    "show_if": "Condition changed",
+    "checks": "Checks changed",
+    "missing_codes": "Missing-data codes changed",
+}
+
+
+def _name(path: str) -> str:
+    return path.rpartition(".")[2]
+
+
+class _Tally:
+    def __init__(self) -> None:
+        self.counts: dict[Place, Counter[str]] = defaultdict(Counter)
+
+    def add(self, casebook: Casebook, outcome: Outcome) -> None:
+        before, after, form = (
+            outcome.before.answers,
+            outcome.after.answers,
+            casebook.form_of(outcome.after),
+        )
+        carried = outcome.carried or Carried(before)
+        result = Evaluation(Surroundings(casebook, outcome.after), after, calculates=False)
+        findings = [
+            each
+            for each in result.findings(complete=outcome.after.status == "complete")
+            if each.message not in (KEPT_HIDDEN, *before.flags.get(each.path, ()))
+        ]
+        recoded = {each.path for each in carried.doubts if each.suggestion != each.changed.code}
+        invalid = {
+            *recoded,
+            *carried.obstacles,
+            *(
+                each.path
+                for each in findings
+                if each.hard and (after.has(each.path) or not each.path)
+            ),
+        }
+        paths = {
+            "stored": before.paths,
+            "invalidated": invalid,
+            "hidden": {
+                path
+                for path in after.hidden - before.hidden
+                if after.has(path) and before.has(path)
+            },
+            "recalculated": {
+                p for p in after.differences(carried.answers) if after.at(p) != before.at(p)
+            },
+            "lacking": {each.path for each in findings if each.hard and each.path} - invalid,
+            "warned": {each.path for each in findings if not each.hard},
+        }
+        for effect, affected in paths.items():
+            for path in affected:
+                self.counts[form.name, _name(path)][effect] += 1
+
+
+def form_impact(ctx: StudyContext, before: Design, after: Design) -> Iterator[Impact]:
+    old, advance, tally = forms_of(before), Advance(ctx, after), _Tally()
+    for participant_id in advance.participant_ids():
+        casebook = advance.casebook(get_participant(ctx, participant_id))
+        carried = advance.carry_all(casebook, lambda doubt: doubt.suggestion)
+        for outcome in list(advance.outcomes(casebook, carried)):
+            tally.add(casebook, outcome)
+    stale = _stale_logic(old, advance.target)
+    for form in advance.target.forms.values():
+        if earlier := old.forms.get(form.name):
+            yield from _form_rows(earlier, form, tally, stale)
+    yield from _stranded(ctx, old, advance)
+
+
+def _form_rows(
+    old: Form, new: Form, tally: _Tally, stale: Mapping[str, list[str]]
+) -> Iterator[Impact]:
+    for name in [*{**new.nodes, **old.nodes}, ""]:
+        before, after = old.nodes.get(name), new.nodes.get(name)
+        node, counts = after or before, tally.counts[new.name, name]
+        change = _change(before, after, new) if node else ""
+        notes = [*_notes(counts), *stale.get(name, ())]
+        effects = [counts[each] for each in ("invalidated", "hidden", "recalculated")]
+        if (change and node and (node.holds_value or node.repeat)) or notes or any(effects):
+            subject = f"{new.label}: {node.label[:80]}" if node else new.label
+            touched = counts["stored"] if node and node.holds_value else 0
+            yield Impact(
+                new.item.key,
+                subject,
+                change or "Affected by another change",
+                touched,
+                effects[0],
+                effects[1],
+                effects[2],
+                tuple(notes),
+            )
+
+
+def _notes(counts: Mapping[str, int]) -> Iterator[str]:
+    if counts["lacking"]:
+        yield f"Completed forms that would lack it: {counts['lacking']}."
+    if counts["warned"]:
+        yield f"Answers that would get a warning: {counts['warned']}."
+
+
+def _change(old: Node | None, new: Node | None, form: Form) -> str:
+    if old is None:
+        return "Added"
+    if new is None:
+        return "Retired. Its answers are kept, and still export"
+    if successor(old, form) is None:
+        return "Moved into or out of a repeating section. Its answers are kept as retired"
+    if old.codes != new.codes or old.retired_codes != new.retired_codes:
+        return "Choices changed"
+    differing = [
+        key
+        for key in {**_ASPECTS, **new.body, **old.body}
+        if key != "items" and old.body.get(key) != new.body.get(key)
+    ]
+    if differing:
+        return _ASPECTS.get(differing[0], "Changed")
+    if old.missing_codes != new.missing_codes:
+        return _ASPECTS["missing_codes"]
+    return "Rules changed" if _logic(old) != _logic(new) else ""
+
+
+def _logic(node: Node) -> list[str]:
+    return [each.source for each in (*node.conditions, *(value for _, value in node.calculations))]
+
+
+def _stale_logic(old: StudyForms, new: StudyForms) -> dict[str, list[str]]:
+    """By field, a note for each place whose unchanged logic names a code that has changed."""
+    notes: dict[str, list[str]] = defaultdict(list)
+    earlier = {(place, expression.source) for place, expression, _ in old.expressions()}
+    for place, expression, targets in new.expressions():
+        for key, code in (
+            compared_literals(expression) if (place, expression.source) in earlier else ()
+        ):
+            node = targets[key].node
+            was = old.fields.get(node.name) if node else None
+            if (
+                node
+                and was
+                and code in (was.codes or ())
+                and (code not in (node.codes or ()) or code in relocated_codes(was, node))
+            ):
+                notes[node.name].append(
+                    f"The logic of {place} still compares it with the code “{code}”, which has changed."
+                )
+    return {name: list(dict.fromkeys(texts)) for name, texts in notes.items()}
+
+
+def _stranded(ctx: StudyContext, old: StudyForms, advance: Advance) -> Iterator[Impact]:
+    """Entries whose form, or whose place at a visit, the draft takes away."""
+    rows = ctx.db.rows(
+        """select e.visit, e.form, e.visit_instance, e.form_instance, count(*) as entries,
+                  sum((select count(*) from jsonb_object_keys(e.answers || e.missing || e.unparsed))) as answers
+           from form_entries e join participants p on p.id = e.participant_id
+           where e.removed_at is null and p.removed_at is null group by 1, 2, 3, 4"""
+    )
+    counts: dict[Place, Counter[str]] = defaultdict(Counter)
+    for row in rows:
+        place = row.visit, row.visit_instance, "form", row.form, row.form_instance
+        if old.schedule.allows(*place) and not advance.target.schedule.allows(*place):
+            counts[row.form, row.visit].update(entries=row.entries, answers=int(row.answers))
+    for (form, visit), count in counts.items():
+        label = old.forms[form].label
+        yield Impact(
+            ("form", form),
+            label if old.schedule.implicit else f"{label}, {old.schedule.visits[visit].label}",
+            "No longer on the schedule",
+            count["answers"],
+            notes=(
+                f"Filled-in forms that stay under their version, and still export: {count['entries']}.",
+            ),
+        )

@@ -1,0 +1,60 @@
+"""The page that moves a site's answers forward."""
+
+import hashlib
+from collections.abc import Mapping
+from dataclasses import astuple
+from typing import Any
+
+from flask import Blueprint, redirect, request, url_for
+from flask.typing import ResponseReturnValue
+
+from trialbook.sdk import ReasonSchema, Study, StudyContext, get_site, list_releases, list_sites
+from trialbook.sdk.web import PageForm, flash, requires, study_context
+from trialbook_crf.amending import moving
+from trialbook_crf.amending.carrying import ChangedCode
+
+blueprint = Blueprint("crf_moves", __name__, url_prefix="/versions/sites/<int:site_id>/move")
+
+
+def outdated(ctx: StudyContext, study: Study) -> Mapping[str, Any]:
+    counts = (
+        (site, len(moving.advance_for(ctx, site.id).outdated_entries(site.id)))
+        for site in list_sites(ctx)
+    )
+    return {"sites": [(site, count) for site, count in counts if count]}
+
+
+def _box(changed: ChangedCode) -> str:
+    return f"code-{hashlib.sha256(repr(astuple(changed)).encode()).hexdigest()[:16]}"
+
+
+@blueprint.route("", methods=["GET", "POST"])
+@requires("forms.move")
+def move(site_id: int) -> ResponseReturnValue:
+    ctx = study_context()
+    site, plan = get_site(ctx, site_id), moving.plan_move(ctx, site_id)
+    chosen = {
+        each.changed: request.form.get(_box(each.changed), "").strip() for each in plan.questions
+    }
+    mapping = {changed: code for changed, code in chosen.items() if code}
+    release_id = request.form.get("release", 0, type=int)
+    form = PageForm(ReasonSchema())
+    if form.submit(
+        lambda data: moving.move_forward(ctx, site_id, release_id, mapping, data.get("reason", ""))
+    ):
+        flash(
+            f"Forms moved forward: {form.result.moved}. Left under their version: {form.result.left}."
+        )
+        return redirect(url_for("releases.index"))
+    return form.render(
+        f"Move answers forward at {site.name}",
+        "Move forward",
+        template="crf/move.html",
+        cancel=url_for("releases.index"),
+        site=site,
+        version=next(
+            (each.version for each in list_releases(ctx) if each.id == site.release_id), ""
+        ),
+        plan=plan,
+        box=_box,
+    )

@@ -1,0 +1,67 @@
+"""The form library, and the forms and criteria of each study template."""
+
+from functools import cache, partial
+from pathlib import Path
+
+from trialbook.sdk import StudyContext, create_item, read_items
+from trialbook_hookspecs import LibraryItem, StudyTemplate
+from trialbook_visits.api import add_activity
+
+_FOLDER = Path(__file__).parent
+_DESCRIPTIONS = {
+    "demographics": "Consent, birth, sex and age.",
+    "vital_signs": "Blood pressure, pulse, temperature, weight and body mass index.",
+    "laboratory": "Blood count, kidney and liver tests, with the reader's judgement.",
+    "medical_history": "Past and present conditions, one row for each.",
+    "concomitant_medication": "One form for each other medicine.",
+    "protocol_deviation": "One form for each departure from the protocol.",
+    "end_of_study": "When and why participation ended.",
+}
+_ENTRY = ("demographics", "medical_history", "vital_signs", "laboratory")
+_REVIEW = ("vital_signs", "laboratory", "concomitant_medication", "protocol_deviation")
+_CHECK_IN = ("vital_signs", "concomitant_medication", "protocol_deviation")
+_LAST = (*_CHECK_IN, "end_of_study")
+_TRIAL = {
+    "screening": _ENTRY,
+    "baseline": _CHECK_IN,
+    "final": _LAST,
+    "unscheduled": _CHECK_IN,
+    "early_exit": _LAST,
+}
+_FORMS_BY_VISIT = {
+    "rct": _TRIAL | {"week_4": _CHECK_IN, "week_12": _REVIEW},
+    "single-arm": _TRIAL | {"cycle": _REVIEW},
+    "crossover": _TRIAL | {"first_end": _REVIEW, "second_start": _CHECK_IN, "second_end": _REVIEW},
+    "observational": {
+        "baseline": (*_ENTRY, "concomitant_medication"),
+        "month_6": ("vital_signs", "concomitant_medication"),
+        "final": ("vital_signs", "laboratory", "concomitant_medication", "end_of_study"),
+        "early_exit": ("end_of_study",),
+    },
+    "registry": {
+        "registration": ("demographics", "medical_history", "concomitant_medication"),
+        "review": ("vital_signs", "concomitant_medication"),
+        "early_exit": ("end_of_study",),
+    },
+}
+
+
+@cache
+def library() -> list[LibraryItem]:
+    forms = read_items(_FOLDER / "library.yaml")
+    return [LibraryItem(key[1], _DESCRIPTIONS[key[1]], {key: body}) for key, body in forms.items()]
+
+
+def _apply(name: str, ctx: StudyContext) -> None:
+    plan = _FORMS_BY_VISIT[name]
+    for item in library():
+        if any(item.name in forms for forms in plan.values()):
+            create_item(ctx, "form", item.items["form", item.name], item.name)
+    for (kind, item_name), body in read_items(_FOLDER / "criteria.yaml").items():
+        create_item(ctx, kind, body, item_name)
+    for visit, forms in plan.items():
+        for form in forms:
+            add_activity(ctx, visit, "form", form)
+
+
+TEMPLATES = [StudyTemplate(name, partial(_apply, name)) for name in _FORMS_BY_VISIT]

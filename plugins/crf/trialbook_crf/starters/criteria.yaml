@@ -1,0 +1,3 @@
+criterion:
+  consented: {label: Has given informed consent, kind: inclusion, expression: '{consent_given} = "yes"'}
+  adult: {label: Aged 18 or over, kind: inclusion, expression: '{age} >= 18'}

@@ -1,0 +1,229 @@
+// The form builder: what is chosen, and what the palette, the outline and the panel do to the draft.
+import { _, element } from "../../core/client.js";
+import { Draft } from "../../core/editor/draft.js";
+import { Outline } from "./outline.js";
+import { Panel } from "./panel.js";
+import { Preview } from "./preview.js";
+import * as tree from "./tree.js";
+
+const byId = (id) => document.getElementById(id);
+
+class Builder {
+  constructor(state) {
+    if (!state.name) state.body = { label: "", pages: [{ label: "", items: [] }] };
+    this.draft = new Draft(state);
+    this.body = state.body;
+    this.types = new Map(state.types.map((type) => [type.name, type]));
+    this.selected = "form";
+    this.problems = [];
+    this.announcer = element("span", { class: "visually-hidden", role: "status" });
+    this.outline = new Outline(byId("outline"), byId("palette"), this);
+    this.panel = new Panel(byId("panel"), this);
+    this.preview = new Preview(this.draft);
+    this.partButtons = Object.entries({ form: _("Form settings"), rules: _("Rules") }).map(
+      ([part, text]) =>
+        element(
+          "button",
+          { type: "button", class: "btn btn-sm", value: part, onclick: () => this.select(part) },
+          text,
+        ),
+    );
+    this.draft.onChange = () => this.edited();
+    this.draft.onReview = (preview, outcome) => this.reviewed(preview, outcome);
+  }
+
+  start() {
+    byId("form-parts").append(...this.partButtons);
+    byId("palette").onclick = ({ target }) => {
+      const type = target.closest("[data-type]")?.dataset.type;
+      if (type) this.add(type, ...this.insertionPoint());
+      else if (target.closest("#add-page")) this.addPage();
+    };
+    const button = (style, text, leaving) =>
+      element("button", { type: "button", class: style, onclick: () => this.save(leaving) }, text);
+    byId("builder").after(
+      this.draft.bar(
+        button("btn btn-primary", _("Save and close"), true),
+        button("btn", _("Save draft"), false),
+        this.announcer,
+      ),
+    );
+    this.outline.draw();
+    this.select("form");
+    if (this.draft.state.name) this.draft.review();
+    else byId("panel").querySelector("input").focus();
+    byId("builder").removeAttribute("aria-busy");
+  }
+
+  async save(leaving) {
+    this.unnamed = null;
+    if (await this.draft.save({ leaving }))
+      history.replaceState(null, "", `${this.draft.state.builder_url}/${this.draft.state.name}`);
+  }
+
+  labelOf(item) {
+    return (
+      tree.plain(item.label).slice(0, 120) ||
+      item.name ||
+      _("Page {number}", { number: this.body.pages.indexOf(item) + 1 })
+    );
+  }
+
+  kindOf(item) {
+    return this.types.get(item.type)?.label ?? (item.type ? _("Section") : _("Page"));
+  }
+
+  isPublished(item) {
+    return this.draft.state.published_names.includes(item.name);
+  }
+
+  problemsOf(subject) {
+    return this.problems.filter((each) => each.subject === subject);
+  }
+
+  takenNames(except) {
+    const { taken_names: elsewhere, published_names: published } = this.draft.state;
+    const own = [...tree.walk(this.body)]
+      .filter(([item]) => item !== except)
+      .map(([item]) => item.name);
+    return new Set([...elsewhere, ...published, ...own].map((name) => name.toLowerCase()));
+  }
+
+  select(subject) {
+    if (subject !== this.unnamed) this.unnamed = null;
+    this.selected = subject;
+    this.refresh();
+    this.panel.draw();
+  }
+
+  refresh() {
+    for (const button of this.partButtons) {
+      button.setAttribute("aria-pressed", button.value === this.selected);
+      button.classList.toggle("builder-faulty", this.problemsOf(button.value).length > 0);
+    }
+    this.outline.refresh();
+  }
+
+  /** A new item's name follows its label for as long as it stays chosen. */
+  edited() {
+    const item = this.unnamed;
+    if (item)
+      tree.rename(this.body, item, tree.nameFrom(item.label, item.type, this.takenNames(item)));
+    this.refresh();
+    this.panel.refresh();
+  }
+
+  changed() {
+    this.outline.draw();
+    this.draft.changed();
+  }
+
+  reviewed(preview, { refused } = {}) {
+    this.problems = this.draft.problems.map(({ path, message }) => {
+      const [item, rest] = tree.locate(this.body, path);
+      return {
+        subject: item ?? (path.startsWith("rules") ? "rules" : "form"),
+        path: rest,
+        message,
+      };
+    });
+    if (refused && !this.problemsOf(this.selected).length) this.select(this.problems[0].subject);
+    this.refresh();
+    this.panel.refresh();
+    this.preview.show(preview);
+  }
+
+  insertionPoint() {
+    const { selected, body } = this;
+    const holder =
+      typeof selected === "string"
+        ? body.pages.at(-1)
+        : selected.items
+          ? selected
+          : tree.holderOf(body, selected);
+    return [holder, holder.items.indexOf(selected) + 1 || holder.items.length];
+  }
+
+  add(typeName, holder, index) {
+    const item = {
+      name: tree.nameFrom("", typeName, this.takenNames()),
+      type: typeName,
+      label: "",
+    };
+    if (typeName === "section") item.items = [];
+    else item.settings = tree.settingsFor(this.types.get(typeName));
+    holder.items.splice(index, 0, item);
+    this.unnamed = null;
+    this.changed();
+    this.select(item);
+    this.unnamed = item;
+    byId("panel").querySelector("textarea").focus();
+  }
+
+  addPage() {
+    const page = { label: "", items: [] };
+    this.body.pages.push(page);
+    this.changed();
+    this.select(page);
+    byId("panel").querySelector("input").focus();
+  }
+
+  drop(from, oldIndex, to, newIndex) {
+    const [item] = from.items.splice(oldIndex, 1);
+    to.items.splice(newIndex, 0, item);
+    this.changed();
+    this.select(item);
+  }
+
+  move(item, step, tool) {
+    const { pages } = this.body;
+    const index = pages.indexOf(item);
+    if (index < 0 ? !tree.move(this.body, item, step) : !pages[index + step]) return;
+    if (index >= 0) pages.splice(index + step, 0, ...pages.splice(index, 1));
+    this.changed();
+    this.select(item);
+    this.outline.focus(item, tool);
+    const holder = tree.holderOf(this.body, item);
+    const place = {
+      item: this.labelOf(item),
+      number: (holder?.items ?? pages).indexOf(item) + 1,
+      name: holder ? this.labelOf(holder) : this.body.label,
+    };
+    this.announcer.textContent = _("{item} is now number {number} in {name}.", place);
+  }
+
+  /** Gives what is wrong with the name, if anything. */
+  rename(item, name) {
+    if (!/^\w{1,100}$/.test(name)) return _("Use up to 100 letters, digits and underscores.");
+    // A retired field's exact name brings it back, with its answers.
+    const isRetired =
+      this.isPublished({ name }) && ![...tree.walk(this.body)].some(([each]) => each.name === name);
+    if (this.takenNames(item).has(name.toLowerCase()) && !isRetired)
+      return _("This name is taken.");
+    this.unnamed = null;
+    tree.rename(this.body, item, name);
+    this.draft.changed();
+    return "";
+  }
+
+  remove(item) {
+    const { pages } = this.body;
+    const inside = item.items ? [...tree.walk(item)].map(([each]) => each) : [];
+    const question = [item, ...inside].some((each) => this.isPublished(each))
+      ? _("Retire {item}? It leaves the form. Its stored answers are kept, and still export.", {
+          item: this.labelOf(item),
+        })
+      : _("Remove {item}, with all that it holds?", { item: this.labelOf(item) });
+    if (!confirm(question)) return;
+    if (item.type) tree.remove(this.body, item);
+    else {
+      [...item.items].forEach((each) => tree.remove(this.body, each));
+      if (pages.length > 1) pages.splice(pages.indexOf(item), 1);
+    }
+    this.select("form");
+    this.changed();
+    this.partButtons[0].focus();
+  }
+}
+
+new Builder(JSON.parse(byId("editor-state").textContent)).start();

@@ -1,0 +1,169 @@
+// The settings of whatever is chosen: a field, a section, a page, the rules or the form itself.
+import { _, element } from "../../core/client.js";
+import { drawControls, showProblems } from "../../core/editor/controls.js";
+import { select } from "../../core/editor/parts.js";
+import { plain, settingsFor, walk } from "./tree.js";
+
+const FOR_TYPED_FIELDS = ["required", "default", "default_from", "read_only", "missing_codes"];
+const FOR_TEXT_TO_READ = ["label", "help", "show_if", "clinical_notes", "regulatory_notes"];
+
+export class Panel {
+  constructor(root, builder) {
+    Object.assign(this, { root, builder, draft: builder.draft, state: builder.draft.state });
+  }
+
+  draw() {
+    const { builder, draft, state } = this;
+    const chosen = builder.selected;
+    const part = (isRules) => state.controls.filter((each) => (each.name === "rules") === isRules);
+    let [heading, content] = [_("Form settings"), null];
+    this.nameBox = null;
+    if (chosen === "form") content = drawControls(part(false), builder.body, draft);
+    else if (chosen === "rules") [heading, content] = [_("Rules"), this.rules(part(true)[0])];
+    else if (!chosen.type)
+      [heading, content] = [_("Page"), drawControls(state.page_controls, chosen, draft)];
+    else if (chosen.items)
+      [heading, content] = [
+        _("Section"),
+        [drawControls(state.section_controls, chosen, draft), this.name(chosen)],
+      ];
+    else [heading, content] = [builder.kindOf(chosen), this.field(chosen)];
+    this.others = element("div", { "aria-live": "polite" });
+    const verb = builder.isPublished(chosen) ? _("Retire") : _("Remove");
+    const remover =
+      typeof chosen === "object" &&
+      element(
+        "button",
+        { type: "button", class: "btn btn-sm", onclick: () => builder.remove(chosen) },
+        verb,
+      );
+    this.root.replaceChildren(
+      element("div", { class: "card-header" }, element("h2", {}, heading), remover),
+      element("div", { class: "card-body" }, this.others, content),
+    );
+    this.refresh();
+  }
+
+  refresh() {
+    const { selected } = this.builder;
+    const unplaced = showProblems(this.root, this.builder.problemsOf(selected));
+    this.others.replaceChildren(
+      ...unplaced.map(({ message }) => element("p", { class: "tb-notice tb-red" }, message)),
+    );
+    if (this.nameBox && document.activeElement !== this.nameBox) this.nameBox.value = selected.name;
+  }
+
+  rules(control) {
+    const choices = [...walk(this.builder.body)].map(([item]) => [
+      item.name,
+      this.builder.labelOf(item),
+    ]);
+    const controls = control.controls.map((each) =>
+      each.name === "targets" ? { ...each, choices } : each,
+    );
+    return [
+      element(
+        "p",
+        { class: "tb-hint mb-3" },
+        _(
+          "A rule acts on several fields at once, or on the whole form. Its condition can read any form.",
+        ),
+      ),
+      drawControls([{ ...control, controls }], this.builder.body, this.draft),
+    ];
+  }
+
+  field(item) {
+    const { builder, draft, state } = this;
+    const type = builder.types.get(item.type);
+    const suits = ({ name }) =>
+      name in item ||
+      (type.stores_value
+        ? type.typed_by_user || !FOR_TYPED_FIELDS.includes(name)
+        : FOR_TEXT_TO_READ.includes(name));
+    const offered =
+      item.type !== "matrix" &&
+      item.settings?.choices?.map(({ code, label }) => [code, plain(label)]);
+    const controls = state.field_controls
+      .filter(suits)
+      .map((each) =>
+        each.name === "default" && offered ? { ...each, widget: "select", choices: offered } : each,
+      );
+    const isFirst = ({ name }) => ["label", "required"].includes(name);
+    // Left out of the body while empty, so that looking at a field does not change it.
+    const settings = item.settings ?? {};
+    const changed = () => {
+      if (Object.keys(settings).length) item.settings = settings;
+      else delete item.settings;
+      draft.changed();
+    };
+    return [
+      drawControls(controls.filter(isFirst), item, draft),
+      drawControls(
+        type.controls,
+        settings,
+        Object.create(draft, { changed: { value: changed } }),
+        "settings",
+      ),
+      drawControls(
+        controls.filter((each) => !isFirst(each)),
+        item,
+        draft,
+      ),
+      this.type(item),
+      this.name(item),
+    ];
+  }
+
+  type(item) {
+    const { builder } = this;
+    const change = (name) => {
+      item.type = name;
+      item.settings = settingsFor(builder.types.get(name), item.settings);
+      builder.changed();
+      this.draw();
+      this.root.querySelector("#field-type").focus();
+    };
+    const choices = [...builder.types.values()].map(({ name, label }) => [name, label]);
+    return labelled(
+      "field-type",
+      _("Type"),
+      select(choices, item.type, change, { id: "field-type" }),
+    );
+  }
+
+  name(item) {
+    const isFixed = this.builder.isPublished(item);
+    const fault = element("p", { class: "tb-error", role: "alert" });
+    const onchange = () => {
+      fault.textContent = this.builder.rename(item, this.nameBox.value.trim());
+      if (!fault.textContent) this.draw();
+    };
+    this.nameBox = element("input", {
+      type: "text",
+      id: "field-name",
+      class: "form-control font-monospace",
+      readonly: isFixed,
+      spellcheck: "false",
+      onchange,
+    });
+    const hint = isFixed
+      ? _("It is published, so it cannot change.")
+      : _("Its column in exports, and its name in logic.");
+    return labelled(
+      "field-name",
+      _("Variable name"),
+      this.nameBox,
+      fault,
+      element("p", { class: "tb-hint" }, hint),
+    );
+  }
+}
+
+const labelled = (id, label, ...content) =>
+  element(
+    "div",
+    { class: "tb-control" },
+    element("label", { class: "form-label", for: id }, label),
+    content,
+  );

@@ -1,0 +1,62 @@
+// The form as it will be filled in. What is typed here is never sent anywhere.
+import { _, element, request } from "../../core/client.js";
+import { Form } from "../form.js";
+import { PagesView } from "../pages-view.js";
+
+export class Preview {
+  constructor(draft) {
+    const [root, language, widths] = ["preview", "preview-language", "preview-widths"].map((id) =>
+      document.getElementById(id),
+    );
+    Object.assign(this, { root, language, draft, note: document.getElementById("preview-note") });
+    draft.language = language.value;
+    language.onchange = () => {
+      draft.language = language.value;
+      draft.review();
+    };
+    widths.onclick = ({ target }) => {
+      const chosen = target.closest("button");
+      for (const button of chosen ? widths.children : [])
+        button.setAttribute("aria-pressed", button === chosen);
+      if (chosen) root.classList.toggle("builder-phone", chosen.value === "phone");
+    };
+  }
+
+  async show(definition) {
+    this.note.textContent = definition ? "" : _("It will catch up once the faults are mended.");
+    if (!definition) return;
+    const turn = (this.turn = {});
+    const form = await Form.load(definition);
+    if (turn !== this.turn) return;
+    form.transport = {
+      search: (node, q) =>
+        request(
+          `${this.draft.state.options_url}?${new URLSearchParams({ list: node.settings.options, q, language: this.draft.language })}`,
+        ),
+      upload: async (node, file, name) => ({ ok: true, data: { id: -1, name } }),
+      fileUrl: () => "data:,",
+    };
+    form.onPending = () => {};
+    this.keepAnswers(form);
+    this.pages = new PagesView(form, this.pages?.current);
+    this.form = form;
+    form.onChange = () => this.pages.update();
+    this.pages.update();
+    this.root.dir = this.language.selectedOptions[0].dataset.direction;
+    this.root.lang = this.language.value.replace("_", "-");
+    this.root.replaceChildren(
+      form.nodes.size
+        ? this.pages.element
+        : element("p", { class: "tb-empty" }, _("Fields appear here as you add them.")),
+    );
+  }
+
+  /** So that a condition can be tried while it is being written. */
+  keepAnswers(form) {
+    for (const path of this.form?.given.paths ?? []) {
+      const [old, node] = [this.form.nodeAt(path), form.nodeAt(path)];
+      if (node?.type && node.type === old.type && !node.within.length && !old.within.length)
+        form.set(path, this.form.given.at(path));
+    }
+  }
+}

@@ -1,0 +1,92 @@
+// A form's pages, their tabs, and what its rules say about the whole of it.
+import { _, element } from "../core/client.js";
+import { ItemsView } from "./section-view.js";
+
+export class PagesView {
+  constructor(form, current = 0) {
+    this.form = form;
+    this.pages = form.definition.pages.map((page, index) => ({
+      view: new ItemsView(form, page.items, []),
+      tab: element(
+        "button",
+        { type: "button", onclick: () => this.turnTo(index) },
+        page.label || _("Page {number}", { number: index + 1 }),
+      ),
+    }));
+    this.current = Math.min(current, this.pages.length - 1);
+    this.nothing = element(
+      "p",
+      { class: "tb-empty" },
+      _("No question on this form applies to this participant at the moment."),
+    );
+    this.messages = element("div", { "aria-live": "polite" });
+    this.next = element(
+      "button",
+      { type: "button", class: "btn", onclick: () => this.turnTo(this.pageAfter(), true) },
+      _("Next page"),
+    );
+    this.element = element(
+      "div",
+      {},
+      element(
+        "nav",
+        { class: "tb-tabs", "aria-label": _("Pages of this form"), hidden: this.pages.length < 2 },
+        this.pages.map((page) => page.tab),
+      ),
+      element(
+        "div",
+        { class: "card mb-3" },
+        this.pages.map((page) => page.view.element),
+        this.nothing,
+      ),
+      this.messages,
+    );
+  }
+
+  pageAfter() {
+    return this.pages.findIndex((page, index) => index > this.current && !page.tab.hidden);
+  }
+
+  update() {
+    const { pages } = this;
+    for (const page of pages) page.tab.hidden = !page.view.update();
+    if (pages[this.current].tab.hidden)
+      this.current = Math.max(
+        pages.findIndex((page) => !page.tab.hidden),
+        0,
+      );
+    pages.forEach((page, index) => {
+      page.view.element.hidden = index !== this.current;
+      page.tab.setAttribute("aria-current", index === this.current);
+    });
+    this.nothing.hidden = pages.some((page) => !page.tab.hidden);
+    this.next.hidden = this.pageAfter() < 0;
+    const messages = new Map(
+      this.form.result.findings().map(({ message, hard }) => [message, hard]),
+    );
+    this.messages.replaceChildren(
+      ...[...messages].map(([message, hard]) =>
+        element("div", { class: `tb-notice tb-${hard ? "red" : "amber"}` }, message),
+      ),
+    );
+  }
+
+  turnTo(index, focus = false) {
+    this.current = index;
+    this.update();
+    if (focus) {
+      scrollTo(0, 0);
+      this.pages[index].view.element
+        .querySelector(".crf-field:not([hidden]) .crf-control :is(input, select, textarea):enabled")
+        ?.focus();
+    }
+  }
+
+  reveal(field) {
+    this.turnTo(this.pages.findIndex((page) => page.view.element.contains(field)));
+    field.scrollIntoView({ block: "center" });
+    field
+      .querySelector(":is(input, select, textarea, button):enabled")
+      ?.focus({ preventScroll: true });
+  }
+}

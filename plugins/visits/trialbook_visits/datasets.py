@@ -1,0 +1,99 @@
+"""Each participant's visits, with their dates and windows."""
+
+from collections.abc import Iterator, Sequence
+
+from trialbook.sdk import (
+    PARTICIPANT_COLUMN,
+    StudyContext,
+    list_participants,
+    list_releases,
+    release_design,
+)
+from trialbook_hookspecs import Cell, Choice, Column, Dataset
+from trialbook_visits.facts import timelines
+from trialbook_visits.schedule import has_identifying_dates, schedule_of
+from trialbook_visits.timeline import STATUSES, VisitRecord
+from trialbook_visits.windows import Window
+
+DATASET = "visit_dates"
+_YES_NO = (Choice("0", "No"), Choice("1", "Yes"))
+
+
+def visit_columns(ctx: StudyContext) -> tuple[Column, ...]:
+    """The keys of a dataset that has a row for each visit, with the visits of every release."""
+    visits: dict[str, Choice] = {}
+    for release in list_releases(ctx):
+        for visit in schedule_of(release_design(ctx, release.id)).visits.values():
+            visits.setdefault(visit.name, Choice(visit.name, visit.label))
+    return (
+        PARTICIPANT_COLUMN,
+        Column("visit", "Visit", choices=tuple(visits.values()), key=True),
+        Column("visit_instance", "Visit instance", "integer", key=True),
+    )
+
+
+def visit_datasets(ctx: StudyContext) -> list[Dataset]:
+    designs = [release_design(ctx, release.id) for release in list_releases(ctx)]
+    is_dated = any(visit.anchor for each in designs for visit in schedule_of(each).visits.values())
+    if not is_dated and not ctx.db.value("select 1 from visit_records limit 1"):
+        return []
+    revealing = any(map(has_identifying_dates, designs))
+    columns = (
+        *visit_columns(ctx),
+        Column(
+            "visit_status",
+            "Visit status",
+            choices=tuple(Choice(*each) for each in STATUSES.items()),
+            identifying=revealing,
+        ),
+        Column("visit_held_on", "Day of the visit", "date"),
+        Column("visit_appointment", "Day of the appointment", "date"),
+        Column("visit_target", "Target day", "date", identifying=revealing),
+        Column("visit_window_opens", "First day of the window", "date", identifying=revealing),
+        Column("visit_window_closes", "Last day of the window", "date", identifying=revealing),
+        Column("visit_out_of_window", "Held outside its window", "integer", choices=_YES_NO),
+        Column("visit_note", "Note on the visit", identifying=True),
+    )
+
+    def rows() -> Iterator[Sequence[Cell]]:
+        participants = sorted(list_participants(ctx), key=lambda each: each.number)
+        for participant, timeline in timelines(ctx, participants):
+            if schedule_of(release_design(ctx, participant.release_id)).implicit:
+                shown = {}
+            else:
+                shown = {(each.visit.name, each.instance): each for each in timeline}
+            for (name, instance), each in shown.items():
+                yield [
+                    participant.number,
+                    name,
+                    str(instance),
+                    *_cells(each.status, each.record, each.window),
+                ]
+            # An amendment can take a visit off the schedule, but never what was recorded.
+            for (name, instance), record in timeline.facts.records.items():
+                if record.state and (name, instance) not in shown:
+                    status = record.state if record.state in STATUSES else None
+                    yield [
+                        participant.number,
+                        name,
+                        str(instance),
+                        *_cells(status, record, record.window),
+                    ]
+
+    return [Dataset(DATASET, "Visit dates", columns, rows, "participants.read")]
+
+
+def _cells(status: str | None, record: VisitRecord, window: Window | None) -> list[Cell]:
+    held, planned = (record.day if record.state == state else None for state in ("held", "planned"))
+    days = [
+        held,
+        planned,
+        *((window.target, window.opens, window.closes) if window else [None] * 3),
+    ]
+    outside = str(int(window.excludes(held))) if held and window and window.opens else None
+    return [
+        status,
+        *(day.isoformat() if day else None for day in days),
+        outside,
+        record.note or None,
+    ]

@@ -1,2 +1,0 @@
-label: Baseline
-position: 2

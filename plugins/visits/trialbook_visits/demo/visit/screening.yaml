@@ -1,2 +1,0 @@
-label: Screening
-position: 1

@@ -1,3 +1,0 @@
-label: Unscheduled visit
-position: 5
-repeats: true

@@ -1,2 +1,0 @@
-label: Week 12
-position: 4

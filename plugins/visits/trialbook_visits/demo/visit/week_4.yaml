@@ -1,2 +1,0 @@
-label: Week 4
-position: 3

@@ -1,0 +1,228 @@
+"""Planning a visit, and recording that it took place, was missed or is cancelled."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from datetime import date
+from typing import Any
+
+from marshmallow import Schema, fields
+
+from trialbook.sdk import (
+    Invalid,
+    NotFound,
+    Participant,
+    Refusal,
+    Stale,
+    StudyContext,
+    Text,
+    emit,
+    load,
+    lock_participant,
+    one_of,
+    published_design,
+    release_design,
+)
+from trialbook_hookspecs import Change, Event, TrailDescription
+from trialbook_visits.facts import timeline_of
+from trialbook_visits.schedule import Visit, schedule_of
+from trialbook_visits.timeline import Occasion, Timeline, VisitRecord
+
+STATES = {
+    "held": "Took place",
+    "planned": "Appointment made",
+    "missed": "Missed",
+    "cancelled": "Cancelled",
+    "open": "Nothing yet",
+}
+_DATED = ("held", "planned")
+
+
+class RecordSchema(Schema):
+    state = one_of("What happened", STATES, required=True)
+    day = fields.Date(
+        load_default=None,
+        metadata={"label": "Day", "description": "Of the visit or the appointment."},
+    )
+    note = Text(
+        "Note", "Needed for a visit that is missed or cancelled.", longest=2000, load_default=""
+    )
+    use_current_window = fields.Boolean(
+        load_default=False, metadata={"label": "Judge it by the window as it stands now"}
+    )
+    reason = Text(
+        "Reason for change",
+        "Needed to change a visit that is settled.",
+        longest=2000,
+        load_default="",
+    )
+    revision = fields.Integer(required=True, metadata={"widget": "hidden"})
+
+
+def title_of(visit: Visit, instance: int) -> str:
+    return f"{visit.label} {instance}" if visit.repeats or instance > 1 else visit.label
+
+
+def find_occasion(
+    ctx: StudyContext, participant: Participant, name: str, instance: int
+) -> tuple[Timeline, Occasion]:
+    schedule, timeline = (
+        schedule_of(release_design(ctx, participant.release_id)),
+        timeline_of(ctx, participant),
+    )
+    visit = None if schedule.implicit else schedule.visits.get(name)
+    if visit is None or not (
+        1 <= instance <= visit.maximum or instance in timeline.used_instances(visit)
+    ):
+        raise NotFound("The schedule has no such visit.")
+    return timeline, timeline.occasion(name, instance)
+
+
+def obstacle_to_starting(
+    ctx: StudyContext, participant: Participant, name: str, instance: int
+) -> str | None:
+    """Why nothing new can be begun at this visit, if so."""
+    visit = schedule_of(release_design(ctx, participant.release_id)).visits.get(name)
+    if visit is None or not (visit.arms or visit.depends_on):
+        return None
+    return obstacle(participant, timeline_of(ctx, participant).occasion(name, instance))
+
+
+def obstacle(participant: Participant, occasion: Occasion) -> str | None:
+    if not occasion.visit.applies_to(participant.arm):
+        return f"{occasion.visit.label} is not a visit of this participant's arm."
+    if occasion.waits_for and not occasion.has_begun:
+        return f"{occasion.waits_for.label} must come first."
+    return None
+
+
+def record_visit(
+    ctx: StudyContext, participant_id: int, name: str, instance: int, data: Mapping[str, Any]
+) -> Occasion:
+    """A visit outside its window is recorded like any other, and flagged."""
+    ctx.require("visits.record")
+    values = load(RecordSchema(), data)
+    participant = lock_participant(ctx, participant_id)
+    timeline, occasion = find_occasion(ctx, participant, name, instance)
+    before = occasion.record
+    if values["revision"] != before.revision:
+        raise Stale(
+            "Someone else changed this visit. Check it, and save again.",
+            details={"revision": before.revision},
+        )
+    state = "" if values["state"] == "open" else values["state"]
+    after = replace(
+        before, state=state, day=values["day"] if state in _DATED else None, note=values["note"]
+    )
+    # Fixed from now on, so that neither an amendment nor a moved anchor changes how it was judged.
+    window = occasion.current_window if values["use_current_window"] else occasion.window
+    after = replace(
+        after,
+        window=window
+        if after.is_settled and (before.window or not occasion.is_projected)
+        else None,
+    )
+    if after == before:
+        return occasion
+    _check(participant, timeline, occasion, after)
+    if before.is_settled and not values["reason"]:
+        raise Invalid.field("reason", "Give a reason for changing what was recorded.")
+    with ctx.because(values["reason"]):
+        _write(ctx, participant, occasion, after)
+    recorded = timeline_of(ctx, participant).occasion(name, instance)
+    if (
+        state == "held"
+        and recorded.is_out_of_window
+        and not (before.state == "held" and occasion.is_out_of_window)
+    ):
+        summary = (
+            f"{title_of(occasion.visit, instance)} of {participant.number} was outside its window."
+        )
+        emit(
+            ctx,
+            Event(
+                "visit.out_of_window",
+                summary,
+                f"participants/{participant.id}",
+                participant.site_id,
+                participant.id,
+            ),
+        )
+    return recorded
+
+
+def _check(
+    participant: Participant, timeline: Timeline, occasion: Occasion, after: VisitRecord
+) -> None:
+    if after.state in _DATED and (after.day is None or after.day < date(1900, 1, 1)):
+        raise Invalid.field("day", "Give the day.")
+    if after.state in ("missed", "cancelled") and not after.note:
+        raise Invalid.field("note", "Say why.")
+    is_new = after.state and not occasion.record.state and not occasion.has_begun
+    if is_new and not occasion.visit.applies_to(participant.arm):
+        raise Refusal(obstacle(participant, occasion) or "")
+    if after.state != "held" or after.day is None:
+        return
+    if after.day > timeline.facts.today:
+        raise Invalid.field("day", "This day is still to come. Record an appointment instead.")
+    if occasion.waits_for and not occasion.has_begun:
+        raise Refusal(obstacle(participant, occasion) or "")
+    earlier = timeline.occasion(occasion.visit.depends_on) if occasion.visit.depends_on else None
+    if (
+        earlier
+        and earlier.record.state == "held"
+        and earlier.record.day
+        and after.day < earlier.record.day
+    ):
+        raise Invalid.field(
+            "day", f"This is before {earlier.visit.label}, on {earlier.record.day}."
+        )
+
+
+def _write(
+    ctx: StudyContext, participant: Participant, occasion: Occasion, record: VisitRecord
+) -> None:
+    window = record.window
+    columns = {
+        "state": record.state,
+        "day": record.day,
+        "note": record.note,
+        "target_on": window and window.target,
+        "opens_on": window and window.opens,
+        "closes_on": window and window.closes,
+        "revision": record.revision + 1,
+    }
+    if record.id:
+        ctx.db.update("visit_records", record.id, **columns)
+        return
+    ctx.db.insert(
+        "visit_records",
+        study_id=ctx.study.id,
+        site_id=participant.site_id,
+        participant_id=participant.id,
+        visit=occasion.visit.name,
+        instance=occasion.instance,
+        **columns,
+    )
+
+
+def describe_record(
+    ctx: StudyContext, old: Mapping[str, Any], new: Mapping[str, Any]
+) -> TrailDescription:
+    visit = schedule_of(published_design(ctx)).visits.get(new["visit"])
+
+    def in_words(row: Mapping[str, Any]) -> dict[str, str]:
+        return {
+            "What happened": STATES.get(row.get("state", ""), ""),
+            "Day": row.get("day") or "",
+            "Note": row.get("note", ""),
+            "Target": row.get("target_on") or "",
+            "Window": " – ".join(filter(None, (row.get("opens_on"), row.get("closes_on")))),
+        }
+
+    before, after = in_words(old), in_words(new)
+    changes = [
+        Change(label, before[label], text) for label, text in after.items() if text != before[label]
+    ]
+    return TrailDescription(
+        title_of(visit, new["instance"]) if visit else f"{new['visit']} {new['instance']}", changes
+    )

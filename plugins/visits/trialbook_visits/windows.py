@@ -1,0 +1,50 @@
+"""Calendar arithmetic. It counts days on the wall calendar, so no change of clocks can shift it."""
+
+import calendar
+from dataclasses import dataclass
+from datetime import date, timedelta
+
+_DAYS = {"days": 1, "weeks": 7}
+_MONTHS = {"months": 1, "years": 12}
+
+
+@dataclass(frozen=True)
+class Window:
+    """Both ends are inside it. A visit with a target but no window is never out of it."""
+
+    target: date
+    opens: date | None = None
+    closes: date | None = None
+
+    def excludes(self, day: date) -> bool:
+        return bool(self.opens and self.closes and not self.opens <= day <= self.closes)
+
+
+@dataclass(frozen=True)
+class Timing:
+    offset: int = 0
+    interval: int = 0
+    unit: str = "days"
+    #: Days on either side of the target, or None for no window.
+    margins: tuple[int, int] | None = None
+
+    def window(self, anchor: date, instance: int = 1) -> Window | None:
+        """None beyond the calendar's ends. Each instance is counted from the anchor itself, so
+        that a short month does not pull the later ones forward."""
+        try:
+            target = shifted(anchor, self.offset + (instance - 1) * self.interval, self.unit)
+            if self.margins is None:
+                return Window(target)
+            return Window(
+                target, target - timedelta(self.margins[0]), target + timedelta(self.margins[1])
+            )
+        except (OverflowError, ValueError):
+            return None
+
+
+def shifted(day: date, count: int, unit: str) -> date:
+    """Where the month has no such day, its last day."""
+    if unit in _DAYS:
+        return day + timedelta(count * _DAYS[unit])
+    year, month = divmod(day.year * 12 + day.month - 1 + count * _MONTHS[unit], 12)
+    return date(year, month + 1, min(day.day, calendar.monthrange(year, month + 1)[1]))
