@@ -75,6 +75,34 @@ def test_workbook_cells_read_as_they_are_shown():
     assert "Notes" in table.notes[0]
 
 
+@pytest.mark.parametrize(
+    ("number", "code", "shown"),
+    [
+        (1017, "000000", "001017"),
+        (0.25, "0%", "25%"),
+        (0.255, "0%", "25.5%"),
+        (1.5, "0.00", "1.50"),
+        (1.2345, "0.00", "1.2345"),
+        (-1234.5, "#,##0.00_);[Red](#,##0.00)", "-1,234.50"),
+        (21340001, "00000\\-0000", "02134-0001"),
+        (6175550100, "[<=9999999]###-####;(###) ###-####", "(617) 555-0100"),
+        (7, '"P-"000', "P-007"),
+        (5, "[$€-407] 0.00", "€ 5.00"),
+        (70.53, "0.0E+00", "70.53"),
+        (1500, "0,", "1500"),
+    ],
+)
+def test_number_formats_are_applied_and_never_round(number, code, shown):
+    buffer = io.BytesIO()
+    with xlsxwriter.Workbook(buffer) as book:
+        book.add_worksheet("Empty")
+        sheet = book.add_worksheet()
+        sheet.write_row(2, 27, ["id", "name"])
+        sheet.write_row(3, 27, ["7", number], book.add_format({"num_format": code}))
+    [row] = read(buffer.getvalue()).rows
+    assert (row.cells, row.numbers) == (("7", shown), {1: str(number)})
+
+
 def test_what_cannot_be_read_is_refused():
     assert read("a,b\n1,2\n") is None
     with pytest.raises(Invalid, match="row 2: A quotation mark"):

@@ -5,8 +5,8 @@ import io
 import itertools
 import re
 import zipfile
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from datetime import date, datetime, time, timedelta
 from decimal import Decimal
 from typing import Any
@@ -14,6 +14,7 @@ from typing import Any
 from python_calamine import CalamineError, CalamineWorkbook
 
 from trialbook.errors import Invalid, TooLarge
+from trialbook.files.number_formats import as_shown, cell_formats
 from trialbook.files.text import decode
 from trialbook.settings import MEGABYTE
 from trialbook_hookspecs import Problem
@@ -34,6 +35,8 @@ class TableRow:
     cells: tuple[str, ...]
     #: It had fewer cells than the header, as the last row of a file that was cut off has.
     is_short: bool = False
+    #: By index, what a workbook's numeric cells hold. `cells` has them as their format shows them.
+    numbers: Mapping[int, str] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -171,7 +174,12 @@ def _is_filled(row: Sequence[str]) -> bool:
 
 
 def _table(
-    name: str, rows: Iterable[Sequence[str]], start: int, separator: str | None, notes: list[str]
+    name: str,
+    rows: Iterable[Sequence[str]],
+    start: int,
+    separator: str | None,
+    notes: list[str],
+    numbers: Mapping[int, Mapping[int, str]] | None = None,
 ) -> Table:
     numbered = itertools.islice(enumerate(rows, start=1), start - 1, None)
     header = _fitted(next(numbered)[1], 0)
@@ -186,6 +194,11 @@ def _table(
         indent += 1
     if indent:
         body = [replace(row, cells=row.cells[indent:]) for row in body]
+    if numbers:
+        body = [
+            replace(row, numbers={i - indent: text for i, text in numbers[row.number].items()})
+            for row in body
+        ]
     names = tuple(cell.strip() for cell in header[indent:])
     return Table(name, names, start, body, separator, tuple(notes))
 
@@ -204,15 +217,13 @@ def _read_workbook(data: bytes, name: str, score: HeaderScore, limit_mb: int) ->
             if unpacked > limit_mb * MEGABYTE:
                 raise TooLarge(f"Unpacked, {name} is larger than the limit of {limit_mb} MB.")
         workbook = CalamineWorkbook.from_filelike(io.BytesIO(data))
-        sheets = {
-            sheet: [
-                [_cell_text(cell) for cell in row]
-                for row in workbook.get_sheet_by_name(sheet).to_python(skip_empty_area=False)
-            ]
+        values = {
+            sheet: workbook.get_sheet_by_name(sheet).to_python(skip_empty_area=False)
             for sheet in workbook.sheet_names
         }
     except (CalamineError, zipfile.BadZipFile) as error:
         raise Invalid(f"{name} cannot be read as a workbook: {error}.") from error
+    sheets = {sheet: [list(map(_cell_text, row)) for row in rows] for sheet, rows in values.items()}
     found = {sheet: _find_header(rows, score) for sheet, rows in sheets.items()}
     highest = max((points for points, _ in found.values()), default=0)
     if not highest:
@@ -226,7 +237,21 @@ def _read_workbook(data: bytes, name: str, score: HeaderScore, limit_mb: int) ->
     [sheet] = candidates
     others = [other for other in sheets if other != sheet and any(map(_is_filled, sheets[other]))]
     notes = [f"In {name}, the sheet “{sheet}” was read and not: {', '.join(others)}."]
-    return _table(name, sheets[sheet], found[sheet][1], None, notes if others else [])
+    notes, rows = notes if others else [], sheets[sheet]
+    numbers = {
+        number: {i: texts[i] for i, cell in enumerate(cells) if type(cell) in (int, float)}
+        for number, (cells, texts) in enumerate(zip(values[sheet], rows, strict=True), start=1)
+    }
+    formats = cell_formats(data, sheet)
+    if formats is None and any(numbers.values()):
+        notes.append(
+            f"The number formats of {name} were not read, so 007 may have become 7, and 25% 0.25. "
+            "Save it as xlsx or CSV to keep them."
+        )
+    for (row, column), code in (formats or {}).items():
+        if plain := numbers.get(row + 1, {}).get(column):
+            rows[row][column] = as_shown(plain, code)
+    return _table(name, rows, found[sheet][1], None, notes, numbers)
 
 
 def _cell_text(cell: Any) -> str:
