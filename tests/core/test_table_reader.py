@@ -145,3 +145,14 @@ def test_a_date_is_never_guessed():
             read_date(text, None)
     assert infer_date_order(["01/02/2024", "25/03/2024"]) == "dmy"
     assert infer_date_order(["03/25/2024", "25/03/2024"]) is None
+
+
+def test_a_two_digit_year_needs_the_latest_year():
+    assert read_date("25-Jan-55", None, 2026) == "1955-01-25"
+    assert read_date("3/25/26", None, 2026) == "2026-03-25"
+    assert read_date("45/45/45", None) is None
+    with pytest.raises(AmbiguousDate, match=r"--date-order.*--latest-year"):
+        read_date("4/1/21", None)
+    with pytest.raises(AmbiguousDate, match="year first"):
+        read_date("21-03-25", None, 2026)
+    assert infer_date_order(["21-03-25"]) is None

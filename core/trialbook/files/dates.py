@@ -8,10 +8,11 @@ from typing import Literal
 DateOrder = Literal["dmy", "mdy"]
 
 _TIME = r"(?:[ T]+(\d{1,2}):(\d\d)(:\d\d)?\s*([ap]m)?)?"
+_YEAR = r"(\d{4}|\d\d)"
 _YEAR_FIRST = re.compile(rf"(\d{{4}})[-/.](\d{{1,2}})[-/.](\d{{1,2}}){_TIME}", re.I | re.A)
-_YEAR_LAST = re.compile(rf"(\d{{1,2}})[-/.](\d{{1,2}})[-/.](\d{{4}}|\d\d){_TIME}", re.I | re.A)
-_DAY_NAMED = re.compile(rf"(\d{{1,2}})[-. ]*([a-z]{{3,9}})[-., ]*(\d{{4}}){_TIME}", re.I | re.A)
-_NAMED_DAY = re.compile(rf"([a-z]{{3,9}})\.? (\d{{1,2}}),? (\d{{4}}){_TIME}", re.I | re.A)
+_YEAR_LAST = re.compile(rf"(\d{{1,2}})[-/.](\d{{1,2}})[-/.]{_YEAR}{_TIME}", re.I | re.A)
+_DAY_NAMED = re.compile(rf"(\d{{1,2}})[-. ]*([a-z]{{3,9}})[-., ]*{_YEAR}{_TIME}", re.I | re.A)
+_NAMED_DAY = re.compile(rf"([a-z]{{3,9}})\.? (\d{{1,2}}),? {_YEAR}{_TIME}", re.I | re.A)
 _MONTHS = (
     *("january", "february", "march", "april", "may", "june", "july"),
     *("august", "september", "october", "november", "december"),
@@ -26,7 +27,7 @@ def infer_date_order(texts: Iterable[str]) -> DateOrder | None:
     """The order that some date proves, such as 25/03/2024, provided that none contradicts it."""
     proved: set[DateOrder] = set()
     for text in texts:
-        if match := _YEAR_LAST.fullmatch(text.strip()):
+        if (match := _YEAR_LAST.fullmatch(text.strip())) and not _may_be_year_first(match):
             first, second = int(match[1]), int(match[2])
             if 12 < first <= 31 and second <= 12:
                 proved.add("dmy")
@@ -35,32 +36,46 @@ def infer_date_order(texts: Iterable[str]) -> DateOrder | None:
     return proved.pop() if len(proved) == 1 else None
 
 
-def read_date(text: str, order: DateOrder | None) -> str | None:
-    """YYYY-MM-DD, followed by the time if there is one; or None if this is no date."""
-    text = text.strip()
+def read_date(text: str, order: DateOrder | None, latest_year: int | None = None) -> str | None:
+    """YYYY-MM-DD, followed by the time if there is one; or None if this is no date.
+
+    A two-digit year is the last one with those digits up to `latest_year`.
+    """
+    text, doubts = text.strip(), []
     if match := _YEAR_FIRST.fullmatch(text):
-        year, month, day = int(match[1]), int(match[2]), int(match[3])
+        digits, month, day = match[1], int(match[2]), int(match[3])
     elif match := _DAY_NAMED.fullmatch(text):
-        year, month, day = int(match[3]), _month(match[2]), int(match[1])
+        digits, month, day = match[3], _month(match[2]), int(match[1])
     elif match := _NAMED_DAY.fullmatch(text):
-        year, month, day = int(match[3]), _month(match[1]), int(match[2])
+        digits, month, day = match[3], _month(match[1]), int(match[2])
     elif match := _YEAR_LAST.fullmatch(text):
-        if len(match[3]) == 2:
-            raise AmbiguousDate(f"“{text}” has no century. Save the file with four-digit years.")
-        year, first, second = int(match[3]), int(match[1]), int(match[2])
-        if order is None and first != second and 0 < min(first, second) <= max(first, second) <= 12:
-            raise AmbiguousDate(
-                f"“{text}” could have the day or the month first. Say which with the date order "
-                "option (--date-order dmy or mdy)."
+        digits, first, second = match[3], int(match[1]), int(match[2])
+        swaps = first != second and max(first, second) <= 12
+        if order is None and (swaps or _may_be_year_first(match)):
+            doubts.append(
+                f"“{text}” could have the day or the {'month' if swaps else 'year'} first. Say "
+                "which with the date order option (--date-order dmy or mdy)."
             )
         day_first = order == "dmy" if order else first > 12
         day, month = (first, second) if day_first else (second, first)
     else:
         return None
+    year = int(digits)
+    if len(digits) == 2:
+        # Without a century, any will do to tell whether this is a date at all.
+        latest = latest_year or 2099
+        year = latest - (latest - year) % 100
+        if latest_year is None:
+            doubts.append(
+                f"“{text}” has no century. Save the file with four-digit years or, for records, "
+                "give the latest year that they can hold (--latest-year)."
+            )
     try:
         day_text = date(year, month, day).isoformat()
     except ValueError:
         return None
+    if doubts:
+        raise AmbiguousDate(" ".join(doubts))
     if match[4] is None:
         return day_text
     hour = int(match[4])
@@ -69,6 +84,11 @@ def read_date(text: str, order: DateOrder | None) -> str | None:
             return None
         hour = hour % 12 + (12 if match[7].lower() == "pm" else 0)
     return f"{day_text} {hour:02}:{match[5]}{match[6] or ''}"
+
+
+def _may_be_year_first(match: re.Match[str]) -> bool:
+    """21-03-25 is in 2021 in Sweden, and in 2025 in Britain."""
+    return len(match[1]) == len(match[3]) == 2 and int(match[2]) <= 12 and 0 < int(match[3]) <= 31
 
 
 def _month(name: str) -> int:
