@@ -218,3 +218,19 @@ def test_limits_only_warn_unless_forced_and_hiding_asks_first(project):
     assert set(sheet.save({"soft": "9", "day": "2999-01-01"}).answers.flags) == {"soft", "day"}
     assert "hard" in sheet.refused({"hard": "10"})
     assert "erased" in str(sheet.refused({"soft": "1"}))
+
+
+def test_a_comment_may_follow_code():
+    assert result("[one] = 1 // it's one\nand [ten] = 10 # and ten") == "1"
+    assert result("[ten] / 2 // half") == "5"
+    assert result("'http://a' // b") == "http://a"
+    with pytest.raises(Untranslatable):
+        result("[one] # 1")
+
+
+def test_a_comma_decimal_field_compares_with_a_number_spelt_its_way():
+    fields = {"cm": KnownField("cm", "f", "text", decimal_comma=True), "word": FIELDS["word"]}
+    logic = Translator(Names(fields, {"f": "f"}), "f")
+    scope = Scope({"cm": "1.54", "word": "1,54"}.get, "2020-10-14 12:00:00")
+    for source in ("[cm] = '1,54'", "'1,540' = [cm]", "[cm] < '10,5'", "[word] = '1,54'"):
+        assert to_text(parse(logic.expression(source)).evaluate(scope)) == "1"

@@ -8,8 +8,9 @@ from dataclasses import dataclass
 from typing import NamedTuple, TypeAlias
 
 _MAX_DEPTH = 64
+# After code, # begins a comment only before a word: [a] # 1 may be a try at "differs from".
 _TOKEN = re.compile(
-    r"""(?P<comment>^[ \t]*(?:\#|//)[^\r\n]* | /\*[\s\S]*?\*/)
+    r"""(?P<comment>(?:^[ \t]*\# | // | \#(?=[ \t]*[^\W\d]))[^\r\n]* | /\*[\s\S]*?\*/)
       | (?P<space>[^\S\n]+ | \n)
       | (?P<number>(?:[0-9]+\.?[0-9]* | \.[0-9]+)(?:[eE][-+]?[0-9]{1,2})?)
       | (?P<text>"[^"]*" | '[^']*' | [“”][^“”]*[“”] | [‘’][^‘’]*[‘’])

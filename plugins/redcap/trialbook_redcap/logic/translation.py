@@ -103,6 +103,7 @@ class Translator:
         return self._call(tree)
 
     def _comparison(self, operator: str, left: Tree, right: Tree) -> Phrase:
+        left, right = self._as_stored(left, right), self._as_stored(right, left)
         if operator not in ("=", "!="):
             sides = [_CLOCK.get(_word(side)) or self._phrase(side) for side in (left, right)]
             return chain([operator], sides)
@@ -118,6 +119,14 @@ class Translator:
             if reading.missing and codes and (text == "" or text in codes):
                 sides[0] = call("coalesce", [reading.value, reading.missing])
         return chain([operator], sides)
+
+    def _as_stored(self, side: Tree, other: Tree) -> Tree:
+        """A comma-decimal field holds 1,54 in REDCap, and 1.54 here."""
+        text = _text(side) or ""
+        is_number = re.fullmatch(r"-?[0-9]*,[0-9]+", text)
+        if is_number and isinstance(other, Variable) and self._read(other).decimal_comma:
+            return Literal(format(Decimal(text.replace(",", ".")), "f"), quoted=True)
+        return side
 
     def _call(self, tree: Call) -> Phrase:
         name, arguments = tree.name, tree.arguments

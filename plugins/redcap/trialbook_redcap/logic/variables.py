@@ -34,6 +34,7 @@ class KnownField:
     #: REDCap's name for it.
     type: str
     codes: tuple[str, ...] = ()
+    decimal_comma: bool = False
 
 
 @dataclass(frozen=True)
@@ -57,6 +58,7 @@ class Reading:
     #: For any other field: its missing-data code.
     missing: Phrase | None = None
     has_choices: bool = False
+    decimal_comma: bool = False
 
 
 def read_variable(variable: Variable, names: Names, own_form: str) -> Reading:
@@ -91,7 +93,12 @@ def read_variable(variable: Variable, names: Names, own_form: str) -> Reading:
         ticked = Phrase(f"{quote(_code(known, match['code']))} in {value}", COMPARISON)
         return Reading(Phrase(f"if({ticked.text}, 1, 0)"), ticked=ticked)
     missing = Phrase(f"{{{visit}{known.name}.@missing{which}}}")
-    return Reading(Phrase(value), missing=missing, has_choices=bool(known.codes))
+    return Reading(
+        Phrase(value),
+        missing=missing,
+        has_choices=bool(known.codes),
+        decimal_comma=known.decimal_comma,
+    )
 
 
 def _visit(event: str, form: str, names: Names) -> str:
