@@ -9,9 +9,12 @@ from decimal import Decimal
 from xml.parsers import expat
 
 _BUILT_IN = {
-    **{"1": "0", "2": "0.00", "3": "#,##0", "4": "#,##0.00", "9": "0%", "10": "0.00%"},
-    **dict.fromkeys(("37", "38"), "#,##0"),
-    **dict.fromkeys(("39", "40"), "#,##0.00"),
+    "1": "0",
+    "2": "0.00",
+    "9": "0%",
+    "10": "0.00%",
+    **dict.fromkeys(("3", "37", "38"), "#,##0"),
+    **dict.fromkeys(("4", "39", "40"), "#,##0.00"),
 }
 _TOKEN = re.compile(r'"[^"]*"|\[[^\]]*\]|[\\_*].|general|.', re.I | re.S)
 _CONDITION = re.compile(r"\[<=(\d+)\]")

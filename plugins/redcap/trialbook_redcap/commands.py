@@ -8,7 +8,7 @@ import click
 
 from trialbook.sdk import MEGABYTE, enable_plugin, operator_study
 from trialbook_redcap.importing import import_project
-from trialbook_redcap.options import DATE_ORDERS, DECIMAL_MARKS
+from trialbook_redcap.options import DATE_ORDERS, DECIMAL_MARKS, NA_READINGS
 from trialbook_redcap.sources import Upload
 
 _COMPANIONS = ("crf", "redcap", "exports", "odm")
@@ -31,9 +31,11 @@ def redcap() -> None:
 @click.option("--json", "as_json", is_flag=True, help="Print the report as JSON.")
 @click.option("--encoding", help="For files that are neither Unicode nor Windows-1252.")
 @click.option("--date-order", type=click.Choice(list(DATE_ORDERS)), help="For rewritten dates.")
+@click.option("--latest-year", metavar="YEAR", help="The latest that a two-digit year can be.")
 @click.option(
     "--decimal-mark", type=click.Choice(list(DECIMAL_MARKS)), help="For rewritten numbers."
 )
+@click.option("--na", type=click.Choice(list(NA_READINGS)), help="What NA in the records is.")
 @click.option("--missing-codes", metavar="CODES", help="Such as '-99, Not done | -98, Refused'.")
 def import_files(name: str, paths: tuple[Path, ...], as_json: bool, **options: str | None) -> None:
     """Import a data dictionary, a record export and a form-event mapping, in any order.

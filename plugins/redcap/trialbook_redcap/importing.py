@@ -13,22 +13,24 @@ from trialbook.sdk import (
     draft_design,
     has_drafts,
     list_participants,
-    load,
     publish,
     published_design,
     retire,
 )
 from trialbook_crf.api import forms_of
+from trialbook_hookspecs import Problem
 from trialbook_redcap.dictionary.choices import read_choices
 from trialbook_redcap.dictionary.drafting import draft_project, draft_structure, record_id_of
 from trialbook_redcap.dictionary.exporting import dictionary_rows
 from trialbook_redcap.dictionary.rows import Row, read_rows
 from trialbook_redcap.layout import published_layout
-from trialbook_redcap.options import Options, OptionsSchema
+from trialbook_redcap.options import Options, read_options
 from trialbook_redcap.project import Structure
+from trialbook_redcap.records.columns import column_owners, infer_missing_codes
 from trialbook_redcap.records.importing import Stored, import_records
-from trialbook_redcap.records.inference import infer_missing_codes, infer_structure, read_mapping
-from trialbook_redcap.records.lines import column_owners, read_lines
+from trialbook_redcap.records.inference import infer_structure, read_mapping
+from trialbook_redcap.records.lines import read_lines
+from trialbook_redcap.records.placing import remedy, visits_by_event
 from trialbook_redcap.report import Notice, Report, Topic
 from trialbook_redcap.sources import Reader, Upload
 
@@ -41,7 +43,7 @@ def import_project(
     """All or nothing. `data` holds the options."""
     ctx.require("data.import")
     ctx.require_open()
-    options = Options(**{key: text for key, text in load(OptionsSchema(), data).items() if text})
+    options = read_options(data)
     with ctx.db.savepoint(), ctx.because(_NOTE):
         report = _import(ctx, uploads, options, Reader(options, limit_mb))
         counts = {
@@ -64,25 +66,27 @@ def _import(
     if not rows:
         raise Refusal("A form-event mapping needs the data dictionary. The study has no forms yet.")
     codes = read_choices(options.missing_codes).labels
-    records = read_lines(table, owners, record_id, {*codes, *_own_codes(ctx)}) if table else None
-    lines = records.lines if records else ()
+    known_codes = {*codes, *_own_codes(ctx)}
+    records = read_lines(table, owners, record_id, known_codes, options.na) if table else None
+    lines, faults = (records.placeable, records.faults) if records else ((), ())
     forms = list(dict.fromkeys(row.form_name for row in rows))
-    mapping = read_mapping(sources.mapping, forms) if sources.mapping else None
+    mapping = read_mapping(sources.mapping, forms, faults) if sources.mapping else None
     structure, inferred = infer_structure(lines, owners, forms, mapping)
     notices += _notes(sources.dictionary, sources.mapping, table)
 
     if sources.dictionary:
-        if not codes and (codes := infer_missing_codes(lines, owners)):
+        columns, cells = records.columns if records else (), (line.cells for line in lines)
+        if not codes and (codes := infer_missing_codes(columns, cells, owners)):
             message = f"The records use these as missing-data codes: {', '.join(codes)}."
             notices.append(Notice(Topic.FILES, "", message))
         notices += _clear_design(ctx) + inferred
         structure = replace(structure, missing_codes=codes)
-        notices += draft_project(ctx, rows, structure, options.date_order)
+        notices += draft_project(ctx, rows, structure, options.limits_order)
         _publish(ctx)
     elif options.missing_codes:
         raise Refusal("Missing-data codes are part of the design. Give them with the dictionary.")
     elif _lacks(ctx, structure, is_mapped=mapping is not None):
-        notices += inferred + draft_structure(ctx, rows, structure, options.date_order)
+        notices += inferred + draft_structure(ctx, rows, structure, options.limits_order)
         _publish(ctx)
 
     stored = import_records(ctx, records, options) if records else Stored()
@@ -144,12 +148,28 @@ def _clear_design(ctx: StudyContext) -> list[Notice]:
     return [Notice(Topic.STRUCTURE, "", message)]
 
 
+def _require_mapped(ctx: StudyContext, structure: Structure) -> None:
+    """A mapping that comes with a later batch changes no visit, so it must agree with them."""
+    layout = published_layout(ctx)
+    visits, problems = visits_by_event(layout), []
+    for event in structure.events:
+        visit = visits.get(event.name.lower())
+        held = layout.events[visit].forms if visit else {}
+        if lacking := ", ".join(form for form in event.forms if form not in held):
+            change = f"Add {lacking} to the visit {visit}"
+            if visit is None:
+                change = f"Add a visit named {event.name.removesuffix('_arm_1')}, with {lacking},"
+            problems.append(Problem(event.name, remedy(change)))
+    if problems:
+        raise Refusal("The study has its visits already, and the mapping has more.", problems)
+
+
 def _lacks(ctx: StudyContext, structure: Structure, *, is_mapped: bool) -> bool:
     """Whether a design that came without its records must gain their events or repetition."""
     study = forms_of(published_design(ctx))
     if not study.schedule.implicit:
         if is_mapped:
-            raise Refusal("The study has its visits already. Leave out the form-event mapping.")
+            _require_mapped(ctx, structure)
         return False
     repeating = {name for name, form in study.forms.items() if form.item.body.get("repeats")}
     if not structure.events and structure.repeating <= repeating:

@@ -208,3 +208,60 @@ def test_what_is_ambiguous_is_refused_with_its_option(project):
     assert "--encoding" in project.refusal(cyrillic)
     project.load(cyrillic, encoding="cp1251")
     assert project.field("a")["label"] == "Возраст"
+
+
+@pytest.mark.parametrize(
+    ("paths", "disputed"), [(["ab", "ac", "bc"], False), (["cba", "abc", "abc"], True)]
+)
+def test_the_order_of_visits_agrees_with_the_records(project, paths, disputed):
+    rows = [[number, f"{event}_arm_1", "x"] for number, path in enumerate(paths) for event in path]
+    report = project.load(dictionary(row("a")), written([["id", "redcap_event_name", "a"], *rows]))
+    assert list(project.study().schedule.visits) == ["a_arm_1", "b_arm_1", "c_arm_1"]
+    assert ("others the reverse" in warnings(report, "")) == disputed
+
+
+def test_one_refusal_lists_the_faults_of_every_step(project):
+    fields = dictionary(row("d", validation="date_ymd"), row("b", form="g"))
+    mapping = "unique_event_name,form\nbase_arm_1,f\nlate_arm_1,g\n"
+    records = "id,redcap_event_name,d,b\n1,base_arm_1,03/04/2020,z\n1,base_arm_1,,\n,base_arm_1,,\n"
+    message = project.refusal(fields, mapping, records)
+    for place in ("2, column d", "2, column b", "3, column id", "4, column id"):
+        assert f"row {place}" in message
+    message = project.refusal(fields, mapping + "late_arm_1,h\n", records)
+    assert "row 4, column form" in message
+    assert "row 3, column id" in message
+
+
+@pytest.mark.parametrize("visit", ["late", "late_arm_1"])
+def test_a_later_batch_with_more_structure_names_a_remedy_that_works(project, visit):
+    header = EVENTS.partition("\n")[0]
+    project.load(TWO_FORMS, f"{header}\n1,base_arm_1,,,x,2,y,2\n")
+    batch = f"{header}\n2,late_arm_1,,,q,2,,\n2,base_arm_1,g,1,,,y,2\n"
+    mapping = "unique_event_name,form\nbase_arm_1,f\nbase_arm_1,g\nlate_arm_1,f\n"
+    assert project.refusal(batch).count("on the Visits page, publish") == 2
+    assert "Add a visit named late, with f," in project.refusal(batch, mapping)
+    forms = [{"kind": "form", "name": name, "repeats": name == "g"} for name in "fg"]
+    base = {**project.study().design.get("visit", "base_arm_1").body, "activities": forms}
+    late = {"label": "Late", "position": 2, "activities": forms[:1]}
+    project.trial.publish(visit={"base_arm_1": base, visit: late})
+    project.load(batch, mapping)
+    places = {(entry.address.visit, entry.address.form) for entry in project.entries()}
+    assert (visit, "f") in places
+    assert len(project.entries()) == 4
+
+
+def test_a_missing_data_code_is_recognized_by_its_box(project):
+    records = "id,c___1,c___unk,c____99,f_complete\n1,0,1,0,2\n"
+    report = project.load(dictionary(row("c", "checkbox", choices="1, a")), records)
+    assert project.entries()[0].answers.missing == {"c": "UNK"}
+    assert "--missing-codes" in warnings(report, "c____99")
+    assert project.text("records") == records
+
+
+def test_choices_that_share_a_column_are_reported(project):
+    fields = dictionary(row("c", "checkbox", choices="a, Low | A, High"))
+    report = project.load(fields, "id,c___a\n1,1\n")
+    assert "was read as “a”" in warnings(report, "c")
+    assert "lacks" not in warnings(report, "")
+    project.load("id,c___a,c___a_2\n2,0,1\n")
+    assert project.entries()[-1].answers.values["c"] == ["A"]

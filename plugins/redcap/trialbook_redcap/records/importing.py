@@ -1,6 +1,8 @@
 """Storing a record export in a study whose design is published."""
 
-from collections.abc import Mapping
+import re
+from collections import defaultdict
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 
 from trialbook.sdk import (
@@ -15,9 +17,11 @@ from trialbook.sdk import (
 from trialbook_crf.api import import_entries, readable_entries
 from trialbook_hookspecs import Problem
 from trialbook_redcap.layout import Layout, published_layout
-from trialbook_redcap.naming import GROUP, site_code
+from trialbook_redcap.naming import GROUP, code_suffix, site_code
 from trialbook_redcap.options import Options
-from trialbook_redcap.records.lines import KEY_COLUMNS, Records
+from trialbook_redcap.records.cells import TICKED
+from trialbook_redcap.records.columns import KEY_COLUMNS
+from trialbook_redcap.records.lines import Records
 from trialbook_redcap.records.placing import Placer
 from trialbook_redcap.records.remnants import keep_header, keep_remnant
 from trialbook_redcap.records.spreadsheets import restore
@@ -42,17 +46,17 @@ class _Home:
 def import_records(ctx: StudyContext, records: Records, options: Options) -> Stored:
     layout = published_layout(ctx)
     records = restore(records, layout, options)
-    notices = [*records.notices, *_unknown_columns(records, layout)]
+    notices = [*records.notices, *_unknown_columns(records, layout), *_shared(records, layout)]
     placer = Placer(records, layout, {entry.address for entry in readable_entries(ctx)})
     homes = _enrol(ctx, records, layout, placer.problems, notices)
     placed = [
         (line, result)
-        for line in records.lines
+        for line in records.placeable
         if line.record in homes
         and (result := placer.place(line, homes[line.record].participant_id))
     ]
-    if placer.problems:
-        raise refusal(placer.problems)
+    if faults := [*records.faults, *placer.problems]:
+        raise refusal(sorted(faults, key=_row_of))
     entries = [entry for _, result in placed for entry in result.entries]
     numbers = {entry.address: line.number for line, result in placed for entry in result.entries}
     for note in import_entries(ctx, entries):
@@ -69,6 +73,11 @@ def import_records(ctx: StudyContext, records: Records, options: Options) -> Sto
     return Stored(len(homes), values, (*notices, *_files_named(records, layout)))
 
 
+def _row_of(fault: Problem) -> int:
+    match = re.search(r", row (\d+), column ", fault.where)
+    return int(match[1]) if match else 0
+
+
 def _enrol(
     ctx: StudyContext,
     records: Records,
@@ -77,14 +86,15 @@ def _enrol(
     notices: list[Notice],
 ) -> dict[str, _Home]:
     """By record id. A record that the study has already stays where it is."""
-    firsts = {line.record: line for line in reversed(records.lines)}
-    firsts |= {line.record: line for line in reversed(records.lines) if line.group}
+    lines = records.placeable
+    firsts = {line.record: line for line in reversed(lines)}
+    firsts |= {line.record: line for line in reversed(lines) if line.group}
     present = {each.number: each for each in list_participants(ctx)}
     removed = {each.number for each in list_participants(ctx, removed=True)}
-    groups = {line.group: None for line in records.lines if line.record not in present}
-    sites = _sites(ctx, groups, notices)
+    groups = {line.group: None for line in lines if line.record not in present}
+    sites = _sites(ctx, groups, problems, notices)
     homes, arrivals = {}, {}
-    for record in dict.fromkeys(line.record for line in records.lines):
+    for record in dict.fromkeys(line.record for line in lines):
         line, known = firsts[record], present.get(record)
         if record in removed:
             message = f"{record} has been removed from the study. Restore them, or leave them out."
@@ -100,7 +110,9 @@ def _enrol(
     return homes | {record: _Home(ids[record], site.id) for record, site in arrivals.items()}
 
 
-def _sites(ctx: StudyContext, groups: Mapping[str, None], notices: list[Notice]) -> dict[str, Site]:
+def _sites(
+    ctx: StudyContext, groups: Mapping[str, None], problems: list[Problem], notices: list[Notice]
+) -> dict[str, Site]:
     """By access group."""
     by_code = {site.code: site for site in list_sites(ctx)}
     sites = {"": by_code.get(FIRST_SITE) or min(by_code.values(), key=lambda site: site.id)}
@@ -108,7 +120,7 @@ def _sites(ctx: StudyContext, groups: Mapping[str, None], notices: list[Notice])
         code = site_code(group)
         if twin := next((other for other in sites if other and site_code(other) == code), None):
             message = f"The groups “{twin}” and “{group}” would be one site. Rename one of them."
-            raise refusal([Problem(GROUP, message)])
+            problems.append(Problem(GROUP, message))
         if code not in by_code:
             by_code[code] = create_site(ctx, {"code": code, "name": group})
         sites[group] = by_code[code]
@@ -123,18 +135,52 @@ def _unknown_columns(records: Records, layout: Layout) -> list[Notice]:
     known |= {layout.record_id.lower(), *KEY_COLUMNS}
     message = "No field has this column. It is kept for the redcap-records export only."
     given = {column.lower() for column in records.columns}
-    notices = [Notice(Topic.COLUMNS, c, message) for c in records.columns if c.lower() not in known]
+    variables = [each for form in layout.instruments.values() for each in form.variables]
+    boxes = tuple(f"{each.name.lower()}___" for each in variables if each.is_checkbox)
+    advice = " If it is the box of a missing-data code, give that code (--missing-codes)."
+    notices = [
+        Notice(Topic.COLUMNS, column, message + advice * column.lower().startswith(boxes))
+        for column in records.columns
+        if column.lower() not in known
+    ]
     absent = [
         variable.name
-        for instrument in layout.instruments.values()
-        for variable in instrument.variables
-        if any(column.lower() not in given for column in variable.columns.values())
+        for variable in variables
+        if any(
+            column.lower() not in given
+            for code, column in variable.columns.items()
+            if not code or column == f"{variable.name}___{code_suffix(code)}"
+        )
     ]
     if absent:
         more = f" and {len(absent) - 20:,} more" if len(absent) > 20 else ""
         message = f"{records.table.name} lacks the columns of {', '.join(absent[:20])}{more}."
         notices.append(Notice(Topic.FILES, "", message))
     return notices
+
+
+def _shared(records: Records, layout: Layout) -> Iterator[Notice]:
+    """REDCap spells the boxes of the codes a and A alike. Here each has a column of its own."""
+    given = {column.lower() for column in records.columns}
+    for variable in (each for form in layout.instruments.values() for each in form.variables):
+        alike = defaultdict(list)
+        for code in variable.columns if variable.is_checkbox else ():
+            alike[code_suffix(code)].append(code)
+        for first, *others in alike.values():
+            column = variable.columns[first].lower()
+            lacking = [code for code in others if variable.columns[code].lower() not in given]
+            rows = [
+                line.number
+                for line in records.lines
+                if lacking and line.cells.get(column) in TICKED
+            ]
+            if rows:
+                own = ", ".join(f"“{code}” in {variable.columns[code]}" for code in lacking)
+                message = (
+                    f"Several choices share the column {column}. Its tick in {rows_named(rows)} "
+                    f"was read as “{first}”. To tell them apart, add a column for each: {own}."
+                )
+                yield Notice(Topic.VALUES, variable.name, message)
 
 
 def _files_named(records: Records, layout: Layout) -> list[Notice]:

@@ -2,40 +2,25 @@
 
 import re
 from collections.abc import Collection, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 
 from trialbook.sdk import Table
 from trialbook_hookspecs import Problem
-from trialbook_redcap.dictionary.choices import choices_of
-from trialbook_redcap.dictionary.rows import Row
-from trialbook_redcap.dictionary.validations import VALIDATIONS
-from trialbook_redcap.naming import EVENT, GROUP, INSTANCE, INSTRUMENT, code_suffix, is_name
+from trialbook_redcap.naming import EVENT, GROUP, INSTANCE, INSTRUMENT, is_name
+from trialbook_redcap.records.blanks import read_blanks
+from trialbook_redcap.records.columns import KEY_COLUMNS, Grid, Owner
 from trialbook_redcap.records.keys import RowKey
 from trialbook_redcap.report import Notice, Topic, rows_named
 from trialbook_redcap.sources import refusal
 
-KEY_COLUMNS = (EVENT, INSTRUMENT, INSTANCE, GROUP)
 _LAST_INSTANCE = 100_000
 _LABELS = ("incomplete", "unverified", "complete", "checked", "unchecked")
-
-
-@dataclass(frozen=True)
-class Owner:
-    """What a column is for, by the dictionary."""
-
-    form: str
-    #: None for the form's status.
-    row: Row | None = None
-
-    @property
-    def is_flag(self) -> bool:
-        return self.row is None or self.row.kind == "checkbox"
-
-    @property
-    def is_text(self) -> bool:
-        if self.row is None or self.row.kind != "text":
-            return self.row is not None and self.row.kind in ("notes", "sql", "file")
-        return VALIDATIONS.get(self.row.validation.strip().lower(), VALIDATIONS[""]).type == "text"
+_SUMMARY = re.compile(
+    r"((grand|sub) ?)?(totals?|totale|totaal|sum|summe|somme|suma|gesamt|average|mean|count):?",
+    re.I,
+)
+#: A row's number, a column and a message.
+_Fault = tuple[int, str, str]
 
 
 @dataclass(frozen=True)
@@ -46,6 +31,8 @@ class Line:
     group: str
     #: The cells that are not empty, by column. Those above are not among them.
     cells: Mapping[str, str]
+    #: What a workbook's numeric cells hold, whatever they show.
+    numbers: Mapping[str, str] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -55,75 +42,76 @@ class Records:
     columns: Sequence[str]
     lines: Sequence[Line]
     notices: Sequence[Notice] = ()
+    #: Each step adds its own, so that one refusal lists them all.
+    faults: Sequence[Problem] = ()
+    #: The numbers of the rows whose record, event or instance is at fault.
+    misfits: Collection[int] = ()
+
+    @property
+    def placeable(self) -> list[Line]:
+        return [line for line in self.lines if line.number not in self.misfits]
 
     def fault(self, number: int, column: str, message: str) -> Problem:
         return Problem(f"{self.table.name}, row {number}, column {column}", message)
 
 
-def column_owners(rows: Sequence[Row], record_id: str) -> dict[str, Owner]:
-    """By name, in lower case."""
-    owners: dict[str, Owner] = {}
-    for row in rows:
-        name, owner = row.name.lower(), Owner(row.form_name, row)
-        if row.kind == "checkbox":
-            owners |= {f"{name}___{code_suffix(code)}": owner for code in choices_of(row).labels}
-        elif row.kind != "descriptive" and row.name != record_id and name not in KEY_COLUMNS:
-            owners[name] = owner
-    return owners | {f"{row.form_name.lower()}_complete": Owner(row.form_name) for row in rows}
-
-
 def read_lines(
-    table: Table, owners: Mapping[str, Owner], record_id: str, missing_codes: Collection[str]
+    table: Table,
+    owners: Mapping[str, Owner],
+    record_id: str,
+    missing_codes: Collection[str],
+    na: str | None,
 ) -> Records:
-    """Refuses, with every fault, a file whose rows cannot be told apart."""
     record_id = record_id.lower()
     known = {*owners, *KEY_COLUMNS, record_id}
     columns = [k if k in known else name for k, name in zip(table.keys, table.header, strict=True)]
     notices: list[Notice] = []
+    table = _without_summaries(table, columns.index(record_id), notices)
     records = Records(table, [column for column in columns if column], [])
-    problems = list(_shape_faults(records, columns))
-    grid = [
-        (row.number, {c: text for c, text in zip(columns, row.cells, strict=False) if c and text})
+    faults = list(_shape_faults(table, columns, notices))
+    # The cells of such a row are under the wrong names, so no more is said of them.
+    shifted = {number for number, _, _ in faults}
+    grid = {
+        row.number: {c: text for c, text in zip(columns, row.cells, strict=False) if c and text}
         for row in table.rows
-    ]
-    if columns[0] == "":
-        notices.append(Notice(Topic.FILES, "", f"The row numbers in {table.name} were not read."))
-    short = [row.number for row in table.rows if row.is_short]
-    if len(table.rows) > 1 and short == [table.rows[-1].number]:
-        message = "The last row stops short of this column. Was the file cut off?"
-        problems.append(records.fault(short[0], columns[-1], message))
-    elif short:
-        message = f"{table.name} has fewer cells than columns in {rows_named(short)}."
-        notices.append(Notice(Topic.FILES, "", f"{message} Check that it was not cut off."))
-    if _is_from_r(records, [cells for _, cells in grid], owners, missing_codes):
-        problems += _unclear_nas(records, grid, owners)
-        grid = [
-            (n, {c: t for c, t in cells.items() if t != "NA" or c == record_id})
-            for n, cells in grid
-        ]
-        message = f"{table.name} has NA in its empty cells, as R writes. They were read as empty."
-        notices.append(Notice(Topic.FILES, "", message))
+        if row.number not in shifted
+    }
+    others = [column for column in records.columns if column != record_id]
+    blanks = read_blanks(table.name, others, grid, owners, missing_codes, na)
     flags = {column for column, owner in owners.items() if owner.is_flag}
     _refuse_labels(records, grid, flags)
     forms = {owner.form.lower(): owner.form for owner in owners.values()}
     verbatim = {c for c in columns if c not in known or (c in owners and owners[c].is_text)}
-    lines = []
-    for number, cells in grid:
+    lines: list[Line] = []
+    misfits: list[_Fault] = []
+    for row in (row for row in table.rows if row.number in grid):
+        cells = {c: t for c, t in grid[row.number].items() if t != "NA" or c not in blanks.columns}
+        numbers = {columns[i]: text for i, text in row.numbers.items() if i < len(columns)}
+        for column in numbers.keys() & {record_id, INSTANCE}:
+            # A format for amounts, such as 1,017.00, is no part of an id.
+            if re.sub(r",|\.0+$", "", cells[column]) == numbers[column]:
+                cells[column] = numbers[column]
         # REDCap pads no id and no code, so a row where those are padded was padded throughout.
         padded = any(t != t.strip() for c, t in cells.items() if c == record_id or c in flags)
         tidy = {c: t if c in verbatim and not padded else t.strip() for c, t in cells.items()}
-        lines.append(_line(records, number, tidy, record_id, forms, problems))
-    problems += _clashes(records, lines, record_id)
-    if problems:
-        raise refusal(problems)
-    return Records(table, records.columns, lines, notices)
+        line = _line(records, row.number, tidy, record_id, forms, misfits)
+        lines.append(replace(line, numbers=numbers))
+    misfits += _key_faults(lines)
+    faults += [*blanks.unclear, *misfits, *_clashes(lines, record_id)]
+    return replace(
+        records,
+        lines=lines,
+        notices=[*notices, *blanks.notices],
+        faults=[records.fault(*fault) for fault in faults],
+        misfits={number for number, _, _ in misfits},
+    )
 
 
-def _shape_faults(records: Records, columns: Sequence[str]) -> Iterator[Problem]:
-    table, seen = records.table, set()
-    for column in records.columns:
+def _shape_faults(table: Table, columns: Sequence[str], notices: list[Notice]) -> Iterator[_Fault]:
+    seen = set()
+    for column in filter(None, columns):
         if column.lower() in seen:
-            yield records.fault(table.header_row, column, "This column occurs twice.")
+            yield table.header_row, column, "This column occurs twice."
         seen.add(column.lower())
     unnamed = [index for index, column in enumerate(columns) if not column]
     for row in table.rows:
@@ -132,44 +120,37 @@ def _shape_faults(records: Records, columns: Sequence[str]) -> Iterator[Problem]
             # R and pandas put row numbers first, under no name.
             if cell and not (index == 0 and cell.isdecimal()):
                 message = "This cell is under no column's name. Is a separator not in quotes?"
-                yield records.fault(row.number, str(index + 1), message)
+                yield row.number, str(index + 1), message
+    if columns[0] == "":
+        notices.append(Notice(Topic.FILES, "", f"The row numbers in {table.name} were not read."))
+    short = [row.number for row in table.rows if row.is_short]
+    if len(table.rows) > 1 and short == [table.rows[-1].number]:
+        yield (
+            short[0],
+            columns[-1],
+            "The last row stops short of this column. Was the file cut off?",
+        )
+    elif short:
+        message = f"{table.name} has fewer cells than columns in {rows_named(short)}."
+        notices.append(Notice(Topic.FILES, "", f"{message} Check that it was not cut off."))
 
 
-def _is_from_r(
-    records: Records,
-    grid: Sequence[Mapping[str, str]],
-    owners: Mapping[str, Owner],
-    missing_codes: Collection[str],
-) -> bool:
-    """NA can also be somebody's initials, a choice or a missing-data code."""
-    columns = {column for cells in grid for column, text in cells.items() if text == "NA"}
-    if any(c in KEY_COLUMNS[:3] or (c in owners and owners[c].is_flag) for c in columns):
-        return True
-    is_full = all(len(cells) == len(records.columns) for cells in grid)
-    if "NA" in missing_codes:
-        return False
-    return is_full and any(
-        c in owners and not owners[c].is_text and not _offers_na(owners[c]) for c in columns
-    )
+def _without_summaries(table: Table, id_index: int, notices: list[Notice]) -> Table:
+    """Totals under the table. Where other ids are words too, such a row may be somebody's."""
+    ids = [row.cells[id_index].strip() for row in table.rows]
+    end = len(ids)
+    while end and _SUMMARY.fullmatch(ids[end - 1]):
+        end -= 1
+    is_summary = end > 0 and all(re.search(r"[0-9]", text) for text in ids[:end])
+    outcome = "was left out" if is_summary else "was imported as a record all the same"
+    for row, text in zip(table.rows[end:], ids[end:], strict=True):
+        message = f"{table.name}, row {row.number}: “{text}” looks like a summary, and {outcome}."
+        notices.append(Notice(Topic.FILES, "", message))
+    return replace(table, rows=table.rows[:end]) if is_summary else table
 
 
-def _offers_na(owner: Owner) -> bool:
-    return not owner.is_flag and owner.row is not None and "NA" in choices_of(owner.row).labels
-
-
-def _unclear_nas(
-    records: Records, grid: Sequence[tuple[int, Mapping[str, str]]], owners: Mapping[str, Owner]
-) -> Iterator[Problem]:
-    unclear = [c for c in records.columns if c in owners and _offers_na(owners[c])]
-    message = 'NA could be the choice or an empty cell. Write the file from R with na = "".'
-    for number, cells in grid:
-        yield from (records.fault(number, c, message) for c in unclear if cells.get(c) == "NA")
-
-
-def _refuse_labels(
-    records: Records, grid: Sequence[tuple[int, Mapping[str, str]]], flags: Collection[str]
-) -> None:
-    for number, cells in grid:
+def _refuse_labels(records: Records, grid: Grid, flags: Collection[str]) -> None:
+    for number, cells in grid.items():
         for column, text in cells.items():
             if column in flags and text.strip().lower() in _LABELS:
                 message = (
@@ -185,10 +166,10 @@ def _line(
     cells: dict[str, str],
     record_id: str,
     forms: Mapping[str, str],
-    problems: list[Problem],
+    faults: list[_Fault],
 ) -> Line:
     def fault(column: str, message: str) -> None:
-        problems.append(records.fault(number, column, message))
+        faults.append((number, column, message))
 
     record, event, instrument, instance, group = (
         cells.pop(c, "") for c in (record_id, *KEY_COLUMNS)
@@ -211,27 +192,35 @@ def _line(
     return Line(number, record, key, group, {c: text for c, text in cells.items() if text})
 
 
-def _clashes(records: Records, lines: Sequence[Line], record_id: str) -> Iterator[Problem]:
-    has_events = any(line.key.event for line in lines)
-    repeating = {line.key.event for line in lines if line.key.instance and not line.key.instrument}
+def _repeating_events(lines: Sequence[Line]) -> set[str]:
+    keys = (line.key for line in lines)
+    return {key.event for key in keys if key.event and key.instance and not key.instrument}
+
+
+def _key_faults(lines: Sequence[Line]) -> Iterator[_Fault]:
+    has_events, repeating = any(line.key.event for line in lines), _repeating_events(lines)
+    for line in lines:
+        key = line.key
+        if has_events and not key.event:
+            yield line.number, EVENT, "Other rows name their event, and this must."
+        elif key.instance and not key.instrument and not key.event:
+            yield line.number, INSTRUMENT, "Name the form that this is an instance of."
+        elif key.instrument and key.event in repeating:
+            message = f"The whole event “{key.event}” repeats, so no form in it can."
+            yield line.number, INSTRUMENT, message
+
+
+def _clashes(lines: Sequence[Line], record_id: str) -> Iterator[_Fault]:
+    repeating = _repeating_events(lines)
     rows: dict[tuple[str, RowKey], Line] = {}
     groups: dict[str, Line] = {}
     for line in lines:
         key = line.key
-        if has_events and not key.event:
-            yield records.fault(line.number, EVENT, "Other rows name their event, and this must.")
-        elif key.instance and not key.instrument and not key.event:
-            yield records.fault(
-                line.number, INSTRUMENT, "Name the form that this is an instance of."
-            )
-        elif key.event and key.event in repeating:
-            if key.instrument:
-                message = f"The whole event “{key.event}” repeats, so no form in it can."
-                yield records.fault(line.number, INSTRUMENT, message)
-            key = RowKey(key.event, key.instrument, key.instance or 1)
+        if key.event in repeating:
+            key = replace(key, instance=key.instance or 1)
         if line.record and (first := rows.setdefault((line.record, key), line)) is not line:
             message = f"Row {first.number} is for the same record, event and instance."
-            yield records.fault(line.number, record_id, message)
+            yield line.number, record_id, message
         if line.group and (first := groups.setdefault(line.record, line)).group != line.group:
             message = f"Row {first.number} puts this record in the group “{first.group}”."
-            yield records.fault(line.number, GROUP, message)
+            yield line.number, GROUP, message

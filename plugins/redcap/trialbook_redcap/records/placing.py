@@ -25,12 +25,22 @@ class Placed:
     remnant: Remnant
 
 
+def visits_by_event(layout: Layout) -> dict[str, str]:
+    """In lower case. A visit that was added by hand may bear its event's whole name."""
+    named = {visit.lower(): visit for visit in layout.events if layout.has_events}
+    return named | {event.name.lower(): visit for visit, event in layout.events.items()}
+
+
+def remedy(change: str) -> str:
+    return f"{change} on the Visits page, publish, and import again."
+
+
 class Placer:
     """Collects what it meets, so that all faults are reported at once."""
 
     def __init__(self, records: Records, layout: Layout, filled: Collection[Address]) -> None:
         self._records, self._layout, self._filled = records, layout, filled
-        self._visits = {event.name.lower(): visit for visit, event in layout.events.items()}
+        self._visits = visits_by_event(layout)
         self._forms = {c: name for name, each in layout.instruments.items() for c in each.columns}
         self._untouched = {n: spelling.untouched_cells(i) for n, i in layout.instruments.items()}
         ours = {column.lower(): column for column in (layout.record_id, *self._forms)}
@@ -81,15 +91,21 @@ class Placer:
         key = line.key
         visit = self._visits.get(key.event.lower())
         if visit is None:
-            known = ", ".join(filter(None, self._visits)) or "none"
-            self._fault(line, EVENT, f"The study has no event “{key.event}”. It has: {known}.")
+            known = ", ".join(each.name for each in self._layout.events.values()) or "none"
+            message = f"The study has no event “{key.event}”. It has: {known}. "
+            if key.event:
+                message += remedy(f"Add a visit named {key.event.removesuffix('_arm_1')}")
+            self._fault(line, EVENT, message.strip())
             return None
         event = self._layout.events[visit]
         where = f" in the event “{event.name}”" if event.name else ""
         if key.instrument and not event.forms.get(key.instrument):
-            self._fault(line, INSTRUMENT, f"“{key.instrument}” is no repeating form{where}.")
+            message = f"“{key.instrument}” is no repeating form{where}."
+            self._fault(line, INSTRUMENT, f"{message} {remedy('Let it repeat in that visit')}")
         elif key.instance and not key.instrument and not repeats_whole(event):
-            self._fault(line, INSTANCE, f"The event “{event.name}” does not repeat as a whole.")
+            message = f"The event “{event.name}” does not repeat as a whole."
+            change = "Let the visit repeat, and none of its forms,"
+            self._fault(line, INSTANCE, f"{message} {remedy(change)}")
         else:
             return visit
         return None
@@ -106,7 +122,8 @@ class Placer:
                     line,
                     column,
                     f"Record {line.record} has “{text[:100]}” here, but the form “{form}” is not "
-                    f"part of the event “{event.name}”.",
+                    f"part of the event “{event.name}”. If it should be, add it to the form-event "
+                    + remedy("mapping or, once the study has its visits,"),
                 )
 
     def _entry(
