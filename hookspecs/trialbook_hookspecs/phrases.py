@@ -17,3 +17,7 @@ class Phrase(str):
         phrase = super().__new__(cls, template.format(**values) if values else template)
         phrase.template, phrase.values = template, values
         return phrase
+
+    def format(self, *_: object, **values: object) -> "Phrase":
+        """marshmallow fills in its messages this way, and they should stay translatable."""
+        return self if self.values else Phrase(self.template, **values)

@@ -38,7 +38,8 @@ def test_page_needs_the_rights_and_lists_faults(project):
     assert post(trial.client("data_manager"), DICTIONARY).status_code == 403
     refused = post(trial.client("pi"), DICTIONARY, RECORDS + "9\n")
     assert refused.status_code == 422
-    assert "1.csv, row 7, column subjid" in refused.text
+    assert "1.csv, row 7, column" in refused.text
+    assert "Was the file cut off?" in refused.text
     assert not project.study().forms
     assert "Import report" in post(trial.client("pi"), DICTIONARY, RECORDS).text
     assert len(project.participants()) == 3

@@ -77,7 +77,6 @@ def test_an_odd_cell_is_kept_and_flagged_with_its_cause(project, field, cells, c
         (DATE, ["43831", "20000"], {}, ["2020-01-01", "1954-10-03"]),
         ({"validation": "datetime_ymd"}, ["43831.375"], {}, ["2020-01-01 09:00"]),
         (DATE, ["3/25/21", "4/1/55"], {"latest_year": "2026"}, ["2021-03-25", "1955-04-01"]),
-        ({"type": "yesno"}, ["TRUE", "FALSE"], {}, ["1", "0"]),
         ({"type": "radio", "choices": "01, a | 10, b"}, ["1", "10", "10"], {}, ["01", "10", "10"]),
         ({"type": "radio", "choices": "01, a | 2, b"}, ["1.0", "2.0"], {}, ["01", "2"]),
         (NUMBER, ["7.05E+01", "1e+05", "3"], {}, ["70.5", "100000", "3"]),
@@ -94,6 +93,13 @@ def test_what_needs_no_guess_is_restored_with_a_warning(project, field, cells, o
     assert exported(project, "x") == expected
     assert not any(entry.answers.flags for entry in project.entries())
     assert "was read as" in warnings(report, "x")
+
+
+def test_true_and_false_are_ticks_but_no_other_fields_codes(project):
+    fields = dictionary(row("x", "yesno"), row("c", "checkbox", choices="1, a"))
+    report = project.load(fields, columns(x=["TRUE", "FALSE"], c___1=["TRUE", "FALSE"]))
+    assert (exported(project, "x"), exported(project, "c___1")) == (["TRUE", "FALSE"], ["1", "0"])
+    assert "for the code 1 or 0" in warnings(report, "x")
 
 
 def test_one_cell_does_not_decide_the_decimal_mark_of_a_file(new_project):

@@ -16,7 +16,10 @@ def restore_choices(column: Column, codes: Collection[str]) -> None:
     sound = sum(text in codes for text in column.cells.values())
     truths = {r: _TRUTHS[t.lower()] for r, t in column.cells.items() if t.lower() in _TRUTHS}
     if set(codes) == {"0", "1"} and len(truths) > sound:
-        column.restored |= truths
+        if column.variable and column.variable.is_checkbox:
+            column.restored |= truths
+        else:  # REDCap itself can hold these, and then gives them out as they are
+            column.doubt(truths, "A script may have written it for the code 1 or 0.")
     # A code such as 01 that is still whole shows that nothing read the column as numbers.
     if any(_NUMBER.fullmatch(text) and text != _shortest(text) for text in texts & set(codes)):
         return

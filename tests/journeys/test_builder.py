@@ -1,0 +1,156 @@
+"""The form builder's own abilities, and a form in another language."""
+
+import pytest
+from playwright.sync_api import expect
+
+from tests.support.designer import Designer
+from tests.support.forms import Sheet, calculated, choices, field, form, section
+from trialbook.sdk import draft_design, has_drafts, save_draft
+
+
+@pytest.fixture
+def building(trial, server, visitor):
+    def open_builder(body):
+        with trial.as_role("pi") as ctx:
+            save_draft(ctx, "form", "f", body)
+        user = visitor(server.url).join(trial, "pi")
+        user.page.goto(f"{trial.study.address}/design/builder/f")
+        expect(user.page.locator("#preview .card")).to_be_visible()
+        return Designer(user)
+
+    return open_builder
+
+
+def saved(trial, pi):
+    pi.user.press("Save draft")
+    pi.user.sees("Saved in the draft")
+    with trial.as_role("pi") as ctx:
+        return draft_design(ctx).get("form", "f").body
+
+
+def shape(items):
+    return [
+        {each["name"]: shape(each["items"])} if "items" in each else each["name"] for each in items
+    ]
+
+
+def drag(page, source, target):
+    start, end = source.bounding_box(), target.bounding_box()
+    page.mouse.move(start["x"] + 20, start["y"] + 10)
+    page.mouse.down()
+    for offset in (32, 22, 12):
+        page.mouse.move(end["x"] + 40, end["y"] + offset, steps=8)
+        page.wait_for_timeout(150)  # Sortable looks under the pointer on a timer
+    page.mouse.up()
+
+
+def test_reordering_by_keyboard_and_by_dragging(trial, building):
+    pi = building(form(field("a"), section("outer", section("inner", field("b"))), field("c")))
+    pi.row("A").click()
+    for _ in range(3):
+        pi.page.keyboard.press("Alt+ArrowDown")
+    assert shape(saved(trial, pi)["pages"][0]["items"]) == [{"outer": [{"inner": ["b", "a"]}]}, "c"]
+    drag(pi.page, pi.row("C"), pi.row("B"))
+    expect(pi.page.locator(".builder-label")).to_have_text(["Outer", "Inner", "C", "B", "A"])
+    drag(pi.page, pi.page.get_by_role("button", name="Date", exact=True), pi.row("A"))
+    expect(pi.panel.get_by_role("heading", name="Date")).to_be_visible()
+    pi.page.keyboard.type("Día de inicio")
+    assert shape(saved(trial, pi)["pages"][0]["items"]) == [
+        {"outer": [{"inner": ["c", "b", "dia_de_inicio", "a"]}]}
+    ]
+
+
+def test_every_type_has_a_panel_and_a_preview(trial, building):
+    trial.publish(option_list={"terms": {"label": "Terms", "options": choices("t")}})
+    pi = building(form(field("first")))
+    kinds = [text.strip() for text in pi.page.locator("#palette [data-type]").all_inner_texts()]
+    assert len(kinds) == 19
+    for kind in kinds:
+        pi.add_field(kind, f"My {kind}")
+        if kind == "Search in an option list":
+            pi.user.sees("Missing data for required field")
+            pi.fill(pi.panel, Option_list=["Terms"])
+        if kind == "Slider":
+            pi.fill(pi.panel, Maximum="10", **{"Labels, left to right": "Low\nHigh"})
+    expect(pi.preview.locator(".crf-field")).to_have_count(19)
+    pi.user.press("Phone")
+    assert pi.page.locator("#preview").bounding_box()["width"] == 375
+    pi.page.locator("#preview").scroll_into_view_if_needed()
+    pi.user.look("phone-preview")
+    [slider] = [each for each in saved(trial, pi)["pages"][0]["items"] if each["type"] == "slider"]
+    assert slider["settings"] == {"max": "10", "labels": ["Low", "High"]}
+
+
+def test_the_text_editor_checks_as_one_types_and_feeds_the_clauses(trial, building):
+    pi = building(form(field("age", "integer"), field("x"), calculated("twice", "{age} * 2")))
+    pi.row("X").click()
+    text = pi.panel.get_by_label("Show only if, as text")
+    for source, message in (
+        ("{age} >", "Expected a value"),
+        ("{agee} > 1", "names no field"),
+        ("{x} = 1", "depends on itself"),
+    ):
+        text.fill(source)
+        expect(pi.panel.get_by_text(message).first).to_be_visible()
+    expect(pi.row("X")).to_contain_text("Needs attention")
+    text.fill("{age} < -5 or not isblank({twice})")
+    expect(pi.panel.get_by_label("Value")).to_have_value("-5")
+    expect(pi.panel.get_by_label("Comparison").last).to_have_value("answered")
+    pi.row("Age").click()
+    pi.fill(pi.panel, Variable_name="years")
+    pi.user.press("Rules")
+    pi.user.press("Add to Rules")
+    pi.fill(pi.panel, Action=["Warn"], Message="Very old")
+    expect(pi.page.locator("#preview").get_by_text("Very old")).to_be_visible()
+    pi.condition("When", "Age", "is above", "100")
+    pi.user.look("rules")
+    body = saved(trial, pi)
+    items = body["pages"][0]["items"]
+    assert (items[1]["show_if"], items[2]["settings"]["expression"]) == (
+        "{years} < -5 or not isblank({twice})",
+        "{years} * 2",
+    )
+    assert body["rules"][0]["when"] == "{years} > 100"
+
+
+def test_looking_at_every_field_changes_nothing(trial, building):
+    with trial.as_role("pi") as ctx:
+        body = ctx.plugins.named("library_items")["medical_history"].items[
+            "form", "medical_history"
+        ]
+    trial.publish(form={"f": body})
+    pi = building(body)
+    for row in pi.page.locator(".builder-choose").all():
+        row.click()
+    saved(trial, pi)
+    with trial.as_role("pi") as ctx:
+        assert not has_drafts(ctx)
+
+
+def test_translating_a_form_into_arabic(trial, server, visitor):
+    smoking = field("smokes", "radio", settings={"choices": choices("yes", "no")}, required=True)
+    trial.publish(form={"f": form(smoking, field("weight", "number", unit="kg"))})
+    user = visitor(server.url).join(trial, "pi")
+    pi = Designer(user)
+    pi.add("translation", Language=["Arabic"])
+    user.press("Add language")
+    pi.fill(Smokes="هل تدخن؟", Choice_yes="نعم", Choice_no="لا", Weight="الوزن")
+    user.press("Save translations")
+    user.sees("4 of 6 translated")
+    user.look("translation")
+    user.follow("Translations")
+    user.look("completeness")
+    trial.publish()
+    sheet = Sheet(trial, trial.add_participant())
+    user.page.goto(f"{trial.study.address}/{sheet.path}")
+    user.follow("العربية")
+    user.page.get_by_label("نعم").check()
+    question, answer = (
+        user.field("smokes").locator(part).bounding_box()
+        for part in (".crf-question", ".crf-answer")
+    )
+    assert question["x"] > answer["x"]
+    user.look("right-to-left")
+    user.press("Save as complete")
+    user.sees("is saved as complete")
+    assert sheet.values == {"smokes": "yes"}
