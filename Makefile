@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALLED := .venv/.installed
 
-.PHONY: install demo test lint format bench
+.PHONY: install demo test lint format messages bench
 
 install: $(INSTALLED)
 
@@ -27,6 +27,19 @@ lint: $(INSTALLED)
 format: $(INSTALLED)
 	$(BIN)/ruff format .
 	$(BIN)/ruff check --fix .
+
+# Brings each package's catalogues up to date with its source, and leaves templates in build/.
+messages: $(INSTALLED)
+	@mkdir -p build
+	@for package in core/trialbook themes/trialbook_themes plugins/*/trialbook_*; do \
+		template=build/$$(basename $$package).pot; \
+		$(BIN)/pybabel -q extract --no-location --sort-output -F pyproject.toml \
+			--no-default-keywords -k _ -k N_ -k Phrase --ignore-dirs vendor -o $$template $$package || exit; \
+		for catalogue in $$(find $$package -name '*.po'); do \
+			$(BIN)/pybabel -q update --no-fuzzy-matching --ignore-obsolete -i $$template \
+				--ignore-pot-creation-date -o $$catalogue -l $$(basename $$catalogue .po) || exit; \
+		done; \
+	done
 
 bench: $(INSTALLED)
 	$(BIN)/python benchmarks/large_dictionary.py

@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Any
 from zoneinfo import ZoneInfo
 
 from trialbook.errors import Forbidden, Refusal
+from trialbook_hookspecs import Phrase
 
 if TYPE_CHECKING:
     from trialbook.database.transaction import Transaction
@@ -91,7 +92,7 @@ class Context:
 
     def require_admin(self) -> None:
         if not self.actor.is_admin:
-            raise Forbidden("Only an administrator can do this.")
+            raise Forbidden(Phrase("Only an administrator can do this."))
 
     def because(self, reason: str) -> AbstractContextManager[None]:
         """Writes in this block carry the reason into the trail."""
@@ -120,12 +121,14 @@ class StudyContext(Context):
     def require(self, permission: str) -> None:
         if not self.can(permission):
             known = self.plugins.named("permissions").get(permission)
-            act = f"{known.label[0].lower()}{known.label[1:]}" if known else permission
-            raise Forbidden(f"You do not have the right to {act}.")
+            right = known.label if known else permission
+            raise Forbidden(Phrase("You do not have this right: {right}.", right=right))
 
     def require_all_sites(self) -> None:
         if self.grant.site_ids is not None:
-            raise Forbidden("This concerns the whole study, so it needs access to all sites.")
+            raise Forbidden(
+                Phrase("This concerns the whole study, so it needs access to all sites.")
+            )
 
     def has_role_among(self, roles: Iterable[str]) -> bool:
         """An empty list limits nobody."""
@@ -135,7 +138,12 @@ class StudyContext(Context):
     def require_open(self) -> None:
         """For any change to participants, their data or the design."""
         if not self.study.is_open:
-            raise Refusal(f"The study is {self.study.status}, so its data cannot be changed.")
+            raise Refusal(
+                Phrase(
+                    "The study is {status}, so its data cannot be changed.",
+                    status=self.study.status,
+                )
+            )
 
     @contextmanager
     def study_wide(self) -> Iterator[None]:

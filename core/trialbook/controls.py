@@ -1,6 +1,6 @@
 """What a marshmallow field says about the control that edits it."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
 from marshmallow import fields, validate
@@ -23,7 +23,7 @@ def fixed_choices(field: fields.Field[Any]) -> Choices | None:
     return None
 
 
-def one_of(label: str, choices: dict[str, str], hint: str = "", **options: Any) -> fields.String:
+def one_of(label: str, choices: Mapping[str, str], hint: str = "", **options: Any) -> fields.String:
     """A code, chosen by its label."""
     metadata = {"label": label, "description": hint, **options.pop("metadata", {})}
     allowed = validate.OneOf(choices, choices.values())

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-from trialbook_hookspecs import Problem
+from trialbook_hookspecs import Phrase, Problem
 
 
 class Refusal(Exception):
@@ -33,7 +33,7 @@ class Invalid(Refusal):
 
     @classmethod
     def field(cls, name: str, message: str) -> "Invalid":
-        return cls("Nothing was saved.", [Problem(name, message)])
+        return cls(Phrase("Nothing was saved."), [Problem(name, message)])
 
 
 class Stale(Refusal):

@@ -8,28 +8,40 @@ from zoneinfo import available_timezones
 from marshmallow import Schema, ValidationError, fields, validate
 
 from trialbook.errors import Invalid
-from trialbook_hookspecs import Problem
+from trialbook_hookspecs import Phrase, Problem
 
 MAX_JSON_DEPTH = 64
 
 SLUG = validate.Regexp(
     r"[A-Za-z0-9][A-Za-z0-9_-]{0,62}\Z",
-    error="Use up to 63 letters, digits, hyphens and underscores, starting with a letter or digit.",
+    error=Phrase(
+        "Use up to 63 letters, digits, hyphens and underscores, starting with a letter or digit."
+    ),
 )
 NAME = validate.Regexp(
-    r"[A-Za-z0-9_]{1,100}\Z", error="Use up to 100 letters, digits and underscores."
+    r"[A-Za-z0-9_]{1,100}\Z", error=Phrase("Use up to 100 letters, digits and underscores.")
 )
+# marshmallow's own messages, in our words.
+_LIBRARY_MESSAGES = {
+    "Missing data for required field.": Phrase("This is required."),
+    "Field may not be null.": Phrase("This is required."),
+    "Not a valid integer.": Phrase("Enter a whole number."),
+    "Not a valid number.": Phrase("Enter a number."),
+    "Not a valid date.": Phrase("Enter a date as YYYY-MM-DD."),
+}
 
 
 class Text(fields.String):
     """A short text without spaces around it. If it is required, it may not be empty."""
 
-    default_error_messages = {"required": "This is required."}  # noqa: RUF012
+    default_error_messages = {"required": Phrase("This is required.")}  # noqa: RUF012
 
     def __init__(self, label: str, hint: str = "", *, longest: int = 200, **options: Any) -> None:
         metadata = {"label": label, "description": hint, **options.pop("metadata", {})}
         super().__init__(metadata=metadata, **options)
-        self.validators.append(validate.Length(max=longest, error="Use at most {max} characters."))
+        self.validators.append(
+            validate.Length(max=longest, error=Phrase("Use at most {max} characters."))
+        )
 
     def _deserialize(self, value: Any, attr: str | None, data: Any, **kwargs: Any) -> str:
         text = super()._deserialize(value, attr, data, **kwargs).strip()
@@ -49,12 +61,12 @@ class Annotations(fields.Field[dict[str, dict[str, str]]]):
             isinstance(notes, dict) and set(map(type, [plugin, *notes, *notes.values()])) == {str}
             for plugin, notes in value.items()
         ):
-            raise ValidationError("Give text by key, under each plugin's name.")
+            raise ValidationError(Phrase("Give text by key, under each plugin's name."))
         return value
 
 
 class ReasonSchema(Schema):
-    reason = Text("Reason", "Kept in the audit trail.", longest=2000, required=True)
+    reason = Text(Phrase("Reason"), Phrase("Kept in the audit trail."), longest=2000, required=True)
 
 
 @cache
@@ -68,10 +80,10 @@ def zone_choices() -> list[tuple[str, str]]:
 
 def known_zone(name: str) -> None:
     if name and name not in time_zones():
-        raise ValidationError("Choose a time zone such as Europe/Paris.")
+        raise ValidationError(Phrase("Choose a time zone such as Europe/Paris."))
 
 
-def load(schema: Schema, data: Any, outcome: str = "Nothing was saved.") -> dict[str, Any]:
+def load(schema: Schema, data: Any, outcome: str = Phrase("Nothing was saved.")) -> dict[str, Any]:
     """The checked values, or Invalid with every fault by its place."""
     check_storable(data)
     try:
@@ -96,16 +108,29 @@ def problems_in(messages: Any, data: Any = None, path: tuple[str, ...] = ()) -> 
         for inner in messages:
             yield from problems_in(inner, data, path)
     else:
-        yield Problem(".".join(path), messages if isinstance(messages, str) else str(messages))
+        yield Problem(".".join(path), _reworded(messages))
+
+
+def _reworded(message: object) -> str:
+    if not isinstance(message, str):
+        return str(message)
+    return _LIBRARY_MESSAGES.get(message, message)
 
 
 def check_storable(value: Any, where: str = "", depth: int = 0) -> None:
     """Refuse what PostgreSQL cannot hold, and nesting that would exhaust the stack."""
     if depth > MAX_JSON_DEPTH:
-        raise Invalid(f"The data is nested more than {MAX_JSON_DEPTH} levels deep.")
+        raise Invalid(
+            Phrase(
+                "The data is nested more than {max_json_depth} levels deep.",
+                max_json_depth=MAX_JSON_DEPTH,
+            )
+        )
     if isinstance(value, str):
         if not _is_storable(value):
-            raise Invalid.field(where, "Remove the null or broken character from this text.")
+            raise Invalid.field(
+                where, Phrase("Remove the null or broken character from this text.")
+            )
     elif isinstance(value, list | tuple):
         for inner in value:
             check_storable(inner, where, depth + 1)

@@ -13,6 +13,11 @@ from .datasets import Choice, ColumnType
 class InvalidValue(ValueError):
     """Its message is shown beside the field, so it says what to enter instead."""
 
+    @property
+    def message(self) -> str:
+        """Unlike `str(error)`, this keeps a Phrase."""
+        return self.args[0] if self.args and isinstance(self.args[0], str) else str(self)
+
 
 class FieldResources(Protocol):
     def options(self, name: str) -> Mapping[str, str] | None:

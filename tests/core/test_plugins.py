@@ -1,3 +1,5 @@
+import json
+import re
 import time
 from dataclasses import replace
 from random import Random
@@ -244,3 +246,10 @@ def test_faulty_plugins_are_named():
         Plugin.of("future", "1", module_with(manifest=lambda: Manifest("", "", api_version=99)))
     needy = Plugin.of("needy", "1", module_with(manifest=lambda: Manifest("", "", ("absent",))))
     assert "requires absent" in Registry([needy]).broken["needy"]
+
+
+def test_a_plugins_field_type_gets_a_settings_panel(probed):
+    page = probed.client("pi").get("design/builder").text
+    state = json.loads(re.search(r'id="editor-state">(.*?)</script>', page, re.S)[1])
+    [[control]] = [each["controls"] for each in state["types"] if each["name"] == "shout"]
+    assert (control["label"], control["widget"]) == ("Exclamation marks", "number")

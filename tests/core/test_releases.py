@@ -49,7 +49,8 @@ def test_a_site_adopts_on_its_own_day(trial):
     assert version() == 1
     with trial.as_operator() as ctx:
         ctx.db.run(
-            "update adoptions set effective_at = effective_at - interval '2 days' where id = %(id)s",
+            "update adoptions set effective_at = effective_at - interval '2 days' where id = "
+            "%(id)s",
             id=planned.id,
         )
     assert version() == 2

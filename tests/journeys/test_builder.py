@@ -68,7 +68,7 @@ def test_every_type_has_a_panel_and_a_preview(trial, building):
     for kind in kinds:
         pi.add_field(kind, f"My {kind}")
         if kind == "Search in an option list":
-            pi.user.sees("Missing data for required field")
+            pi.user.sees("This is required")
             pi.fill(pi.panel, Option_list=["Terms"])
         if kind == "Slider":
             pi.fill(pi.panel, Maximum="10", **{"Labels, left to right": "Low\nHigh"})

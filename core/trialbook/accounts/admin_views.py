@@ -15,6 +15,7 @@ from trialbook.web.forms import PageForm
 from trialbook.web.language import flash
 from trialbook.web.paging import Page
 from trialbook.web.templating import public_url
+from trialbook_hookspecs import Phrase
 
 blueprint = Blueprint("admin", __name__, url_prefix="/admin")
 
@@ -24,9 +25,12 @@ def show_link(name: str, token: str, purpose: str, done: str) -> str:
     lasts = f"{life.days} days" if life.days else f"{life.seconds // 3600} hours"
     return render_template(
         "core/secret.html",
-        title=f"Link for {name}",
-        label="One-time link",
-        intro=f"Send this to them yourself. With it they choose a password. It lasts {lasts}.",
+        title=Phrase("Link for {name}", name=name),
+        label=Phrase("One-time link"),
+        intro=Phrase(
+            "Send this to them yourself. With it they choose a password. It lasts {lasts}.",
+            lasts=lasts,
+        ),
         secret=public_url(url_for("accounts.link", token=token)),
         done=done,
     )
@@ -53,7 +57,9 @@ def new_user() -> ResponseReturnValue:
     if form.submit(lambda data: users.create_user(ctx, data)):
         token = links.invitation_link(ctx, form.result)
         return show_link(form.result.name, token, "invitation", url_for(".user_list"))
-    return form.render("Invite a user", "Create invitation", cancel=url_for(".user_list"))
+    return form.render(
+        Phrase("Invite a user"), Phrase("Create invitation"), cancel=url_for(".user_list")
+    )
 
 
 @blueprint.route("/users/<int:user_id>", methods=["GET", "POST"])
@@ -63,11 +69,11 @@ def edit_user(user_id: int) -> ResponseReturnValue:
     user = users.get_user(ctx, user_id)
     form = PageForm(users.UserSchema(), vars(user), _user_choices())
     if form.submit(lambda data: users.update_user(ctx, user_id, data)):
-        flash("The user is saved.")
+        flash(Phrase("The user is saved."))
         return redirect(url_for(".user_list"))
     return form.render(
         user.name,
-        "Save",
+        Phrase("Save"),
         template="core/admin/user.html",
         cancel=url_for(".user_list"),
         user=user,
@@ -89,7 +95,7 @@ def unlock(user_id: int) -> ResponseReturnValue:
     user = users.get_user(context(), user_id)
     passwords.unlock(context(), user)
     context().record("user.unlocked", {"account": user.email})
-    flash(f"{user.name} can sign in again.")
+    flash(Phrase("{name} can sign in again.", name=user.name))
     return redirect(url_for(".user_list"))
 
 
@@ -105,9 +111,11 @@ def organization_list() -> str:
 def new_organization() -> ResponseReturnValue:
     form = PageForm(organizations.OrganizationSchema())
     if form.submit(lambda data: organizations.create_organization(context(), data)):
-        flash("The organization is created.")
+        flash(Phrase("The organization is created."))
         return redirect(url_for(".organization_list"))
-    return form.render("New organization", "Create", cancel=url_for(".organization_list"))
+    return form.render(
+        Phrase("New organization"), Phrase("Create"), cancel=url_for(".organization_list")
+    )
 
 
 @blueprint.route("/organizations/<slug>/edit", methods=["GET", "POST"])
@@ -116,9 +124,9 @@ def edit_organization(slug: str) -> ResponseReturnValue:
     organization = organizations.get_organization(context(), slug)
     form = PageForm(organizations.OrganizationSchema(exclude=["slug"]), vars(organization))
     if form.submit(lambda data: organizations.update_organization(context(), slug, data)):
-        flash("The organization is saved.")
+        flash(Phrase("The organization is saved."))
         return redirect(url_for(".organization_list"))
-    return form.render(organization.name, "Save", cancel=url_for(".organization_list"))
+    return form.render(organization.name, Phrase("Save"), cancel=url_for(".organization_list"))
 
 
 @blueprint.get("/studies")
@@ -139,9 +147,9 @@ def take_access(study_id: int) -> ResponseReturnValue:
     if form.submit(lambda data: members.take_access(context(), study, data)):
         return redirect(f"{study.address}/")
     return form.render(
-        f"Take access to {study.title}",
-        "Take access",
-        intro="You become a member at all sites. The principal investigator is told.",
+        Phrase("Take access to {title}", title=study.title),
+        Phrase("Take access"),
+        intro=Phrase("You become a member at all sites. The principal investigator is told."),
         cancel=url_for(".study_list"),
     )
 

@@ -13,6 +13,7 @@ from trialbook.context import Context
 from trialbook.errors import NotFound, Refusal
 from trialbook.keys import token_hash
 from trialbook.validation import load
+from trialbook_hookspecs import Phrase
 
 LIFETIMES = {
     "setup": timedelta(days=1),
@@ -44,7 +45,7 @@ def invitation_link(ctx: Context, user: User) -> str:
 def reset_link(ctx: Context, user: User) -> str:
     ctx.require_admin()
     if user.kind == "service" or not user.active:
-        raise Refusal("Only an active person's account can have a password.")
+        raise Refusal(Phrase("Only an active person's account can have a password."))
     ctx.record("user.link_issued", {"account": user.email})
     return _issue(ctx, "reset" if user.has_password else "invitation", user.id)
 
@@ -56,7 +57,7 @@ def find_link(ctx: Context, token: str) -> Link:
         hash=token_hash(token),
     )
     if link is None or (link.purpose == "setup" and has_administrator(ctx)):
-        raise NotFound("This link has been used or has expired. Ask for a new one.")
+        raise NotFound(Phrase("This link has been used or has expired. Ask for a new one."))
     return link
 
 

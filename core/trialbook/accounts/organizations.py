@@ -9,6 +9,7 @@ from marshmallow import Schema, fields, validate
 from trialbook.context import Context
 from trialbook.errors import Invalid, NotFound
 from trialbook.validation import SLUG, Text, load
+from trialbook_hookspecs import Phrase
 
 DEFAULT = "default"
 
@@ -23,12 +24,17 @@ class Organization:
 
 
 class OrganizationSchema(Schema):
-    name = Text("Name", required=True)
-    slug = Text("Short name", "Part of every study's address.", required=True, validate=SLUG)
+    name = Text(Phrase("Name"), required=True)
+    slug = Text(
+        Phrase("Short name"), Phrase("Part of every study's address."), required=True, validate=SLUG
+    )
     study_limit = fields.Integer(
         load_default=None,
         validate=validate.Range(0, 1_000_000),
-        metadata={"label": "Limit on studies", "description": "Leave empty for no limit."},
+        metadata={
+            "label": Phrase("Limit on studies"),
+            "description": Phrase("Leave empty for no limit."),
+        },
     )
 
 
@@ -45,7 +51,7 @@ def list_organizations(ctx: Context) -> list[Organization]:
 def get_organization(ctx: Context, slug: str) -> Organization:
     organization = ctx.db.one(Organization, f"{_SELECT} where slug = %(slug)s", slug=slug)
     if organization is None:
-        raise NotFound(f"There is no organization called “{slug}”.")
+        raise NotFound(Phrase("There is no organization called “{slug}”.", slug=slug))
     return organization
 
 
@@ -62,7 +68,7 @@ def create_organization(ctx: Context, data: Mapping[str, Any]) -> Organization:
     values = load(OrganizationSchema(), data)
     ctx.db.lock("organizations")
     if ctx.db.value("select 1 from organizations where slug = %(slug)s", slug=values["slug"]):
-        raise Invalid.field("slug", "Another organization has this short name.")
+        raise Invalid.field("slug", Phrase("Another organization has this short name."))
     ctx.db.insert("organizations", **values)
     return get_organization(ctx, values["slug"])
 

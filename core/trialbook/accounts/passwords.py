@@ -13,6 +13,7 @@ from trialbook.context import Context
 from trialbook.errors import Invalid, Unauthenticated
 from trialbook.keys import token_hash
 from trialbook.validation import load
+from trialbook_hookspecs import Phrase
 
 _hasher = PasswordHasher()
 
@@ -32,21 +33,21 @@ def password_field(label: str, autocomplete: str, hint: str = "", **options: Any
 
 class NewPasswordSchema(Schema):
     password = password_field(
-        "New password",
+        Phrase("New password"),
         "new-password",
-        "At least 12 characters. A few unrelated words work well.",
-        validate=validate.Length(12, 1000, error="Use between {min} and {max} characters."),
+        Phrase("At least 12 characters. A few unrelated words work well."),
+        validate=validate.Length(12, 1000, error=Phrase("Use between {min} and {max} characters.")),
     )
-    repeat = password_field("New password again", "new-password")
+    repeat = password_field(Phrase("New password again"), "new-password")
 
     @validates_schema
     def _same_twice(self, data: Mapping[str, Any], **_: Any) -> None:
         if data["password"] != data["repeat"]:
-            raise ValidationError("The two passwords differ.", "repeat")
+            raise ValidationError(Phrase("The two passwords differ."), "repeat")
 
 
 class _CurrentPasswordSchema(Schema):
-    current = password_field("Current password", "current-password")
+    current = password_field(Phrase("Current password"), "current-password")
 
 
 class ChangePasswordSchema(NewPasswordSchema, _CurrentPasswordSchema):
@@ -87,8 +88,11 @@ def authenticate(ctx: Context, email: str, password: str) -> User:
         own.db.lock(f"sign-in:{email}")
         if is_locked(own, email):
             raise Unauthenticated(
-                "Too many failed attempts. Try again in "
-                f"{own.platform.settings.lockout_minutes} minutes, or ask an administrator."
+                Phrase(
+                    "Too many failed attempts. Try again in {lockout_minutes} minutes, or ask an "
+                    "administrator.",
+                    lockout_minutes=own.platform.settings.lockout_minutes,
+                )
             )
         user = find_user(own, email)
         stored = own.db.value("select password_hash from users where email = %(e)s", e=email)
@@ -103,7 +107,7 @@ def authenticate(ctx: Context, email: str, password: str) -> User:
         )
         # What was typed for an unknown account may be a password, so it is not recorded.
         own.record("user.sign_in_failed", {"account": user.email if user else "unknown"})
-    raise Unauthenticated("The e-mail address or the password is wrong.")
+    raise Unauthenticated(Phrase("The e-mail address or the password is wrong."))
 
 
 def _recent_failures(ctx: Context, email: str) -> int:

@@ -11,6 +11,7 @@ from trialbook.database.transaction import contains
 from trialbook.errors import Invalid, NotFound, Refusal
 from trialbook.languages import all_languages, known_language
 from trialbook.validation import Text, load
+from trialbook_hookspecs import Phrase
 
 
 @dataclass(frozen=True)
@@ -31,11 +32,11 @@ class User:
 
 
 class PersonSchema(Schema):
-    name = Text("Full name", required=True, metadata={"autocomplete": "name"})
+    name = Text(Phrase("Full name"), required=True, metadata={"autocomplete": "name"})
     email = Text(
-        "E-mail address",
+        Phrase("E-mail address"),
         required=True,
-        validate=validate.Email(error="Enter an address such as name@example.org."),
+        validate=validate.Email(error=Phrase("Enter an address such as name@example.org.")),
         metadata={"widget": "email"},
     )
 
@@ -43,18 +44,23 @@ class PersonSchema(Schema):
 class UserSchema(PersonSchema):
     organization_id = fields.Integer(
         load_default=None,
-        metadata={"label": "May create studies in", "empty": "No organization"},
+        metadata={"label": Phrase("May create studies in"), "empty": Phrase("No organization")},
     )
     is_admin = fields.Boolean(
         load_default=False,
         metadata={
-            "label": "Administrator",
-            "description": "Manages users and organizations. It gives no access to study data.",
+            "label": Phrase("Administrator"),
+            "description": Phrase(
+                "Manages users and organizations. It gives no access to study data."
+            ),
         },
     )
     active = fields.Boolean(
         load_default=True,
-        metadata={"label": "Active", "description": "An inactive user cannot sign in."},
+        metadata={
+            "label": Phrase("Active"),
+            "description": Phrase("An inactive user cannot sign in."),
+        },
     )
 
 
@@ -64,7 +70,7 @@ _SELECT = "select *, password_hash is not null as has_password from users"
 def get_user(ctx: Context, user_id: int) -> User:
     user = ctx.db.one(User, f"{_SELECT} where id = %(id)s", id=user_id)
     if user is None:
-        raise NotFound("There is no such user.")
+        raise NotFound(Phrase("There is no such user."))
     return user
 
 
@@ -106,7 +112,9 @@ def update_user(ctx: Context, user_id: int, data: Mapping[str, Any]) -> None:
     user = get_user(ctx, user_id)
     values = _load(ctx, data)
     if user_id == ctx.actor.user_id and not (values["is_admin"] and values["active"]):
-        raise Refusal("You cannot remove your own administration. Ask another administrator.")
+        raise Refusal(
+            Phrase("You cannot remove your own administration. Ask another administrator.")
+        )
     values["email"] = values["email"].lower()
     if values["email"] != user.email:
         _check_email_is_free(ctx, values["email"])
@@ -117,11 +125,11 @@ def update_user(ctx: Context, user_id: int, data: Mapping[str, Any]) -> None:
 
 class LanguageSchema(Schema):
     language = Text(
-        "Language",
-        "Forms and pages appear in it where the study has translated them.",
+        Phrase("Language"),
+        Phrase("Forms and pages appear in it where the study has translated them."),
         load_default="",
         validate=known_language,
-        metadata={"choices": all_languages, "empty": "As my browser is set"},
+        metadata={"choices": all_languages, "empty": Phrase("As my browser is set")},
     )
 
 
@@ -140,11 +148,11 @@ def _load(ctx: Context, data: Mapping[str, Any]) -> dict[str, Any]:
     organization = values["organization_id"]
     query = "select 1 from organizations where id = %(id)s"
     if organization is not None and not ctx.db.value(query, id=organization):
-        raise Invalid.field("organization_id", "Choose an organization from the list.")
+        raise Invalid.field("organization_id", Phrase("Choose an organization from the list."))
     return values
 
 
 def _check_email_is_free(ctx: Context, email: str) -> None:
     ctx.db.lock(f"user:{email.lower()}")
     if find_user(ctx, email):
-        raise Invalid.field("email", "An account with this address exists already.")
+        raise Invalid.field("email", Phrase("An account with this address exists already."))

@@ -17,6 +17,7 @@ from trialbook.web.access import context, public, signed_in
 from trialbook.web.forms import PageForm
 from trialbook.web.language import catalogues, flash
 from trialbook.web.security import SignedIn
+from trialbook_hookspecs import Phrase
 
 blueprint = Blueprint("accounts", __name__)
 
@@ -25,9 +26,11 @@ _OWN_PATH = re.compile(r"/(?![/\\])[^\\\x00-\x20]*")
 
 class SignInSchema(Schema):
     email = Text(
-        "E-mail address", required=True, metadata={"widget": "email", "autocomplete": "username"}
+        Phrase("E-mail address"),
+        required=True,
+        metadata={"widget": "email", "autocomplete": "username"},
     )
-    password = passwords.password_field("Password", "current-password")
+    password = passwords.password_field(Phrase("Password"), "current-password")
 
 
 def _sign_in(user: User) -> None:
@@ -43,8 +46,8 @@ def login() -> ResponseReturnValue:
         _sign_in(form.result)
         wanted = request.args.get("next", "")
         return redirect(wanted if _OWN_PATH.fullmatch(wanted) else url_for("directory.index"))
-    note = "Forgotten your password? An administrator can give you a reset link."
-    return form.render("Sign in", "Sign in", template="core/door.html", note=note)
+    note = Phrase("Forgotten your password? An administrator can give you a reset link.")
+    return form.render(Phrase("Sign in"), Phrase("Sign in"), template="core/door.html", note=note)
 
 
 @blueprint.post("/logout")
@@ -68,17 +71,17 @@ def link(token: str) -> ResponseReturnValue:
     found = links.find_link(ctx, token)
     if found.user_id is None:
         form = PageForm(links.FirstAdministratorSchema())
-        title, intro = "Create the first administrator", "This link works once."
+        title, intro = Phrase("Create the first administrator"), Phrase("This link works once.")
     else:
         form = PageForm(passwords.NewPasswordSchema())
         title, intro = (
-            "Choose a password",
-            f"You will sign in as {get_user(ctx, found.user_id).email}.",
+            Phrase("Choose a password"),
+            Phrase("You will sign in as {email}.", email=get_user(ctx, found.user_id).email),
         )
     if form.submit(lambda data: links.use_link(ctx, token, data)):
         _sign_in(form.result)
         return redirect(url_for("directory.index"))
-    return form.render(title, "Save and sign in", template="core/door.html", intro=intro)
+    return form.render(title, Phrase("Save and sign in"), template="core/door.html", intro=intro)
 
 
 @blueprint.route("/account/password", methods=["GET", "POST"])
@@ -87,9 +90,11 @@ def password() -> ResponseReturnValue:
     form = PageForm(passwords.ChangePasswordSchema())
     if form.submit(lambda data: passwords.change_password(context(), data)):
         _sign_in(form.result)
-        flash("Your password is changed, and your other browsers are signed out.")
+        flash(Phrase("Your password is changed, and your other browsers are signed out."))
         return redirect(url_for("directory.index"))
-    return form.render("Change password", "Change password", cancel=url_for("directory.index"))
+    return form.render(
+        Phrase("Change password"), Phrase("Change password"), cancel=url_for("directory.index")
+    )
 
 
 @blueprint.route("/account/language", methods=["GET", "POST"])
@@ -99,5 +104,7 @@ def language() -> ResponseReturnValue:
     if form.submit(lambda data: choose_language(context(), data)):
         return redirect(url_for("directory.index"))
     names = ", ".join(map(language_name, catalogues().languages))
-    intro = f"Trialbook's own menus and messages exist in: {names}."
-    return form.render("Language", "Save", intro=intro, cancel=url_for("directory.index"))
+    intro = Phrase("Trialbook's own menus and messages exist in: {names}.", names=names)
+    return form.render(
+        Phrase("Language"), Phrase("Save"), intro=intro, cancel=url_for("directory.index")
+    )

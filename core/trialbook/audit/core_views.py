@@ -6,7 +6,7 @@ from typing import Any
 from trialbook.audit.describe import changed_columns, plain, words
 from trialbook.context import Context, StudyContext
 from trialbook.studies.participants import STATUSES
-from trialbook_hookspecs import Change, TrailDescription, TrailView
+from trialbook_hookspecs import Change, Phrase, TrailDescription, TrailView
 
 Row = Mapping[str, Any]
 
@@ -26,11 +26,15 @@ def _look_up(ctx: Context, table: str, column: str, none: str = "") -> Callable[
 
 def _study(ctx: StudyContext, old: Row, new: Row) -> TrailDescription:
     changes = list(changed_columns(old, new, {"organization_id": None, "seeded_permissions": None}))
-    return TrailDescription("Study" if changes else "Default rights given to roles", changes)
+    return TrailDescription(
+        Phrase("Study") if changes else Phrase("Default rights given to roles"), changes
+    )
 
 
 def _site(ctx: StudyContext, old: Row, new: Row) -> TrailDescription:
-    return TrailDescription(f"Site {new['name']}", list(changed_columns(old, new)))
+    return TrailDescription(
+        Phrase("Site {name}", name=new["name"]), list(changed_columns(old, new))
+    )
 
 
 def _adoption(ctx: StudyContext, old: Row, new: Row) -> TrailDescription:
@@ -39,7 +43,8 @@ def _adoption(ctx: StudyContext, old: Row, new: Row) -> TrailDescription:
     shown: dict[str, Any] = dict.fromkeys(("site_id", "release_id", "effective_at"))
     shown["cancelled"] = lambda cancelled: "yes" if cancelled else ""
     return TrailDescription(
-        f"Adoption of version {version} at {site}", list(changed_columns(old, new, shown))
+        Phrase("Adoption of version {version} at {site}", version=version, site=site),
+        list(changed_columns(old, new, shown)),
     )
 
 
@@ -49,29 +54,34 @@ def _participant(ctx: StudyContext, old: Row, new: Row) -> TrailDescription:
         "status": STATUSES.__getitem__,
         "removal_reason": None,
     }
-    return TrailDescription("Participant", list(changed_columns(old, new, shown)))
+    return TrailDescription(Phrase("Participant"), list(changed_columns(old, new, shown)))
 
 
 def _membership(ctx: StudyContext, old: Row, new: Row) -> TrailDescription:
     shown = {"user_id": None, "site_ids": _look_up(ctx, "sites", "name", "all")}
     name = _look_up(ctx, "users", "name")(new["user_id"])
-    return TrailDescription(f"Membership of {name}", list(changed_columns(old, new, shown)))
+    return TrailDescription(
+        Phrase("Membership of {name}", name=name), list(changed_columns(old, new, shown))
+    )
 
 
 def _role(ctx: StudyContext, old: Row, new: Row) -> TrailDescription:
     known = ctx.plugins.named("permissions")
     before, after = set(old.get("permissions", ())), set(new["permissions"])
     changes = list(changed_columns(old, new, {"permissions": None, "name": None}))
-    for label, names in (("Rights added", after - before), ("Rights removed", before - after)):
+    for label, names in (
+        (Phrase("Rights added"), after - before),
+        (Phrase("Rights removed"), before - after),
+    ):
         if names:
             rights = sorted(known[name].label if name in known else name for name in names)
             changes.append(Change(label, "", "; ".join(rights)))
-    return TrailDescription(f"Role {new['label']}", changes)
+    return TrailDescription(Phrase("Role {label}", label=new["label"]), changes)
 
 
 def _token(ctx: StudyContext, old: Row, new: Row) -> TrailDescription:
     changes = changed_columns(old, new, {"token_hash": None, "membership_id": None})
-    return TrailDescription(f"API token {new['id']}", list(changes))
+    return TrailDescription(Phrase("API token {id}", id=new["id"]), list(changes))
 
 
 def _content(ctx: StudyContext, old: Row, new: Row) -> TrailDescription:
@@ -83,41 +93,47 @@ def _content(ctx: StudyContext, old: Row, new: Row) -> TrailDescription:
 
 
 def _release(ctx: StudyContext, old: Row, new: Row) -> TrailDescription:
-    return TrailDescription(f"Version {new['version']}", [Change("Hash", "", new["hash"][:12])])
+    return TrailDescription(
+        Phrase("Version {version}", version=new["version"]),
+        [Change(Phrase("Hash"), "", new["hash"][:12])],
+    )
 
 
 def _file(ctx: StudyContext, old: Row, new: Row) -> TrailDescription:
     # Its name is left to the form that holds it, which knows who may read that.
-    changes = [Change("Bytes", "", str(new["size"])), Change("SHA-256", "", new["sha256"][:12])]
-    return TrailDescription("Uploaded file", changes)
+    changes = [
+        Change(Phrase("Bytes"), "", str(new["size"])),
+        Change("SHA-256", "", new["sha256"][:12]),
+    ]
+    return TrailDescription(Phrase("Uploaded file"), changes)
 
 
 def _user(ctx: Context, old: Row, new: Row) -> TrailDescription:
     shown = {"password_hash": None, "organization_id": _look_up(ctx, "organizations", "name")}
-    changes = list(changed_columns(old, new, shown)) or [Change("Password", "", "changed")]
-    return TrailDescription(f"User {new['name']}", changes)
+    changes = list(changed_columns(old, new, shown)) or [Change(Phrase("Password"), "", "changed")]
+    return TrailDescription(Phrase("User {name}", name=new["name"]), changes)
 
 
 def _library_item(ctx: Context, old: Row, new: Row) -> TrailDescription:
     shown = dict.fromkeys(("content", "organization_id", "source_study"))
-    return TrailDescription("Library item", list(changed_columns(old, new, shown)))
+    return TrailDescription(Phrase("Library item"), list(changed_columns(old, new, shown)))
 
 
 CORE_TRAIL_VIEWS = [
-    TrailView("participants", "Participant", _participant),
-    TrailView("files", "Uploaded file", _file),
-    TrailView("content_versions", "Design item", _content),
-    TrailView("releases", "Release", _release),
-    TrailView("adoptions", "Adoption of a release", _adoption),
-    TrailView("studies", "Study", _study),
-    TrailView("sites", "Site", _site),
-    TrailView("memberships", "Membership", _membership),
-    TrailView("roles", "Role", _role),
-    TrailView("api_tokens", "API token", _token),
-    TrailView("study_plugins", "Plugin"),
+    TrailView("participants", Phrase("Participant"), _participant),
+    TrailView("files", Phrase("Uploaded file"), _file),
+    TrailView("content_versions", Phrase("Design item"), _content),
+    TrailView("releases", Phrase("Release"), _release),
+    TrailView("adoptions", Phrase("Adoption of a release"), _adoption),
+    TrailView("studies", Phrase("Study"), _study),
+    TrailView("sites", Phrase("Site"), _site),
+    TrailView("memberships", Phrase("Membership"), _membership),
+    TrailView("roles", Phrase("Role"), _role),
+    TrailView("api_tokens", Phrase("API token"), _token),
+    TrailView("study_plugins", Phrase("Plugin")),
 ]
 PLATFORM_TRAIL_VIEWS = [
-    TrailView("users", "User", _user),
-    TrailView("organizations", "Organization"),
-    TrailView("library_items", "Library item", _library_item),
+    TrailView("users", Phrase("User"), _user),
+    TrailView("organizations", Phrase("Organization")),
+    TrailView("library_items", Phrase("Library item"), _library_item),
 ]

@@ -11,15 +11,15 @@ from trialbook.context import Context
 from trialbook.validation import Text, load
 from trialbook.web.access import requires, study_context
 from trialbook.web.paging import Page
-from trialbook_hookspecs import TrailView
+from trialbook_hookspecs import Phrase, TrailView
 
 blueprint = Blueprint("audit", __name__)
 
 
 class _FilterSchema(Schema):
-    participant = Text("Participant")
-    actor = Text("Who")
-    kind = Text("What")
+    participant = Text(Phrase("Participant"))
+    actor = Text(Phrase("Who"))
+    kind = Text(Phrase("What"))
     since = fields.Date()
     until = fields.Date()
 
@@ -39,7 +39,7 @@ def render_trail(
         entries=[(entry, describe(ctx, entry, by_table)) for entry in page],
         kinds=[
             *sorted(((v.table, v.label) for v in views), key=lambda kind: kind[1]),
-            (EVENTS, "Other act"),
+            (EVENTS, Phrase("Other act")),
         ],
     )
 

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from trialbook.context import StudyContext
 from trialbook.errors import Refusal
-from trialbook_hookspecs import Cell, Column, Dataset, Unparsed
+from trialbook_hookspecs import Cell, Column, Dataset, Phrase, Unparsed
 
 _WITHHELD = Unparsed("(withheld)")
 
@@ -14,7 +14,9 @@ def readable_datasets(ctx: StudyContext) -> list[Dataset]:
     offered: list[Dataset] = ctx.plugins.collect("datasets", ctx=ctx)
     names = [dataset.name.lower() for dataset in offered]
     if repeated := [name for name in names if names.count(name) > 1]:
-        raise Refusal(f"Two of this study's datasets are called “{repeated[0]}”.")
+        raise Refusal(
+            Phrase("Two of this study's datasets are called “{repeated}”.", repeated=repeated[0])
+        )
     return [
         _restricted(ctx, dataset)
         for dataset in offered

@@ -10,7 +10,7 @@ from trialbook.datasets.access import readable_datasets
 from trialbook.errors import NotFound, Refusal
 from trialbook.studies.access import enter_study
 from trialbook.validation import load
-from trialbook_hookspecs import Exporter, ExportRequest
+from trialbook_hookspecs import Exporter, ExportRequest, Phrase
 
 
 def get_exporter(ctx: StudyContext, name: str) -> Exporter:
@@ -19,9 +19,19 @@ def get_exporter(ctx: StudyContext, name: str) -> Exporter:
         return exporters[name]
     for plugin, exporter in ctx.platform.registry.everything().by_plugin("exporters"):
         if exporter.name == name:
-            raise NotFound(f"The format “{name}” needs the plugin {plugin}, which is not enabled.")
+            raise NotFound(
+                Phrase(
+                    "The format “{name}” needs the plugin {plugin}, which is not enabled.",
+                    name=name,
+                    plugin=plugin,
+                )
+            )
     raise NotFound(
-        f"There is no format “{name}”. This study has: {', '.join(exporters) or 'none'}."
+        Phrase(
+            "There is no format “{name}”. This study has: {value}.",
+            name=name,
+            value=", ".join(exporters) or "none",
+        )
     )
 
 
@@ -31,7 +41,7 @@ def export(
     """Write one snapshot of the committed data. The destination appears whole or not at all."""
     ctx.require("data.export")
     exporter = get_exporter(ctx, name)
-    checked = load(exporter.options(), options or {}, "Nothing was exported.")
+    checked = load(exporter.options(), options or {}, Phrase("Nothing was exported."))
     _check_destination(exporter, destination)
     try:
         destination.parent.mkdir(parents=True, exist_ok=True)
@@ -45,15 +55,31 @@ def export(
             ctx.record("data.exported", {"format": name, **exporter.options().dump(checked)})
             scratch.replace(destination)
     except OSError as error:
-        raise Refusal(f"Cannot write {destination}: {error.strerror}.") from error
+        raise Refusal(
+            Phrase(
+                "Cannot write {destination}: {strerror}.",
+                destination=destination,
+                strerror=error.strerror,
+            )
+        ) from error
 
 
 def _check_destination(exporter: Exporter, destination: Path) -> None:
     if exporter.suffix is not None:
         if destination.exists() and not destination.is_file():
-            raise Refusal(f"“{exporter.name}” writes a file, and {destination} is not one.")
+            raise Refusal(
+                Phrase(
+                    "“{name}” writes a file, and {destination} is not one.",
+                    name=exporter.name,
+                    destination=destination,
+                )
+            )
     elif destination.exists() and (not destination.is_dir() or any(destination.iterdir())):
         raise Refusal(
-            f"“{exporter.name}” writes a folder, and {destination} is not empty. Name a new one, "
-            "so that files from two exports are never mixed."
+            Phrase(
+                "“{name}” writes a folder, and {destination} is not empty. Name a new one, so "
+                "that files from two exports are never mixed.",
+                name=exporter.name,
+                destination=destination,
+            )
         )

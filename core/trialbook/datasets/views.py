@@ -13,6 +13,7 @@ from trialbook.context import StudyContext
 from trialbook.datasets import export as exporting
 from trialbook.web.access import requires, study_context
 from trialbook.web.forms import PageForm
+from trialbook_hookspecs import Phrase
 
 blueprint = Blueprint("datasets", __name__, url_prefix="/export")
 
@@ -49,7 +50,7 @@ def download(name: str) -> ResponseReturnValue:
         return response
     return form.render(
         exporter.label,
-        "Download",
+        Phrase("Download"),
         intro=exporter.description,
         cancel=url_for(".export"),
         download=True,

@@ -13,7 +13,7 @@ from trialbook.errors import Invalid, NotFound, Refusal
 from trialbook.notifications.events import emit
 from trialbook.studies.sites import get_site, record_adoption, site_today
 from trialbook.validation import Text, load
-from trialbook_hookspecs import Event
+from trialbook_hookspecs import Event, Phrase
 
 
 @dataclass(frozen=True)
@@ -27,17 +27,19 @@ class Adoption:
 
 
 class AdoptionSchema(Schema):
-    release = fields.Integer(required=True, metadata={"label": "Version"})
+    release = fields.Integer(required=True, metadata={"label": Phrase("Version")})
     effective_on = fields.Date(
         load_default=None,
         metadata={
-            "label": "From",
-            "description": "Today, or a later day. It takes effect at the start of that day at the site.",
+            "label": Phrase("From"),
+            "description": Phrase(
+                "Today, or a later day. It takes effect at the start of that day at the site."
+            ),
         },
     )
     reason = Text(
-        "Approval",
-        "Such as the ethics committee's reference. Kept in the audit trail.",
+        Phrase("Approval"),
+        Phrase("Such as the ethics committee's reference. Kept in the audit trail."),
         longest=2000,
         load_default="",
     )
@@ -58,19 +60,29 @@ def adopt_release(ctx: StudyContext, site_id: int, data: Mapping[str, Any]) -> A
     values, site = load(AdoptionSchema(), data), get_site(ctx, site_id)
     release = releases.get_release(ctx, values["release"])
     if site.release_id is not None and release.id <= site.release_id:
-        raise Invalid.field("release", f"{site.name} is already on this version or a later one.")
+        raise Invalid.field(
+            "release", Phrase("{name} is already on this version or a later one.", name=site.name)
+        )
     day = values["effective_on"] or site_today(ctx, site)
     if day < site_today(ctx, site):
         raise Invalid.field(
             "effective_on",
-            "That day has passed, and forms were filled in under the older version. Give today, and put the approval's date in the note below.",
+            Phrase(
+                "That day has passed, and forms were filled in under the older version. Give "
+                "today, and put the approval's date in the note below."
+            ),
         )
     with ctx.because(values["reason"]):
         for planned in list_adoptions(ctx):
             if planned.site_id == site.id and not planned.in_force:
                 ctx.db.update("adoptions", planned.id, cancelled=True)
         adoption_id = record_adoption(ctx, site, release.id, day)
-    summary = f"{site.name} uses version {release.version} of the design from {day}."
+    summary = Phrase(
+        "{name} uses version {version} of the design from {day}.",
+        name=site.name,
+        version=release.version,
+        day=day,
+    )
     emit(ctx, Event("release.adopted", summary, site_id=site.id))
     return next(each for each in list_adoptions(ctx) if each.id == adoption_id)
 
@@ -79,9 +91,11 @@ def cancel_adoption(ctx: StudyContext, adoption_id: int) -> None:
     content.begin_edit(ctx)
     found = [each for each in list_adoptions(ctx) if each.id == adoption_id]
     if not found:
-        raise NotFound("There is no such adoption.")
+        raise NotFound(Phrase("There is no such adoption."))
     if found[0].in_force:
-        raise Refusal("This version is in use already. To go back, publish the earlier one again.")
+        raise Refusal(
+            Phrase("This version is in use already. To go back, publish the earlier one again.")
+        )
     ctx.db.update("adoptions", adoption_id, cancelled=True)
 
 

@@ -8,12 +8,12 @@ from typing import Any
 from trialbook.audit.describe import words
 from trialbook.design.snapshot import Design, Item
 from trialbook.markup import plain_text
-from trialbook_hookspecs import Change
+from trialbook_hookspecs import Change, Phrase
 
 _MOST_ROWS = 300
 # Keys that only hold other things, and would lengthen every row's name.
 _CONTAINERS = ("items", "settings")
-_SINGULAR = {"pages": "Page", "checks": "Check", "rules": "Rule"}
+_SINGULAR = {"pages": Phrase("Page"), "checks": Phrase("Check"), "rules": Phrase("Rule")}
 
 
 @dataclass(frozen=True)
@@ -70,7 +70,7 @@ def _under_key(key: str, old: Any, new: Any, place: tuple[str, ...]) -> Iterator
         orders = [
             [name for name in a if name in b] for a, b in ((earlier, later), (later, earlier))
         ]
-        yield from _differences(orders[0], orders[1], (*inner, "Order"))
+        yield from _differences(orders[0], orders[1], (*inner, Phrase("Order")))
     else:
         pairs = list(zip_longest(old or [], new or []))
         for number, pair in enumerate(pairs, start=1):

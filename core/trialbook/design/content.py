@@ -15,7 +15,7 @@ from marshmallow import fields
 from trialbook.context import StudyContext
 from trialbook.errors import Invalid, NotFound, Refusal
 from trialbook.validation import load
-from trialbook_hookspecs import ContentType, ItemProblem
+from trialbook_hookspecs import ContentType, ItemProblem, Phrase
 
 _NAME = re.compile(r"[A-Za-z0-9_]{1,100}")
 
@@ -63,7 +63,11 @@ def begin_edit(ctx: StudyContext) -> None:
 def content_type(ctx: StudyContext, name: str) -> ContentType:
     types: Mapping[str, ContentType] = ctx.plugins.named("content_types")
     if name not in types:
-        raise NotFound(f"No plugin that this study has enabled offers the content type “{name}”.")
+        raise NotFound(
+            Phrase(
+                "No plugin that this study has enabled offers the content type “{name}”.", name=name
+            )
+        )
     return types[name]
 
 
@@ -107,7 +111,13 @@ def create_item(ctx: StudyContext, type_name: str, body: Mapping[str, Any], name
     kind = content_type(ctx, type_name)
     name = name or fresh_name(ctx, kind, str(body.get("label", "")))
     if any(version.body for version in history(ctx, type_name, name)[:1]):
-        raise Refusal(f"The design has a {type_name} called “{name}” already.")
+        raise Refusal(
+            Phrase(
+                "The design has a {type_name} called “{name}” already.",
+                type_name=type_name,
+                name=name,
+            )
+        )
     if is_ordered(kind):
         last = ctx.db.value(
             """select max((body ->> 'position')::numeric) from content_versions
@@ -145,9 +155,13 @@ def checked_body(
 ) -> dict[str, Any]:
     kind = content_type(ctx, type_name)
     if kind.single and name != kind.name:
-        raise Invalid.field("name", f"A study has one {kind.name}, and it is called {kind.name}.")
+        raise Invalid.field(
+            "name", Phrase("A study has one {name}, and it is called {name}.", name=kind.name)
+        )
     if not _NAME.fullmatch(name):
-        raise Invalid.field("name", f"“{name}”: use up to 100 letters, digits and underscores.")
+        raise Invalid.field(
+            "name", Phrase("“{name}”: use up to 100 letters, digits and underscores.", name=name)
+        )
     try:
         return kind.clean(ctx, load(kind.schema(), body))
     except Invalid as error:
@@ -174,14 +188,16 @@ def discard_draft(ctx: StudyContext, type_name: str, name: str) -> None:
     begin_edit(ctx)
     latest = _existing(ctx, type_name, name)[0]
     if latest.state != "draft":
-        raise Refusal("This item has no unpublished changes.")
+        raise Refusal(Phrase("This item has no unpublished changes."))
     ctx.db.update("content_versions", latest.id, state="discarded")
 
 
 def _existing(ctx: StudyContext, type_name: str, name: str) -> list[Version]:
     versions = history(ctx, type_name, name)
     if not versions:
-        raise NotFound(f"The design has no {type_name} called “{name}”.")
+        raise NotFound(
+            Phrase("The design has no {type_name} called “{name}”.", type_name=type_name, name=name)
+        )
     return versions
 
 

@@ -11,7 +11,7 @@ from trialbook.design import content, releases
 from trialbook.design.snapshot import Design
 from trialbook.errors import Invalid, NotFound, Stale
 from trialbook.validation import load
-from trialbook_hookspecs import ItemProblem, LogicReference
+from trialbook_hookspecs import ItemProblem, LogicReference, Phrase
 
 
 class EditSchema(Schema):
@@ -71,7 +71,10 @@ def check_unchanged(ctx: StudyContext, type_name: str, name: str, base: str) -> 
     versions = content.history(ctx, type_name, name)
     if (current := versions[0].hash if versions else "") != base:
         raise Stale(
-            "Someone changed this since you opened it, perhaps in another tab. Nothing was saved.",
+            Phrase(
+                "Someone changed this since you opened it, perhaps in another tab. Nothing was "
+                "saved."
+            ),
             details={"base": current},
         )
 
@@ -82,7 +85,7 @@ def move_item(ctx: StudyContext, type_name: str, name: str, step: int) -> None:
     items = releases.draft_design(ctx).of_type(type_name)
     names = [item.name for item in items]
     if name not in names or not content.is_ordered(content.content_type(ctx, type_name)):
-        raise NotFound("The design has no such item to move.")
+        raise NotFound(Phrase("The design has no such item to move."))
     index = names.index(name)
     if not 0 <= index + step < len(items):
         return
@@ -116,7 +119,7 @@ def _forget(ctx: StudyContext, type_name: str, name: str) -> None:
 def restore_version(ctx: StudyContext, type_name: str, name: str, number: int) -> None:
     bodies = {each.number: each.body for each in content.history(ctx, type_name, name)}
     if not (body := bodies.get(number)):
-        raise NotFound("The design has no such item or version.")
+        raise NotFound(Phrase("The design has no such item or version."))
     content.save_draft(ctx, type_name, name, body)
 
 

@@ -10,6 +10,7 @@ from trialbook.context import StudyContext
 from trialbook.controls import Choices, fixed_choices, label_of
 from trialbook.design.snapshot import Design
 from trialbook.markup import plain_text
+from trialbook_hookspecs import Phrase
 
 Options = Callable[[StudyContext, Design], Choices]
 
@@ -90,4 +91,6 @@ def _lines(control: dict[str, Any], value: Any) -> list[str]:
         parts = (summarize(control["controls"], each) for each in values)
         return [" · ".join(line for _, lines in part for line in lines) for part in parts]
     labels = dict(control["choices"] or ())
-    return ["Yes" if each is True else labels.get(str(each), plain(each)) for each in values]
+    return [
+        Phrase("Yes") if each is True else labels.get(str(each), plain(each)) for each in values
+    ]

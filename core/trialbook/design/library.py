@@ -13,7 +13,7 @@ from trialbook.errors import NotFound, Refusal
 from trialbook.markup import plain_text
 from trialbook.studies.access import organization_studies, visiting
 from trialbook.validation import Text, load
-from trialbook_hookspecs import LibraryItem
+from trialbook_hookspecs import LibraryItem, Phrase
 
 ItemKey = tuple[str, str]
 _MOST_FINDS = 100
@@ -44,8 +44,8 @@ class Offer:
 
 class SharingSchema(Schema):
     description = Text(
-        "What it is for",
-        "Shown to those who design this organization's studies.",
+        Phrase("What it is for"),
+        Phrase("Shown to those who design this organization's studies."),
         required=True,
         longest=500,
     )
@@ -61,7 +61,7 @@ def library(ctx: StudyContext, search: str = "") -> list[Offer]:
     offers += [
         Offer(
             f"organization/{row.id}",
-            "Your organization",
+            Phrase("Your organization"),
             row.description,
             {(each["type"], each["name"]): each["body"] for each in row.content["items"]},
             own_id=row.id if row.source_study == ctx.study.id or ctx.actor.is_admin else None,
@@ -72,7 +72,7 @@ def library(ctx: StudyContext, search: str = "") -> list[Offer]:
 
 
 def search_studies(ctx: StudyContext, search: str) -> list[Offer]:
-    """In the organization's other studies: one's own, and the published designs of those that share."""
+    """In the organization's other studies: one's own, and those that share their designs."""
     ctx.require("design.edit")
     finds: list[Offer] = []
     for study in organization_studies(ctx) if search.strip() else ():
@@ -142,7 +142,7 @@ def find_offer(ctx: StudyContext, key: str) -> Offer:
     for offer in offers:
         if offer.key == key:
             return offer
-    raise NotFound("The library has no such item.")
+    raise NotFound(Phrase("The library has no such item."))
 
 
 def add_from_library(ctx: StudyContext, key: str) -> ItemKey:
@@ -152,7 +152,7 @@ def add_from_library(ctx: StudyContext, key: str) -> ItemKey:
 def copy_item(ctx: StudyContext, type_name: str, name: str) -> ItemKey:
     bodies = [each.body for each in content.history(ctx, type_name, name) if each.body]
     if not bodies or not content.can_be_copied(content.content_type(ctx, type_name)):
-        raise NotFound("The design has no such item to copy.")
+        raise NotFound(Phrase("The design has no such item to copy."))
     label = f"{bodies[0]['label'][:190]} (copy)"
     return copy_in(ctx, {(type_name, name): {**bodies[0], "label": label}})
 
@@ -184,9 +184,9 @@ def share_item(ctx: StudyContext, type_name: str, name: str, data: Mapping[str, 
     design = releases.draft_design(ctx)
     item = design.get(type_name, name)
     if item is None or not content.content_type(ctx, type_name).reusable:
-        raise NotFound("The design has no such item to share.")
+        raise NotFound(Phrase("The design has no such item to share."))
     if ctx.study.practice_of:
-        raise Refusal("Share it from the real study.")
+        raise Refusal(Phrase("Share it from the real study."))
     items = [
         {"type": key[0], "name": key[1], "body": body}
         for key, body in _with_needs(ctx, design, item).items()
@@ -203,5 +203,5 @@ def share_item(ctx: StudyContext, type_name: str, name: str, data: Mapping[str, 
 
 def withdraw_item(ctx: StudyContext, item_id: int) -> None:
     if item_id not in [offer.own_id for offer in library(ctx)]:
-        raise NotFound("This study has shared no such item.")
+        raise NotFound(Phrase("This study has shared no such item."))
     ctx.db.update("library_items", item_id, withdrawn=True)

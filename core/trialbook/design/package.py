@@ -20,7 +20,7 @@ from trialbook.settings import MEGABYTE
 from trialbook.studies.permissions import STANDARD_ROLES
 from trialbook.studies.roles import RoleSchema, create_role, list_roles
 from trialbook.validation import NAME, load
-from trialbook_hookspecs import Problem
+from trialbook_hookspecs import Phrase, Problem
 
 FORMAT = 1
 INDEX = "study.yaml"
@@ -53,7 +53,7 @@ def export_design(ctx: StudyContext) -> dict[str, str]:
 
 def read_folder(folder: Path) -> dict[str, bytes]:
     if not folder.is_dir():
-        raise Refusal(f"{folder} is not a folder.")
+        raise Refusal(Phrase("{folder} is not a folder.", folder=folder))
     paths = [*folder.glob("*.yaml"), *folder.glob("*/*.yaml")]
     return {path.relative_to(folder).as_posix(): path.read_bytes() for path in sorted(paths)}
 
@@ -65,12 +65,17 @@ def read_zip(data: bytes, limit_mb: int) -> dict[str, bytes]:
         parts = [part for part in archive.infolist() if part.filename.endswith(".yaml")]
         parts = [part for part in parts if not part.filename.startswith("__MACOSX/")]
         if sum(part.file_size for part in parts) > limit_mb * MEGABYTE:
-            raise TooLarge(f"Unpacked, the package is larger than the limit of {limit_mb} MB.")
+            raise TooLarge(
+                Phrase(
+                    "Unpacked, the package is larger than the limit of {limit_mb} MB.",
+                    limit_mb=limit_mb,
+                )
+            )
         indexes = [part.filename for part in parts if f"/{part.filename}".endswith(f"/{INDEX}")]
         root = min(indexes, key=len, default="").removesuffix(INDEX)
         return {part.filename.removeprefix(root): archive.read(part) for part in parts}
     except (zipfile.BadZipFile, zlib.error, RuntimeError) as error:
-        raise Invalid(f"This cannot be read as a ZIP file: {error}.") from error
+        raise Invalid(Phrase("This cannot be read as a ZIP file: {error}.", error=error)) from error
 
 
 def draft_items(ctx: StudyContext, files: Mapping[str, bytes]) -> set[tuple[str, str]]:
@@ -85,7 +90,7 @@ def draft_items(ctx: StudyContext, files: Mapping[str, bytes]) -> set[tuple[str,
         except Refusal as refusal:
             problems += refusal.problems or [Problem(path, refusal.message)]
     if problems:
-        raise Invalid("The design was not imported.", problems)
+        raise Invalid(Phrase("The design was not imported."), problems)
     return saved
 
 
@@ -93,12 +98,19 @@ def import_design(ctx: StudyContext, files: Mapping[str, bytes]) -> StudyContext
     """Make the draft equal to the package: items that it lacks are retired."""
     content.begin_edit(ctx)
     if INDEX not in files:
-        raise Invalid(f"This is not a design package: it has no {INDEX}.")
-    index = load(_IndexSchema(), _parse(INDEX, files[INDEX]), f"{INDEX} is not valid.")
+        raise Invalid(Phrase("This is not a design package: it has no {index}.", index=INDEX))
+    index = load(
+        _IndexSchema(), _parse(INDEX, files[INDEX]), Phrase("{index} is not valid.", index=INDEX)
+    )
     if absent := [
         f"“{name}”" for name in index["plugins"] if name not in ctx.platform.registry.installed
     ]:
-        raise Refusal(f"This design needs plugins that are not installed: {', '.join(absent)}.")
+        raise Refusal(
+            Phrase(
+                "This design needs plugins that are not installed: {names}.",
+                names=", ".join(absent),
+            )
+        )
     for name, settings in index["plugins"].items():
         ctx = enable_plugin(ctx, name)
         if settings:
@@ -119,4 +131,4 @@ def _parse(path: str, data: bytes) -> Any:
         return from_yaml(decode(data, path).text)
     except yaml.YAMLError as error:
         problem = Problem(path, " ".join(str(error).split()))
-        raise Invalid("The design was not imported.", [problem]) from error
+        raise Invalid(Phrase("The design was not imported."), [problem]) from error

@@ -11,15 +11,17 @@ from trialbook.design.snapshot import Design, Item
 from trialbook.markup import markdown
 from trialbook.studies.roles import role_options
 from trialbook.validation import Text
-from trialbook_hookspecs import ContentType, ItemProblem
+from trialbook_hookspecs import ContentType, ItemProblem, Phrase
 
 
 class PageSchema(Schema):
-    label = Text("Title", required=True, metadata={"translatable": True})
+    label = Text(Phrase("Title"), required=True, metadata={"translatable": True})
     position = content.position_field()
     text = Text(
-        "Text",
-        "In Markdown: # Heading, **bold**, - list, [link](https://example.org), and tables.",
+        Phrase("Text"),
+        Phrase(
+            "In Markdown: # Heading, **bold**, - list, [link](https://example.org), and tables."
+        ),
         required=True,
         longest=200_000,
         metadata={"widget": "document", "translatable": True},
@@ -27,8 +29,8 @@ class PageSchema(Schema):
     roles = fields.List(
         fields.String(),
         metadata={
-            "label": "Only for these roles",
-            "description": "With none ticked, every member can read it.",
+            "label": Phrase("Only for these roles"),
+            "description": Phrase("With none ticked, every member can read it."),
             "options": role_options,
             "folded": True,
         },
@@ -43,10 +45,10 @@ def _preview(ctx: StudyContext, design: Design, name: str, language: str) -> dic
 
 CONTENT_TYPE = ContentType(
     "page",
-    "Information page",
-    "Information pages",
+    Phrase("Information page"),
+    Phrase("Information pages"),
     PageSchema,
-    "A site manual, contacts, or anything else that the team should have to hand.",
+    Phrase("A site manual, contacts, or anything else that the team should have to hand."),
     80,
     template="core/design/page_item.html",
     reusable=True,
@@ -58,7 +60,9 @@ def problems(ctx: StudyContext, design: Design) -> Iterator[ItemProblem]:
     roles = dict(role_options(ctx))
     for page in design.of_type("page"):
         for role in sorted(set(page.body.get("roles", ())) - set(roles)):
-            yield ItemProblem.of(*page.key, "roles", f"The study has no role “{role}”.")
+            yield ItemProblem.of(
+                *page.key, "roles", Phrase("The study has no role “{role}”.", role=role)
+            )
 
 
 def readable_pages(ctx: StudyContext) -> list[Item]:

@@ -14,79 +14,87 @@ from trialbook.design.snapshot import Design
 from trialbook.errors import Refusal
 from trialbook.languages import ENGLISH, all_languages, known_language
 from trialbook.validation import Text
-from trialbook_hookspecs import ContentType, Impact, ItemProblem
+from trialbook_hookspecs import ContentType, Impact, ItemProblem, Phrase
 
 PROTOCOL = "protocol"
 DESIGNS = {
-    "parallel": "Parallel groups",
-    "single_arm": "Single arm",
-    "cohort": "Cohort",
-    "case_control": "Case-control",
-    "registry": "Registry, with no target size",
-    "crossover": "Cross-over",
-    "factorial": "Factorial",
-    "cluster": "Cluster: each site has one arm",
+    "parallel": Phrase("Parallel groups"),
+    "single_arm": Phrase("Single arm"),
+    "cohort": Phrase("Cohort"),
+    "case_control": Phrase("Case-control"),
+    "registry": Phrase("Registry, with no target size"),
+    "crossover": Phrase("Cross-over"),
+    "factorial": Phrase("Factorial"),
+    "cluster": Phrase("Cluster: each site has one arm"),
 }
 PHASES = {
-    "early_1": "Early phase 1",
-    "1": "Phase 1",
-    "1_2": "Phase 1/2",
-    "2": "Phase 2",
-    "2_3": "Phase 2/3",
-    "3": "Phase 3",
-    "4": "Phase 4",
-    "none": "Not applicable",
+    "early_1": Phrase("Early phase 1"),
+    "1": Phrase("Phase 1"),
+    "1_2": Phrase("Phase 1/2"),
+    "2": Phrase("Phase 2"),
+    "2_3": Phrase("Phase 2/3"),
+    "3": Phrase("Phase 3"),
+    "4": Phrase("Phase 4"),
+    "none": Phrase("Not applicable"),
 }
 PERIOD_KINDS = {
-    "run_in": "Run-in",
-    "treatment": "Treatment",
-    "washout": "Washout",
-    "follow_up": "Follow-up",
+    "run_in": Phrase("Run-in"),
+    "treatment": Phrase("Treatment"),
+    "washout": Phrase("Washout"),
+    "follow_up": Phrase("Follow-up"),
 }
-_OBJECTIVE_KINDS = {"primary": "Primary", "secondary": "Secondary", "exploratory": "Exploratory"}
-_BLINDING = {"open": "Open", "blinded": "Blinded"}
+_OBJECTIVE_KINDS = {
+    "primary": Phrase("Primary"),
+    "secondary": Phrase("Secondary"),
+    "exploratory": Phrase("Exploratory"),
+}
+_BLINDING = {"open": Phrase("Open"), "blinded": Phrase("Blinded")}
 _COMPARATIVE = ("parallel", "case_control", "crossover", "factorial", "cluster")
 _WORDING = {"translatable": True}
 
 
 class _ObjectiveSchema(Schema):
-    kind = one_of("Kind", _OBJECTIVE_KINDS, load_default="primary")
-    text = Text("Objective", required=True, longest=4000, metadata={"widget": "textarea"})
+    kind = one_of(Phrase("Kind"), _OBJECTIVE_KINDS, load_default="primary")
+    text = Text(Phrase("Objective"), required=True, longest=4000, metadata={"widget": "textarea"})
 
 
 class _FactorSchema(Schema):
-    label = Text("Factor", required=True)
+    label = Text(Phrase("Factor"), required=True)
     levels = fields.List(
-        Text("Level", required=True),
+        Text(Phrase("Level"), required=True),
         required=True,
-        validate=validate.Length(min=2, max=8, error="Give two to eight levels."),
-        metadata={"label": "Levels", "description": "One on each line."},
+        validate=validate.Length(min=2, max=8, error=Phrase("Give two to eight levels.")),
+        metadata={"label": Phrase("Levels"), "description": Phrase("One on each line.")},
     )
 
 
 class ProtocolSchema(Schema):
-    label = Text("Protocol title", required=True, longest=1000, metadata=_WORDING)
-    number = Text("Protocol number")
-    sponsor = Text("Sponsor")
-    phase = one_of("Phase", PHASES)
-    indication = Text("Indication", "The condition that is studied.", longest=500)
-    registry_id = Text("Registry id", "From a public register of trials.")
-    design = one_of("Design", DESIGNS)
+    label = Text(Phrase("Protocol title"), required=True, longest=1000, metadata=_WORDING)
+    number = Text(Phrase("Protocol number"))
+    sponsor = Text(Phrase("Sponsor"))
+    phase = one_of(Phrase("Phase"), PHASES)
+    indication = Text(Phrase("Indication"), Phrase("The condition that is studied."), longest=500)
+    registry_id = Text(Phrase("Registry id"), Phrase("From a public register of trials."))
+    design = one_of(Phrase("Design"), DESIGNS)
     factors = fields.List(
         fields.Nested(_FactorSchema),
         validate=validate.Length(max=4),
-        metadata={"label": "Factors", "shown_when": {"design": ["factorial"]}},
+        metadata={"label": Phrase("Factors"), "shown_when": {"design": ["factorial"]}},
     )
     blinding = one_of(
-        "Blinding",
+        Phrase("Blinding"),
         _BLINDING,
-        "In a blinded study, arms are not recorded by hand and every arm has the same visits.",
+        Phrase(
+            "In a blinded study, arms are not recorded by hand and every arm has the same visits."
+        ),
         load_default="open",
     )
-    objectives = fields.List(fields.Nested(_ObjectiveSchema), metadata={"label": "Objectives"})
+    objectives = fields.List(
+        fields.Nested(_ObjectiveSchema), metadata={"label": Phrase("Objectives")}
+    )
     language = Text(
-        "Language of the design",
-        "The one that you write labels in.",
+        Phrase("Language of the design"),
+        Phrase("The one that you write labels in."),
         load_default=ENGLISH,
         validate=known_language,
         metadata={"choices": all_languages},
@@ -94,8 +102,8 @@ class ProtocolSchema(Schema):
 
 
 class _TreatmentSchema(Schema):
-    period = Text("Period", required=True, metadata={"options": items_of("period")})
-    label = Text("Treatment", required=True, metadata=_WORDING)
+    period = Text(Phrase("Period"), required=True, metadata={"options": items_of("period")})
+    label = Text(Phrase("Treatment"), required=True, metadata=_WORDING)
 
 
 def _levels(design: Design) -> list[tuple[str, ...]]:
@@ -112,25 +120,27 @@ def _in_design(name: str) -> Any:
 
 
 class ArmSchema(Schema):
-    label = Text("Name", required=True, metadata=_WORDING)
+    label = Text(Phrase("Name"), required=True, metadata=_WORDING)
     position = content.position_field()
     ratio = fields.Integer(
         load_default=1,
         validate=validate.Range(1, 1000),
         metadata={
-            "label": "Ratio",
-            "description": "With 2 here and 1 in another arm, this arm is twice as large.",
+            "label": Phrase("Ratio"),
+            "description": Phrase("With 2 here and 1 in another arm, this arm is twice as large."),
         },
     )
-    description = Text("Description", longest=4000, metadata={"widget": "textarea", **_WORDING})
+    description = Text(
+        Phrase("Description"), longest=4000, metadata={"widget": "textarea", **_WORDING}
+    )
     treatments = fields.List(
         fields.Nested(_TreatmentSchema),
-        metadata={"label": "Treatment in each period", "offered": _in_design("crossover")},
+        metadata={"label": Phrase("Treatment in each period"), "offered": _in_design("crossover")},
     )
     levels = fields.List(
         fields.String(),
         metadata={
-            "label": "Level of each factor",
+            "label": Phrase("Level of each factor"),
             "options": _level_options,
             "offered": _in_design("factorial"),
         },
@@ -138,41 +148,43 @@ class ArmSchema(Schema):
 
 
 class PeriodSchema(Schema):
-    label = Text("Name", required=True, metadata=_WORDING)
+    label = Text(Phrase("Name"), required=True, metadata=_WORDING)
     position = content.position_field()
-    kind = one_of("Kind", PERIOD_KINDS, required=True)
+    kind = one_of(Phrase("Kind"), PERIOD_KINDS, required=True)
     days = fields.Integer(
-        validate=validate.Range(1, 40_000), metadata={"label": "Planned length in days"}
+        validate=validate.Range(1, 40_000), metadata={"label": Phrase("Planned length in days")}
     )
-    description = Text("Description", longest=4000, metadata={"widget": "textarea", **_WORDING})
+    description = Text(
+        Phrase("Description"), longest=4000, metadata={"widget": "textarea", **_WORDING}
+    )
 
 
 CONTENT_TYPES = [
     ContentType(
         PROTOCOL,
-        "Protocol",
-        "Protocol",
+        Phrase("Protocol"),
+        Phrase("Protocol"),
         ProtocolSchema,
-        "Its title, sponsor, design and objectives.",
+        Phrase("Its title, sponsor, design and objectives."),
         0,
         single=True,
         caption=lambda body: DESIGNS.get(body.get("design", ""), ""),
     ),
     ContentType(
         "arm",
-        "Arm",
-        "Arms",
+        Phrase("Arm"),
+        Phrase("Arms"),
         ArmSchema,
-        "The groups that are compared, and their ratio.",
+        Phrase("The groups that are compared, and their ratio."),
         10,
-        caption=lambda body: f"Ratio {body['ratio']}",
+        caption=lambda body: Phrase("Ratio {ratio}", ratio=body["ratio"]),
     ),
     ContentType(
         "period",
-        "Period",
-        "Periods",
+        Phrase("Period"),
+        Phrase("Periods"),
         PeriodSchema,
-        "Run-in, treatment, washout and follow-up.",
+        Phrase("Run-in, treatment, washout and follow-up."),
         20,
         caption=lambda body: PERIOD_KINDS[body["kind"]],
     ),
@@ -194,14 +206,14 @@ def needs_arms(design: Design) -> bool:
 
 def problems(design: Design) -> Iterator[ItemProblem]:
     kind, arms = protocol_of(design).get("design"), design.of_type("arm")
-    faults = []
+    faults: list[str] = []
     if needs_arms(design) and len(arms) < 2:
-        faults.append("This design needs at least two arms.")
+        faults.append(Phrase("This design needs at least two arms."))
     if kind == "single_arm" and len(arms) > 1:
-        faults.append("A single-arm study cannot have several arms.")
+        faults.append(Phrase("A single-arm study cannot have several arms."))
     treating = [each.name for each in design.of_type("period") if each.body["kind"] == "treatment"]
     if kind == "crossover" and len(treating) < 2:
-        faults.append("A cross-over needs at least two treatment periods.")
+        faults.append(Phrase("A cross-over needs at least two treatment periods."))
     if kind == "factorial":
         faults += _factorial_faults(design)
     for fault in faults:
@@ -210,12 +222,17 @@ def problems(design: Design) -> Iterator[ItemProblem]:
         given = [each["period"] for each in arm.body.get("treatments", ())]
         if (kind == "crossover" or given) and sorted(given) != sorted(treating):
             yield ItemProblem.of(
-                "arm", arm.name, "treatments", "Give one treatment for each treatment period."
+                "arm",
+                arm.name,
+                "treatments",
+                Phrase("Give one treatment for each treatment period."),
             )
         if kind == "factorial" and frozenset(arm.body.get("levels", ())) not in _combinations(
             design
         ):
-            yield ItemProblem.of("arm", arm.name, "levels", "Choose one level of each factor.")
+            yield ItemProblem.of(
+                "arm", arm.name, "levels", Phrase("Choose one level of each factor.")
+            )
 
 
 def _combinations(design: Design) -> dict[frozenset[str], tuple[str, ...]]:
@@ -230,9 +247,9 @@ def missing_combinations(design: Design) -> list[tuple[str, ...]]:
 
 def _factorial_faults(design: Design) -> Iterator[str]:
     if len(_levels(design)) < 2:
-        yield "A factorial design needs at least two factors."
+        yield Phrase("A factorial design needs at least two factors.")
     for levels in missing_combinations(design):
-        yield f"No arm has {', '.join(levels)}."
+        yield Phrase("No arm has {names}.", names=", ".join(levels))
 
 
 def add_factorial_arms(ctx: StudyContext) -> None:
@@ -240,7 +257,7 @@ def add_factorial_arms(ctx: StudyContext) -> None:
     content.begin_edit(ctx)
     lacking = missing_combinations(releases.draft_design(ctx))
     if not lacking:
-        raise Refusal("Every combination of the protocol's factors has an arm.")
+        raise Refusal(Phrase("Every combination of the protocol's factors has an arm."))
     for levels in lacking:
         content.create_item(ctx, "arm", {"label": ", ".join(levels)[:200], "levels": list(levels)})
 
@@ -249,5 +266,8 @@ def impact(ctx: StudyContext, before: Design, after: Design) -> Iterator[Impact]
     for arm in before.of_type("arm"):
         if after.get("arm", arm.name) is None:
             query = "select count(*) from participants where arm = %(arm)s and removed_at is null"
-            note = f"Participants who stay in this arm: {ctx.db.value(query, arm=arm.name)}."
-            yield Impact(arm.key, arm.body["label"], "Retired", notes=(note,))
+            note = Phrase(
+                "Participants who stay in this arm: {query}.",
+                query=ctx.db.value(query, arm=arm.name),
+            )
+            yield Impact(arm.key, arm.body["label"], Phrase("Retired"), notes=(note,))

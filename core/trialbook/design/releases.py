@@ -15,7 +15,7 @@ from trialbook.design.snapshot import Design, Item
 from trialbook.errors import Invalid, NotFound, Refusal, Stale
 from trialbook.studies.sites import list_sites, record_adoption
 from trialbook.validation import Text, load
-from trialbook_hookspecs import Impact, Problem
+from trialbook_hookspecs import Impact, Phrase, Problem
 
 _CACHED_DESIGNS = 64
 # A release never changes and its id is never used again, so nothing here goes stale.
@@ -36,9 +36,14 @@ class Release:
 
 
 class PublishSchema(Schema):
-    version = Text("Version", "As in the protocol, such as 2.0.", required=True, longest=40)
+    version = Text(
+        Phrase("Version"), Phrase("As in the protocol, such as 2.0."), required=True, longest=40
+    )
     note = Text(
-        "What changes, and why", required=True, longest=2000, metadata={"widget": "textarea"}
+        Phrase("What changes, and why"),
+        required=True,
+        longest=2000,
+        metadata={"widget": "textarea"},
     )
     reviewed = Text("", load_default="", metadata={"widget": "hidden"})
 
@@ -55,7 +60,7 @@ def get_release(ctx: StudyContext, number: int) -> Release:
     for release in list_releases(ctx):
         if release.number == number:
             return release
-    raise NotFound(f"There is no release {number}.")
+    raise NotFound(Phrase("There is no release {number}.", number=number))
 
 
 def release_design(ctx: StudyContext, release_id: int | None) -> Design:
@@ -154,15 +159,17 @@ def publish(
     )
     earlier = list_releases(ctx)
     if any(release.version == values["version"] for release in earlier):
-        raise Invalid.field("version", "An earlier release has this version.")
+        raise Invalid.field("version", Phrase("An earlier release has this version."))
     if not has_drafts(ctx):
-        raise Refusal("There are no changes to publish.")
+        raise Refusal(Phrase("There are no changes to publish."))
     design = draft_design(ctx)
     digest = design_hash(design)
     if reviewed and reviewed != digest:
-        raise Stale("The draft changed after you opened this page. Review it again, then publish.")
+        raise Stale(
+            Phrase("The draft changed after you opened this page. Review it again, then publish.")
+        )
     if problems := design_problems(ctx, design):
-        raise Invalid("The design cannot be published.", problems)
+        raise Invalid(Phrase("The design cannot be published."), problems)
     with ctx.because(values["note"]):
         ctx.db.run("update content_versions set state = 'published' where state = 'draft'")
         release_id = ctx.db.insert(

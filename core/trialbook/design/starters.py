@@ -9,27 +9,32 @@ from trialbook.context import Context, StudyContext
 from trialbook.design import content
 from trialbook.design.notation import from_yaml
 from trialbook.design.protocol import PROTOCOL
-from trialbook_hookspecs import StudyTemplate
+from trialbook_hookspecs import Phrase, StudyTemplate
 
 BLANK = "blank"
 _FOLDER = Path(__file__).parent / "starters"
 _DESCRIPTIONS = {
     "rct": (
-        "Randomized trial",
-        "Two parallel arms, with screening, baseline, follow-up visits and an end of study.",
+        Phrase("Randomized trial"),
+        Phrase(
+            "Two parallel arms, with screening, baseline, follow-up visits and an end of study."
+        ),
     ),
     "single-arm": (
-        "Single-arm study",
-        "One treatment, given in repeating cycles, and a safety follow-up.",
+        Phrase("Single-arm study"),
+        Phrase("One treatment, given in repeating cycles, and a safety follow-up."),
     ),
     "observational": (
-        "Observational study",
-        "A cohort, with a baseline and visits at six and twelve months.",
+        Phrase("Observational study"),
+        Phrase("A cohort, with a baseline and visits at six and twelve months."),
     ),
-    "registry": ("Registry", "No target size. A registration, then a review each year."),
+    "registry": (
+        Phrase("Registry"),
+        Phrase("No target size. A registration, then a review each year."),
+    ),
     "crossover": (
-        "Cross-over trial",
-        "Two sequences and two treatment periods, with a washout between them.",
+        Phrase("Cross-over trial"),
+        Phrase("Two sequences and two treatment periods, with a washout between them."),
     ),
 }
 
@@ -58,7 +63,9 @@ def _apply(name: str, ctx: StudyContext) -> None:
 
 CORE_TEMPLATES = [
     *(StudyTemplate(name, partial(_apply, name), *texts) for name, texts in _DESCRIPTIONS.items()),
-    StudyTemplate(BLANK, lambda ctx: None, "Blank", "An empty design, to build or to import."),
+    StudyTemplate(
+        BLANK, lambda ctx: None, Phrase("Blank"), Phrase("An empty design, to build or to import.")
+    ),
 ]
 
 

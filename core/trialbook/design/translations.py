@@ -14,7 +14,7 @@ from trialbook.design.snapshot import Design, Item
 from trialbook.errors import Invalid, NotFound, Refusal
 from trialbook.languages import ENGLISH, known_language, language_name
 from trialbook.validation import Text, check_storable
-from trialbook_hookspecs import ContentType, ItemProblem
+from trialbook_hookspecs import ContentType, ItemProblem, Phrase
 
 TRANSLATION = "translation"
 Translate = Callable[[str], str]
@@ -28,24 +28,24 @@ class _Texts(fields.Field[list[dict[str, str]]]):
             and set(map(type, each.values())) == {str}
             for each in value
         ):
-            raise ValidationError("Give a list, with a source and a text in each entry.")
+            raise ValidationError(Phrase("Give a list, with a source and a text in each entry."))
         for source, count in Counter(each["source"] for each in value).items():
             if count > 1:
-                raise ValidationError(f"“{source}” is translated twice.")
+                raise ValidationError(Phrase("“{source}” is translated twice.", source=source))
         return sorted(value, key=lambda each: each["source"])
 
 
 class TranslationSchema(Schema):
-    label = Text("Language", required=True)
+    label = Text(Phrase("Language"), required=True)
     texts = _Texts(load_default=list, metadata={"widget": "hidden"})
 
 
 CONTENT_TYPE = ContentType(
     TRANSLATION,
-    "Translation",
-    "Translations",
+    Phrase("Translation"),
+    Phrase("Translations"),
     TranslationSchema,
-    "Every label and choice, in other languages.",
+    Phrase("Every label and choice, in other languages."),
     90,
     editor="translations.index",
 )
@@ -137,7 +137,7 @@ def _sources(design: Design) -> dict[str, Item]:
 
 def lines(design: Design, language: str) -> list[Line]:
     if (known := design.derive(_dictionaries).get(language)) is None:
-        raise NotFound("The design has no such language.")
+        raise NotFound(Phrase("The design has no such language."))
     return [Line(item, text, known.get(text, "")) for text, item in design.derive(_sources).items()]
 
 
@@ -155,10 +155,10 @@ def problems(design: Design) -> Iterator[ItemProblem]:
             known_language(item.name)
         except ValidationError:
             yield ItemProblem.of(
-                *item.key, "", "Its name must be a language code, such as fr or pt_BR."
+                *item.key, "", Phrase("Its name must be a language code, such as fr or pt_BR.")
             )
         if item.name == source_language(design):
-            yield ItemProblem.of(*item.key, "", "The design is written in this language.")
+            yield ItemProblem.of(*item.key, "", Phrase("The design is written in this language."))
 
 
 def add_language(ctx: StudyContext, language: str) -> None:
@@ -166,9 +166,9 @@ def add_language(ctx: StudyContext, language: str) -> None:
     try:
         known_language(language or "?")
     except ValidationError as error:
-        raise Invalid.field("language", "Choose a language from the list.") from error
+        raise Invalid.field("language", Phrase("Choose a language from the list.")) from error
     if language in design_languages(releases.draft_design(ctx)):
-        raise Refusal("The design has this language already.")
+        raise Refusal(Phrase("The design has this language already."))
     earlier = [each.body for each in content.history(ctx, TRANSLATION, language) if each.body]
     content.save_draft(
         ctx, TRANSLATION, language, earlier[0] if earlier else {"label": language_name(language)}
@@ -181,7 +181,7 @@ def save_texts(ctx: StudyContext, language: str, texts: Mapping[str, str]) -> No
     check_storable(texts)
     design = releases.draft_design(ctx)
     if (item := design.get(TRANSLATION, language)) is None:
-        raise NotFound("The design has no such language.")
+        raise NotFound(Phrase("The design has no such language."))
     merged = {**design.derive(_dictionaries)[language], **texts}
     entries = [{"source": source, "text": text} for source, text in merged.items() if text.strip()]
     content.save_draft(ctx, TRANSLATION, language, {**item.body, "texts": entries})

@@ -12,6 +12,7 @@ from trialbook.context import StudyContext
 from trialbook.errors import Invalid, TooLarge, Unavailable
 from trialbook.settings import MEGABYTE, Settings
 from trialbook.studies.participants import Participant
+from trialbook_hookspecs import Phrase
 
 
 @dataclass(frozen=True)
@@ -36,11 +37,16 @@ def store_file(
         while chunk := content.read(MEGABYTE):
             size += len(chunk)
             if size > settings.max_upload_mb * MEGABYTE:
-                raise TooLarge(f"An upload may be at most {settings.max_upload_mb} MB.")
+                raise TooLarge(
+                    Phrase(
+                        "An upload may be at most {max_upload_mb} MB.",
+                        max_upload_mb=settings.max_upload_mb,
+                    )
+                )
             digest.update(chunk)
             scratch.write(chunk)
         if not size:
-            raise Invalid("This file is empty.")
+            raise Invalid(Phrase("This file is empty."))
         scratch.flush()
         os.fsync(scratch.fileno())
         try:
@@ -73,7 +79,9 @@ def open_file(ctx: StudyContext, file: StoredFile) -> IO[bytes]:
 
 def _intact_path(ctx: StudyContext, digest: str) -> Path:
     if stored_digest(ctx.platform.settings, ctx.study.id, digest) != digest:
-        raise Unavailable("The stored copy of this file is missing or damaged. Tell the operator.")
+        raise Unavailable(
+            Phrase("The stored copy of this file is missing or damaged. Tell the operator.")
+        )
     return _folder(ctx.platform.settings, ctx.study.id) / digest
 
 

@@ -17,7 +17,7 @@ from trialbook.errors import Invalid, TooLarge
 from trialbook.files.number_formats import as_shown, cell_formats
 from trialbook.files.text import decode
 from trialbook.settings import MEGABYTE
-from trialbook_hookspecs import Problem
+from trialbook_hookspecs import Phrase, Problem
 
 _SEPARATORS = ",;\t|"
 _HEADER_WITHIN = 30
@@ -72,7 +72,11 @@ def read_table(
     whether that is a fault is for the caller to say.
     """
     if len(data) > limit_mb * MEGABYTE:
-        raise TooLarge(f"{name} is larger than the limit of {limit_mb} MB.")
+        raise TooLarge(
+            Phrase(
+                "{name} is larger than the limit of {limit_mb} MB.", name=name, limit_mb=limit_mb
+            )
+        )
     if data.startswith((b"PK\x03\x04", _OLD_WORKBOOK)):
         return _read_workbook(data, name, score, limit_mb)
     decoded = decode(data, name, encoding)
@@ -87,12 +91,21 @@ def read_table(
     notes = []
     if decoded.assumed_encoding:
         notes.append(
-            f"{name} is not UTF-8, and was read as {decoded.assumed_encoding}. If accented letters "
-            "look wrong, name its encoding with the encoding option (--encoding)."
+            Phrase(
+                "{name} is not UTF-8, and was read as {assumed_encoding}. If accented letters "
+                "look wrong, name its encoding with the encoding option (--encoding).",
+                name=name,
+                assumed_encoding=decoded.assumed_encoding,
+            )
         )
     rows, mended = _checked_rows(text, separator, name, header_row)
     notes += [
-        f"In {name}, row {number} has quotation marks that are not doubled. They were read as text."
+        Phrase(
+            "In {name}, row {number} has quotation marks that are not doubled. They were read as "
+            "text.",
+            name=name,
+            number=number,
+        )
         for number in mended
     ]
     return _table(name, rows, header_row, separator, notes)
@@ -139,9 +152,14 @@ def _checked_rows(
             if cells is None or len(rows) < header_row or len(cells) != len(rows[header_row - 1]):
                 problem = Problem(
                     f"{name}, row {len(rows) + 1}",
-                    'A quotation mark is not closed, or is not doubled ("") inside a quoted cell.',
+                    Phrase(
+                        "A quotation mark is not closed, "
+                        'or is not doubled ("") inside a quoted cell.'
+                    ),
                 )
-                raise Invalid(f"{name} cannot be read as a table.", [problem]) from error
+                raise Invalid(
+                    Phrase("{name} cannot be read as a table.", name=name), [problem]
+                ) from error
             rows.append(cells)
             mended.append(len(rows))
 
@@ -178,7 +196,7 @@ def _table(
     rows: Iterable[Sequence[str]],
     start: int,
     separator: str | None,
-    notes: list[str],
+    notes: Sequence[str],
     numbers: Mapping[int, Mapping[int, str]] | None = None,
 ) -> Table:
     numbered = itertools.islice(enumerate(rows, start=1), start - 1, None)
@@ -215,14 +233,22 @@ def _read_workbook(data: bytes, name: str, score: HeaderScore, limit_mb: int) ->
         if not data.startswith(_OLD_WORKBOOK):
             unpacked = sum(part.file_size for part in zipfile.ZipFile(io.BytesIO(data)).infolist())
             if unpacked > limit_mb * MEGABYTE:
-                raise TooLarge(f"Unpacked, {name} is larger than the limit of {limit_mb} MB.")
+                raise TooLarge(
+                    Phrase(
+                        "Unpacked, {name} is larger than the limit of {limit_mb} MB.",
+                        name=name,
+                        limit_mb=limit_mb,
+                    )
+                )
         workbook = CalamineWorkbook.from_filelike(io.BytesIO(data))
         values = {
             sheet: workbook.get_sheet_by_name(sheet).to_python(skip_empty_area=False)
             for sheet in workbook.sheet_names
         }
     except (CalamineError, zipfile.BadZipFile) as error:
-        raise Invalid(f"{name} cannot be read as a workbook: {error}.") from error
+        raise Invalid(
+            Phrase("{name} cannot be read as a workbook: {error}.", name=name, error=error)
+        ) from error
     sheets = {sheet: [list(map(_cell_text, row)) for row in rows] for sheet, rows in values.items()}
     found = {sheet: _find_header(rows, score) for sheet, rows in sheets.items()}
     highest = max((points for points, _ in found.values()), default=0)
@@ -231,12 +257,23 @@ def _read_workbook(data: bytes, name: str, score: HeaderScore, limit_mb: int) ->
     candidates = [sheet for sheet, (points, _) in found.items() if points == highest]
     if len(candidates) > 1:
         raise Invalid(
-            f"{name} has several sheets that look like this table ({', '.join(candidates)}). "
-            "Save the one you mean as a file of its own."
+            Phrase(
+                "{name} has several sheets that look like this table ({names}). Save the one you "
+                "mean as a file of its own.",
+                name=name,
+                names=", ".join(candidates),
+            )
         )
     [sheet] = candidates
     others = [other for other in sheets if other != sheet and any(map(_is_filled, sheets[other]))]
-    notes = [f"In {name}, the sheet “{sheet}” was read and not: {', '.join(others)}."]
+    notes = [
+        Phrase(
+            "In {name}, the sheet “{sheet}” was read and not: {names}.",
+            name=name,
+            sheet=sheet,
+            names=", ".join(others),
+        )
+    ]
     notes, rows = notes if others else [], sheets[sheet]
     numbers = {
         number: {i: texts[i] for i, cell in enumerate(cells) if type(cell) in (int, float)}
@@ -245,8 +282,11 @@ def _read_workbook(data: bytes, name: str, score: HeaderScore, limit_mb: int) ->
     formats = cell_formats(data, sheet)
     if formats is None and any(numbers.values()):
         notes.append(
-            f"The number formats of {name} were not read, so 007 may have become 7, and 25% 0.25. "
-            "Save it as xlsx or CSV to keep them."
+            Phrase(
+                "The number formats of {name} were not read, so 007 may have become 7, and 25% "
+                "0.25. Save it as xlsx or CSV to keep them.",
+                name=name,
+            )
         )
     for (row, column), code in (formats or {}).items():
         if plain := numbers.get(row + 1, {}).get(column):

@@ -5,6 +5,7 @@ import re
 from dataclasses import dataclass
 
 from trialbook.errors import Invalid
+from trialbook_hookspecs import Phrase
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -13,7 +14,7 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-_ASK = "Name its encoding with the encoding option (--encoding), or save it as UTF-8."
+_ASK = Phrase("Name its encoding with the encoding option (--encoding), or save it as UTF-8.")
 # What other code pages look like when read as Windows-1252: runs of accented letters (Cyrillic,
 # Greek, East Asian), or a symbol or a capital in the middle of a word (Central European, Mac, DOS).
 _NOT_WESTERN = re.compile(
@@ -64,7 +65,9 @@ def _decode_as(data: bytes, name: str, encoding: str) -> str:
     try:
         return _checked(data.decode(encoding), name)
     except LookupError as error:
-        raise Invalid(f"There is no text encoding called “{encoding}”.") from error
+        raise Invalid(
+            Phrase("There is no text encoding called “{encoding}”.", encoding=encoding)
+        ) from error
     except UnicodeDecodeError as error:
         line = data.count(b"\n", 0, error.start) + 1
         raise Invalid(f"{name} cannot be read as {encoding} on line {line}. {_ASK}") from error
@@ -73,5 +76,5 @@ def _decode_as(data: bytes, name: str, encoding: str) -> str:
 def _checked(text: str, name: str) -> str:
     text = text.lstrip("\ufeff").rstrip("\0\x1a")
     if "\0" in text:
-        raise Invalid(f"{name} is not a text file: it holds null bytes.")
+        raise Invalid(Phrase("{name} is not a text file: it holds null bytes.", name=name))
     return text

@@ -5,6 +5,7 @@ from typing import Any
 
 from trialbook.context import StudyContext
 from trialbook.errors import Refusal
+from trialbook_hookspecs import Phrase
 
 
 def enqueue(
@@ -13,7 +14,9 @@ def enqueue(
     """Run a job if this transaction commits. A second call with the same key adds nothing."""
     owners = {each.name: plugin for plugin, each in ctx.plugins.by_plugin("jobs")}
     if job not in owners:
-        raise Refusal(f"No plugin that this study has enabled offers the job “{job}”.")
+        raise Refusal(
+            Phrase("No plugin that this study has enabled offers the job “{job}”.", job=job)
+        )
     ctx.db.run(
         """insert into outbox (study_id, plugin, job, payload, key)
            values (%(study)s, %(plugin)s, %(job)s, %(payload)s, %(key)s) on conflict do nothing""",

@@ -8,6 +8,7 @@ from typing import Any, TypeAlias
 from trialbook.logic.dates import UNITS
 from trialbook.logic.functions import FUNCTIONS, pattern_fault
 from trialbook.logic.references import Reference
+from trialbook_hookspecs import Phrase
 
 Tree: TypeAlias = list[Any]
 
@@ -44,7 +45,13 @@ class _Token:
 
 def parse_tree(source: str) -> tuple[Tree, tuple[Reference, ...]]:
     if len(source) > MAX_LENGTH:
-        raise LogicError(f"An expression may have at most {MAX_LENGTH:,} characters", MAX_LENGTH)
+        raise LogicError(
+            Phrase(
+                "An expression may have at most {max_length} characters",
+                max_length=f"{MAX_LENGTH:,}",
+            ),
+            MAX_LENGTH,
+        )
     parser = _Parser(source)
     return parser.whole(), tuple(parser.references)
 
@@ -86,12 +93,17 @@ class _Parser:
 
     def _unexpected(self, wanted: str) -> LogicError:
         found = f"“{self._token.text[:30]}”" if self._token.text else "the end"
-        return LogicError(f"Expected {wanted}, but found {found}", self._token.position)
+        return LogicError(
+            Phrase("Expected {wanted}, but found {found}", wanted=wanted, found=found),
+            self._token.position,
+        )
 
     def _nested(self, rule: Callable[[], Tree]) -> Tree:
         self._depth += 1
         if self._depth > MAX_DEPTH:
-            message = f"An expression may be nested at most {MAX_DEPTH} deep"
+            message = Phrase(
+                "An expression may be nested at most {max_depth} deep", max_depth=MAX_DEPTH
+            )
             raise LogicError(message, self._token.position)
         tree = rule()
         self._depth -= 1
@@ -121,12 +133,12 @@ class _Parser:
         left = self._sum()
         if self._take("not"):
             if not self._take("in"):
-                raise self._unexpected("“in”")
+                raise self._unexpected(Phrase("“in”"))
             return ["not", ["compare", "in", left, self._sum()]]
         if symbol := self._take(*_COMPARISONS):
             left = ["compare", _COMPARISONS[symbol], left, self._sum()]
             if self._token.text in _COMPARISONS:
-                raise LogicError("Join two comparisons with “and”", self._token.position)
+                raise LogicError(Phrase("Join two comparisons with “and”"), self._token.position)
         return left
 
     def _sum(self) -> Tree:
@@ -173,7 +185,7 @@ class _Parser:
         if token.text in _CONSTANTS:
             return ["constant", _CONSTANTS[token.text]]
         if not self._take("("):
-            hint = f'Write {{{token.text}}} for a field or "{token.text}" for text'
+            hint = Phrase('Write {{{text}}} for a field or "{text}" for text', text=token.text)
             raise LogicError(hint, token.position)
         return _call(token, self._items(")"))
 
@@ -181,7 +193,7 @@ class _Parser:
         items: list[Tree] = []
         while not self._take(closing):
             if items and not self._take(","):
-                raise self._unexpected(f"“,” or “{closing}”")
+                raise self._unexpected(Phrase("“,” or “{closing}”", closing=closing))
             items.append(self._nested(self._either))
         return items
 
@@ -189,7 +201,7 @@ class _Parser:
 def _call(token: _Token, arguments: list[Tree]) -> Tree:
     name = token.text
     if name not in FUNCTIONS:
-        raise LogicError(f"There is no function called “{name}”", token.position)
+        raise LogicError(Phrase("There is no function called “{name}”", name=name), token.position)
     least, most = FUNCTIONS[name].least, FUNCTIONS[name].most
     if len(arguments) < least or (most is not None and len(arguments) > most):
         count = f"at least {least}" if most is None else f"{least} to {most}"
@@ -199,7 +211,12 @@ def _call(token: _Token, arguments: list[Tree]) -> Tree:
     if name == "matches":
         fault = pattern_fault(last) if isinstance(last, str) else "it must be quoted text"
         if fault:
-            raise LogicError(f"The pattern is not valid: {fault}", token.position)
+            raise LogicError(
+                Phrase("The pattern is not valid: {fault}", fault=fault), token.position
+            )
     if name in ("datediff", "dateadd") and last not in UNITS:
-        raise LogicError(f"The unit must be one of {', '.join(UNITS)}, in quotes", token.position)
+        raise LogicError(
+            Phrase("The unit must be one of {names}, in quotes", names=", ".join(UNITS)),
+            token.position,
+        )
     return ["call", name, *arguments]

@@ -4,7 +4,7 @@ from dataclasses import asdict, dataclass
 from datetime import datetime
 
 from trialbook.context import Context, StudyContext
-from trialbook_hookspecs import Message, NotificationChannel
+from trialbook_hookspecs import Message, NotificationChannel, Phrase
 
 
 @dataclass(frozen=True)
@@ -28,7 +28,7 @@ def _send(ctx: StudyContext, message: Message) -> None:
     )
 
 
-IN_APP = NotificationChannel("in_app", "In the app", _send)
+IN_APP = NotificationChannel("in_app", Phrase("In the app"), _send)
 
 
 def list_notifications(ctx: Context, limit: int, offset: int) -> list[Notification]:

@@ -12,7 +12,7 @@ from trialbook.errors import NotFound, Refusal
 from trialbook.plugins.registry import Plugin, PluginSet
 from trialbook.studies.roles import seed_permissions
 from trialbook.validation import load
-from trialbook_hookspecs import Problem
+from trialbook_hookspecs import Phrase, Problem
 
 
 @dataclass(frozen=True)
@@ -32,10 +32,22 @@ def list_plugins(ctx: StudyContext) -> list[PluginState]:
 def installed_plugin(ctx: StudyContext, name: str) -> Plugin:
     registry = ctx.platform.registry
     if name in registry.broken:
-        raise Refusal(f"The plugin “{name}” cannot be used: {registry.broken[name]}.")
+        raise Refusal(
+            Phrase(
+                "The plugin “{name}” cannot be used: {broken}.",
+                name=name,
+                broken=registry.broken[name],
+            )
+        )
     if name not in registry.installed:
         known = ", ".join(sorted(registry.installed)) or "none"
-        raise NotFound(f"No plugin called “{name}” is installed. Installed: {known}.")
+        raise NotFound(
+            Phrase(
+                "No plugin called “{name}” is installed. Installed: {known}.",
+                name=name,
+                known=known,
+            )
+        )
     return registry.installed[name]
 
 
@@ -75,7 +87,9 @@ def disable_plugin(ctx: StudyContext, name: str) -> StudyContext:
     ]
     needs += dict.fromkeys(_unmet_needs(ctx, registry.subset(others)))
     if needs and (name in ctx.plugins or name in ctx.plugins.missing):
-        raise Refusal(f"“{name}” cannot be disabled while the study needs it.", needs)
+        raise Refusal(
+            Phrase("“{name}” cannot be disabled while the study needs it.", name=name), needs
+        )
     ctx.db.run("update study_plugins set enabled = false where name = %(name)s", name=name)
     return _refreshed(ctx)
 
@@ -97,7 +111,7 @@ def _unmet_needs(ctx: StudyContext, remaining: PluginSet) -> Iterator[Problem]:
 def _locked(ctx: StudyContext) -> StudyContext:
     ctx.require("plugins.manage")
     if ctx.study.status == "archived":
-        raise Refusal("The study is archived, so its plugins cannot be changed.")
+        raise Refusal(Phrase("The study is archived, so its plugins cannot be changed."))
     content.lock_design(ctx)
     return _refreshed(ctx)
 
@@ -122,7 +136,7 @@ def configure_plugin(ctx: StudyContext, name: str, data: Mapping[str, Any]) -> N
     ctx = _locked(ctx)
     schema = settings_schema(ctx, name)
     if name not in ctx.plugins:
-        raise Refusal(f"Enable “{name}” before changing its settings.")
+        raise Refusal(Phrase("Enable “{name}” before changing its settings.", name=name))
     ctx.db.run(
         "update study_plugins set settings = %(settings)s where name = %(name)s",
         name=name,

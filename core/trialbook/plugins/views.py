@@ -7,6 +7,7 @@ from trialbook.plugins import enabling
 from trialbook.web.access import Access, requires, study_context
 from trialbook.web.forms import PageForm
 from trialbook.web.language import flash
+from trialbook_hookspecs import Phrase
 
 blueprint = Blueprint("plugins", __name__, url_prefix="/plugins")
 
@@ -26,7 +27,7 @@ def enable(name: str) -> ResponseReturnValue:
     before = study_context()
     after = enabling.enable_plugin(before, name)
     added = [each for each in after.plugins.names if each not in before.plugins]
-    flash(f"Enabled: {', '.join(added or [name])}.")
+    flash(Phrase("Enabled: {names}.", names=", ".join(added or [name])))
     return redirect(url_for(".index"))
 
 
@@ -34,7 +35,7 @@ def enable(name: str) -> ResponseReturnValue:
 @_repairs
 def disable(name: str) -> ResponseReturnValue:
     enabling.disable_plugin(study_context(), name)
-    flash(f"Disabled: {name}. Its data is kept.")
+    flash(Phrase("Disabled: {name}. Its data is kept.", name=name))
     return redirect(url_for(".index"))
 
 
@@ -44,7 +45,7 @@ def settings(name: str) -> ResponseReturnValue:
     ctx = study_context()
     form = PageForm(enabling.settings_schema(ctx, name), enabling.plugin_settings(ctx, name))
     if form.submit(lambda data: enabling.configure_plugin(ctx, name, data)):
-        flash("The settings are saved.")
+        flash(Phrase("The settings are saved."))
         return redirect(url_for(".index"))
     title = enabling.installed_plugin(ctx, name).manifest.title
-    return form.render(f"{title}: settings", "Save", cancel=url_for(".index"))
+    return form.render(f"{title}: settings", Phrase("Save"), cancel=url_for(".index"))

@@ -7,6 +7,7 @@ from dataclasses import replace
 from trialbook.accounts.organizations import DEFAULT
 from trialbook.context import Context, Grant, Study, StudyContext
 from trialbook.errors import NotFound, Unavailable
+from trialbook_hookspecs import Phrase
 
 _SELECT = """select s.*, o.slug as organization
              from studies s join organizations o on o.id = s.organization_id"""
@@ -15,7 +16,7 @@ _SELECT = """select s.*, o.slug as organization
 CURRENT_MEMBERSHIP = """m.ended_at is null and
     (m.expires_on is null or m.expires_on >= (now() at time zone s.time_zone)::date)"""
 
-NO_SUCH_STUDY = "There is no such study, or you are not a member of it."
+NO_SUCH_STUDY = Phrase("There is no such study, or you are not a member of it.")
 
 
 def find_study(ctx: Context, organization: str, slug: str) -> Study | None:
@@ -36,7 +37,7 @@ def split_name(name: str) -> tuple[str, str]:
 def study_named(ctx: Context, name: str) -> Study:
     study = find_study(ctx, *split_name(name))
     if study is None:
-        raise NotFound(f"There is no study called “{name}”.")
+        raise NotFound(Phrase("There is no study called “{name}”.", name=name))
     return study
 
 
@@ -121,8 +122,11 @@ def enter_study(
     plugins = ctx.platform.registry.subset(row.name for row in enabled)
     if plugins.missing and not despite_missing_plugins:
         raise Unavailable(
-            f"This study uses the plugin {', '.join(plugins.missing)}, which is not installed or "
-            "does not load. Its data is kept. The operator can install it again, or the "
-            "investigator can disable it on the study's Plugins page."
+            Phrase(
+                "This study uses the plugin {names}, which is not installed or does not load. "
+                "Its data is kept. The operator can install it again, or the investigator can "
+                "disable it on the study's Plugins page.",
+                names=", ".join(plugins.missing),
+            )
         )
     return StudyContext(ctx.platform, ctx.db, ctx.actor, study, grant, plugins)

@@ -11,7 +11,7 @@ from trialbook.design.protocol import is_blinded, protocol_of
 from trialbook.design.releases import list_releases, release_design
 from trialbook.errors import Invalid, Refusal
 from trialbook.studies.sites import Site, get_site, site_today
-from trialbook_hookspecs import Problem
+from trialbook_hookspecs import Phrase, Problem
 
 if TYPE_CHECKING:
     from trialbook.studies.participants import Participant
@@ -23,9 +23,11 @@ class NotEligible(Invalid):
 
 def check_recruiting(ctx: StudyContext, site: Site) -> None:
     if ctx.study.status not in ("setup", "recruiting"):
-        raise Refusal(f"The study is {ctx.study.status}, so nobody can be enrolled.")
+        raise Refusal(
+            Phrase("The study is {status}, so nobody can be enrolled.", status=ctx.study.status)
+        )
     if not site.active:
-        raise Invalid.field("site", f"{site.name} is closed to enrolment.")
+        raise Invalid.field("site", Phrase("{name} is closed to enrolment.", name=site.name))
 
 
 def obstacles(ctx: StudyContext, participant: Participant) -> list[Problem]:
@@ -39,20 +41,25 @@ def check_eligible(
     found = obstacles(ctx, participant)
     if found and not values.get("waive"):
         raise NotEligible(
-            "They cannot be enrolled yet. They stay in screening until their forms show that they meet the criteria.",
+            Phrase(
+                "They cannot be enrolled yet. They stay in screening until their forms show that "
+                "they meet the criteria."
+            ),
             found,
         )
     if found:
         ctx.require("participants.waive")
         if not values.get("reason"):
-            raise Invalid.field("reason", "Give a reason for enrolling them despite the criteria.")
+            raise Invalid.field(
+                "reason", Phrase("Give a reason for enrolling them despite the criteria.")
+            )
     return found
 
 
 def enrolment_day(ctx: StudyContext, site: Site, given: date | None) -> date:
     today = site_today(ctx, site)
     if given and not date(1900, 1, 1) <= given <= today:
-        raise Invalid.field("enrolled_on", "Give today or an earlier day.")
+        raise Invalid.field("enrolled_on", Phrase("Give today or an earlier day."))
     return given or today
 
 
@@ -65,7 +72,7 @@ def arm_labels(ctx: StudyContext) -> dict[str, str]:
 def open_arms(
     ctx: StudyContext, release_id: int | None, *, of_sites: bool = False
 ) -> dict[str, str]:
-    """The arms that can be recorded by hand: for sites in a cluster design, else for participants."""
+    """The arms that are recorded by hand: for sites in a cluster design, else participants."""
     design = release_design(ctx, release_id)
     if is_blinded(design) or (protocol_of(design).get("design") == "cluster") != of_sites:
         return {}
@@ -75,9 +82,9 @@ def open_arms(
 def checked_arm(ctx: StudyContext, site: Site, arm: str, *, of_sites: bool = False) -> str:
     if arm and arm not in (offered := open_arms(ctx, site.release_id, of_sites=of_sites)):
         message = (
-            f"Choose from: {', '.join(offered)}."
+            Phrase("Choose from: {names}.", names=", ".join(offered))
             if offered
-            else "This design does not let an arm be recorded here."
+            else Phrase("This design does not let an arm be recorded here.")
         )
         raise Invalid.field("arm", message)
     return arm
@@ -87,7 +94,10 @@ def arm_on_enrolment(ctx: StudyContext, site: Site, chosen: str) -> str:
     if open_arms(ctx, site.release_id, of_sites=True):
         if not site.arm:
             raise Refusal(
-                f"{site.name} has no arm yet. The investigator sets it on the Sites page."
+                Phrase(
+                    "{name} has no arm yet. The investigator sets it on the Sites page.",
+                    name=site.name,
+                )
             )
         return site.arm
     offered = list(open_arms(ctx, site.release_id))
@@ -105,6 +115,7 @@ def set_site_arm(ctx: StudyContext, site_id: int, arm: str) -> None:
         )
         if site.arm and ctx.db.value(query, id=site.id):
             raise Invalid.field(
-                "arm", "Participants have been enrolled in this site's arm, so it cannot change."
+                "arm",
+                Phrase("Participants have been enrolled in this site's arm, so it cannot change."),
             )
         ctx.db.update("sites", site.id, arm=checked_arm(ctx, site, arm, of_sites=True))

@@ -6,7 +6,7 @@ from trialbook.context import StudyContext
 from trialbook.design import protocol, releases, translations
 from trialbook.design.snapshot import Design
 from trialbook.studies.sites import FIRST_SITE_NAME, list_sites
-from trialbook_hookspecs import SetupTask
+from trialbook_hookspecs import Phrase, SetupTask
 
 
 def checklist(ctx: StudyContext) -> list[SetupTask]:
@@ -20,7 +20,7 @@ def core_tasks(ctx: StudyContext, design: Design) -> list[SetupTask]:
     team = ctx.db.value("select count(*) from memberships where ended_at is null")
     tasks = [
         SetupTask(
-            "Give the protocol's number, sponsor, design and objectives",
+            Phrase("Give the protocol's number, sponsor, design and objectives"),
             described,
             url_for(
                 "design.edit", kind=protocol.PROTOCOL, name=protocol.PROTOCOL if details else None
@@ -28,14 +28,14 @@ def core_tasks(ctx: StudyContext, design: Design) -> list[SetupTask]:
             10,
         ),
         SetupTask(
-            "Name the sites",
+            Phrase("Name the sites"),
             any(site.name != FIRST_SITE_NAME for site in sites),
             url_for("sites.index"),
             60,
         ),
-        SetupTask("Add the team", team > 1, url_for("members.index"), 70),
+        SetupTask(Phrase("Add the team"), team > 1, url_for("members.index"), 70),
         SetupTask(
-            "Publish the design",
+            Phrase("Publish the design"),
             bool(releases.list_releases(ctx)) and not releases.has_drafts(ctx),
             url_for("releases.publish"),
             90,
@@ -44,7 +44,7 @@ def core_tasks(ctx: StudyContext, design: Design) -> list[SetupTask]:
     if protocol.needs_arms(design):
         tasks.append(
             SetupTask(
-                "Define the arms",
+                Phrase("Define the arms"),
                 not any(protocol.problems(design)),
                 url_for("design.index", _anchor="arm"),
                 15,
@@ -53,7 +53,7 @@ def core_tasks(ctx: StudyContext, design: Design) -> list[SetupTask]:
     if details.get("design") != "registry":
         tasks.append(
             SetupTask(
-                "Set the target size",
+                Phrase("Set the target size"),
                 ctx.study.target_size is not None,
                 url_for("studies.settings"),
                 20,
@@ -62,7 +62,7 @@ def core_tasks(ctx: StudyContext, design: Design) -> list[SetupTask]:
     if details.get("design") == "cluster" and not protocol.is_blinded(design):
         tasks.append(
             SetupTask(
-                "Give each site its arm",
+                Phrase("Give each site its arm"),
                 all(site.arm for site in sites),
                 url_for("sites.index"),
                 95,
@@ -70,5 +70,7 @@ def core_tasks(ctx: StudyContext, design: Design) -> list[SetupTask]:
         )
     if counts := translations.completeness(design).values():
         whole = all(done == total for done, total in counts)
-        tasks.append(SetupTask("Finish the translations", whole, url_for("translations.index"), 80))
+        tasks.append(
+            SetupTask(Phrase("Finish the translations"), whole, url_for("translations.index"), 80)
+        )
     return tasks

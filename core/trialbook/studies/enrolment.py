@@ -24,50 +24,65 @@ from trialbook.studies.participants import (
 )
 from trialbook.studies.sites import Site, list_sites, site_with_code
 from trialbook.validation import ReasonSchema, Text, load
-from trialbook_hookspecs import Event, Problem
+from trialbook_hookspecs import Event, Phrase, Problem
 
 _FIRST_STATUSES = {name: STATUSES[name] for name in ("screening", "enrolled")}
+_SUMMARIES = {
+    "enrolled": Phrase("{number} was enrolled at {site}."),
+    "moved": Phrase("{number} was moved to {site}."),
+    "arm_recorded": Phrase("{number} was given an arm at {site}."),
+    "removed": Phrase("{number} was removed at {site}."),
+}
 
 
 def _check_number(number: str) -> None:
     if len(number) > 100 or number != number.strip() or re.search(r"[\x00-\x1f\x7f]", number):
-        raise ValidationError("Use up to 100 characters on one line.")
+        raise ValidationError(Phrase("Use up to 100 characters on one line."))
 
 
 def _detail_fields() -> tuple[Any, Any, Any]:
     day = fields.Date(
         metadata={
-            "label": "Day of enrolment",
-            "description": "Leave empty for today. Visits are counted from it.",
+            "label": Phrase("Day of enrolment"),
+            "description": Phrase("Leave empty for today. Visits are counted from it."),
         }
     )
-    arm = Text("Arm", metadata={"empty": "None yet"})
+    arm = Text(Phrase("Arm"), metadata={"empty": Phrase("None yet")})
     language = Text(
-        "Participant's language", validate=known_language, metadata={"empty": "Not recorded"}
+        Phrase("Participant's language"),
+        validate=known_language,
+        metadata={"empty": Phrase("Not recorded")},
     )
     return day, arm, language
 
 
 class NewParticipantSchema(Schema):
-    site = Text("Site")
-    number = Text("Participant number", "Leave empty for the next number.", validate=_check_number)
-    status = one_of("Status", _FIRST_STATUSES, load_default="screening")
+    site = Text(Phrase("Site"))
+    number = Text(
+        Phrase("Participant number"),
+        Phrase("Leave empty for the next number."),
+        validate=_check_number,
+    )
+    status = one_of(Phrase("Status"), _FIRST_STATUSES, load_default="screening")
     enrolled_on, arm, language = _detail_fields()
 
 
 class ParticipantChangeSchema(Schema):
-    status = one_of("Status", STATUSES)
+    status = one_of(Phrase("Status"), STATUSES)
     enrolled_on, arm, language = _detail_fields()
-    site = Text("Site")
+    site = Text(Phrase("Site"))
     waive = fields.Boolean(
         metadata={
-            "label": "Enrol although the criteria are not met",
-            "description": "This needs a reason. The audit trail names the criteria.",
+            "label": Phrase("Enrol although the criteria are not met"),
+            "description": Phrase("This needs a reason. The audit trail names the criteria."),
         }
     )
     reason = Text(
-        "Reason",
-        "Needed when a participant leaves, goes back a step or moves site, and to correct their arm or day of enrolment.",
+        Phrase("Reason"),
+        Phrase(
+            "Needed when a participant leaves, goes back a step or moves site, and to correct "
+            "their arm or day of enrolment."
+        ),
         longest=2000,
         load_default="",
     )
@@ -84,7 +99,7 @@ def add_participant(ctx: StudyContext, data: Mapping[str, Any]) -> Participant:
     admission.check_recruiting(ctx, site)
     enrols = values["status"] == "enrolled"
     if values.get("enrolled_on") and not enrols:
-        raise Invalid.field("enrolled_on", "Only someone who is enrolled has this day.")
+        raise Invalid.field("enrolled_on", Phrase("Only someone who is enrolled has this day."))
     arm = admission.checked_arm(ctx, site, values.get("arm", ""))
     columns = {"arm": arm, "language": values.get("language", "")}
     if enrols:
@@ -93,7 +108,7 @@ def add_participant(ctx: StudyContext, data: Mapping[str, Any]) -> Participant:
     ctx.db.lock(f"numbers:{ctx.study.id}")
     number = values.get("number") or _next_number(ctx)
     if _taken(ctx, [number]):
-        raise Invalid.field("number", f"The number {number} is in use.")
+        raise Invalid.field("number", Phrase("The number {number} is in use.", number=number))
     with ctx.db.savepoint():
         participant = get_participant(ctx, _insert(ctx, number, site, values["status"], **columns))
         if enrols:
@@ -108,14 +123,16 @@ def import_participants(ctx: StudyContext, arrivals: Iterable[tuple[str, Site]])
     ctx.require_open()
     sites = dict(arrivals)
     ctx.db.lock(f"numbers:{ctx.study.id}")
-    problems = [Problem(number, "This number is in use.") for number in _taken(ctx, list(sites))]
+    problems = [
+        Problem(number, Phrase("This number is in use.")) for number in _taken(ctx, list(sites))
+    ]
     for number in sites:
         try:
             _check_number(number or " ")
         except ValidationError as error:
             problems.append(Problem(repr(number), str(error)))
     if problems:
-        raise Invalid("No participant was added.", problems)
+        raise Invalid(Phrase("No participant was added."), problems)
     return {number: _insert(ctx, number, site, "enrolled") for number, site in sites.items()}
 
 
@@ -127,7 +144,13 @@ def change_participant(
     before = lock_participant(ctx, participant_id)
     if values["revision"] != before.revision:
         raise Stale(
-            f"Someone else changed {before.number}, who is now {STATUSES[before.status].lower()} at {before.site_name}. Check, and save again.",
+            Phrase(
+                "Someone else changed {number}, who is now {statuses} at {site_name}. Check, and "
+                "save again.",
+                number=before.number,
+                statuses=STATUSES[before.status].lower(),
+                site_name=before.site_name,
+            ),
             details={"revision": before.revision, "status": before.status, "site": before.site},
         )
     site = site_with_code(ctx, values.get("site", before.site))
@@ -135,7 +158,7 @@ def change_participant(
     if after == before:
         return before
     if _needs_reason(before, after) and not values["reason"]:
-        raise Invalid.field("reason", "Give a reason for this change.")
+        raise Invalid.field("reason", Phrase("Give a reason for this change."))
     enrols, reason = after.enrolled and not before.enrolled, values["reason"]
     if enrols:
         admission.check_recruiting(ctx, site)
@@ -165,7 +188,7 @@ def _changed(
         values.get("enrolled_on"),
     )
     if arm != before.arm and not admission.open_arms(ctx, site.release_id):
-        raise Invalid.field("arm", "This design does not let an arm be recorded here.")
+        raise Invalid.field("arm", Phrase("This design does not let an arm be recorded here."))
     if arm != before.arm:
         admission.checked_arm(ctx, site, arm)
     # Leaving the study keeps the enrolment, or the lack of one.
@@ -225,7 +248,7 @@ def restore_participant(ctx: StudyContext, participant_id: int, data: Mapping[st
     reason = load(ReasonSchema(), data)["reason"]
     participant = lock_even_if_removed(ctx, participant_id)
     if not participant.removed_at:
-        raise Refusal(f"{participant.number} has not been removed.")
+        raise Refusal(Phrase("{number} has not been removed.", number=participant.number))
     with ctx.because(reason):
         ctx.db.update(
             "participants",
@@ -242,7 +265,9 @@ def _chosen_site(ctx: StudyContext, code: str | None) -> Site:
     sites = list_sites(ctx)
     candidates = [site for site in sites if site.active] or sites
     if len(candidates) != 1:
-        raise Invalid.field("site", f"Choose a site: {', '.join(site.code for site in sites)}.")
+        raise Invalid.field(
+            "site", Phrase("Choose a site: {names}.", names=", ".join(site.code for site in sites))
+        )
     return candidates[0]
 
 
@@ -275,6 +300,6 @@ def _insert(ctx: StudyContext, number: str, site: Site, status: str, **more: Any
 
 
 def _announce(ctx: StudyContext, participant: Participant, verb: str) -> None:
-    summary = f"{participant.number} was {'given an arm' if verb == 'arm_recorded' else verb} at {participant.site_name}."
+    summary = _SUMMARIES[verb].format(number=participant.number, site=participant.site_name)
     path = f"participants/{participant.id}"
     emit(ctx, Event(f"participant.{verb}", summary, path, participant.site_id, participant.id))

@@ -18,7 +18,7 @@ from trialbook.studies.access import enter_study, find_study, get_study
 from trialbook.studies.roles import create_standard_roles
 from trialbook.studies.sites import FIRST_SITE, FIRST_SITE_NAME, create_site
 from trialbook.validation import SLUG, ReasonSchema, Text, known_zone, load, zone_choices
-from trialbook_hookspecs import Event
+from trialbook_hookspecs import Event, Phrase
 
 NEXT_STATUSES = {
     "setup": ("recruiting", "closed"),
@@ -30,41 +30,53 @@ NEXT_STATUSES = {
 
 
 class StudySchema(Schema):
-    title = Text("Title", required=True, longest=300)
+    title = Text(Phrase("Title"), required=True, longest=300)
     prefix = Text(
-        "Participant number prefix",
-        "With ABC, participants are numbered ABC-001, ABC-002 and so on.",
+        Phrase("Participant number prefix"),
+        Phrase("With ABC, participants are numbered ABC-001, ABC-002 and so on."),
         longest=12,
-        validate=validate.Regexp(r"[A-Za-z0-9]*\Z", error="Use letters and digits only."),
+        validate=validate.Regexp(r"[A-Za-z0-9]*\Z", error=Phrase("Use letters and digits only.")),
     )
     target_size = fields.Integer(
         load_default=None,
         validate=validate.Range(1, 100_000_000),
-        metadata={"label": "Target size", "description": "Leave empty if there is no target."},
+        metadata={
+            "label": Phrase("Target size"),
+            "description": Phrase("Leave empty if there is no target."),
+        },
     )
     time_zone = Text(
-        "Time zone", load_default="UTC", validate=known_zone, metadata={"choices": zone_choices}
+        Phrase("Time zone"),
+        load_default="UTC",
+        validate=known_zone,
+        metadata={"choices": zone_choices},
     )
     shares_design = fields.Boolean(
         load_default=True,
         metadata={
-            "label": "Share the published forms with the organization",
-            "description": "Those who design its other studies can search and copy forms, option lists, criteria and pages. No data is shared.",
+            "label": Phrase("Share the published forms with the organization"),
+            "description": Phrase(
+                "Those who design its other studies can search and copy forms, option lists, "
+                "criteria and pages. No data is shared."
+            ),
         },
     )
 
 
 class NewStudySchema(StudySchema):
     slug = Text(
-        "Short name", "Part of the study's address. It is permanent.", required=True, validate=SLUG
+        Phrase("Short name"),
+        Phrase("Part of the study's address. It is permanent."),
+        required=True,
+        validate=SLUG,
     )
-    organization = Text("Organization", load_default=organizations.DEFAULT)
-    template = Text("Template", load_default=BLANK, metadata={"widget": "hidden"})
-    plugins = fields.List(fields.String(), metadata={"label": "Plugins"})
+    organization = Text(Phrase("Organization"), load_default=organizations.DEFAULT)
+    template = Text(Phrase("Template"), load_default=BLANK, metadata={"widget": "hidden"})
+    plugins = fields.List(fields.String(), metadata={"label": Phrase("Plugins")})
 
 
 class StatusSchema(ReasonSchema):
-    status = Text("New status", required=True)
+    status = Text(Phrase("New status"), required=True)
 
 
 def organizations_open_to(ctx: Context) -> list[Organization]:
@@ -84,17 +96,28 @@ def create_study(ctx: Context, data: Mapping[str, Any]) -> StudyContext:
     ctx.db.lock(f"studies:{name}")
     organization = organizations.get_organization(ctx, name)
     if organization not in organizations_open_to(ctx):
-        raise Forbidden("You may not create studies in this organization.")
+        raise Forbidden(Phrase("You may not create studies in this organization."))
     if find_study(ctx, name, values["slug"]):
-        raise Invalid.field("slug", f"A study called “{values['slug']}” exists already.")
+        raise Invalid.field(
+            "slug", Phrase("A study called “{slug}” exists already.", slug=values["slug"])
+        )
     if organization.study_limit is not None and organization.studies >= organization.study_limit:
         raise Refusal(
-            f"{organization.name} has reached its limit on studies ({organization.study_limit})."
+            Phrase(
+                "{name} has reached its limit on studies ({study_limit}).",
+                name=organization.name,
+                study_limit=organization.study_limit,
+            )
         )
     template, starters = values.pop("template"), list_starters(ctx)
     if template not in starters:
         raise Invalid.field(
-            "template", f"There is no template “{template}”. Choose from: {', '.join(starters)}."
+            "template",
+            Phrase(
+                "There is no template “{template_name}”. Choose from: {names}.",
+                template_name=template,
+                names=", ".join(starters),
+            ),
         )
     plugins = values.pop("plugins", starters[template].plugins)
     values["prefix"] = values.get("prefix") or re.sub(r"[_-]", "", values["slug"])[:4].upper()
@@ -129,7 +152,17 @@ def change_study_status(ctx: StudyContext, data: Mapping[str, Any]) -> None:
     current = ctx.db.value("select status from studies for no key update")
     if values["status"] not in NEXT_STATUSES[current]:
         allowed = " or ".join(NEXT_STATUSES[current])
-        raise Invalid.field("status", f"From {current}, the study can become {allowed}.")
+        raise Invalid.field(
+            "status",
+            Phrase(
+                "From {current}, the study can become {allowed}.", current=current, allowed=allowed
+            ),
+        )
     with ctx.because(values["reason"]):
         ctx.db.update("studies", ctx.study.id, status=values["status"])
-    emit(ctx, Event("study.status_changed", f"The study is now {values['status']}."))
+    emit(
+        ctx,
+        Event(
+            "study.status_changed", Phrase("The study is now {status}.", status=values["status"])
+        ),
+    )

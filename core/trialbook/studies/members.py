@@ -17,7 +17,7 @@ from trialbook.studies.permissions import SITE_ROLES
 from trialbook.studies.roles import get_role, list_roles
 from trialbook.studies.sites import site_with_code
 from trialbook.validation import ReasonSchema, Text, load
-from trialbook_hookspecs import Event
+from trialbook_hookspecs import Event, Phrase
 
 
 @dataclass(frozen=True)
@@ -37,21 +37,26 @@ class Member:
 
 
 class MembershipSchema(Schema):
-    role = Text("Role", required=True)
+    role = Text(Phrase("Role"), required=True)
     sites = fields.List(
         fields.String(),
         load_default=list,
         metadata={
-            "label": "Sites",
-            "description": "With none ticked, a study-wide role such as monitor has all sites.",
+            "label": Phrase("Sites"),
+            "description": Phrase(
+                "With none ticked, a study-wide role such as monitor has all sites."
+            ),
         },
     )
     all_sites = fields.Boolean(
-        load_default=False, metadata={"label": "All sites, including any added later"}
+        load_default=False, metadata={"label": Phrase("All sites, including any added later")}
     )
     expires_on = fields.Date(
         load_default=None,
-        metadata={"label": "Last day", "description": "Leave empty for no end date."},
+        metadata={
+            "label": Phrase("Last day"),
+            "description": Phrase("Leave empty for no end date."),
+        },
     )
 
 
@@ -60,7 +65,7 @@ class NewMemberSchema(MembershipSchema, PersonSchema):
 
 
 class TakeAccessSchema(ReasonSchema):
-    role = Text("Role", required=True)
+    role = Text(Phrase("Role"), required=True)
 
 
 _SELECT = f"""
@@ -79,7 +84,7 @@ def get_member(ctx: StudyContext, membership_id: int) -> Member:
     ctx.require("members.manage")
     member = ctx.db.one(Member, f"{_SELECT} where m.id = %(id)s", id=membership_id)
     if member is None:
-        raise NotFound("There is no such member.")
+        raise NotFound(Phrase("There is no such member."))
     return member
 
 
@@ -99,14 +104,14 @@ def insert_membership(ctx: StudyContext, user_id: int, values: Mapping[str, Any]
     columns = _columns(ctx, values)
     query = "select 1 from memberships where user_id = %(user)s and ended_at is null"
     if ctx.db.value(query, user=user_id):
-        raise Invalid.field("email", "This person is a member already.")
+        raise Invalid.field("email", Phrase("This person is a member already."))
     return ctx.db.insert("memberships", study_id=ctx.study.id, user_id=user_id, **columns)
 
 
 def update_member(ctx: StudyContext, membership_id: int, data: Mapping[str, Any]) -> None:
     member = _changeable(ctx, membership_id)
     if member.user_id == ctx.actor.user_id:
-        raise Refusal("You cannot change your own role or sites. Ask another investigator.")
+        raise Refusal(Phrase("You cannot change your own role or sites. Ask another investigator."))
     ctx.db.update("memberships", member.id, **_columns(ctx, load(MembershipSchema(), data)))
 
 
@@ -115,10 +120,13 @@ def end_membership(ctx: StudyContext, membership_id: int, data: Mapping[str, Any
     reason = load(ReasonSchema(), data)["reason"]
     investigators = [each.id for each in list_members(ctx) if each.role == "pi" and each.current]
     if investigators == [member.id]:
-        raise Refusal("Add another principal investigator before ending this membership.")
+        raise Refusal(Phrase("Add another principal investigator before ending this membership."))
     with ctx.because(reason):
         ctx.db.run("update memberships set ended_at = now() where id = %(id)s", id=member.id)
-    emit(ctx, Event("member.ended", f"{member.name} is no longer a member.", "members"))
+    emit(
+        ctx,
+        Event("member.ended", Phrase("{name} is no longer a member.", name=member.name), "members"),
+    )
 
 
 def take_access(ctx: Context, study: Study, data: Mapping[str, Any]) -> None:
@@ -131,13 +139,17 @@ def take_access(ctx: Context, study: Study, data: Mapping[str, Any]) -> None:
         for member in list_members(inside):
             if member.user_id == ctx.actor.user_id and member.ended_at is None:
                 if member.current:
-                    raise Refusal("You are a member of this study already.")
+                    raise Refusal(Phrase("You are a member of this study already."))
                 ctx.db.run(
                     "update memberships set ended_at = now() where id = %(id)s", id=member.id
                 )
         insert_membership(inside, ctx.actor.user_id or 0, {**values, "all_sites": True})
     role = get_role(inside, values["role"]).label.lower()
-    summary = f"The administrator {ctx.actor.name} took access as {role}. The trail has the reason."
+    summary = Phrase(
+        "The administrator {name} took access as {role}. The trail has the reason.",
+        name=ctx.actor.name,
+        role=role,
+    )
     emit(inside, Event("study.access_taken", summary, "trail?kind=memberships"))
 
 
@@ -146,7 +158,7 @@ def _changeable(ctx: StudyContext, membership_id: int) -> Member:
     member = get_member(ctx, membership_id)
     _check_authority(ctx, member.role)
     if member.ended_at:
-        raise Refusal("This membership has ended. Add the person again instead.")
+        raise Refusal(Phrase("This membership has ended. Add the person again instead."))
     return member
 
 
@@ -154,21 +166,28 @@ def _check_authority(ctx: StudyContext, role: str) -> None:
     ctx.require("members.manage")
     ctx.require_all_sites()
     if "roles.manage" in get_role(ctx, role).permissions and not ctx.can("roles.manage"):
-        raise Forbidden("Only someone who edits roles can add or change such a member.")
+        raise Forbidden(Phrase("Only someone who edits roles can add or change such a member."))
 
 
 def _columns(ctx: StudyContext, values: Mapping[str, Any]) -> dict[str, Any]:
     role, codes = values["role"], values.get("sites", [])
     if role not in (names := [each.name for each in list_roles(ctx)]):
-        raise Invalid.field("role", f"There is no role “{role}”. Choose from: {', '.join(names)}.")
+        raise Invalid.field(
+            "role",
+            Phrase(
+                "There is no role “{role}”. Choose from: {names}.",
+                role=role,
+                names=", ".join(names),
+            ),
+        )
     _check_authority(ctx, role)
     ctx.db.lock(f"members:{ctx.study.id}")
     if codes and values.get("all_sites"):
-        raise Invalid.field("sites", "Choose some sites or all sites, not both.")
+        raise Invalid.field("sites", Phrase("Choose some sites or all sites, not both."))
     if not codes and not values.get("all_sites") and role in SITE_ROLES:
-        raise Invalid.field("sites", "Choose the sites where this person works.")
+        raise Invalid.field("sites", Phrase("Choose the sites where this person works."))
     expires_on = values.get("expires_on")
     if expires_on and expires_on < ctx.study.today():
-        raise Invalid.field("expires_on", "This day has passed.")
+        raise Invalid.field("expires_on", Phrase("This day has passed."))
     site_ids = sorted({site_with_code(ctx, code, "sites").id for code in codes})
     return {"role": role, "site_ids": site_ids or None, "expires_on": expires_on}

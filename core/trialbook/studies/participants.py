@@ -7,18 +7,19 @@ from zoneinfo import ZoneInfo
 from trialbook.context import StudyContext
 from trialbook.database.transaction import contains
 from trialbook.errors import NotFound, Refusal
+from trialbook_hookspecs import Phrase
 
 STATUSES = {
-    "screening": "Screening",
-    "eligible": "Eligible",
-    "ineligible": "Ineligible",
-    "screen_failure": "Screen failure",
-    "enrolled": "Enrolled",
-    "randomized": "Randomized",
-    "on_treatment": "On treatment",
-    "completed": "Completed",
-    "withdrawn": "Withdrawn",
-    "lost_to_follow_up": "Lost to follow-up",
+    "screening": Phrase("Screening"),
+    "eligible": Phrase("Eligible"),
+    "ineligible": Phrase("Ineligible"),
+    "screen_failure": Phrase("Screen failure"),
+    "enrolled": Phrase("Enrolled"),
+    "randomized": Phrase("Randomized"),
+    "on_treatment": Phrase("On treatment"),
+    "completed": Phrase("Completed"),
+    "withdrawn": Phrase("Withdrawn"),
+    "lost_to_follow_up": Phrase("Lost to follow-up"),
 }
 BEFORE_ENROLMENT = ("screening", "eligible", "ineligible", "screen_failure")
 LEFT_EARLY = ("ineligible", "screen_failure", "withdrawn", "lost_to_follow_up")
@@ -67,7 +68,7 @@ _SELECT = """
 def get_participant(ctx: StudyContext, participant_id: int) -> Participant:
     participant = ctx.db.one(Participant, f"{_SELECT} where p.id = %(id)s", id=participant_id)
     if participant is None:
-        raise NotFound("There is no such participant at your sites.")
+        raise NotFound(Phrase("There is no such participant at your sites."))
     return participant
 
 
@@ -76,7 +77,12 @@ def lock_participant(ctx: StudyContext, participant_id: int) -> Participant:
     ctx.require_open()
     participant = lock_even_if_removed(ctx, participant_id)
     if participant.removed_at:
-        raise Refusal(f"{participant.number} has been removed. Restore them to make changes.")
+        raise Refusal(
+            Phrase(
+                "{number} has been removed. Restore them to make changes.",
+                number=participant.number,
+            )
+        )
     return participant
 
 

@@ -1,19 +1,19 @@
 """The standard roles and the core's permissions."""
 
-from trialbook_hookspecs import Permission
+from trialbook_hookspecs import Permission, Phrase
 
 STANDARD_ROLES = {
-    "pi": "Principal investigator",
-    "co_investigator": "Co-investigator",
-    "coordinator": "Coordinator",
-    "data_entry": "Data entry",
-    "monitor": "Monitor",
-    "data_manager": "Data manager",
-    "statistician": "Statistician",
-    "unblinded_statistician": "Unblinded statistician",
-    "auditor": "Auditor",
-    "pharmacist": "Pharmacist",
-    "read_only": "Read only",
+    "pi": Phrase("Principal investigator"),
+    "co_investigator": Phrase("Co-investigator"),
+    "coordinator": Phrase("Coordinator"),
+    "data_entry": Phrase("Data entry"),
+    "monitor": Phrase("Monitor"),
+    "data_manager": Phrase("Data manager"),
+    "statistician": Phrase("Statistician"),
+    "unblinded_statistician": Phrase("Unblinded statistician"),
+    "auditor": Phrase("Auditor"),
+    "pharmacist": Phrase("Pharmacist"),
+    "read_only": Phrase("Read only"),
 }
 #: Members with these roles are given their sites, unless all are chosen explicitly.
 SITE_ROLES = ("coordinator", "data_entry", "pharmacist", "read_only")
@@ -24,35 +24,43 @@ _STATISTICIANS = ("statistician", "unblinded_statistician")
 _OVERSIGHT = ("monitor", "data_manager", "auditor")
 
 CORE_PERMISSIONS = [
-    Permission("study.read", "Open the study", EVERYONE),
-    Permission("study.manage", "Change the study's settings, status and sites", ("pi",)),
-    Permission("members.manage", "Manage members", INVESTIGATORS),
-    Permission("roles.manage", "Edit roles", ("pi",)),
-    Permission("plugins.manage", "Enable and configure plugins", ("pi",)),
-    Permission("tokens.use", "Create and use API tokens", EVERYONE),
-    Permission("design.read", "Read the design", (*INVESTIGATORS, *_OVERSIGHT, *_STATISTICIANS)),
-    Permission("design.edit", "Edit and publish the design", ("pi",)),
-    Permission("participants.read", "See participants", EVERYONE),
+    Permission("study.read", Phrase("Open the study"), EVERYONE),
+    Permission("study.manage", Phrase("Change the study's settings, status and sites"), ("pi",)),
+    Permission("members.manage", Phrase("Manage members"), INVESTIGATORS),
+    Permission("roles.manage", Phrase("Edit roles"), ("pi",)),
+    Permission("plugins.manage", Phrase("Enable and configure plugins"), ("pi",)),
+    Permission("tokens.use", Phrase("Create and use API tokens"), EVERYONE),
+    Permission(
+        "design.read", Phrase("Read the design"), (*INVESTIGATORS, *_OVERSIGHT, *_STATISTICIANS)
+    ),
+    Permission("design.edit", Phrase("Edit and publish the design"), ("pi",)),
+    Permission("participants.read", Phrase("See participants"), EVERYONE),
     Permission(
         "participants.enrol",
-        "Enrol participants and change their status",
+        Phrase("Enrol participants and change their status"),
         (*INVESTIGATORS, "coordinator"),
     ),
-    Permission("participants.waive", "Enrol someone who does not meet the criteria", ("pi",)),
-    Permission("participants.remove", "Remove and restore participants", INVESTIGATORS),
+    Permission(
+        "participants.waive", Phrase("Enrol someone who does not meet the criteria"), ("pi",)
+    ),
+    Permission("participants.remove", Phrase("Remove and restore participants"), INVESTIGATORS),
     Permission(
         "identifiers.read",
-        "See identifiers and free text",
+        Phrase("See identifiers and free text"),
         tuple(role for role in EVERYONE if role not in _STATISTICIANS),
     ),
-    Permission("blinded.read", "See blinded data", ("unblinded_statistician", "pharmacist")),
+    Permission(
+        "blinded.read", Phrase("See blinded data"), ("unblinded_statistician", "pharmacist")
+    ),
     Permission(
         "trail.read",
-        "Read the audit trail",
+        Phrase("Read the audit trail"),
         (*INVESTIGATORS, "coordinator", "data_entry", *_OVERSIGHT),
     ),
     Permission(
-        "data.export", "Export data", (*INVESTIGATORS, "monitor", "data_manager", *_STATISTICIANS)
+        "data.export",
+        Phrase("Export data"),
+        (*INVESTIGATORS, "monitor", "data_manager", *_STATISTICIANS),
     ),
-    Permission("data.import", "Import data", ("pi", "data_manager")),
+    Permission("data.import", Phrase("Import data"), ("pi", "data_manager")),
 ]

@@ -10,6 +10,7 @@ from trialbook.errors import Invalid, NotFound, Refusal
 from trialbook.plugins.enabling import configure_plugin, enable_plugin
 from trialbook.studies.access import enter_study, find_study, get_study, organization_studies
 from trialbook.studies.sites import list_sites, record_adoption
+from trialbook_hookspecs import Phrase
 
 _TITLE = "{} (practice)"
 
@@ -60,7 +61,7 @@ def update_practice(ctx: StudyContext) -> Study:
     """Publish today's draft in the copy, whose practice data stays."""
     _begin(ctx)
     if (copy := practice_copy(ctx)) is None:
-        raise NotFound("This study has no practice copy.")
+        raise NotFound(Phrase("This study has no practice copy."))
     _fill(ctx, copy)
     return copy
 
@@ -69,9 +70,9 @@ def _begin(ctx: StudyContext) -> None:
     content.begin_edit(ctx)
     ctx.require_all_sites()
     if ctx.study.practice_of:
-        raise Refusal("This is a practice copy already.")
+        raise Refusal(Phrase("This is a practice copy already."))
     if problems := releases.design_problems(ctx, releases.draft_design(ctx)):
-        raise Invalid("The draft cannot be tried until these are mended.", problems)
+        raise Invalid(Phrase("The draft cannot be tried until these are mended."), problems)
 
 
 @contextmanager

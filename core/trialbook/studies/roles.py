@@ -11,6 +11,7 @@ from trialbook.context import StudyContext
 from trialbook.errors import Invalid, NotFound
 from trialbook.studies.permissions import STANDARD_ROLES
 from trialbook.validation import Text, load
+from trialbook_hookspecs import Phrase
 
 # Without these the investigator could never undo the edit that removed them.
 _KEPT_BY_INVESTIGATOR = {"study.read", "roles.manage", "members.manage"}
@@ -25,8 +26,10 @@ class Role:
 
 
 class RoleSchema(Schema):
-    label = Text("Name", required=True, longest=80)
-    permissions = fields.List(fields.String(), load_default=list, metadata={"label": "Rights"})
+    label = Text(Phrase("Name"), required=True, longest=80)
+    permissions = fields.List(
+        fields.String(), load_default=list, metadata={"label": Phrase("Rights")}
+    )
 
 
 def list_roles(ctx: StudyContext) -> list[Role]:
@@ -36,7 +39,13 @@ def list_roles(ctx: StudyContext) -> list[Role]:
 def get_role(ctx: StudyContext, name: str) -> Role:
     roles = {role.name: role for role in list_roles(ctx)}
     if name not in roles:
-        raise NotFound(f"There is no role “{name}”. Choose from: {', '.join(roles)}.")
+        raise NotFound(
+            Phrase(
+                "There is no role “{name}”. Choose from: {names}.",
+                name=name,
+                names=", ".join(roles),
+            )
+        )
     return roles[name]
 
 
@@ -73,7 +82,7 @@ def create_role(ctx: StudyContext, data: Mapping[str, Any], name: str = "") -> R
         or f"role_{len(roles)}"
     )
     if name in ("operator", "worker") or any(role.name == name for role in roles):
-        raise Invalid.field("label", "This name is taken.")
+        raise Invalid.field("label", Phrase("This name is taken."))
     ctx.db.insert("roles", study_id=ctx.study.id, name=name, **values)
     return get_role(ctx, name)
 
@@ -86,10 +95,11 @@ def update_role(ctx: StudyContext, name: str, data: Mapping[str, Any]) -> None:
     chosen = dormant.union(values["permissions"])
     if name == "pi" and not chosen >= _KEPT_BY_INVESTIGATOR:
         raise Invalid.field(
-            "permissions", "The investigator must keep the study, its members and its roles."
+            "permissions",
+            Phrase("The investigator must keep the study, its members and its roles."),
         )
     if name == ctx.grant.role and "blinded.read" in chosen.difference(role.permissions):
-        raise Invalid.field("permissions", "You cannot unblind your own role.")
+        raise Invalid.field("permissions", Phrase("You cannot unblind your own role."))
     ctx.db.update("roles", role.id, label=values["label"], permissions=sorted(chosen))
 
 
@@ -98,6 +108,8 @@ def _checked(ctx: StudyContext, data: Mapping[str, Any]) -> dict[str, Any]:
     ctx.require_all_sites()
     values = load(RoleSchema(), data)
     if unknown := set(values["permissions"]) - set(ctx.plugins.named("permissions")):
-        raise Invalid.field("permissions", f"There is no right called {min(unknown)}.")
+        raise Invalid.field(
+            "permissions", Phrase("There is no right called {unknown}.", unknown=min(unknown))
+        )
     ctx.db.lock(f"roles:{ctx.study.id}")
     return {**values, "permissions": sorted(set(values["permissions"]))}

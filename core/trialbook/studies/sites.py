@@ -11,6 +11,7 @@ from marshmallow import Schema, fields
 from trialbook.context import StudyContext
 from trialbook.errors import Invalid, NotFound
 from trialbook.validation import SLUG, Text, known_zone, load, zone_choices
+from trialbook_hookspecs import Phrase
 
 #: The code of the site that every study starts with.
 FIRST_SITE = "main"
@@ -32,17 +33,25 @@ class Site:
 
 
 class SiteSchema(Schema):
-    name = Text("Name", required=True)
-    code = Text("Code", "Stands for the site in exports and the API.", required=True, validate=SLUG)
+    name = Text(Phrase("Name"), required=True)
+    code = Text(
+        Phrase("Code"),
+        Phrase("Stands for the site in exports and the API."),
+        required=True,
+        validate=SLUG,
+    )
     time_zone = Text(
-        "Time zone",
+        Phrase("Time zone"),
         load_default="",
         validate=known_zone,
-        metadata={"choices": zone_choices, "empty": "The study's time zone"},
+        metadata={"choices": zone_choices, "empty": Phrase("The study's time zone")},
     )
     active = fields.Boolean(
         load_default=True,
-        metadata={"label": "Open for enrolment", "description": "Data entry continues either way."},
+        metadata={
+            "label": Phrase("Open for enrolment"),
+            "description": Phrase("Data entry continues either way."),
+        },
     )
 
 
@@ -57,7 +66,7 @@ def list_sites(ctx: StudyContext) -> list[Site]:
 def get_site(ctx: StudyContext, site_id: int) -> Site:
     site = ctx.db.one(Site, f"{_SELECT} where id = %(id)s", id=site_id)
     if site is None:
-        raise NotFound("There is no such site.")
+        raise NotFound(Phrase("There is no such site."))
     return site
 
 
@@ -68,7 +77,14 @@ def site_today(ctx: StudyContext, site: Site) -> date:
 def site_with_code(ctx: StudyContext, code: str, field: str = "site") -> Site:
     sites = {site.code: site for site in list_sites(ctx)}
     if code not in sites:
-        raise Invalid.field(field, f"There is no site “{code}”. Choose from: {', '.join(sites)}.")
+        raise Invalid.field(
+            field,
+            Phrase(
+                "There is no site “{code}”. Choose from: {names}.",
+                code=code,
+                names=", ".join(sites),
+            ),
+        )
     return sites[code]
 
 
@@ -109,5 +125,5 @@ def _checked(ctx: StudyContext, data: Mapping[str, Any], site_id: int | None) ->
     values = load(SiteSchema(), data)
     ctx.db.lock(f"sites:{ctx.study.id}")
     if any(site.code == values["code"] and site.id != site_id for site in list_sites(ctx)):
-        raise Invalid.field("code", "Another site has this code.")
+        raise Invalid.field("code", Phrase("Another site has this code."))
     return values

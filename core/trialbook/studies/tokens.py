@@ -15,8 +15,9 @@ from trialbook.keys import token_hash
 from trialbook.studies.access import enter_study, get_study, member_grant
 from trialbook.studies.members import insert_membership
 from trialbook.validation import Text, load
+from trialbook_hookspecs import Phrase
 
-_REFUSED = "The token is missing, wrong, expired or revoked."
+_REFUSED = Phrase("The token is missing, wrong, expired or revoked.")
 
 
 @dataclass(frozen=True)
@@ -32,16 +33,19 @@ class Token:
 
 
 class TokenSchema(Schema):
-    name = Text("What it is for", required=True)
+    name = Text(Phrase("What it is for"), required=True)
     scopes = fields.List(
         fields.String(),
         required=True,
-        validate=validate.Length(min=1, error="Choose at least one right."),
-        metadata={"label": "What it may do"},
+        validate=validate.Length(min=1, error=Phrase("Choose at least one right.")),
+        metadata={"label": Phrase("What it may do")},
     )
     expires_on = fields.Date(
         load_default=None,
-        metadata={"label": "Last day", "description": "Leave empty for no end date."},
+        metadata={
+            "label": Phrase("Last day"),
+            "description": Phrase("Leave empty for no end date."),
+        },
     )
 
 
@@ -63,9 +67,11 @@ def create_token(ctx: StudyContext, data: Mapping[str, Any]) -> str:
     ctx.require("tokens.use")
     values = load(TokenSchema(), data)
     if beyond := [scope for scope in values["scopes"] if not ctx.can(scope)]:
-        raise Invalid.field("scopes", f"You do not hold the right {beyond[0]} yourself.")
+        raise Invalid.field(
+            "scopes", Phrase("You do not hold the right {beyond} yourself.", beyond=beyond[0])
+        )
     if values["expires_on"] and values["expires_on"] < ctx.study.today():
-        raise Invalid.field("expires_on", "This day has passed.")
+        raise Invalid.field("expires_on", Phrase("This day has passed."))
     values["scopes"] = sorted({"study.read", *values["scopes"]})
     return _issue(ctx, membership_id=ctx.grant.membership_id, **values)
 
@@ -82,7 +88,7 @@ def create_service_token(ctx: StudyContext, role: str, site: str | None) -> str:
 
 def revoke_token(ctx: StudyContext, token_id: int) -> None:
     if token_id not in [token.id for token in list_tokens(ctx)]:
-        raise NotFound("There is no such token.")
+        raise NotFound(Phrase("There is no such token."))
     ctx.db.run(
         "update api_tokens set revoked_at = now() where id = %(id)s and revoked_at is null",
         id=token_id,

@@ -11,10 +11,15 @@ from werkzeug.exceptions import HTTPException
 from trialbook.errors import Invalid, Refusal, TooLarge, Unauthenticated, Unavailable
 from trialbook.validation import problems_in
 from trialbook.web.language import translate
-from trialbook_hookspecs import ItemProblem, Problem
+from trialbook_hookspecs import ItemProblem, Phrase, Problem
 
 API_PREFIX = "/api/v1"
-_TITLES = {403: "Not allowed", 404: "Not found", 500: "Something went wrong", 503: "Unavailable"}
+_TITLES = {
+    403: Phrase("Not allowed"),
+    404: Phrase("Not found"),
+    500: Phrase("Something went wrong"),
+    503: Phrase("Unavailable"),
+}
 
 
 def is_api_request() -> bool:
@@ -26,7 +31,7 @@ def install_error_handlers(app: Flask) -> None:
     app.register_error_handler(HTTPException, _http_error)
     app.register_error_handler(psycopg.OperationalError, _database_away)
     app.register_error_handler(
-        RecursionError, lambda _: _answer(Invalid("The data is nested too deeply."))
+        RecursionError, lambda _: _answer(Invalid(Phrase("The data is nested too deeply.")))
     )
 
 
@@ -50,29 +55,35 @@ def _answer(refusal: Refusal) -> ResponseReturnValue:
         # Marked as an error for the gate, which would otherwise commit on a redirect.
         g.pop("ctx", None)
         return redirect(url_for("accounts.login", next=destination if destination != "/" else None))
-    title = _TITLES.get(refusal.status, "That could not be done")
+    title = _TITLES.get(refusal.status, Phrase("That could not be done"))
     return render_template("core/error.html", title=title, refusal=refusal), refusal.status
 
 
 def _http_error(error: HTTPException) -> ResponseReturnValue:
     if error.code == 413:
         limit = current_app.extensions["trialbook"].settings.max_upload_mb
-        return _answer(TooLarge(f"This is too large. An upload may be at most {limit} MB."))
+        return _answer(
+            TooLarge(Phrase("This is too large. An upload may be at most {limit} MB.", limit=limit))
+        )
     if messages := getattr(error, "data", {}).get("messages"):
         problems = problems_in(list(messages.values()))
-        return _answer(Invalid("The request is not valid.", problems))
+        return _answer(Invalid(Phrase("The request is not valid."), problems))
     refusal = Refusal(error.description or error.name)
     refusal.status, refusal.code = error.code or 500, error.name.lower().replace(" ", "_")
     if isinstance(error, CSRFError):
         refusal.code = "page_expired"
-        refusal.message = "This page has expired. Go back, reload it and try again."
+        refusal.message = Phrase("This page has expired. Go back, reload it and try again.")
     elif error.code == 429:
-        refusal.message = f"Too many requests. The limit is {error.description}."
+        refusal.message = Phrase(
+            "Too many requests. The limit is {description}.", description=error.description
+        )
     elif error.code == 500:
-        refusal.message = "Trialbook could not finish this. The operator's log has the cause."
+        refusal.message = Phrase(
+            "Trialbook could not finish this. The operator's log has the cause."
+        )
     return _answer(refusal)
 
 
 def _database_away(error: psycopg.OperationalError) -> ResponseReturnValue:
     current_app.logger.error("The database failed: %s", type(error).__name__)
-    return _answer(Unavailable("The database is not answering. Try again in a moment."))
+    return _answer(Unavailable(Phrase("The database is not answering. Try again in a moment.")))

@@ -11,6 +11,7 @@ from marshmallow import Schema, fields, missing
 from trialbook.controls import Choices, fixed_choices, label_of
 from trialbook.errors import Forbidden, Invalid, Refusal, Unavailable
 from trialbook.web.access import context
+from trialbook_hookspecs import Phrase
 
 
 @dataclass(frozen=True)
@@ -102,7 +103,7 @@ class PageForm:
             value = ""
         options = [(str(code), label) for code, label in choices or ()]
         if widget == "select" and ("empty" in field.metadata or (not value and len(options) > 1)):
-            options.insert(0, ("", field.metadata.get("empty", "Choose…")))
+            options.insert(0, ("", field.metadata.get("empty", Phrase("Choose…"))))
         problems = self.refusal.problems if self.refusal else ()
         return Control(
             name=name,
@@ -139,5 +140,5 @@ def json_body() -> dict[str, Any]:
     except ValueError:
         body = None
     if not isinstance(body, dict):
-        raise Invalid("The body must be a JSON object.")
+        raise Invalid(Phrase("The body must be a JSON object."))
     return body

@@ -15,6 +15,7 @@ from trialbook.validation import check_storable
 from trialbook.web import idempotency
 from trialbook.web.access import Access, access_of
 from trialbook.web.errors import is_api_request
+from trialbook_hookspecs import Phrase
 
 
 def install_gate(app: Flask) -> None:
@@ -65,7 +66,7 @@ def _admit() -> Response | None:
     g.ctx = ctx = Context.start(platform, db, actor)
     g.language = current_user.user.language if current_user.is_authenticated else ""
     if access.level != "public" and actor.user_id is None:
-        raise Unauthenticated("You have been signed out. Sign in again to continue.")
+        raise Unauthenticated(Phrase("You have been signed out. Sign in again to continue."))
     if access.level == "administrator":
         ctx.require_admin()
     if access.level == "study":
@@ -90,7 +91,7 @@ def _admit_token(outside: Context, access: Access) -> Response | None:
     )
     if access.level == "study":
         if g.study_name != (ctx.study.organization, ctx.study.slug):
-            raise NotFound("This token belongs to another study.")
+            raise NotFound(Phrase("This token belongs to another study."))
         _check_study_route(ctx, access)
     return idempotency.replay(ctx)
 
@@ -98,7 +99,7 @@ def _admit_token(outside: Context, access: Access) -> Response | None:
 def _check_study_route(ctx: StudyContext, access: Access) -> None:
     plugin = current_app.extensions["trialbook.owners"][request.blueprints[-1]]
     if plugin not in ctx.plugins:
-        raise NotFound(f"This study has not enabled the plugin “{plugin}”.")
+        raise NotFound(Phrase("This study has not enabled the plugin “{plugin}”.", plugin=plugin))
     ctx.require("study.read")
     ctx.require(access.permission)
 
@@ -133,5 +134,8 @@ def check_routes(app: Flask) -> None:
         access = access_of(app.view_functions[rule.endpoint])
         if access is None or (access.level == "study") != ({"org", "study"} <= rule.arguments):
             raise Forbidden(
-                f"The view {rule.endpoint} does not say who may reach it. Mark it with @requires."
+                Phrase(
+                    "The view {endpoint} does not say who may reach it. Mark it with @requires.",
+                    endpoint=rule.endpoint,
+                )
             )

@@ -151,7 +151,7 @@ def _unread_count() -> int:
 def _theme_folder() -> Path:
     for entry in metadata.entry_points(group="trialbook.themes", name="default"):
         return Path(inspect.getfile(entry.load())).parent
-    raise Unavailable("No default theme is installed. Install trialbook-themes.")
+    raise Unavailable(Phrase("No default theme is installed. Install trialbook-themes."))
 
 
 @cache

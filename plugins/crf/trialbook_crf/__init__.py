@@ -26,6 +26,7 @@ from trialbook_hookspecs import (
     Manifest,
     PageSlot,
     Permission,
+    Phrase,
     Problem,
     SetupTask,
     StudyTemplate,
@@ -43,8 +44,8 @@ _READING = (
 @hookimpl
 def manifest() -> Manifest:
     return Manifest(
-        "Forms",
-        "Case report forms with logic, checks and a history of every value.",
+        Phrase("Forms"),
+        Phrase("Case report forms with logic, checks and a history of every value."),
         requires=("visits",),
         settings=schemas.SettingsSchema,
         recommended=True,
@@ -54,9 +55,11 @@ def manifest() -> Manifest:
 @hookimpl
 def permissions() -> list[Permission]:
     return [
-        Permission("forms.read", "Read forms", _READING),
-        Permission("forms.enter", "Enter and correct data", _ENTERING),
-        Permission("forms.move", "Move answers forward to a newer version", ("pi", "data_manager")),
+        Permission("forms.read", Phrase("Read forms"), _READING),
+        Permission("forms.enter", Phrase("Enter and correct data"), _ENTERING),
+        Permission(
+            "forms.move", Phrase("Move answers forward to a newer version"), ("pi", "data_manager")
+        ),
     ]
 
 
@@ -70,13 +73,14 @@ def content_types() -> list[ContentType]:
     return [
         ContentType(
             "form",
-            "Form",
-            "Forms",
+            Phrase("Form"),
+            Phrase("Forms"),
             schemas.FormSchema,
-            "The questions that are asked. Build one, or take one from the library.",
+            Phrase("The questions that are asked. Build one, or take one from the library."),
             30,
-            caption=lambda body: (
-                f"Fields: {sum('items' not in each for each in schemas.walk_items(body))}"
+            caption=lambda body: Phrase(
+                "Fields: {count}",
+                count=sum("items" not in each for each in schemas.walk_items(body)),
             ),
             editor="crf_builder.build",
             reusable=True,
@@ -90,12 +94,12 @@ def content_types() -> list[ContentType]:
         ),
         ContentType(
             "option_list",
-            "Option list",
-            "Option lists",
+            Phrase("Option list"),
+            Phrase("Option lists"),
             schemas.OptionListSchema,
-            "Long lists, such as medicines, that a field can search.",
+            Phrase("Long lists, such as medicines, that a field can search."),
             70,
-            caption=lambda body: f"Entries: {len(body['options'])}",
+            caption=lambda body: Phrase("Entries: {count}", count=len(body["options"])),
             template="crf/option_list_item.html",
             uploader="crf_builder.upload_options",
             reusable=True,
@@ -143,13 +147,13 @@ def study_templates() -> list[StudyTemplate]:
 def setup_tasks(design: Design) -> list[SetupTask]:
     return [
         SetupTask(
-            "Build the forms",
+            Phrase("Build the forms"),
             bool(design.of_type("form")),
             url_for("design.index", _anchor="form"),
             30,
         ),
         SetupTask(
-            "State who may take part",
+            Phrase("State who may take part"),
             bool(design.of_type("criterion")),
             url_for("design.index", _anchor="criterion"),
             50,
@@ -179,7 +183,7 @@ def datasets(ctx: StudyContext) -> list[Dataset]:
 
 @hookimpl
 def trail_views() -> list[TrailView]:
-    return [TrailView("form_entries", "Form", history.describe_entry)]
+    return [TrailView("form_entries", Phrase("Form"), history.describe_entry)]
 
 
 @hookimpl

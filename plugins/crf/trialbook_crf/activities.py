@@ -9,7 +9,7 @@ from trialbook.sdk import Design, Study, StudyContext, plain_text
 from trialbook_crf.entries.reading import participant_entries
 from trialbook_crf.entries.records import Address, Entry
 from trialbook_crf.entries.rights import form_versions, may_read_form, newest_form
-from trialbook_hookspecs import Activity, ActivityKind, ActivityRecord
+from trialbook_hookspecs import Activity, ActivityKind, ActivityRecord, Phrase
 
 
 def _activities(design: Design) -> list[Activity]:
@@ -49,7 +49,10 @@ def _progress(ctx: StudyContext, ids: Sequence[int]) -> list[Any]:
 
 def _notes(entry: Entry) -> tuple[str, ...]:
     flagged = len(entry.answers.flags)
-    notes = ["Unverified" if entry.unverified else "", f"Flagged: {flagged}" if flagged else ""]
+    notes = [
+        Phrase("Unverified") if entry.unverified else "",
+        Phrase("Flagged: {flagged}", flagged=flagged) if flagged else "",
+    ]
     return tuple(filter(None, notes))
 
 

@@ -21,6 +21,7 @@ from trialbook_crf.design.model import forms_of
 from trialbook_crf.design.schemas import FieldSchema, PageSchema, SectionSchema, shared, walk_items
 from trialbook_crf.entries.attachments import matching_options
 from trialbook_crf.entries.rights import form_versions
+from trialbook_hookspecs import Phrase
 
 blueprint = Blueprint("crf_builder", __name__, url_prefix="/design")
 
@@ -71,7 +72,7 @@ def build(name: str | None = None) -> str:
         "options_url": url_for(".options"),
         "builder_url": url_for(".build"),
     }
-    title = plain_text(state["body"]["label"]) if name else "New form"
+    title = plain_text(state["body"]["label"]) if name else Phrase("New form")
     return render_template(
         "crf/builder.html",
         title=title,
@@ -101,13 +102,16 @@ def upload_options(name: str | None = None) -> ResponseReturnValue:
     form = PageForm(option_lists.UploadSchema(), {"label": item.body["label"]} if item else {})
     if form.submit(lambda data: option_lists.upload_options(ctx, name, file_name, content, data)):
         saved, notes = form.result
-        for message in ("The list is saved in the draft.", *notes):
+        for message in (Phrase("The list is saved in the draft."), *notes):
             flash(message)
         return redirect(url_for("design.item", kind="option_list", name=saved))
     return form.render(
-        "Option list from a file",
-        "Upload",
-        intro="A CSV or Excel file with the columns “code” and “label”. Published entries that the file lacks are kept as retired.",
-        upload={"name": "file", "label": "File", "multiple": False},
+        Phrase("Option list from a file"),
+        Phrase("Upload"),
+        intro=Phrase(
+            "A CSV or Excel file with the columns “code” and “label”. Published entries that the "
+            "file lacks are kept as retired."
+        ),
+        upload={"name": "file", "label": Phrase("File"), "multiple": False},
         cancel=url_for("design.index", _anchor="option_list"),
     )

@@ -22,35 +22,37 @@ from trialbook.sdk.web import reader_language
 from trialbook_crf.design.model import Criterion, StudyForms, forms_of
 from trialbook_crf.entries.records import Address
 from trialbook_crf.entries.surroundings import Casebook, Reader
-from trialbook_hookspecs import ContentType, Impact, Problem
+from trialbook_hookspecs import ContentType, Impact, Phrase, Problem
 
-KINDS = {"inclusion": "Inclusion", "exclusion": "Exclusion"}
+KINDS = {"inclusion": Phrase("Inclusion"), "exclusion": Phrase("Exclusion")}
 
 
 class CriterionSchema(Schema):
     label = Text(
-        "Wording",
-        "As in the protocol.",
+        Phrase("Wording"),
+        Phrase("As in the protocol."),
         required=True,
         longest=2000,
         metadata={"translatable": True},
     )
     position = position_field()
     kind = one_of(
-        "Kind",
+        Phrase("Kind"),
         KINDS,
-        "A participant must meet every inclusion criterion and no exclusion criterion.",
+        Phrase("A participant must meet every inclusion criterion and no exclusion criterion."),
         load_default="inclusion",
     )
-    expression = Text("Met when", required=True, longest=32_000, metadata={"widget": "condition"})
+    expression = Text(
+        Phrase("Met when"), required=True, longest=32_000, metadata={"widget": "condition"}
+    )
 
 
 CONTENT_TYPE = ContentType(
     "criterion",
-    "Criterion",
-    "Inclusion and exclusion criteria",
+    Phrase("Criterion"),
+    Phrase("Inclusion and exclusion criteria"),
     CriterionSchema,
-    "Enrolment checks these against the participant's forms.",
+    Phrase("Enrolment checks these against the participant's forms."),
     60,
     caption=lambda body: KINDS[body["kind"]],
     reusable=True,
@@ -92,10 +94,11 @@ def standings_of(ctx: StudyContext, participant: Participant) -> list[Standing]:
 def obstacles(ctx: StudyContext, participant: Participant) -> Iterator[Problem]:
     for each in standings_of(ctx, participant):
         if each.is_met is None:
-            yield Problem(each.criterion.label, "Not known yet.")
+            yield Problem(each.criterion.label, Phrase("Not known yet."))
         elif not each.allows_enrolment:
             yield Problem(
-                each.criterion.label, "This excludes them." if each.is_met else "Not met."
+                each.criterion.label,
+                Phrase("This excludes them.") if each.is_met else Phrase("Not met."),
             )
 
 
@@ -128,12 +131,13 @@ def impact(ctx: StudyContext, before: Design, after: Design) -> Iterator[Impact]
                 failing[each.criterion.name] += 1
     for item in after.of_type("criterion"):
         if count := failing.get(item.name):
-            note = (
-                f"Enrolled participants whom it would have kept out: {count}. They stay enrolled."
+            note = Phrase(
+                "Enrolled participants whom it would have kept out: {count}. They stay enrolled.",
+                count=count,
             )
             yield Impact(
                 item.key,
                 item.body["label"],
-                "Changed" if before.get(*item.key) else "Added",
+                Phrase("Changed") if before.get(*item.key) else Phrase("Added"),
                 notes=(note,),
             )

@@ -16,7 +16,7 @@ from trialbook_crf.design.model import Node
 from trialbook_crf.entries.reading import as_readable
 from trialbook_crf.entries.records import Answers, Entry
 from trialbook_crf.entries.rights import may_read_form, withheld_fields
-from trialbook_hookspecs import Change, TrailDescription
+from trialbook_hookspecs import Change, Phrase, TrailDescription
 from trialbook_visits.api import schedule_of
 
 
@@ -47,19 +47,19 @@ def describe_entry(
     entry = Entry.from_row(new)
     subject = " at ".join(filter(None, entry_title(ctx, entry)))
     if not may_read_form(ctx, entry.address.form):
-        return TrailDescription(subject, [Change("Answers", "", WITHHELD)])
+        return TrailDescription(subject, [Change(Phrase("Answers"), "", WITHHELD)])
     changes = [change for _, change in _changes(ctx, old, new)]
     if old.get("status") != new["status"]:
-        changes.insert(0, Change("Status", old.get("status", ""), new["status"]))
+        changes.insert(0, Change(Phrase("Status"), old.get("status", ""), new["status"]))
     if new["removed_at"] and not old.get("removed_at"):
-        changes.insert(0, Change("Removed", "", "yes"))
+        changes.insert(0, Change(Phrase("Removed"), "", "yes"))
     if old and old["site_id"] != new["site_id"]:
-        changes.append(Change("Site", "", "moved with the participant"))
+        changes.append(Change(Phrase("Site"), "", "moved with the participant"))
     if old and old["release_id"] != new["release_id"]:
         numbers = (str(Entry.from_row(row).form(ctx).item.number) for row in (old, new))
-        changes.insert(0, Change("Form version", *numbers))
+        changes.insert(0, Change(Phrase("Form version"), *numbers))
     if old and not changes:
-        changes.append(Change("Hidden fields or warnings", "", "updated"))
+        changes.append(Change(Phrase("Hidden fields or warnings"), "", "updated"))
     return TrailDescription(subject, changes)
 
 

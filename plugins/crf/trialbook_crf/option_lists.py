@@ -19,7 +19,7 @@ from trialbook.sdk import (
     read_table,
     save_draft,
 )
-from trialbook_hookspecs import Problem
+from trialbook_hookspecs import Phrase, Problem
 
 _HEADERS = {
     "code": ("code", "value", "id", "key"),
@@ -30,16 +30,18 @@ _YES, _NO = ("1", "yes", "true", "x"), ("", "0", "no", "false")
 
 
 class UploadSchema(Schema):
-    label = Text("Name of the list", required=True)
+    label = Text(Phrase("Name of the list"), required=True)
     encoding = Text(
-        "Encoding", "Only if accented letters come out wrong, such as cp1251.", load_default=""
+        Phrase("Encoding"),
+        Phrase("Only if accented letters come out wrong, such as cp1251."),
+        load_default="",
     )
 
 
 def upload_options(
     ctx: StudyContext, name: str | None, file_name: str, content: bytes, data: Mapping[str, Any]
 ) -> tuple[str, Sequence[str]]:
-    """Gives the list's name, and what had to be assumed. An entry that the file lacks is retired."""
+    """Gives the list's name, and what was assumed. Entries that the file lacks are retired."""
     begin_edit(ctx)
     values = load(UploadSchema(), data)
     table = read_table(
@@ -50,14 +52,16 @@ def upload_options(
         encoding=values["encoding"] or None,
     )
     if table is None:
-        raise Invalid("The file needs a row of headings, with the columns “code” and “label”.")
+        raise Invalid(
+            Phrase("The file needs a row of headings, with the columns “code” and “label”.")
+        )
     options = _options(table)
     if name is None:
         return create_item(
             ctx, "option_list", {"label": values["label"], "options": options}
         ), table.notes
     if draft_design(ctx).get("option_list", name) is None:
-        raise NotFound("The design has no such item.")
+        raise NotFound(Phrase("The design has no such item."))
     published, codes = (
         published_design(ctx).get("option_list", name),
         {each["code"] for each in options},
@@ -91,16 +95,16 @@ def _options(table: Table) -> list[dict[str, Any]]:
     for row in table.rows:
         cells = {role: row.cells[index].strip() for role, index in columns.items()}
         retired = cells.pop("retired", "").lower()
-        faults = {role: "This is empty." for role, text in cells.items() if not text}
+        faults = {role: Phrase("This is empty.") for role, text in cells.items() if not text}
         if (
             cells["code"]
             and (first := rows_by_code.setdefault(cells["code"], row.number)) != row.number
         ):
-            faults["code"] = f"Row {first} has this code too."
+            faults["code"] = Phrase("Row {first} has this code too.", first=first)
         if retired not in (*_YES, *_NO):
-            faults["retired"] = "Write yes or no."
+            faults["retired"] = Phrase("Write yes or no.")
         if any(cell.strip() for cell in row.cells[len(table.header) :]):
-            faults["label"] = (
+            faults["label"] = Phrase(
                 "The row has more cells than there are headings. Put the label in quotation marks."
             )
         problems += [
@@ -110,6 +114,7 @@ def _options(table: Table) -> list[dict[str, Any]]:
         options.append({**cells, **({"retired": True} if retired in _YES else {})})
     if problems or not options:
         raise Invalid(
-            "The list was not saved." if problems else "The file has no entries.", problems
+            Phrase("The list was not saved.") if problems else Phrase("The file has no entries."),
+            problems,
         )
     return options

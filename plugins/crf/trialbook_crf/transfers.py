@@ -7,13 +7,14 @@ from flask import Response, request, send_file
 from trialbook.sdk import Invalid, StudyContext, open_file
 from trialbook_crf.entries import attachments
 from trialbook_crf.entries.records import Address
+from trialbook_hookspecs import Phrase
 
 _PNG = b"\x89PNG\r\n\x1a\n"
 
 
 def receive_file(ctx: StudyContext, address: Address, field: str) -> dict[str, Any]:
     if not (sent := request.files.get("file")):
-        raise Invalid("Send the file as a multipart part called “file”.")
+        raise Invalid(Phrase("Send the file as a multipart part called “file”."))
     file = attachments.upload(ctx, address, field, sent.filename or "", sent.stream)
     return {"id": file.id, "name": file.name}
 

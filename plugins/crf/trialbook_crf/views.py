@@ -20,6 +20,7 @@ from trialbook_crf.definition import entry_definition
 from trialbook_crf.entries import attachments, saving
 from trialbook_crf.entries.reading import entry_translator, get_entry, open_entry
 from trialbook_crf.entries.records import Address
+from trialbook_hookspecs import Phrase
 from trialbook_visits.api import obstacle_to_starting
 
 ENTRY_ADDRESS = (
@@ -88,9 +89,9 @@ def save(**place: Any) -> dict[str, Any]:
     saved = saving.save_entry(ctx, Address(**place), json_body())
     title = history.entry_title(ctx, saved)[0]
     flash(
-        f"{title} is saved as complete."
+        Phrase("{title} is saved as complete.", title=title)
         if saved.status == "complete"
-        else f"{title} is saved as a draft."
+        else Phrase("{title} is saved as a draft.", title=title)
     )
     return {"revision": saved.revision}
 
@@ -109,13 +110,15 @@ def remove(**place: Any) -> ResponseReturnValue:
     title = history.entry_title(ctx, opened)[0]
     form = PageForm(saving.RemovalSchema())
     if form.submit(lambda data: saving.remove_entry(ctx, address, data)):
-        flash(f"{title} is removed. The audit trail keeps its answers.")
+        flash(Phrase("{title} is removed. The audit trail keeps its answers.", title=title))
         return redirect(url_for("participants.show", participant_id=address.participant_id))
     form.carry(revision=opened.revision)
     return form.render(
-        f"Remove {title}",
-        "Remove",
-        intro="For a form filled in by mistake. It leaves exports; the audit trail keeps it.",
+        Phrase("Remove {title}", title=title),
+        Phrase("Remove"),
+        intro=Phrase(
+            "For a form filled in by mistake. It leaves exports; the audit trail keeps it."
+        ),
         cancel=url_for(".entry", **place),
     )
 

@@ -2,6 +2,8 @@
 
 from marshmallow import Schema, fields
 
+from trialbook_hookspecs import Phrase
+
 
 def _switch(label: str, description: str, *, default: bool = False) -> fields.Boolean:
     return fields.Boolean(
@@ -11,32 +13,38 @@ def _switch(label: str, description: str, *, default: bool = False) -> fields.Bo
 
 class CsvOptions(Schema):
     formula_guard = _switch(
-        "Keep spreadsheets from running text as a formula",
-        "Puts an apostrophe before text that starts with = + - or @. Turn it off only if the "
-        "file will not be opened in a spreadsheet.",
+        Phrase("Keep spreadsheets from running text as a formula"),
+        Phrase(
+            "Puts an apostrophe before text that starts with = + - or @. Turn it off only if the "
+            "file will not be opened in a spreadsheet."
+        ),
         default=True,
     )
     byte_order_mark = _switch(
-        "Mark the file as UTF-8 for Excel",
-        "Excel needs the mark to show accents and other scripts. Some programs read it as part "
-        "of the first column's name.",
+        Phrase("Mark the file as UTF-8 for Excel"),
+        Phrase(
+            "Excel needs the mark to show accents and other scripts. Some programs read it as "
+            "part of the first column's name."
+        ),
     )
 
 
 class TableOptions(CsvOptions):
     inline_codes = _switch(
-        "Put missing-data codes and invalid imported text among the answers",
-        "They are always in the state column beside the answer. Among the answers, a code such "
-        "as -99 would count in a mean, and one such as ND would turn numbers into text.",
+        Phrase("Put missing-data codes and invalid imported text among the answers"),
+        Phrase(
+            "They are always in the state column beside the answer. Among the answers, a code "
+            "such as -99 would count in a mean, and one such as ND would turn numbers into text."
+        ),
     )
     all_states = _switch(
-        "Give every column a state column",
-        "Otherwise a column has one only if it holds something besides answers and blanks.",
+        Phrase("Give every column a state column"),
+        Phrase("Otherwise a column has one only if it holds something besides answers and blanks."),
     )
 
 
 class WideOptions(TableOptions):
     full_names = _switch(
-        "Put the form, visit and instance in every column's name",
-        "Names are longer, but do not change as more visits and repeats are entered.",
+        Phrase("Put the form, visit and instance in every column's name"),
+        Phrase("Names are longer, but do not change as more visits and repeats are entered."),
     )

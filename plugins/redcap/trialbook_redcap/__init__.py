@@ -3,7 +3,7 @@
 import click
 from flask import Blueprint
 
-from trialbook_hookspecs import Exporter, Manifest, MenuItem, TrailView, hookimpl
+from trialbook_hookspecs import Exporter, Manifest, MenuItem, Phrase, TrailView, hookimpl
 from trialbook_redcap import views
 from trialbook_redcap.commands import redcap
 from trialbook_redcap.dictionary.exporting import write_dictionary
@@ -12,7 +12,11 @@ from trialbook_redcap.records.exporting import write_records
 
 @hookimpl
 def manifest() -> Manifest:
-    return Manifest("REDCap", "Import and export data dictionaries and records.", requires=("crf",))
+    return Manifest(
+        Phrase("REDCap"),
+        Phrase("Import and export data dictionaries and records."),
+        requires=("crf",),
+    )
 
 
 @hookimpl(specname="commands")
@@ -27,7 +31,7 @@ def blueprints() -> list[Blueprint]:
 
 @hookimpl
 def menu_items() -> list[MenuItem]:
-    return [MenuItem("Import from REDCap", "redcap.upload", "upload", "data", 60)]
+    return [MenuItem(Phrase("Import from REDCap"), "redcap.upload", "upload", "data", 60)]
 
 
 @hookimpl
@@ -35,15 +39,19 @@ def exporters() -> list[Exporter]:
     return [
         Exporter(
             "redcap-dictionary",
-            "REDCap data dictionary",
-            "The forms as REDCap's fields. What REDCap cannot do is noted in the annotations.",
+            Phrase("REDCap data dictionary"),
+            Phrase(
+                "The forms as REDCap's fields. What REDCap cannot do is noted in the annotations."
+            ),
             write_dictionary,
             ".csv",
         ),
         Exporter(
             "redcap-records",
-            "REDCap records",
-            "Raw values in REDCap's flat layout. Text is exact, with no guard against formulas.",
+            Phrase("REDCap records"),
+            Phrase(
+                "Raw values in REDCap's flat layout. Text is exact, with no guard against formulas."
+            ),
             write_records,
             ".csv",
         ),
@@ -53,6 +61,6 @@ def exporters() -> list[Exporter]:
 @hookimpl
 def trail_views() -> list[TrailView]:
     return [
-        TrailView("redcap_imports", "Columns of a REDCap import"),
-        TrailView("redcap_rows", "Row of a REDCap import"),
+        TrailView("redcap_imports", Phrase("Columns of a REDCap import")),
+        TrailView("redcap_rows", Phrase("Row of a REDCap import")),
     ]

@@ -7,14 +7,18 @@ from typing import Any, Literal
 from marshmallow import Schema, validate
 
 from trialbook.sdk import DateOrder, Text, load
+from trialbook_hookspecs import Phrase
 
 DATE_ORDERS = {
-    "dmy": "Day first (31/12/2024)",
-    "mdy": "Month first (12/31/2024)",
-    "field": "As each field shows its dates",
+    "dmy": Phrase("Day first (31/12/2024)"),
+    "mdy": Phrase("Month first (12/31/2024)"),
+    "field": Phrase("As each field shows its dates"),
 }
-DECIMAL_MARKS = {"dot": "Dot (1,234.5)", "comma": "Comma (1.234,5)"}
-NA_READINGS = {"empty": "An empty cell, as R writes it", "value": "A value or a missing-data code"}
+DECIMAL_MARKS = {"dot": Phrase("Dot (1,234.5)"), "comma": Phrase("Comma (1.234,5)")}
+NA_READINGS = {
+    "empty": Phrase("An empty cell, as R writes it"),
+    "value": Phrase("A value or a missing-data code"),
+}
 
 
 @dataclass(frozen=True)
@@ -32,31 +36,39 @@ class Options:
         return None if self.date_order == "field" else self.date_order
 
 
-def _choice(label: str, hint: str, choices: dict[str, str]) -> Text:
-    labels = {"": "Work it out from the file", **choices}
+def _choice(label: str, hint: str, choices: Mapping[str, str]) -> Text:
+    labels = {"": Phrase("Work it out from the file"), **choices}
     return Text(label, hint, load_default="", validate=validate.OneOf(labels, labels.values()))
 
 
 class OptionsSchema(Schema):
     encoding = Text(
-        "Encoding",
-        "Only for files that are neither Unicode nor Western European: cp1251, for instance.",
+        Phrase("Encoding"),
+        Phrase(
+            "Only for files that are neither Unicode nor Western European: cp1251, for instance."
+        ),
         load_default="",
     )
-    date_order = _choice("Date order", "For dates that a spreadsheet has rewritten.", DATE_ORDERS)
+    date_order = _choice(
+        Phrase("Date order"), Phrase("For dates that a spreadsheet has rewritten."), DATE_ORDERS
+    )
     latest_year = Text(
-        "Latest year",
-        "For two-digit years. With 2030, 30 is 2030 and 31 is 1931.",
+        Phrase("Latest year"),
+        Phrase("For two-digit years. With 2030, 30 is 2030 and 31 is 1931."),
         load_default="",
-        validate=validate.Regexp(r"([12][0-9]{3})?\Z", error="Enter a year such as 2030."),
+        validate=validate.Regexp(r"([12][0-9]{3})?\Z", error=Phrase("Enter a year such as 2030.")),
     )
     decimal_mark = _choice(
-        "Decimal mark", "For numbers that a spreadsheet has rewritten.", DECIMAL_MARKS
+        Phrase("Decimal mark"),
+        Phrase("For numbers that a spreadsheet has rewritten."),
+        DECIMAL_MARKS,
     )
-    na = _choice("NA in the records", "For files that may have been through R.", NA_READINGS)
+    na = _choice(
+        Phrase("NA in the records"), Phrase("For files that may have been through R."), NA_READINGS
+    )
     missing_codes = Text(
-        "Missing-data codes",
-        "If the project has its own. Write them like choices: -99, Not done | -98, Refused",
+        Phrase("Missing-data codes"),
+        Phrase("If the project has its own. Write them like choices: -99, Not done | -98, Refused"),
         longest=2000,
         load_default="",
     )

@@ -4,6 +4,7 @@ from flask import Blueprint, render_template, request
 from flask.typing import ResponseReturnValue
 
 from trialbook.sdk.web import PageForm, requires, study_context
+from trialbook_hookspecs import Phrase
 from trialbook_redcap.importing import import_project
 from trialbook_redcap.options import OptionsSchema
 from trialbook_redcap.sources import Upload
@@ -22,9 +23,9 @@ def upload() -> ResponseReturnValue:
     if form.submit(lambda data: import_project(ctx, uploads, data, limit_mb=limit_mb)):
         return render_template("redcap/report.html", report=form.result)
     return form.render(
-        "Import from REDCap",
-        "Import",
+        Phrase("Import from REDCap"),
+        Phrase("Import"),
         template="redcap/upload.html",
-        upload={"name": "files", "label": "Files", "multiple": True},
-        busy="Importing…",
+        upload={"name": "files", "label": Phrase("Files"), "multiple": True},
+        busy=Phrase("Importing…"),
     )

@@ -12,6 +12,7 @@ from trialbook_hookspecs import (
     MenuItem,
     PageSlot,
     Permission,
+    Phrase,
     Problem,
     SetupTask,
     StudyTemplate,
@@ -37,7 +38,9 @@ from trialbook_visits.schedule import activities_of, schedule_of
 @hookimpl
 def manifest() -> Manifest:
     return Manifest(
-        "Visits", "The schedule of visits, their windows, and what is due.", recommended=True
+        Phrase("Visits"),
+        Phrase("The schedule of visits, their windows, and what is due."),
+        recommended=True,
     )
 
 
@@ -45,7 +48,9 @@ def manifest() -> Manifest:
 def permissions() -> list[Permission]:
     return [
         Permission(
-            "visits.record", "Plan and record visits", ("pi", "co_investigator", "coordinator")
+            "visits.record",
+            Phrase("Plan and record visits"),
+            ("pi", "co_investigator", "coordinator"),
         )
     ]
 
@@ -55,10 +60,10 @@ def content_types() -> list[ContentType]:
     return [
         ContentType(
             "visit",
-            "Visit",
-            "Visits",
+            Phrase("Visit"),
+            Phrase("Visits"),
             schemas.VisitSchema,
-            "When participants are seen. With none, each has one set of all the forms.",
+            Phrase("When participants are seen. With none, each has one set of all the forms."),
             40,
             caption=lambda body: schemas.KINDS[body["kind"]],
             uses=schemas.anchors_used,
@@ -83,9 +88,9 @@ def setup_tasks(design: Design) -> list[SetupTask]:
     schedule, page = schedule_of(design), url_for("visits.index")
     placed = {key for visit in schedule.visits.values() for key in visit.slots}
     if schedule.implicit:
-        return [SetupTask("Schedule the visits", False, page, 40, optional=True)]
+        return [SetupTask(Phrase("Schedule the visits"), False, page, 40, optional=True)]
     done = bool(placed) and placed >= set(activities_of(design))
-    return [SetupTask("Put each form in its visits", done, page, 40)]
+    return [SetupTask(Phrase("Put each form in its visits"), done, page, 40)]
 
 
 @hookimpl
@@ -100,7 +105,7 @@ def datasets(ctx: StudyContext) -> list[Dataset]:
 
 @hookimpl
 def trail_views() -> list[TrailView]:
-    return [TrailView("visit_records", "Visit", recording.describe_record)]
+    return [TrailView("visit_records", Phrase("Visit"), recording.describe_record)]
 
 
 @hookimpl
@@ -116,8 +121,8 @@ def api_blueprints() -> list[Blueprint]:
 @hookimpl
 def menu_items() -> list[MenuItem]:
     return [
-        MenuItem("Worklist", "visits.worklist", "list-check", "work", 20),
-        MenuItem("Visits", "visits.index", "calendar-event", "setup", 20),
+        MenuItem(Phrase("Worklist"), "visits.worklist", "list-check", "work", 20),
+        MenuItem(Phrase("Visits"), "visits.index", "calendar-event", "setup", 20),
     ]
 
 

@@ -7,7 +7,7 @@ from typing import Any
 
 from trialbook.sdk import Participant, StudyContext, release_design, translator
 from trialbook.sdk.web import reader_language
-from trialbook_hookspecs import ActivityKind, ActivityRecord
+from trialbook_hookspecs import ActivityKind, ActivityRecord, Phrase
 from trialbook_visits.facts import may_see_targets, timeline_of
 from trialbook_visits.recording import obstacle
 from trialbook_visits.schedule import PLANNED_KINDS, Slot, anchors_of, schedule_of
@@ -75,7 +75,7 @@ class _Casebook:
             yield from map(self._block, self._timeline)
             yield from self._spares()
         elif lines := self._lines(self._timeline.occasion(next(iter(self._schedule.visits)))):
-            yield Block("Forms", lines)
+            yield Block(Phrase("Forms"), lines)
         # An amendment can take away a visit or an activity, but never what was recorded.
         if leftovers := [
             Line(
@@ -86,7 +86,7 @@ class _Casebook:
             for key, records in self._unplaced.items()
             for record in records
         ]:
-            yield Block("No longer on the schedule", leftovers)
+            yield Block(Phrase("No longer on the schedule"), leftovers)
 
     def _spares(self) -> Iterator[Block]:
         for visit in self._schedule.visits.values():

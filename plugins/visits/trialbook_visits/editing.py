@@ -12,14 +12,15 @@ from trialbook.sdk import (
     published_design,
     save_draft,
 )
+from trialbook_hookspecs import Phrase
 from trialbook_visits.schedule import IMPLICIT_VISIT, Slot, activities_of, schedule_of, slot_key
 
 #: What a cell of the grid can say, and whether that means required, and repeating.
 MARKS = {
-    "required": ("Required", True, False),
-    "optional": ("Optional", False, False),
-    "required_repeats": ("Required, repeats", True, True),
-    "optional_repeats": ("Optional, repeats", False, True),
+    "required": (Phrase("Required"), True, False),
+    "optional": (Phrase("Optional"), False, False),
+    "required_repeats": (Phrase("Required, repeats"), True, True),
+    "optional_repeats": (Phrase("Optional, repeats"), False, True),
 }
 #: A visit, then an activity's kind and name.
 Cell = tuple[str, str, str]
@@ -59,7 +60,7 @@ def _marked(
     place = keys.index(key) if key in keys else next(later, len(keys))
     others = [entry for entry in entries if slot_key(entry) != key]
     if mark and mark not in MARKS:
-        raise Invalid(f"“{mark}” is not one of {', '.join(MARKS)}.")
+        raise Invalid(Phrase("“{mark}” is not one of {names}.", mark=mark, names=", ".join(MARKS)))
     if mark:
         _, required, repeats = MARKS[mark]
         others.insert(
@@ -71,7 +72,7 @@ def _marked(
 def add_activity(ctx: StudyContext, visit: str, kind: str, name: str) -> None:
     begin_edit(ctx)
     if (item := draft_design(ctx).get("visit", visit)) is None:
-        raise NotFound(f"There is no visit called “{visit}”.")
+        raise NotFound(Phrase("There is no visit called “{visit}”.", visit=visit))
     activities = [*item.body["activities"], {"kind": kind, "name": name}]
     save_draft(ctx, "visit", visit, {**item.body, "activities": activities})
 

@@ -11,11 +11,11 @@ from trialbook_visits.timeline import Key, Occasion, Timeline
 
 _TO_COME = ("due", "upcoming", "overdue")
 _EFFECTS = {
-    "added": "Visits that would be added: {count}.",
-    "dropped": "Visits that would leave the schedule: {count}.",
-    "moved": "Future visits that would move: {count}.",
-    "overdue": "Visits that would become overdue: {count}.",
-    "reopened": "Visits that would no longer be done: {count}.",
+    "added": Phrase("Visits that would be added: {count}."),
+    "dropped": Phrase("Visits that would leave the schedule: {count}."),
+    "moved": Phrase("Future visits that would move: {count}."),
+    "overdue": Phrase("Visits that would become overdue: {count}."),
+    "reopened": Phrase("Visits that would no longer be done: {count}."),
 }
 
 
@@ -41,11 +41,11 @@ def moved_visits(ctx: StudyContext, before: Design, after: Design) -> Iterator[I
         )
         if notes and (before.get("visit", name) or after.get("visit", name)):
             change = (
-                "Retired"
+                Phrase("Retired")
                 if name not in new.visits
-                else "New"
+                else Phrase("New")
                 if name not in old.visits
-                else "Schedule changed"
+                else Phrase("Schedule changed")
             )
             yield Impact(("visit", name), visit.label, change, notes=notes)
 

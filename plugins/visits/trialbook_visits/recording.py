@@ -22,36 +22,42 @@ from trialbook.sdk import (
     published_design,
     release_design,
 )
-from trialbook_hookspecs import Change, Event, TrailDescription
+from trialbook_hookspecs import Change, Event, Phrase, TrailDescription
 from trialbook_visits.facts import timeline_of
 from trialbook_visits.schedule import Visit, schedule_of
 from trialbook_visits.timeline import Occasion, Timeline, VisitRecord
 
 STATES = {
-    "held": "Took place",
-    "planned": "Appointment made",
-    "missed": "Missed",
-    "cancelled": "Cancelled",
-    "open": "Nothing yet",
+    "held": Phrase("Took place"),
+    "planned": Phrase("Appointment made"),
+    "missed": Phrase("Missed"),
+    "cancelled": Phrase("Cancelled"),
+    "open": Phrase("Nothing yet"),
 }
 _DATED = ("held", "planned")
 
 
 class RecordSchema(Schema):
-    state = one_of("What happened", STATES, required=True)
+    state = one_of(Phrase("What happened"), STATES, required=True)
     day = fields.Date(
         load_default=None,
-        metadata={"label": "Day", "description": "Of the visit or the appointment."},
+        metadata={
+            "label": Phrase("Day"),
+            "description": Phrase("Of the visit or the appointment."),
+        },
     )
     note = Text(
-        "Note", "Needed for a visit that is missed or cancelled.", longest=2000, load_default=""
+        Phrase("Note"),
+        Phrase("Needed for a visit that is missed or cancelled."),
+        longest=2000,
+        load_default="",
     )
     use_current_window = fields.Boolean(
-        load_default=False, metadata={"label": "Judge it by the window as it stands now"}
+        load_default=False, metadata={"label": Phrase("Judge it by the window as it stands now")}
     )
     reason = Text(
-        "Reason for change",
-        "Needed to change a visit that is settled.",
+        Phrase("Reason for change"),
+        Phrase("Needed to change a visit that is settled."),
         longest=2000,
         load_default="",
     )
@@ -73,7 +79,7 @@ def find_occasion(
     if visit is None or not (
         1 <= instance <= visit.maximum or instance in timeline.used_instances(visit)
     ):
-        raise NotFound("The schedule has no such visit.")
+        raise NotFound(Phrase("The schedule has no such visit."))
     return timeline, timeline.occasion(name, instance)
 
 
@@ -89,9 +95,11 @@ def obstacle_to_starting(
 
 def obstacle(participant: Participant, occasion: Occasion) -> str | None:
     if not occasion.visit.applies_to(participant.arm):
-        return f"{occasion.visit.label} is not a visit of this participant's arm."
+        return Phrase(
+            "{label} is not a visit of this participant's arm.", label=occasion.visit.label
+        )
     if occasion.waits_for and not occasion.has_begun:
-        return f"{occasion.waits_for.label} must come first."
+        return Phrase("{label} must come first.", label=occasion.waits_for.label)
     return None
 
 
@@ -106,7 +114,7 @@ def record_visit(
     before = occasion.record
     if values["revision"] != before.revision:
         raise Stale(
-            "Someone else changed this visit. Check it, and save again.",
+            Phrase("Someone else changed this visit. Check it, and save again."),
             details={"revision": before.revision},
         )
     state = "" if values["state"] == "open" else values["state"]
@@ -125,7 +133,7 @@ def record_visit(
         return occasion
     _check(participant, timeline, occasion, after)
     if before.is_settled and not values["reason"]:
-        raise Invalid.field("reason", "Give a reason for changing what was recorded.")
+        raise Invalid.field("reason", Phrase("Give a reason for changing what was recorded."))
     with ctx.because(values["reason"]):
         _write(ctx, participant, occasion, after)
     recorded = timeline_of(ctx, participant).occasion(name, instance)
@@ -134,8 +142,10 @@ def record_visit(
         and recorded.is_out_of_window
         and not (before.state == "held" and occasion.is_out_of_window)
     ):
-        summary = (
-            f"{title_of(occasion.visit, instance)} of {participant.number} was outside its window."
+        summary = Phrase(
+            "{visit} of {number} was outside its window.",
+            visit=title_of(occasion.visit, instance),
+            number=participant.number,
         )
         emit(
             ctx,
@@ -154,16 +164,18 @@ def _check(
     participant: Participant, timeline: Timeline, occasion: Occasion, after: VisitRecord
 ) -> None:
     if after.state in _DATED and (after.day is None or after.day < date(1900, 1, 1)):
-        raise Invalid.field("day", "Give the day.")
+        raise Invalid.field("day", Phrase("Give the day."))
     if after.state in ("missed", "cancelled") and not after.note:
-        raise Invalid.field("note", "Say why.")
+        raise Invalid.field("note", Phrase("Say why."))
     is_new = after.state and not occasion.record.state and not occasion.has_begun
     if is_new and not occasion.visit.applies_to(participant.arm):
         raise Refusal(obstacle(participant, occasion) or "")
     if after.state != "held" or after.day is None:
         return
     if after.day > timeline.facts.today:
-        raise Invalid.field("day", "This day is still to come. Record an appointment instead.")
+        raise Invalid.field(
+            "day", Phrase("This day is still to come. Record an appointment instead.")
+        )
     if occasion.waits_for and not occasion.has_begun:
         raise Refusal(obstacle(participant, occasion) or "")
     earlier = timeline.occasion(occasion.visit.depends_on) if occasion.visit.depends_on else None
@@ -174,7 +186,12 @@ def _check(
         and after.day < earlier.record.day
     ):
         raise Invalid.field(
-            "day", f"This is before {earlier.visit.label}, on {earlier.record.day}."
+            "day",
+            Phrase(
+                "This is before {label}, on {day}.",
+                label=earlier.visit.label,
+                day=earlier.record.day,
+            ),
         )
 
 
@@ -212,11 +229,11 @@ def describe_record(
 
     def in_words(row: Mapping[str, Any]) -> dict[str, str]:
         return {
-            "What happened": STATES.get(row.get("state", ""), ""),
-            "Day": row.get("day") or "",
-            "Note": row.get("note", ""),
-            "Target": row.get("target_on") or "",
-            "Window": " – ".join(filter(None, (row.get("opens_on"), row.get("closes_on")))),
+            Phrase("What happened"): STATES.get(row.get("state", ""), ""),
+            Phrase("Day"): row.get("day") or "",
+            Phrase("Note"): row.get("note", ""),
+            Phrase("Target"): row.get("target_on") or "",
+            Phrase("Window"): " – ".join(filter(None, (row.get("opens_on"), row.get("closes_on")))),
         }
 
     before, after = in_words(old), in_words(new)

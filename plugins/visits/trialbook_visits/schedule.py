@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from trialbook.sdk import Design, Item
-from trialbook_hookspecs import Activity, Anchor
+from trialbook_hookspecs import Activity, Anchor, Phrase
 from trialbook_visits.windows import Timing
 
 #: The name of the one visit of a study that has no schedule.
@@ -96,10 +96,12 @@ def anchors_of(design: Design) -> Mapping[str, Anchor]:
 
 
 def _anchors(design: Design) -> dict[str, Anchor]:
-    anchors = {ENROLMENT: Anchor(ENROLMENT, "Enrolment")}
+    anchors = {ENROLMENT: Anchor(ENROLMENT, Phrase("Enrolment"))}
     for visit in schedule_of(design).visits.values():
         if design.get("visit", visit.name) and not visit.repeats:
-            anchors[VISIT_ANCHOR + visit.name] = Anchor(visit.name, f"Visit: {visit.label}")
+            anchors[VISIT_ANCHOR + visit.name] = Anchor(
+                visit.name, Phrase("Visit: {label}", label=visit.label)
+            )
     for name, kind in design.plugins.named("visit_anchors").items():
         anchors |= {f"{name}:{anchor.key}": anchor for anchor in kind.anchors(design)}
     return anchors
@@ -119,7 +121,7 @@ def _build(design: Design) -> Schedule:
     if items := design.of_type("visit"):
         return Schedule({item.name: _visit(item, available) for item in items}, implicit=False)
     slots = {key: _slot(key[0], activity, {}) for key, activity in available.items()}
-    return Schedule({IMPLICIT_VISIT: Visit(IMPLICIT_VISIT, "Forms", slots)}, implicit=True)
+    return Schedule({IMPLICIT_VISIT: Visit(IMPLICIT_VISIT, Phrase("Forms"), slots)}, implicit=True)
 
 
 def _slot(kind: str, activity: Activity, entry: Mapping[str, Any]) -> Slot:

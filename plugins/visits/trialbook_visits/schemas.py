@@ -6,22 +6,30 @@ from typing import Any
 from marshmallow import Schema, ValidationError, fields, validate, validates_schema
 
 from trialbook.sdk import Annotations, Design, StudyContext, Text, items_of, one_of, position_field
+from trialbook_hookspecs import Phrase
 from trialbook_visits.schedule import ENROLMENT, PLANNED_KINDS, VISIT_ANCHOR, anchors_of
 
 KINDS = {
-    "scheduled": "Scheduled",
-    "repeating": "Repeating",
-    "unscheduled": "Unscheduled",
-    "as_needed": "As needed",
+    "scheduled": Phrase("Scheduled"),
+    "repeating": Phrase("Repeating"),
+    "unscheduled": Phrase("Unscheduled"),
+    "as_needed": Phrase("As needed"),
 }
-_UNITS = {"days": "Days", "weeks": "Weeks", "months": "Months", "years": "Years"}
+_UNITS = {
+    "days": Phrase("Days"),
+    "weeks": Phrase("Weeks"),
+    "months": Phrase("Months"),
+    "years": Phrase("Years"),
+}
 _DATED = {"anchor": True}
 _NEED_AN_ANCHOR = ("offset", "unit", "window_before", "window_after")
 
 
 def _count(label: str, hint: str, least: int, shown_when: Mapping[str, Any]) -> fields.Integer:
     return fields.Integer(
-        validate=validate.Range(least, 40_000, error="Enter a whole number from {min} to {max}."),
+        validate=validate.Range(
+            least, 40_000, error=Phrase("Enter a whole number from {min} to {max}.")
+        ),
         metadata={"label": label, "description": hint, "shown_when": shown_when},
     )
 
@@ -49,50 +57,69 @@ class SlotSchema(Schema):
 
 
 class VisitSchema(Schema):
-    label = Text("Name", required=True, metadata={"translatable": True})
+    label = Text(Phrase("Name"), required=True, metadata={"translatable": True})
     position = position_field()
     kind = one_of(
-        "Kind",
+        Phrase("Kind"),
         KINDS,
-        "Scheduled and repeating visits are planned for everyone. An unscheduled one can happen any number of times, and an as-needed one once, when it is called for.",
+        Phrase(
+            "Scheduled and repeating visits are planned for everyone. An unscheduled one can "
+            "happen any number of times, and an as-needed one once, when it is called for."
+        ),
         load_default="scheduled",
     )
     anchor = Text(
-        "Counted from",
+        Phrase("Counted from"),
         longest=300,
         metadata={
             "options": _anchor_options,
-            "empty": "No target date",
+            "empty": Phrase("No target date"),
             "shown_when": {"kind": PLANNED_KINDS},
         },
     )
     offset = _count(
-        "Time after that", "0 is the same day. Use a minus sign for before.", -40_000, _DATED
+        Phrase("Time after that"),
+        "0 is the same day. Use a minus sign for before.",
+        -40_000,
+        _DATED,
     )
-    interval = _count("Then every", "", 1, {"kind": ["repeating"]})
-    unit = one_of("Unit of time", _UNITS, metadata={"shown_when": _DATED, "shown_default": "days"})
-    window_before = _count("Days allowed before", "", 0, _DATED)
+    interval = _count(Phrase("Then every"), "", 1, {"kind": ["repeating"]})
+    unit = one_of(
+        Phrase("Unit of time"), _UNITS, metadata={"shown_when": _DATED, "shown_default": "days"}
+    )
+    window_before = _count(Phrase("Days allowed before"), "", 0, _DATED)
     window_after = _count(
-        "Days allowed after", "With both left empty, the visit has no window.", 0, _DATED
+        Phrase("Days allowed after"),
+        Phrase("With both left empty, the visit has no window."),
+        0,
+        _DATED,
     )
     maximum = _count(
-        "Most times for one participant", "", 1, {"kind": ["repeating", "unscheduled", "as_needed"]}
+        Phrase("Most times for one participant"),
+        "",
+        1,
+        {"kind": ["repeating", "unscheduled", "as_needed"]},
     )
     depends_on = Text(
-        "Depends on",
-        "It cannot begin until that visit has begun, or has been recorded as missed or cancelled.",
+        Phrase("Depends on"),
+        Phrase(
+            "It cannot begin until that visit has begun, or has been recorded as missed or "
+            "cancelled."
+        ),
         metadata={
             "options": items_of("visit"),
-            "empty": "No other visit",
+            "empty": Phrase("No other visit"),
             "offered": _has("visit"),
         },
     )
-    period = Text("Period", metadata={"options": items_of("period"), "offered": _has("period")})
+    period = Text(
+        Phrase("Period"), metadata={"options": items_of("period"), "offered": _has("period")}
+    )
     arms = fields.List(
         fields.String(),
         metadata={
-            "label": "Only in these arms",
-            "description": "With none ticked, it is in every arm.",
+            "label": Phrase("Only in these arms"),
+            "description": Phrase("With none ticked, it is in every arm."),
             "options": items_of("arm"),
             "offered": _has("arm"),
         },
@@ -106,22 +133,22 @@ class VisitSchema(Schema):
     def _fits_its_kind(self, data: Mapping[str, Any], **_: Any) -> None:
         kind, is_dated = data["kind"], bool(data.get("anchor"))
         faults = {
-            key: "This needs a date to count from."
+            key: Phrase("This needs a date to count from.")
             for key in _NEED_AN_ANCHOR
             if key in data and not is_dated
         }
         if is_dated and kind not in PLANNED_KINDS:
-            faults["anchor"] = "Only scheduled and repeating visits have a target date."
+            faults["anchor"] = Phrase("Only scheduled and repeating visits have a target date.")
         if kind == "repeating":
             faults |= {
-                key: "A repeating visit needs this."
+                key: Phrase("A repeating visit needs this.")
                 for key in ("anchor", "interval")
                 if not data.get(key)
             }
         elif "interval" in data:
-            faults["interval"] = "Only a repeating visit has an interval."
+            faults["interval"] = Phrase("Only a repeating visit has an interval.")
         if kind == "scheduled" and "maximum" in data:
-            faults["maximum"] = "A scheduled visit happens once."
+            faults["maximum"] = Phrase("A scheduled visit happens once.")
         if faults:
             raise ValidationError(faults)
 

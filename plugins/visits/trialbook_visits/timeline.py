@@ -4,17 +4,18 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from datetime import date
 
+from trialbook_hookspecs import Phrase
 from trialbook_visits.schedule import PLANNED_KINDS, Schedule, Visit
 from trialbook_visits.windows import Window
 
 STATUSES = {
-    "done": "Done",
-    "partial": "Partial",
-    "due": "Due",
-    "upcoming": "Upcoming",
-    "overdue": "Overdue",
-    "missed": "Missed",
-    "cancelled": "Cancelled",
+    "done": Phrase("Done"),
+    "partial": Phrase("Partial"),
+    "due": Phrase("Due"),
+    "upcoming": Phrase("Upcoming"),
+    "overdue": Phrase("Overdue"),
+    "missed": Phrase("Missed"),
+    "cancelled": Phrase("Cancelled"),
 }
 #: A visit's name and instance.
 Key = tuple[str, int]

@@ -12,6 +12,7 @@ from trialbook.sdk import (
     working_design,
 )
 from trialbook.sdk.web import Page, PageForm, flash, reader_language, requires, study_context
+from trialbook_hookspecs import Phrase
 from trialbook_visits import editing, recording
 from trialbook_visits.facts import may_see_targets
 from trialbook_visits.schedule import activities_of, anchors_of, schedule_of
@@ -50,7 +51,7 @@ def save_grid() -> ResponseReturnValue:
             visit, kind, name = field.split("/")
             marks[visit, kind, name] = mark
     editing.mark_grid(study_context(), marks)
-    flash("The grid is saved in the draft.")
+    flash(Phrase("The grid is saved in the draft."))
     return redirect(url_for(".index"))
 
 
@@ -87,15 +88,15 @@ def record(participant_id: int, visit: str, instance: int) -> ResponseReturnValu
     form = PageForm(recording.RecordSchema(exclude=unused), initial)
     if form.submit(lambda data: recording.record_visit(ctx, participant_id, visit, instance, data)):
         flash(
-            f"{title} is saved, and flagged as outside its window."
+            Phrase("{title} is saved, and flagged as outside its window.", title=title)
             if form.result.is_out_of_window
-            else f"{title} is saved."
+            else Phrase("{title} is saved.", title=title)
         )
         return redirect(back)
     form.carry(revision=stored.revision)
     return form.render(
         title,
-        "Save",
+        Phrase("Save"),
         template="visits/record.html",
         cancel=back,
         participant=participant,

@@ -128,7 +128,7 @@ def test_every_fault_in_the_rows_is_listed(project):
 
 def test_records_come_later_and_never_overwrite(project):
     project.load(DICTIONARY)
-    assert "right to" in project.refusal(RECORDS, role="data_manager")
+    assert "this right" in project.refusal(RECORDS, role="data_manager")
     project.load(RECORDS)
     assert project.text("records") == RECORDS
     assert "filled in already" in project.refusal(RECORDS)

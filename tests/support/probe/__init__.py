@@ -48,7 +48,12 @@ class Settings(Schema):
     depth = fields.Integer(load_default=3, metadata={"label": "Depth"})
 
 
+class ShoutSettings(Schema):
+    marks = fields.Integer(load_default=0, metadata={"label": "Exclamation marks"})
+
+
 class Shout(FieldType):
+    settings = ShoutSettings
     name = "shout"
     label = "Shout"
     module = "probe/shout.js"

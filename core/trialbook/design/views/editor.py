@@ -18,6 +18,7 @@ from trialbook.web.access import requires, study_context
 from trialbook.web.errors import problem_json
 from trialbook.web.forms import json_body
 from trialbook.web.language import flash
+from trialbook_hookspecs import Phrase
 
 blueprint = Blueprint("editor", __name__, url_prefix="/design")
 
@@ -27,7 +28,7 @@ def editor_state(ctx: StudyContext, design: Design, kind: str, name: str | None)
     schema = content.content_type(ctx, kind).schema()
     item = design.get(kind, name) if name else None
     if name and item is None:
-        raise NotFound("The design has no such item.")
+        raise NotFound(Phrase("The design has no such item."))
     references = editing.logic_references(ctx, design)
     return {
         "name": name,
@@ -75,7 +76,7 @@ def review(kind: str) -> dict[str, Any]:
 def save(kind: str) -> dict[str, Any]:
     saved = editing.save(study_context(), kind, json_body())
     if "leaving" in request.args and saved.body:
-        flash(f"{plain_text(saved.body['label'])} is saved in the draft.")
+        flash(Phrase("{label} is saved in the draft.", label=plain_text(saved.body["label"])))
     return {"name": saved.name, "base": saved.hash}
 
 

@@ -6,6 +6,7 @@ from trialbook.design import pages, releases, translations
 from trialbook.errors import NotFound
 from trialbook.web.access import requires, study_context
 from trialbook.web.language import reader_language
+from trialbook_hookspecs import Phrase
 
 blueprint = Blueprint("information", __name__, url_prefix="/information")
 
@@ -23,7 +24,7 @@ def index(name: str | None = None) -> str:
         for p in pages.readable_pages(ctx)
     }
     if name and name not in bodies:
-        raise NotFound("There is no such page.")
+        raise NotFound(Phrase("There is no such page."))
     return render_template(
         "core/information.html",
         pages=bodies,

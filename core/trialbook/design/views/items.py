@@ -13,6 +13,7 @@ from trialbook.errors import NotFound
 from trialbook.markup import plain_text
 from trialbook.web.access import requires, study_context
 from trialbook.web.language import flash
+from trialbook_hookspecs import Phrase
 
 blueprint = Blueprint("design", __name__, url_prefix="/design")
 blueprint.add_url_rule("/edit/<kind>", "edit", editor_page)
@@ -55,7 +56,7 @@ def item(kind: str, name: str) -> str:
     number = request.args.get("version", len(versions), type=int)
     shown = next((version for version in versions if version.number == number), None)
     if shown is None:
-        raise NotFound("The design has no such item or version.")
+        raise NotFound(Phrase("The design has no such item or version."))
     items = {v.number: Item(v.type, v.name, v.id, v.number, v.body) for v in versions if v.body}
     content_type = content.content_type(ctx, kind)
     controls = describe_schema(ctx, releases.draft_design(ctx), content_type.schema())
@@ -75,7 +76,7 @@ def item(kind: str, name: str) -> str:
 @requires("design.edit")
 def copy(kind: str, name: str) -> ResponseReturnValue:
     _, copied = library.copy_item(study_context(), kind, name)
-    flash("The copy is a draft.")
+    flash(Phrase("The copy is a draft."))
     return redirect(url_for(".edit", kind=kind, name=copied))
 
 
@@ -90,7 +91,7 @@ def move(kind: str, name: str) -> ResponseReturnValue:
 @requires("design.edit")
 def retire(kind: str, name: str) -> ResponseReturnValue:
     editing.retire_item(study_context(), kind, name)
-    flash(f"{name} will be left out of the next release. Its data is kept.")
+    flash(Phrase("{name} will be left out of the next release. Its data is kept.", name=name))
     return redirect(url_for(".index"))
 
 
@@ -98,7 +99,7 @@ def retire(kind: str, name: str) -> ResponseReturnValue:
 @requires("design.edit")
 def discard(kind: str, name: str) -> ResponseReturnValue:
     editing.discard_changes(study_context(), kind, name)
-    flash(f"The unpublished changes to {name} are discarded.")
+    flash(Phrase("The unpublished changes to {name} are discarded.", name=name))
     return redirect(url_for(".index"))
 
 
@@ -106,7 +107,7 @@ def discard(kind: str, name: str) -> ResponseReturnValue:
 @requires("design.edit")
 def restore(kind: str, name: str, number: int) -> ResponseReturnValue:
     editing.restore_version(study_context(), kind, name, number)
-    flash(f"The draft is now the same as version {number}.")
+    flash(Phrase("The draft is now the same as version {number}.", number=number))
     return redirect(url_for(".item", kind=kind, name=name))
 
 

@@ -8,6 +8,7 @@ from trialbook.design.editors import describe_schema, summarize
 from trialbook.web.access import requires, study_context
 from trialbook.web.forms import PageForm
 from trialbook.web.language import flash
+from trialbook_hookspecs import Phrase
 
 blueprint = Blueprint("library", __name__, url_prefix="/design/library")
 
@@ -43,7 +44,7 @@ def show() -> str:
 @requires("design.edit")
 def add() -> ResponseReturnValue:
     kind, name = library.add_from_library(study_context(), request.args.get("key", ""))
-    flash("It is now in the draft, and you can change it as you like.")
+    flash(Phrase("It is now in the draft, and you can change it as you like."))
     return redirect(url_for("design.item", kind=kind, name=name))
 
 
@@ -52,11 +53,11 @@ def add() -> ResponseReturnValue:
 def share(kind: str, name: str) -> ResponseReturnValue:
     form = PageForm(library.SharingSchema())
     if form.submit(lambda data: library.share_item(study_context(), kind, name, data)):
-        flash("A copy is in your organization's library.")
+        flash(Phrase("A copy is in your organization's library."))
         return redirect(url_for(".index"))
     return form.render(
-        "Add to the library",
-        "Add to the library",
+        Phrase("Add to the library"),
+        Phrase("Add to the library"),
         cancel=url_for("design.item", kind=kind, name=name),
     )
 
@@ -65,5 +66,5 @@ def share(kind: str, name: str) -> ResponseReturnValue:
 @requires("design.edit")
 def withdraw(item_id: int) -> ResponseReturnValue:
     library.withdraw_item(study_context(), item_id)
-    flash("It is out of the library. Studies that copied it keep their copies.")
+    flash(Phrase("It is out of the library. Studies that copied it keep their copies."))
     return redirect(url_for(".index"))

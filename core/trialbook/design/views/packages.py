@@ -12,6 +12,7 @@ from trialbook.errors import Invalid
 from trialbook.web.access import requires, study_context
 from trialbook.web.forms import PageForm
 from trialbook.web.language import flash
+from trialbook_hookspecs import Phrase
 
 
 @requires("design.read")
@@ -31,22 +32,22 @@ def upload_package() -> ResponseReturnValue:
 
     def import_upload(_: object) -> None:
         if not (file := request.files.get("package")):
-            raise Invalid("Choose a file.")
+            raise Invalid(Phrase("Choose a file."))
         package.import_design(
             ctx, package.read_zip(file.read(), ctx.platform.settings.max_upload_mb)
         )
 
     form = PageForm(Schema())
     if form.submit(import_upload):
-        flash("The draft now matches the package. Check it, then publish.")
+        flash(Phrase("The draft now matches the package. Check it, then publish."))
         return redirect(url_for(".index"))
     return form.render(
-        "Upload a design",
-        "Upload as a draft",
-        intro="Items that the package lacks are retired in the draft.",
+        Phrase("Upload a design"),
+        Phrase("Upload as a draft"),
+        intro=Phrase("Items that the package lacks are retired in the draft."),
         upload={
             "name": "package",
-            "label": "Design package (ZIP of YAML files)",
+            "label": Phrase("Design package (ZIP of YAML files)"),
             "multiple": False,
         },
         cancel=url_for(".index"),

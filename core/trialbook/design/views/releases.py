@@ -11,6 +11,7 @@ from trialbook.web.access import requires, study_context
 from trialbook.web.forms import PageForm
 from trialbook.web.language import flash
 from trialbook.web.templating import render_slots
+from trialbook_hookspecs import Phrase
 
 blueprint = Blueprint("releases", __name__, url_prefix="/versions")
 
@@ -69,14 +70,14 @@ def publish() -> ResponseReturnValue:
             ctx, data.get("note", ""), data.get("version"), data.get("reviewed", "")
         )
     ):
-        flash(f"Version {form.result.version} is published.")
+        flash(Phrase("Version {version} is published.", version=form.result.version))
         return redirect(url_for("studies.home" if ctx.study.status == "setup" else ".index"))
     before, draft = releases.published_design(ctx), releases.draft_design(ctx)
     problems = releases.design_problems(ctx, draft)
     form.carry(reviewed=releases.design_hash(draft))
     return form.render(
-        "Review and publish",
-        "Publish",
+        Phrase("Review and publish"),
+        Phrase("Publish"),
         template="core/design/publish.html",
         cancel=url_for("design.index"),
         earlier=next(iter(releases.list_releases(ctx)), None),
@@ -106,12 +107,22 @@ def adopt(site_id: int) -> ResponseReturnValue:
     initial = {"release": newer[0][0] if newer else None, "effective_on": site_today(ctx, site)}
     form = PageForm(adoption.AdoptionSchema(), initial, {"release": newer})
     if form.submit(lambda data: adoption.adopt_release(ctx, site_id, data)):
-        flash(f"{site.name} uses version {form.result.version} from {form.result.effective_on}.")
+        flash(
+            Phrase(
+                "{name} uses version {version} from {effective_on}.",
+                name=site.name,
+                version=form.result.version,
+                effective_on=form.result.effective_on,
+            )
+        )
         return redirect(url_for(".index"))
     return form.render(
-        f"Adopt a version at {site.name}",
-        "Adopt",
-        intro="New forms there will follow this version. Those already begun keep theirs until you move them forward.",
+        Phrase("Adopt a version at {name}", name=site.name),
+        Phrase("Adopt"),
+        intro=Phrase(
+            "New forms there will follow this version. Those already begun keep theirs until you "
+            "move them forward."
+        ),
         cancel=url_for(".index"),
     )
 
@@ -120,7 +131,7 @@ def adopt(site_id: int) -> ResponseReturnValue:
 @requires("design.edit")
 def cancel(adoption_id: int) -> ResponseReturnValue:
     adoption.cancel_adoption(study_context(), adoption_id)
-    flash("The adoption is cancelled.")
+    flash(Phrase("The adoption is cancelled."))
     return redirect(url_for(".index"))
 
 
@@ -134,5 +145,5 @@ def start_practice() -> ResponseReturnValue:
 @requires("design.edit")
 def update_practice() -> ResponseReturnValue:
     copy = practice.update_practice(study_context())
-    flash("The practice copy now has the real study's draft.")
+    flash(Phrase("The practice copy now has the real study's draft."))
     return redirect(f"{copy.address}/")

@@ -15,12 +15,13 @@ from trialbook.web.access import requires, study_context
 from trialbook.web.forms import PageForm
 from trialbook.web.language import flash
 from trialbook.web.paging import Page
+from trialbook_hookspecs import Phrase
 
 blueprint = Blueprint("translations", __name__, url_prefix="/design/translations")
 
 
 class _LanguageSchema(Schema):
-    language = Text("Language", required=True, metadata={"choices": all_languages})
+    language = Text(Phrase("Language"), required=True, metadata={"choices": all_languages})
 
 
 @blueprint.get("")
@@ -77,6 +78,6 @@ def save(name: str) -> ResponseReturnValue:
         if f"text-{key}" in request.form and content_hash(text) != request.form.get(f"was-{key}"):
             texts[line.source] = text
     translations.save_texts(ctx, name, texts)
-    flash("The translations are saved in the draft.")
+    flash(Phrase("The translations are saved in the draft."))
     filters: dict[str, Any] = {key: request.args.get(key) for key in ("q", "item", "show", "page")}
     return redirect(url_for(".index", name=name, **filters))

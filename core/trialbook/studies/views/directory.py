@@ -8,6 +8,7 @@ from trialbook.errors import Forbidden
 from trialbook.studies import access, lifecycle
 from trialbook.web.access import context, signed_in
 from trialbook.web.forms import PageForm
+from trialbook_hookspecs import Phrase
 
 blueprint = Blueprint("directory", __name__)
 
@@ -29,7 +30,7 @@ def new_study() -> ResponseReturnValue:
     ctx = context()
     organizations = lifecycle.organizations_open_to(ctx)
     if not organizations:
-        raise Forbidden("You may not create studies. Ask an administrator.")
+        raise Forbidden(Phrase("You may not create studies. Ask an administrator."))
     starters = list_starters(ctx)
     starter = starters.get(request.values.get("template", BLANK if request.form else ""))
     if starter is None:
@@ -60,8 +61,11 @@ def new_study() -> ResponseReturnValue:
     if form.submit(lambda data: lifecycle.create_study(ctx, data)):
         return redirect(f"{form.result.study.address}/")
     return form.render(
-        f"New study: {starter.label}",
-        "Create study",
-        intro="Step 2 of 2. The plugins that this template uses are ticked. You become the principal investigator, and can add others.",
+        Phrase("New study: {label}", label=starter.label),
+        Phrase("Create study"),
+        intro=Phrase(
+            "Step 2 of 2. The plugins that this template uses are ticked. You become the "
+            "principal investigator, and can add others."
+        ),
         cancel=url_for(".new_study"),
     )

@@ -12,6 +12,7 @@ from trialbook.validation import ReasonSchema
 from trialbook.web.access import requires, study_context
 from trialbook.web.forms import PageForm
 from trialbook.web.language import flash
+from trialbook_hookspecs import Phrase
 
 blueprint = Blueprint("members", __name__, url_prefix="/members")
 
@@ -40,12 +41,12 @@ def new() -> ResponseReturnValue:
     if form.submit(lambda data: members.add_member(study_context(), data)):
         if form.result:
             return show_link(request.form["name"], form.result, "invitation", url_for(".index"))
-        flash("They have an account already, and will see this study when they sign in.")
+        flash(Phrase("They have an account already, and will see this study when they sign in."))
         return redirect(url_for(".index"))
     return form.render(
-        "Add a member",
-        "Add member",
-        intro="For someone who has no account, you get an invitation link to pass on.",
+        Phrase("Add a member"),
+        Phrase("Add member"),
+        intro=Phrase("For someone who has no account, you get an invitation link to pass on."),
         cancel=url_for(".index"),
     )
 
@@ -59,9 +60,9 @@ def edit(membership_id: int) -> ResponseReturnValue:
     initial = {**vars(member), "sites": codes, "all_sites": member.site_ids is None}
     form = PageForm(members.MembershipSchema(), initial, _choices())
     if form.submit(lambda data: members.update_member(ctx, membership_id, data)):
-        flash(f"{member.name} is saved.")
+        flash(Phrase("{name} is saved.", name=member.name))
         return redirect(url_for(".index"))
-    return form.render(member.name, "Save", cancel=url_for(".index"))
+    return form.render(member.name, Phrase("Save"), cancel=url_for(".index"))
 
 
 @blueprint.route("/<int:membership_id>/end", methods=["GET", "POST"])
@@ -71,12 +72,12 @@ def end(membership_id: int) -> ResponseReturnValue:
     member = members.get_member(ctx, membership_id)
     form = PageForm(ReasonSchema())
     if form.submit(lambda data: members.end_membership(ctx, membership_id, data)):
-        flash(f"{member.name} is no longer a member.")
+        flash(Phrase("{name} is no longer a member.", name=member.name))
         own = member.user_id == ctx.actor.user_id
         return redirect(url_for("directory.index" if own else ".index"))
     return form.render(
-        f"End the membership of {member.name}",
-        "End membership",
-        intro="Their access and their API tokens stop at once.",
+        Phrase("End the membership of {name}", name=member.name),
+        Phrase("End membership"),
+        intro=Phrase("Their access and their API tokens stop at once."),
         cancel=url_for(".index"),
     )

@@ -18,6 +18,7 @@ from trialbook.web.forms import PageForm
 from trialbook.web.language import flash
 from trialbook.web.paging import Page
 from trialbook.web.templating import render_slots
+from trialbook_hookspecs import Phrase
 
 blueprint = Blueprint("participants", __name__, url_prefix="/participants")
 
@@ -42,7 +43,7 @@ def index() -> str:
         "core/studies/participants.html",
         page=page,
         sites=[(site.code, site.name) for site in list_sites(ctx)],
-        statuses=[*participants.STATUSES.items(), ("removed", "Removed")],
+        statuses=[*participants.STATUSES.items(), ("removed", Phrase("Removed"))],
     )
 
 
@@ -64,9 +65,11 @@ def new() -> ResponseReturnValue:
     unused = [name for name in ("arm", "language") if not choices[name]]
     form = PageForm(enrolment.NewParticipantSchema(exclude=unused), choices=choices)
     if form.submit(lambda data: enrolment.add_participant(ctx, data)):
-        flash(f"{form.result.number} is added.")
+        flash(Phrase("{number} is added.", number=form.result.number))
         return redirect(url_for(".show", participant_id=form.result.id))
-    return form.render("Add a participant", "Add participant", cancel=url_for(".index"))
+    return form.render(
+        Phrase("Add a participant"), Phrase("Add participant"), cancel=url_for(".index")
+    )
 
 
 @blueprint.get("/<int:participant_id>")
@@ -106,27 +109,29 @@ def edit(participant_id: int) -> ResponseReturnValue:
     initial = vars(participant) | {"status": request.args.get("status", participant.status)}
     form = PageForm(enrolment.ParticipantChangeSchema(exclude=unused), initial, choices)
     if form.submit(lambda data: enrolment.change_participant(ctx, participant_id, data)):
-        flash(f"{participant.number} is saved.")
+        flash(Phrase("{number} is saved.", number=participant.number))
         return redirect(page)
     form.carry(revision=participant.revision)
-    return form.render(f"Status of {participant.number}", "Save", cancel=page)
+    return form.render(
+        Phrase("Status of {number}", number=participant.number), Phrase("Save"), cancel=page
+    )
 
 
 @blueprint.route("/<int:participant_id>/remove", methods=["GET", "POST"])
 @requires("participants.remove")
 def remove(participant_id: int) -> ResponseReturnValue:
-    intro = (
-        "For a record made by mistake. It leaves lists and exports, and can be restored. "
-        "For someone who left the study, change the status to withdrawn instead."
+    intro = Phrase(
+        "For a record made by mistake. It leaves lists and exports, and can be restored. For "
+        "someone who left the study, change the status to withdrawn instead."
     )
-    return _with_reason(participant_id, enrolment.remove_participant, "Remove", intro)
+    return _with_reason(participant_id, enrolment.remove_participant, Phrase("Remove"), intro)
 
 
 @blueprint.route("/<int:participant_id>/restore", methods=["GET", "POST"])
 @requires("participants.remove")
 def restore(participant_id: int) -> ResponseReturnValue:
-    intro = "The participant and their data return to lists and exports."
-    return _with_reason(participant_id, enrolment.restore_participant, "Restore", intro)
+    intro = Phrase("The participant and their data return to lists and exports.")
+    return _with_reason(participant_id, enrolment.restore_participant, Phrase("Restore"), intro)
 
 
 def _with_reason(

@@ -8,6 +8,7 @@ from trialbook.studies import roles
 from trialbook.web.access import requires, study_context
 from trialbook.web.forms import PageForm
 from trialbook.web.language import flash
+from trialbook_hookspecs import Phrase
 
 blueprint = Blueprint("roles", __name__, url_prefix="/roles")
 
@@ -32,9 +33,9 @@ def index() -> str:
 def new() -> ResponseReturnValue:
     form = PageForm(roles.RoleSchema(), {"permissions": ["study.read"]}, _choices())
     if form.submit(lambda data: roles.create_role(study_context(), data)):
-        flash("The role is added.")
+        flash(Phrase("The role is added."))
         return redirect(url_for(".index"))
-    return form.render("Add a role", "Add role", cancel=url_for(".index"))
+    return form.render(Phrase("Add a role"), Phrase("Add role"), cancel=url_for(".index"))
 
 
 @blueprint.route("/<name>/edit", methods=["GET", "POST"])
@@ -43,6 +44,6 @@ def edit(name: str) -> ResponseReturnValue:
     role = roles.get_role(study_context(), name)
     form = PageForm(roles.RoleSchema(), vars(role), _choices())
     if form.submit(lambda data: roles.update_role(study_context(), name, data)):
-        flash("The role is saved. It applies from each member's next click.")
+        flash(Phrase("The role is saved. It applies from each member's next click."))
         return redirect(url_for(".index"))
-    return form.render(role.label, "Save", cancel=url_for(".index"))
+    return form.render(role.label, Phrase("Save"), cancel=url_for(".index"))

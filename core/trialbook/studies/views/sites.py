@@ -9,6 +9,7 @@ from trialbook.validation import Text
 from trialbook.web.access import requires, study_context
 from trialbook.web.forms import PageForm
 from trialbook.web.language import flash
+from trialbook_hookspecs import Phrase
 
 blueprint = Blueprint("sites", __name__, url_prefix="/sites")
 
@@ -28,9 +29,9 @@ def index() -> str:
 def new() -> ResponseReturnValue:
     form = PageForm(sites.SiteSchema())
     if form.submit(lambda data: sites.create_site(study_context(), data)):
-        flash(f"{form.result.name} is added.")
+        flash(Phrase("{name} is added.", name=form.result.name))
         return redirect(url_for(".index"))
-    return form.render("Add a site", "Add site", cancel=url_for(".index"))
+    return form.render(Phrase("Add a site"), Phrase("Add site"), cancel=url_for(".index"))
 
 
 @blueprint.route("/<int:site_id>", methods=["GET", "POST"])
@@ -39,14 +40,16 @@ def edit(site_id: int) -> ResponseReturnValue:
     site = sites.get_site(study_context(), site_id)
     form = PageForm(sites.SiteSchema(), vars(site))
     if form.submit(lambda data: sites.update_site(study_context(), site_id, data)):
-        flash("The site is saved.")
+        flash(Phrase("The site is saved."))
         return redirect(url_for(".index"))
-    return form.render(site.name, "Save", cancel=url_for(".index"))
+    return form.render(site.name, Phrase("Save"), cancel=url_for(".index"))
 
 
 class _ArmSchema(Schema):
     arm = Text(
-        "Arm", "Participants who are enrolled at this site join it.", metadata={"empty": "None yet"}
+        Phrase("Arm"),
+        Phrase("Participants who are enrolled at this site join it."),
+        metadata={"empty": Phrase("None yet")},
     )
 
 
@@ -58,6 +61,6 @@ def arm(site_id: int) -> ResponseReturnValue:
     arms = admission.open_arms(ctx, site.release_id, of_sites=True)
     form = PageForm(_ArmSchema(), vars(site), {"arm": arms.items()})
     if form.submit(lambda data: admission.set_site_arm(ctx, site_id, data.get("arm", ""))):
-        flash("The site is saved.")
+        flash(Phrase("The site is saved."))
         return redirect(url_for(".index"))
-    return form.render(site.name, "Save", cancel=url_for(".index"))
+    return form.render(site.name, Phrase("Save"), cancel=url_for(".index"))

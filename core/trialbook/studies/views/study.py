@@ -13,6 +13,7 @@ from trialbook.web.access import requires, study_context
 from trialbook.web.forms import PageForm
 from trialbook.web.language import flash
 from trialbook.web.templating import render_slots
+from trialbook_hookspecs import Phrase
 
 blueprint = Blueprint("studies", __name__)
 
@@ -46,9 +47,9 @@ def settings() -> ResponseReturnValue:
     ctx = study_context()
     form = PageForm(lifecycle.StudySchema(), vars(ctx.study))
     if form.submit(lambda data: lifecycle.update_study(ctx, data)):
-        flash("The settings are saved.")
+        flash(Phrase("The settings are saved."))
         return redirect(url_for(".settings"))
-    return form.render("Settings", "Save", template="core/studies/settings.html")
+    return form.render(Phrase("Settings"), Phrase("Save"), template="core/studies/settings.html")
 
 
 @blueprint.route("/settings/status", methods=["GET", "POST"])
@@ -62,11 +63,13 @@ def status() -> ResponseReturnValue:
         {"status": choices},
     )
     if form.submit(lambda data: lifecycle.change_study_status(ctx, data)):
-        flash("The status is changed.")
+        flash(Phrase("The status is changed."))
         return redirect(url_for(".home"))
     return form.render(
-        "Change the study's status",
-        "Change status",
-        intro="Paused stops enrolment. Closed also stops data entry. Archived puts the study away.",
+        Phrase("Change the study's status"),
+        Phrase("Change status"),
+        intro=Phrase(
+            "Paused stops enrolment. Closed also stops data entry. Archived puts the study away."
+        ),
         cancel=url_for(".settings"),
     )

@@ -7,6 +7,7 @@ from trialbook.studies import tokens
 from trialbook.web.access import requires, study_context
 from trialbook.web.forms import PageForm
 from trialbook.web.language import flash
+from trialbook_hookspecs import Phrase
 
 blueprint = Blueprint("tokens", __name__, url_prefix="/tokens")
 
@@ -30,18 +31,20 @@ def new() -> ResponseReturnValue:
     if form.submit(lambda data: tokens.create_token(ctx, data)):
         return render_template(
             "core/secret.html",
-            title="Your new token",
-            label="Token",
-            intro="Send it in the header “Authorization: Bearer …”. Keep it like a password.",
+            title=Phrase("Your new token"),
+            label=Phrase("Token"),
+            intro=Phrase(
+                "Send it in the header “Authorization: Bearer …”. Keep it like a password."
+            ),
             secret=form.result,
             done=url_for(".index"),
         )
-    return form.render("New API token", "Create token", cancel=url_for(".index"))
+    return form.render(Phrase("New API token"), Phrase("Create token"), cancel=url_for(".index"))
 
 
 @blueprint.post("/<int:token_id>/revoke")
 @requires("tokens.use")
 def revoke(token_id: int) -> ResponseReturnValue:
     tokens.revoke_token(study_context(), token_id)
-    flash("The token is revoked.")
+    flash(Phrase("The token is revoked."))
     return redirect(url_for(".index"))

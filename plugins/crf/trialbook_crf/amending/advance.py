@@ -1,4 +1,4 @@
-"""What a participant's entries would be under a later design. The report and the move share this."""
+"""What a participant's entries would be under a later design, for the report and the move."""
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
@@ -71,7 +71,8 @@ class Advance:
             Address,
             """select e.participant_id, e.visit, e.form, e.visit_instance, e.form_instance
                from form_entries e join participants p on p.id = e.participant_id
-               where (e.form, e.release_id) in (select * from unnest(%(forms)s::text[], %(releases)s::bigint[]))
+               where (e.form, e.release_id) in (
+                   select * from unnest(%(forms)s::text[], %(releases)s::bigint[]))
                  and e.removed_at is null and p.removed_at is null
                  and e.site_id = coalesce(%(site)s::bigint, e.site_id)
                order by e.participant_id""",

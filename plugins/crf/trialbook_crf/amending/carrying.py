@@ -8,6 +8,7 @@ from trialbook_crf.amending.conversion import Misfit, check_can_hold_answers, co
 from trialbook_crf.design.meanings import relocated, relocated_codes, wording
 from trialbook_crf.design.model import Form, Node
 from trialbook_crf.entries.records import Answers, Entry
+from trialbook_hookspecs import Phrase
 
 
 @dataclass(frozen=True)
@@ -78,7 +79,9 @@ class _Carrier:
             assert old is not None
             if (new := successor(old, self._form)) is None:
                 if path in self._retired:
-                    self._result.obstacles[path] = Misfit("Two retired fields have this name.")
+                    self._result.obstacles[path] = Misfit(
+                        Phrase("Two retired fields have this name.")
+                    )
                 self._retired[path] = {"release": release_id, state: content}
                 continue
             try:
@@ -137,7 +140,7 @@ class _Carrier:
             if not unmapped or new.codes:
                 raise
         if unmapped:
-            raise Unmapped(f"The code “{unmapped[0]}” has no new code.")
+            raise Unmapped(Phrase("The code “{unmapped}” has no new code.", unmapped=unmapped[0]))
         return result
 
     def _new_code(self, path: str, old: Node, new: Node, code: str, is_missing: bool) -> str | None:

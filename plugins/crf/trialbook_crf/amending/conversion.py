@@ -5,7 +5,7 @@ from typing import Any
 
 from trialbook_crf.design.meanings import changes_unit
 from trialbook_crf.design.model import Node
-from trialbook_hookspecs import InvalidValue
+from trialbook_hookspecs import InvalidValue, Phrase
 
 
 class Misfit(ValueError):
@@ -27,13 +27,19 @@ def is_retyped(old: Node, new: Node) -> bool:
 def check_can_hold_answers(old: Node, new: Node) -> None:
     assert old.type is not None and new.type is not None
     if old.type.typed_by_user and not new.type.typed_by_user:
-        raise Lossy("A calculation would replace the answer.")
+        raise Lossy(Phrase("A calculation would replace the answer."))
 
 
 def convert(value: Any, old: Node, new: Node, new_code: Callable[[str], str]) -> Any:
     assert old.type is not None and new.type is not None
     if new.type.typed_by_user and changes_unit(old, new):
-        raise Lossy(f"The answer is in {old.body['unit']}, not {new.body['unit']}.")
+        raise Lossy(
+            Phrase(
+                "The answer is in {unit}, not {other_unit}.",
+                unit=old.body["unit"],
+                other_unit=new.body["unit"],
+            )
+        )
     are_coded = old.codes is not None and new.codes is not None
     if are_coded:
         value = old.type.recode(value, new_code)
@@ -52,7 +58,7 @@ def convert(value: Any, old: Node, new: Node, new_code: Callable[[str], str]) ->
             return converted
     except InvalidValue:
         pass
-    raise Lossy("The new type cannot hold the answer as it was given.")
+    raise Lossy(Phrase("The new type cannot hold the answer as it was given."))
 
 
 def _unwrapped(value: Any) -> Any:

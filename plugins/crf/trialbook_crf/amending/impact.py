@@ -1,4 +1,4 @@
-"""The impact of a draft on the stored answers: a move forward that is worked out and not written."""
+"""The impact of a draft on the stored answers: a move that is worked out and not written."""
 
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Mapping
@@ -11,20 +11,20 @@ from trialbook_crf.design.meanings import relocated_codes
 from trialbook_crf.design.model import Form, Node, StudyForms, forms_of
 from trialbook_crf.entries.evaluation import KEPT_HIDDEN, Evaluation
 from trialbook_crf.entries.surroundings import Casebook, Surroundings
-from trialbook_hookspecs import Impact
+from trialbook_hookspecs import Impact, Phrase
 
 #: A form's name, and a field's. The field is empty for the form as a whole.
 Place = tuple[str, str]
 _ASPECTS = {
-    "type": "Type changed",
-    "label": "Reworded",
-    "help": "Reworded",
-    "settings": "Settings changed",
-    "unit": "Unit changed",
-    "required": "Requirement changed",
-    "show_if": "Condition changed",
-    "checks": "Checks changed",
-    "missing_codes": "Missing-data codes changed",
+    "type": Phrase("Type changed"),
+    "label": Phrase("Reworded"),
+    "help": Phrase("Reworded"),
+    "settings": Phrase("Settings changed"),
+    "unit": Phrase("Unit changed"),
+    "required": Phrase("Requirement changed"),
+    "show_if": Phrase("Condition changed"),
+    "checks": Phrase("Checks changed"),
+    "missing_codes": Phrase("Missing-data codes changed"),
 }
 
 
@@ -107,7 +107,7 @@ def _form_rows(
             yield Impact(
                 new.item.key,
                 subject,
-                change or "Affected by another change",
+                change or Phrase("Affected by another change"),
                 touched,
                 effects[0],
                 effects[1],
@@ -118,30 +118,30 @@ def _form_rows(
 
 def _notes(counts: Mapping[str, int]) -> Iterator[str]:
     if counts["lacking"]:
-        yield f"Completed forms that would lack it: {counts['lacking']}."
+        yield Phrase("Completed forms that would lack it: {lacking}.", lacking=counts["lacking"])
     if counts["warned"]:
-        yield f"Answers that would get a warning: {counts['warned']}."
+        yield Phrase("Answers that would get a warning: {warned}.", warned=counts["warned"])
 
 
 def _change(old: Node | None, new: Node | None, form: Form) -> str:
     if old is None:
-        return "Added"
+        return Phrase("Added")
     if new is None:
-        return "Retired. Its answers are kept, and still export"
+        return Phrase("Retired. Its answers are kept, and still export")
     if successor(old, form) is None:
-        return "Moved into or out of a repeating section. Its answers are kept as retired"
+        return Phrase("Moved into or out of a repeating section. Its answers are kept as retired")
     if old.codes != new.codes or old.retired_codes != new.retired_codes:
-        return "Choices changed"
+        return Phrase("Choices changed")
     differing = [
         key
         for key in {**_ASPECTS, **new.body, **old.body}
         if key != "items" and old.body.get(key) != new.body.get(key)
     ]
     if differing:
-        return _ASPECTS.get(differing[0], "Changed")
+        return _ASPECTS.get(differing[0], Phrase("Changed"))
     if old.missing_codes != new.missing_codes:
         return _ASPECTS["missing_codes"]
-    return "Rules changed" if _logic(old) != _logic(new) else ""
+    return Phrase("Rules changed") if _logic(old) != _logic(new) else ""
 
 
 def _logic(node: Node) -> list[str]:
@@ -165,7 +165,12 @@ def _stale_logic(old: StudyForms, new: StudyForms) -> dict[str, list[str]]:
                 and (code not in (node.codes or ()) or code in relocated_codes(was, node))
             ):
                 notes[node.name].append(
-                    f"The logic of {place} still compares it with the code “{code}”, which has changed."
+                    Phrase(
+                        "The logic of {place} still compares it with the code “{code}”, which "
+                        "has changed.",
+                        place=place,
+                        code=code,
+                    )
                 )
     return {name: list(dict.fromkeys(texts)) for name, texts in notes.items()}
 
@@ -174,7 +179,8 @@ def _stranded(ctx: StudyContext, old: StudyForms, advance: Advance) -> Iterator[
     """Entries whose form, or whose place at a visit, the draft takes away."""
     rows = ctx.db.rows(
         """select e.visit, e.form, e.visit_instance, e.form_instance, count(*) as entries,
-                  sum((select count(*) from jsonb_object_keys(e.answers || e.missing || e.unparsed))) as answers
+                  sum((select count(*)
+                       from jsonb_object_keys(e.answers || e.missing || e.unparsed))) as answers
            from form_entries e join participants p on p.id = e.participant_id
            where e.removed_at is null and p.removed_at is null group by 1, 2, 3, 4"""
     )
@@ -188,9 +194,12 @@ def _stranded(ctx: StudyContext, old: StudyForms, advance: Advance) -> Iterator[
         yield Impact(
             ("form", form),
             label if old.schedule.implicit else f"{label}, {old.schedule.visits[visit].label}",
-            "No longer on the schedule",
+            Phrase("No longer on the schedule"),
             count["answers"],
             notes=(
-                f"Filled-in forms that stay under their version, and still export: {count['entries']}.",
+                Phrase(
+                    "Filled-in forms that stay under their version, and still export: {entries}.",
+                    entries=count["entries"],
+                ),
             ),
         )

@@ -9,6 +9,7 @@ from trialbook_crf.amending.conversion import Lossy, is_retyped
 from trialbook_crf.design.model import DesignFault, forms_of
 from trialbook_crf.entries.records import stream_entries
 from trialbook_crf.entries.rights import form_versions
+from trialbook_hookspecs import Phrase
 
 
 def lossy_changes(ctx: StudyContext, design: Design) -> Iterator[DesignFault]:
@@ -37,5 +38,9 @@ def lossy_changes(ctx: StudyContext, design: Design) -> Iterator[DesignFault]:
                 if isinstance(each, Lossy)
             )
         for field in sorted(retyped & set(losses)):
-            message = f"This change of type or unit would lose data. Stored answers that cannot follow it: {losses[field]}. Undo it, or retire the field and add a new one."
+            message = Phrase(
+                "This change of type or unit would lose data. Stored answers that cannot follow "
+                "it: {losses}. Undo it, or retire the field and add a new one.",
+                losses=losses[field],
+            )
             yield DesignFault.at(name, field, "", message)

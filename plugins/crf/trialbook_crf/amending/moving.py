@@ -18,9 +18,10 @@ from trialbook.sdk import (
 )
 from trialbook_crf.amending.advance import Advance
 from trialbook_crf.amending.carrying import ChangedCode, Unmapped
-from trialbook_crf.design.model import Node
+from trialbook_crf.design.model import Form, Node
 from trialbook_crf.entries.records import Address, write_entry
 from trialbook_crf.entries.rights import may_read_form, withheld_fields
+from trialbook_hookspecs import Phrase
 
 
 @dataclass(frozen=True)
@@ -86,7 +87,7 @@ def plan_move(ctx: StudyContext, site_id: int) -> Plan:
             entries[form.label] += 1
             doubts.update((doubt.changed, doubt.suggestion) for doubt in carried.doubts)
             if reasons := tuple(
-                f"{form.nodes[name].label if (name := path.rpartition('.')[2]) in form.nodes else name}: {obstacle}"
+                f"{_label(form, path)}: {obstacle}{obstacle}"
                 for path, obstacle in carried.obstacles.items()
                 if not isinstance(obstacle, Unmapped)
             ):
@@ -101,6 +102,11 @@ def plan_move(ctx: StudyContext, site_id: int) -> Plan:
     return Plan(
         entries, sorted(questions.values(), key=lambda each: astuple(each.changed)), blocked
     )
+
+
+def _label(form: Form, path: str) -> str:
+    name = path.rpartition(".")[2]
+    return form.nodes[name].label if name in form.nodes else name
 
 
 def move_forward(
@@ -118,11 +124,19 @@ def move_forward(
     reason = load(ReasonSchema(), {"reason": reason})["reason"]
     site, advance = get_site(ctx, site_id), advance_for(ctx, site_id)
     if site.release_id != release_id:
-        raise Refusal("The site has adopted another version meanwhile. Check the codes again.")
+        raise Refusal(
+            Phrase("The site has adopted another version meanwhile. Check the codes again.")
+        )
     for changed, code in mapping.items():
         node = advance.target.fields.get(changed.field)
         if node is None or code not in changed.offered(node):
-            raise Invalid(f"“{code}” is not a code of {changed.field}. Nothing was moved.")
+            raise Invalid(
+                Phrase(
+                    "“{code}” is not a code of {field}. Nothing was moved.",
+                    code=code,
+                    field=changed.field,
+                )
+            )
     version = next(each.version for each in list_releases(ctx) if each.id == release_id)
     moved = left = 0
     with ctx.because(f"Moved forward to version {version}: {reason}"):

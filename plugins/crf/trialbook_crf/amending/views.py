@@ -12,6 +12,7 @@ from trialbook.sdk import ReasonSchema, Study, StudyContext, get_site, list_rele
 from trialbook.sdk.web import PageForm, flash, requires, study_context
 from trialbook_crf.amending import moving
 from trialbook_crf.amending.carrying import ChangedCode
+from trialbook_hookspecs import Phrase
 
 blueprint = Blueprint("crf_moves", __name__, url_prefix="/versions/sites/<int:site_id>/move")
 
@@ -43,12 +44,16 @@ def move(site_id: int) -> ResponseReturnValue:
         lambda data: moving.move_forward(ctx, site_id, release_id, mapping, data.get("reason", ""))
     ):
         flash(
-            f"Forms moved forward: {form.result.moved}. Left under their version: {form.result.left}."
+            Phrase(
+                "Forms moved forward: {moved}. Left under their version: {left}.",
+                moved=form.result.moved,
+                left=form.result.left,
+            )
         )
         return redirect(url_for("releases.index"))
     return form.render(
-        f"Move answers forward at {site.name}",
-        "Move forward",
+        Phrase("Move answers forward at {name}", name=site.name),
+        Phrase("Move forward"),
         template="crf/move.html",
         cancel=url_for("releases.index"),
         site=site,

@@ -7,13 +7,30 @@ from typing import Any
 
 from trialbook.sdk.logic import quote
 from trialbook_crf.types.moments import parse_date
-from trialbook_hookspecs import ColumnType, InvalidValue
+from trialbook_hookspecs import ColumnType, InvalidValue, Phrase
 
 _CLOCK = r"([01]\d|2[0-3]):[0-5]\d(:[0-5]\d)?"
 _DAY = (rf"\d{{4}}(-\d\d(-\d\d( {_CLOCK})?)?)?", "a date written YYYY-MM-DD")
 _NUMBER = (r"[-+]?([0-9]+(\.[0-9]+)?|\.[0-9]+)", "a number")
 _MOMENTS = {"date": _DAY, "datetime": _DAY, "time": (_CLOCK, "a time written HH:MM")}
-_WORDS = {"today()": "today", "now()": "now"}
+_WORDS = {"today()": Phrase("today"), "now()": Phrase("now")}
+_MESSAGES = {
+    "number": (
+        Phrase("Expected {min} to {max}."),
+        Phrase("Expected at least {min}."),
+        Phrase("Expected at most {max}."),
+    ),
+    "moment": (
+        Phrase("Expected {min} to {max}."),
+        Phrase("Expected on or after {min}."),
+        Phrase("Expected on or before {max}."),
+    ),
+    "length": (
+        Phrase("Expected {min} to {max} characters."),
+        Phrase("Expected at least {min} characters."),
+        Phrase("Expected at most {max} characters."),
+    ),
+}
 
 
 class FaultyLimit(ValueError):
@@ -26,17 +43,16 @@ def failure(check: Mapping[str, Any], name: str, kind: ColumnType) -> tuple[str,
     match check["type"]:
         case "range":
             source = _outside(own, check, kind)
-            words = ("on or after", "on or before") if kind in _MOMENTS else ("at least", "at most")
-            message = f"Expected {_limits(check, *words)}."
+            message = _limits(check, _MESSAGES["moment" if kind in _MOMENTS else "number"])
         case "length":
             source = _outside(f"length({own})", check, "integer")
-            message = f"Expected {_limits(check, 'at least', 'at most')} characters."
+            message = _limits(check, _MESSAGES["length"])
         case "pattern":
             source = f"not matches({own}, {quote(check['pattern'])})"
-            message = "This is not in the expected format."
+            message = Phrase("This is not in the expected format.")
         case _:
             source = f"not ({check['expression']}\n)"
-            message = "This does not agree with the other answers."
+            message = Phrase("This does not agree with the other answers.")
     return source, check.get("message") or message
 
 
@@ -48,7 +64,7 @@ def _outside(value: str, check: Mapping[str, Any], kind: ColumnType) -> str:
         if key in check and not re.search(r"[{(]", check[key])
     }
     if len(fixed) == 2 and _is_above(fixed["min"], fixed["max"], kind):
-        raise FaultyLimit("Its minimum is above its maximum.")
+        raise FaultyLimit(Phrase("Its minimum is above its maximum."))
     tests = []
     for key, beyond in (("min", "<"), ("max", ">")):
         if key in check:
@@ -66,12 +82,20 @@ def _outside(value: str, check: Mapping[str, Any], kind: ColumnType) -> str:
 def _literal(text: str, kind: ColumnType) -> str:
     pattern, wanted = _MOMENTS.get(kind, _NUMBER)
     if not re.fullmatch(pattern, text, re.ASCII):
-        raise FaultyLimit(f"The limit “{text}” is neither {wanted} nor an expression.")
+        raise FaultyLimit(
+            Phrase(
+                "The limit “{text}” is neither {wanted} nor an expression.",
+                text=text,
+                wanted=wanted,
+            )
+        )
     if kind in ("date", "datetime"):
         try:
             parse_date(text[:10], partial=True)
         except InvalidValue as error:
-            raise FaultyLimit(f"The limit “{text}” is not in the calendar.") from error
+            raise FaultyLimit(
+                Phrase("The limit “{text}” is not in the calendar.", text=text)
+            ) from error
     return text
 
 
@@ -79,8 +103,7 @@ def _is_above(low: str, high: str, kind: ColumnType) -> bool:
     return low[: len(high)] > high if kind in _MOMENTS else Decimal(low) > Decimal(high)
 
 
-def _limits(check: Mapping[str, Any], above: str, below: str) -> str:
+def _limits(check: Mapping[str, Any], messages: tuple[Phrase, ...]) -> str:
     low, high = (_WORDS.get(check.get(key, ""), check.get(key)) for key in ("min", "max"))
-    if low is not None and high is not None:
-        return f"{low} to {high}"
-    return f"{above} {low}" if low is not None else f"{below} {high}"
+    both, above, below = messages
+    return (below if low is None else above if high is None else both).format(min=low, max=high)

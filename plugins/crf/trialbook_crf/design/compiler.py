@@ -11,7 +11,7 @@ from trialbook_crf.design import checks
 from trialbook_crf.design.model import Check, Criterion, DesignFault, Form, Node, StudyForms, Target
 from trialbook_crf.design.references import STATUS, UnknownReference, resolve
 from trialbook_crf.design.schemas import SECTION, shared
-from trialbook_hookspecs import Field, InvalidValue
+from trialbook_hookspecs import Field, InvalidValue, Phrase
 from trialbook_visits.api import schedule_of
 
 _ALWAYS = parse("true")
@@ -73,7 +73,12 @@ class _Compiler:
             # Names that differ only in case would collide in statistical packages.
             twin = form.nodes.get(node.name) or (kind and self._names.get(node.name.lower()))
             if twin:
-                self._fault(form.name, node, "", f"This name is also used in form {twin.form}.")
+                self._fault(
+                    form.name,
+                    node,
+                    "",
+                    Phrase("This name is also used in form {form}.", form=twin.form),
+                )
                 continue
             form.nodes[node.name] = node
             self._needs[node] = {parent: ""} if parent and _is_typed(node) else {}
@@ -97,7 +102,7 @@ class _Compiler:
             try:
                 kind.parse(body["default"], node.spec)
             except InvalidValue as error:
-                faults.append(f"Its default is not valid: {error}")
+                faults.append(Phrase("Its default is not valid: {error}", error=error))
         for message in faults:
             self._fault(form.name, node, "", message)
         if body.get("required") and kind.typed_by_user:
@@ -132,7 +137,12 @@ class _Compiler:
         for name in rule["targets"]:
             node = form.nodes.get(name)
             if node is None or (action not in ("show", "hide", "disable") and not node.holds_value):
-                self._fault(form.name, None, slot, f"“{name}” is not a field of this form.")
+                self._fault(
+                    form.name,
+                    None,
+                    slot,
+                    Phrase("“{name}” is not a field of this form.", name=name),
+                )
                 continue
             needed = action == "calculate" or (action in ("show", "hide") and _is_typed(node))
             if (when := self._logic(form, node, slot, rule["when"], needed=needed)) is None:
@@ -185,7 +195,9 @@ class _Compiler:
             cycle = [*cycle[start:-1], *cycle[: start + 1]]
             slot = self._needs[cycle[0]].pop(cycle[1])
             names = " → ".join(node.name for node in cycle)
-            self._fault(cycle[0].form, cycle[0], slot, f"It depends on itself: {names}.")
+            self._fault(
+                cycle[0].form, cycle[0], slot, Phrase("It depends on itself: {names}.", names=names)
+            )
 
 
 def _mark_identifying(study: StudyForms) -> None:

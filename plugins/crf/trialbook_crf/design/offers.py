@@ -6,7 +6,7 @@ from datetime import date
 
 from trialbook.sdk import Design, StudyContext, plain_text
 from trialbook_crf.design.model import Form, Node, StudyForms, forms_of
-from trialbook_hookspecs import Anchor, AnchorKind, Choice, LogicReference
+from trialbook_hookspecs import Anchor, AnchorKind, Choice, LogicReference, Phrase
 
 _MOST_CHOICES = 200
 
@@ -19,11 +19,11 @@ def logic_references(design: Design) -> Iterator[LogicReference]:
     arms = tuple(Choice(arm.name, arm.body["label"]) for arm in design.of_type("arm"))
     visits = tuple(Choice(visit.name, visit.body["label"]) for visit in design.of_type("visit"))
     for key, label, choices in (
-        ("@visit", "This visit", visits),
-        ("@arm", "The participant's arm", arms),
+        ("@visit", Phrase("This visit"), visits),
+        ("@arm", Phrase("The participant's arm"), arms),
     ):
         if choices:
-            yield LogicReference(key, label, ("", ""), "The study", choices=choices)
+            yield LogicReference(key, label, ("", ""), Phrase("The study"), choices=choices)
 
 
 def _references(form: Form, node: Node) -> Iterator[LogicReference]:
@@ -84,7 +84,8 @@ def _dates(ctx: StudyContext, design: Design, key: str, ids: Sequence[int]) -> M
            from form_entries
            where participant_id = any(%(ids)s) and form = %(form)s and removed_at is null
              and %(visit)s in ('', visit) and answers ->> %(name)s ~ '^\\d{4}-\\d\\d-\\d\\d'
-           order by participant_id, array_position(%(order)s::text[], visit), visit_instance, form_instance""",
+           order by participant_id, array_position(%(order)s::text[], visit),
+                    visit_instance, form_instance""",
         ids=list(ids),
         name=name,
         form=study.fields[name].form,

@@ -18,7 +18,7 @@ from trialbook.sdk import (
     role_options,
 )
 from trialbook_crf.types.choices import ChoiceList
-from trialbook_hookspecs import ItemProblem
+from trialbook_hookspecs import ItemProblem, Phrase
 
 SECTION = "section"
 MOST_ROWS = 500
@@ -28,27 +28,32 @@ _CHECK_NEEDS = {
     "pattern": {"pattern"},
     "expression": {"expression"},
 }
-_CHECKS = {"range": "Range", "length": "Length", "pattern": "Pattern", "expression": "A condition"}
-_SEVERITIES = {"hard": "Refuse to save", "soft": "Warn, and flag the answer"}
+_CHECKS = {
+    "range": Phrase("Range"),
+    "length": Phrase("Length"),
+    "pattern": Phrase("Pattern"),
+    "expression": Phrase("A condition"),
+}
+_SEVERITIES = {"hard": Phrase("Refuse to save"), "soft": Phrase("Warn, and flag the answer")}
 _ACTIONS = {
-    "show": "Show fields",
-    "hide": "Hide fields",
-    "require": "Require fields",
-    "disable": "Disable fields",
-    "calculate": "Calculate fields",
-    "reject": "Refuse to save",
-    "warn": "Warn",
+    "show": Phrase("Show fields"),
+    "hide": Phrase("Hide fields"),
+    "require": Phrase("Require fields"),
+    "disable": Phrase("Disable fields"),
+    "calculate": Phrase("Calculate fields"),
+    "reject": Phrase("Refuse to save"),
+    "warn": Phrase("Warn"),
 }
 ROLES = {
-    "primary_endpoint": "Primary endpoint",
-    "secondary_endpoint": "Secondary endpoint",
-    "exploratory_endpoint": "Exploratory endpoint",
-    "safety": "Safety",
-    "demographic": "Demographic",
-    "eligibility": "Eligibility",
-    "covariate": "Covariate",
-    "exposure": "Treatment or exposure",
-    "administrative": "Administrative",
+    "primary_endpoint": Phrase("Primary endpoint"),
+    "secondary_endpoint": Phrase("Secondary endpoint"),
+    "exploratory_endpoint": Phrase("Exploratory endpoint"),
+    "safety": Phrase("Safety"),
+    "demographic": Phrase("Demographic"),
+    "eligibility": Phrase("Eligibility"),
+    "covariate": Phrase("Covariate"),
+    "exposure": Phrase("Treatment or exposure"),
+    "administrative": Phrase("Administrative"),
 }
 
 
@@ -61,15 +66,15 @@ def _wording(label: str, hint: str = "", **more: Any) -> dict[str, Any]:
 
 
 def _missing_codes(hint: str) -> ChoiceList:
-    return ChoiceList("Missing-data codes", hint, metadata={"folded": True})
+    return ChoiceList(Phrase("Missing-data codes"), hint, metadata={"folded": True})
 
 
 class SettingsSchema(Schema):
     reason_for_draft_changes = fields.Boolean(
         load_default=False,
         metadata={
-            "label": "Ask for a reason when a draft's saved answer is changed",
-            "description": "Changing a completed form always needs a reason.",
+            "label": Phrase("Ask for a reason when a draft's saved answer is changed"),
+            "description": Phrase("Changing a completed form always needs a reason."),
         },
     )
 
@@ -91,34 +96,44 @@ class _Default(fields.Field[Any]):
 
 
 class _CheckSchema(Schema):
-    type = one_of("Kind of check", _CHECKS, required=True)
-    min = _Literal(metadata=_about("Minimum", shown_when={"type": ["range", "length"]}))
+    type = one_of(Phrase("Kind of check"), _CHECKS, required=True)
+    min = _Literal(metadata=_about(Phrase("Minimum"), shown_when={"type": ["range", "length"]}))
     max = _Literal(
         metadata=_about(
-            "Maximum",
-            "A value, or an expression such as today().",
+            Phrase("Maximum"),
+            Phrase("A value, or an expression such as today()."),
             shown_when={"type": ["range", "length"]},
         )
     )
     pattern = fields.String(
         metadata=_about(
-            "Pattern",
-            "A regular expression for the whole answer.",
+            Phrase("Pattern"),
+            Phrase("A regular expression for the whole answer."),
             shown_when={"type": ["pattern"]},
         )
     )
     expression = fields.String(
-        metadata=_about("Must hold", widget="condition", shown_when={"type": ["expression"]})
+        metadata=_about(
+            Phrase("Must hold"), widget="condition", shown_when={"type": ["expression"]}
+        )
     )
-    severity = one_of("If it fails", _SEVERITIES, metadata={"shown_default": "hard"})
-    message = fields.String(metadata=_wording("Message", "Leave empty for a standard one."))
+    severity = one_of(Phrase("If it fails"), _SEVERITIES, metadata={"shown_default": "hard"})
+    message = fields.String(
+        metadata=_wording(Phrase("Message"), Phrase("Leave empty for a standard one."))
+    )
 
     @validates_schema
     def _fits_its_type(self, data: Mapping[str, Any], **_: Any) -> None:
         allowed = _CHECK_NEEDS[data["type"]]
         given = set(data) - {"type", "severity", "message"}
         if not given or not given <= allowed:
-            raise ValidationError(f"A {data['type']} check takes {' or '.join(sorted(allowed))}.")
+            raise ValidationError(
+                Phrase(
+                    "A {type} check takes {names}.",
+                    type=data["type"],
+                    names=" or ".join(sorted(allowed)),
+                )
+            )
 
 
 class _InactiveSchema(Schema):
@@ -130,53 +145,62 @@ class _InactiveSchema(Schema):
 class _ItemSchema(Schema):
     name = fields.String(required=True, validate=NAME, metadata={"widget": "hidden"})
     type = fields.String(required=True, metadata={"widget": "hidden"})
-    label = fields.String(load_default="", metadata=_wording("Label", widget="textarea"))
-    help = fields.String(metadata=_wording("Help"))
-    show_if = fields.String(metadata=_about("Show only if", widget="condition"))
+    label = fields.String(load_default="", metadata=_wording(Phrase("Label"), widget="textarea"))
+    help = fields.String(metadata=_wording(Phrase("Help")))
+    show_if = fields.String(metadata=_about(Phrase("Show only if"), widget="condition"))
     annotations = Annotations()
     inactive_logic = fields.List(fields.Nested(_InactiveSchema), metadata={"widget": "hidden"})
 
 
 class FieldSchema(_ItemSchema):
     settings = fields.Dict(metadata={"widget": "hidden"})
-    required = fields.Boolean(metadata=_about("Required"))
-    unit = fields.String(metadata=_wording("Unit"))
-    checks = fields.List(fields.Nested(_CheckSchema), metadata=_about("Checks"))
-    role = one_of("Role in the study", ROLES)
+    required = fields.Boolean(metadata=_about(Phrase("Required")))
+    unit = fields.String(metadata=_wording(Phrase("Unit")))
+    checks = fields.List(fields.Nested(_CheckSchema), metadata=_about(Phrase("Checks")))
+    role = one_of(Phrase("Role in the study"), ROLES)
     identifier = fields.Boolean(
         metadata=_about(
-            "Identifies the participant", "It is withheld from statisticians.", folded=True
+            Phrase("Identifies the participant"),
+            Phrase("It is withheld from statisticians."),
+            folded=True,
         )
     )
-    default = _Default(metadata=_about("Default answer", folded=True))
+    default = _Default(metadata=_about(Phrase("Default answer"), folded=True))
     default_from = fields.String(
-        metadata=_about("Default from an expression", widget="expression", folded=True)
+        metadata=_about(Phrase("Default from an expression"), widget="expression", folded=True)
     )
-    read_only = fields.Boolean(metadata=_about("Read only", folded=True))
-    concealed = fields.Boolean(metadata=_about("Never shown", folded=True))
-    missing_codes = _missing_codes("Reasons that can stand in place of an answer.")
+    read_only = fields.Boolean(metadata=_about(Phrase("Read only"), folded=True))
+    concealed = fields.Boolean(metadata=_about(Phrase("Never shown"), folded=True))
+    missing_codes = _missing_codes(Phrase("Reasons that can stand in place of an answer."))
     clinical_notes = fields.String(
         metadata=_about(
-            "Clinical notes", "For those who read the design.", widget="textarea", folded=True
+            Phrase("Clinical notes"),
+            Phrase("For those who read the design."),
+            widget="textarea",
+            folded=True,
         )
     )
     regulatory_notes = fields.String(
-        metadata=_about("Regulatory notes", widget="textarea", folded=True)
+        metadata=_about(Phrase("Regulatory notes"), widget="textarea", folded=True)
     )
 
 
 class _RepeatSchema(Schema):
     min = fields.Integer(
-        load_default=0, validate=validate.Range(0, MOST_ROWS), metadata=_about("Fewest rows")
+        load_default=0,
+        validate=validate.Range(0, MOST_ROWS),
+        metadata=_about(Phrase("Fewest rows")),
     )
     max = fields.Integer(
-        load_default=MOST_ROWS, validate=validate.Range(1, MOST_ROWS), metadata=_about("Most rows")
+        load_default=MOST_ROWS,
+        validate=validate.Range(1, MOST_ROWS),
+        metadata=_about(Phrase("Most rows")),
     )
 
     @validates_schema
     def _ordered(self, data: Mapping[str, int], **_: Any) -> None:
         if data["min"] > data["max"]:
-            raise ValidationError("The minimum is above the maximum.")
+            raise ValidationError(Phrase("The minimum is above the maximum."))
 
 
 class _Item(fields.Field[Any]):
@@ -186,28 +210,37 @@ class _Item(fields.Field[Any]):
 
 
 class SectionSchema(_ItemSchema):
-    repeat = fields.Nested(_RepeatSchema, metadata=_about("Rows", empty="This section repeats"))
+    repeat = fields.Nested(
+        _RepeatSchema, metadata=_about(Phrase("Rows"), empty=Phrase("This section repeats"))
+    )
     items = fields.List(_Item(), required=True, metadata={"widget": "hidden"})
 
 
 class PageSchema(Schema):
-    label = fields.String(load_default="", metadata=_wording("Page title"))
+    label = fields.String(load_default="", metadata=_wording(Phrase("Page title")))
     items = fields.List(_Item(), required=True, metadata={"widget": "hidden"})
 
 
 class _RuleSchema(Schema):
-    action = one_of("Action", _ACTIONS, required=True)
+    action = one_of(Phrase("Action"), _ACTIONS, required=True)
     when = fields.String(
         load_default="true",
-        metadata=_about("When", "With no condition, always.", widget="condition", shown_default=""),
+        metadata=_about(
+            Phrase("When"),
+            Phrase("With no condition, always."),
+            widget="condition",
+            shown_default="",
+        ),
     )
     targets = fields.List(
-        fields.String(), load_default=list, metadata=_about("Fields", widget="checkboxes")
+        fields.String(), load_default=list, metadata=_about(Phrase("Fields"), widget="checkboxes")
     )
     value = fields.String(
-        metadata=_about("Value", widget="expression", shown_when={"action": ["calculate"]})
+        metadata=_about(Phrase("Value"), widget="expression", shown_when={"action": ["calculate"]})
     )
-    message = fields.String(metadata=_wording("Message", shown_when={"action": ["reject", "warn"]}))
+    message = fields.String(
+        metadata=_wording(Phrase("Message"), shown_when={"action": ["reject", "warn"]})
+    )
 
     @validates_schema
     def _fits_its_action(self, data: Mapping[str, Any], **_: Any) -> None:
@@ -215,24 +248,28 @@ class _RuleSchema(Schema):
         needed = ["message"] if action in ("reject", "warn") else ["targets"]
         for key in needed + ["value"] * (action == "calculate"):
             if not data.get(key):
-                raise ValidationError(f"A {action} rule needs its {key}.")
+                raise ValidationError(
+                    Phrase("A {action} rule needs its {key}.", action=action, key=key)
+                )
 
 
 class FormSchema(Schema):
-    label = Text("Name of the form", required=True, longest=300, metadata={"translatable": True})
+    label = Text(
+        Phrase("Name of the form"), required=True, longest=300, metadata={"translatable": True}
+    )
     position = position_field()
-    help = fields.String(metadata=_wording("Introduction", widget="textarea"))
-    repeats = fields.Boolean(metadata=_about("Can be filled in several times at one visit"))
+    help = fields.String(metadata=_wording(Phrase("Introduction"), widget="textarea"))
+    repeats = fields.Boolean(metadata=_about(Phrase("Can be filled in several times at one visit")))
     roles = fields.List(
         fields.String(),
         metadata=_about(
-            "Only for these roles",
-            "With none ticked, every role that may read forms.",
+            Phrase("Only for these roles"),
+            Phrase("With none ticked, every role that may read forms."),
             options=role_options,
             folded=True,
         ),
     )
-    missing_codes = _missing_codes("For the fields that have none of their own.")
+    missing_codes = _missing_codes(Phrase("For the fields that have none of their own."))
     annotations = Annotations()
     pages = fields.List(
         fields.Nested(PageSchema),
@@ -240,12 +277,12 @@ class FormSchema(Schema):
         validate=validate.Length(min=1),
         metadata={"widget": "hidden"},
     )
-    rules = fields.List(fields.Nested(_RuleSchema), metadata=_about("Rules"))
+    rules = fields.List(fields.Nested(_RuleSchema), metadata=_about(Phrase("Rules")))
 
 
 class OptionListSchema(Schema):
-    label = Text("Name", required=True)
-    options = ChoiceList("Entries", required=True)
+    label = Text(Phrase("Name"), required=True)
+    options = ChoiceList(Phrase("Entries"), required=True)
 
 
 @cache
@@ -277,7 +314,9 @@ def clean_form(ctx: StudyContext, body: dict[str, Any]) -> dict[str, Any]:
         if item["type"] not in types:
             problems.append(
                 ItemProblem(
-                    where, f"No enabled plugin offers the type “{item['type']}”.", path=path
+                    where,
+                    Phrase("No enabled plugin offers the type “{type}”.", type=item["type"]),
+                    path=path,
                 )
             )
             continue
@@ -293,5 +332,5 @@ def clean_form(ctx: StudyContext, body: dict[str, Any]) -> dict[str, Any]:
         if given:
             item["settings"] = {key: settings[key] for key in given}
     if problems:
-        raise Invalid("Nothing was saved.", problems)
+        raise Invalid(Phrase("Nothing was saved."), problems)
     return body

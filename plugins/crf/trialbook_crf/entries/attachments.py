@@ -20,7 +20,7 @@ from trialbook_crf.entries.changes import file_owner
 from trialbook_crf.entries.reading import entry_translator, get_entry
 from trialbook_crf.entries.records import Address
 from trialbook_crf.entries.rights import withheld_fields
-from trialbook_hookspecs import InvalidValue
+from trialbook_hookspecs import InvalidValue, Phrase
 
 _MOST_MATCHES = 50
 
@@ -33,11 +33,11 @@ def upload(
     participant = lock_participant(ctx, address.participant_id)
     node = _field(ctx, address, field)
     if node.type is None or not node.type.holds_file:
-        raise NotFound("This field takes no file.")
+        raise NotFound(Phrase("This field takes no file."))
     try:
         node.type.parse({"id": 0, "name": name}, node.spec)
     except InvalidValue as error:
-        raise Invalid(str(error)) from error
+        raise Invalid(error.message) from error
     return store_file(ctx, participant, file_owner(node), name, content)
 
 
@@ -45,7 +45,7 @@ def readable_file(ctx: StudyContext, address: Address, field: str, file_id: int)
     owner = file_owner(_field(ctx, address, field))
     file = find_file(ctx, file_id)
     if file is None or (file.participant_id, file.owner) != (address.participant_id, owner):
-        raise NotFound("This field has no such file.")
+        raise NotFound(Phrase("This field has no such file."))
     return file
 
 
@@ -67,7 +67,7 @@ def matching_options(
     """Entries that hold every word. An exact code or label comes first, then the shortest."""
     item = study.design.get("option_list", name)
     if item is None:
-        raise NotFound("This field has no option list.")
+        raise NotFound(Phrase("This field has no option list."))
     wanted = query.casefold().strip()
     words = wanted.split()[:10]
     matches = []
@@ -84,7 +84,7 @@ def matching_options(
 def _field(ctx: StudyContext, address: Address, name: str) -> Node:
     node = get_entry(ctx, address).form(ctx).nodes.get(name)
     if node is None:
-        raise NotFound("This form has no such field.")
+        raise NotFound(Phrase("This form has no such field."))
     if name in withheld_fields(ctx, address.form):
-        raise Forbidden("You do not have the right to see identifiers and free text.")
+        raise Forbidden(Phrase("You do not have the right to see identifiers and free text."))
     return node

@@ -11,9 +11,9 @@ from trialbook_crf.design.schemas import MOST_ROWS
 from trialbook_crf.entries.evaluation import is_blank
 from trialbook_crf.entries.records import Answers, Entry
 from trialbook_crf.entries.rights import withheld_fields
-from trialbook_hookspecs import InvalidValue, Problem
+from trialbook_hookspecs import InvalidValue, Phrase, Problem
 
-_WITHHELD_ROW = "You cannot remove a row that holds answers which are withheld from you."
+_WITHHELD_ROW = Phrase("You cannot remove a row that holds answers which are withheld from you.")
 _ROW_ID = re.compile(r"[A-Za-z0-9]{1,16}")
 
 
@@ -45,7 +45,7 @@ def apply_changes(
         try:
             value = _parsed(ctx, entry, node, raw, code, withheld)
         except InvalidValue as error:
-            problems.append(Problem(path, str(error)))
+            problems.append(Problem(path, error.message))
             continue
         for by_path in (values, missing, unparsed):
             by_path.pop(path, None)
@@ -59,7 +59,7 @@ def apply_changes(
     live = {node.path(rows) for node in form.nodes.values() for rows in merged.places(node)}
     for path in merged.paths - live:
         if path in sent or path in codes:
-            problems.append(Problem(path, "Its row is not among the rows of its section."))
+            problems.append(Problem(path, Phrase("Its row is not among the rows of its section.")))
         elif path.rpartition(".")[2] in withheld:
             raise Invalid(_WITHHELD_ROW)
         for by_path in (values, missing, unparsed):
@@ -113,14 +113,16 @@ def _parsed(
     withheld: frozenset[str],
 ) -> Any:
     if node is None or not (node.type or node.repeat):
-        raise InvalidValue("This form has no such field.")
+        raise InvalidValue(Phrase("This form has no such field."))
     if node.name in withheld:
-        raise InvalidValue("You may not see or change this field.")
+        raise InvalidValue(Phrase("You may not see or change this field."))
     if code is not None:
         if code not in node.missing_codes:
-            raise InvalidValue(f"“{code}” is not a missing-data code of this field.")
+            raise InvalidValue(
+                Phrase("“{code}” is not a missing-data code of this field.", code=code)
+            )
         if not is_blank(raw):
-            raise InvalidValue("Give an answer or a missing-data code, not both.")
+            raise InvalidValue(Phrase("Give an answer or a missing-data code, not both."))
     if is_blank(raw):
         return None
     if node.type is None:
@@ -134,9 +136,11 @@ def _row_ids(raw: Any) -> list[str]:
     if not isinstance(raw, list) or not all(
         isinstance(r, str) and _ROW_ID.fullmatch(r) for r in raw
     ):
-        raise InvalidValue("Give a list of row ids, each of up to 16 letters and digits.")
+        raise InvalidValue(Phrase("Give a list of row ids, each of up to 16 letters and digits."))
     if len(set(raw)) != len(raw) or len(raw) > MOST_ROWS:
-        raise InvalidValue(f"Give at most {MOST_ROWS} row ids, each once.")
+        raise InvalidValue(
+            Phrase("Give at most {most_rows} row ids, each once.", most_rows=MOST_ROWS)
+        )
     return raw
 
 
@@ -148,5 +152,5 @@ def _own_file(ctx: StudyContext, entry: Entry, node: Node, raw: Any) -> dict[str
         entry.address.participant_id,
         file_owner(node),
     ):
-        raise InvalidValue("Upload the file for this field first.")
+        raise InvalidValue(Phrase("Upload the file for this field first."))
     return {"id": file.id, "name": file.name}

@@ -9,13 +9,13 @@ from trialbook.sdk.logic import Expression, Scope, Value, parse, to_text
 from trialbook_crf.design.model import Check, Node
 from trialbook_crf.entries.records import Answers, Rows
 from trialbook_crf.entries.surroundings import Surroundings
-from trialbook_hookspecs import InvalidValue
+from trialbook_hookspecs import InvalidValue, Phrase
 
 _BLANK = parse("blank")
-REQUIRED = "This is required."
-UNPARSED = "The imported value does not fit this field."
-KEPT_HIDDEN = "Logic hides this field, but it holds a saved answer."
-KEPT_TYPED = "A rule calculates this field, but it holds a different, typed answer."
+REQUIRED = Phrase("This is required.")
+UNPARSED = Phrase("The imported value does not fit this field.")
+KEPT_HIDDEN = Phrase("Logic hides this field, but it holds a saved answer.")
+KEPT_TYPED = Phrase("A rule calculates this field, but it holds a different, typed answer.")
 
 
 @dataclass(frozen=True)
@@ -142,9 +142,11 @@ class Evaluation:
                 path, limits = node.path(rows), node.repeat or {}
                 count = len(self._values.get(path, ()))
                 if count > limits["max"]:
-                    yield Finding(path, f"At most {limits['max']} can be added.", True)
+                    yield Finding(
+                        path, Phrase("At most {max} can be added.", max=limits["max"]), True
+                    )
                 elif complete and count < limits["min"] and self.is_shown(node, rows):
-                    yield Finding(path, f"Fill in at least {limits['min']}.", True)
+                    yield Finding(path, Phrase("Fill in at least {min}.", min=limits["min"]), True)
 
     def _read(self, reader: Node | None, rows: Rows, key: str) -> Value:
         if not self._around.is_own(key):
@@ -234,7 +236,11 @@ class Evaluation:
         try:
             self._values[path] = node.type.parse(raw, node.spec)
         except InvalidValue as error:
-            message = f"The {origin} does not fit this field, which is left empty. {error}"
+            message = Phrase(
+                "The {origin} does not fit this field, which is left empty. {error}",
+                origin=origin,
+                error=error,
+            )
             self._misfits.append(Finding(path, message, False))
 
 

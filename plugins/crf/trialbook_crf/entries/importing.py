@@ -22,9 +22,9 @@ from trialbook_crf.entries.reading import scheduled_release
 from trialbook_crf.entries.records import Address, Answers, Entry, write_entry
 from trialbook_crf.entries.rights import form_versions, require_form
 from trialbook_crf.entries.surroundings import Casebook, Surroundings
-from trialbook_hookspecs import InvalidValue, Problem
+from trialbook_hookspecs import InvalidValue, Phrase, Problem
 
-_DIFFERS = "The imported result differs from what the calculation gives now."
+_DIFFERS = Phrase("The imported result differs from what the calculation gives now.")
 
 
 @dataclass(frozen=True)
@@ -76,7 +76,7 @@ def import_entries(ctx: StudyContext, arrivals: Iterable[ImportedEntry]) -> list
                 if f.message != REQUIRED
             ]
     if problems:
-        raise Invalid("Nothing was imported.", problems)
+        raise Invalid(Phrase("Nothing was imported."), problems)
     return notes
 
 
@@ -87,13 +87,13 @@ def _entry(
     release_id = scheduled_release(ctx, participant, address)
     require_form(ctx, address.form)
     if address in casebook.entries:
-        raise Invalid("This form has been filled in already.")
+        raise Invalid(Phrase("This form has been filled in already."))
     check_storable([arrival.raw, arrival.annotations])
     if (
         len(json.dumps(arrival.raw, ensure_ascii=False))
         > (limit := ctx.platform.settings.max_answers_mb) * MEGABYTE
     ):
-        raise Invalid(f"A form's answers may be at most {limit} MB.")
+        raise Invalid(Phrase("A form's answers may be at most {limit} MB.", limit=limit))
     answers = _read(form_versions(ctx)[address.form][release_id], arrival.raw)
     return Entry(
         None, address, release_id, arrival.status, arrival.unverified, answers, arrival.annotations
@@ -105,7 +105,7 @@ def _read(form: Form, raw: Mapping[str, Any]) -> Answers:
     for name, given in raw.items():
         node = form.node_at(name)
         if node is None or node.type is None or not node.holds_value:
-            raise Invalid(f"The form has no field “{name}” that takes a value.")
+            raise Invalid(Phrase("The form has no field “{name}” that takes a value.", name=name))
         if is_blank(given):
             continue
         if isinstance(given, str) and given in node.missing_codes:

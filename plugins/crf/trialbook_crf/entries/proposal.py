@@ -11,7 +11,7 @@ from trialbook_crf.entries.changes import apply_changes, without_empty_rows
 from trialbook_crf.entries.evaluation import Evaluation, Finding, flags_from
 from trialbook_crf.entries.records import Answers, Entry, Rows
 from trialbook_crf.entries.surroundings import Surroundings
-from trialbook_hookspecs import Problem
+from trialbook_hookspecs import Phrase, Problem
 
 
 class WouldErase(Invalid):
@@ -51,11 +51,14 @@ class Proposal:
             if each.hard and each.path not in unreadable and not self._is_inherited(each)
         ]
         if problems:
-            raise Invalid("Nothing was saved.", problems)
+            raise Invalid(Phrase("Nothing was saved."), problems)
         if self._erased and not may_erase:
             raise WouldErase(
-                "Logic now hides or calculates fields that hold answers. Saving would erase those.",
-                [Problem(path, "This answer would be erased.") for path in self._erased],
+                Phrase(
+                    "Logic now hides or calculates fields that hold answers. Saving would erase "
+                    "those."
+                ),
+                [Problem(path, Phrase("This answer would be erased.")) for path in self._erased],
             )
         return replace(self.result.answers, flags=flags_from(findings))
 
@@ -99,4 +102,4 @@ class Proposal:
                 continue
             disabled = self.result.is_disabled(node, rows) and self._before.is_disabled(node, rows)
             if disabled or node.body.get("concealed"):
-                yield Problem(path, "This field cannot be changed.")
+                yield Problem(path, Phrase("This field cannot be changed."))

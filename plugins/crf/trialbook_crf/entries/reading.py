@@ -28,6 +28,7 @@ from trialbook_crf.entries.rights import (
     require_form,
     withheld_fields,
 )
+from trialbook_hookspecs import Phrase
 from trialbook_visits.api import schedule_of
 
 
@@ -39,7 +40,7 @@ def open_entry(
     A form that was opened just before the site adopted a release is finished under its own.
     """
     if address.form not in form_versions(ctx):
-        raise NotFound(f"There is no form called “{address.form}”.")
+        raise NotFound(Phrase("There is no form called “{form}”.", form=address.form))
     require_form(ctx, address.form)
     if found := select_entries(ctx, AT_ADDRESS, **vars(address)):
         return found[0]
@@ -56,20 +57,38 @@ def scheduled_release(ctx: StudyContext, participant: Participant, address: Addr
     schedule = schedule_of(release_design(ctx, participant.release_id))
     slot = schedule.slot(address.visit, "form", address.form)
     if slot is None or participant.release_id is None:
-        raise NotFound(f"The form “{address.form}” is not part of a visit “{address.visit}”.")
+        raise NotFound(
+            Phrase(
+                "The form “{form}” is not part of a visit “{visit}”.",
+                form=address.form,
+                visit=address.visit,
+            )
+        )
     if not 1 <= address.visit_instance <= schedule.visits[address.visit].maximum:
-        raise NotFound(f"The visit “{address.visit}” has no instance {address.visit_instance}.")
+        raise NotFound(
+            Phrase(
+                "The visit “{visit}” has no instance {visit_instance}.",
+                visit=address.visit,
+                visit_instance=address.visit_instance,
+            )
+        )
     if not schedule.allows(
         address.visit, address.visit_instance, "form", address.form, address.form_instance
     ):
-        raise NotFound(f"The form “{address.form}” has no instance {address.form_instance}.")
+        raise NotFound(
+            Phrase(
+                "The form “{form}” has no instance {form_instance}.",
+                form=address.form,
+                form_instance=address.form_instance,
+            )
+        )
     return participant.release_id
 
 
 def entry_translator(
     ctx: StudyContext, participant: Participant, entry: Entry, language: str
 ) -> Callable[[str], str]:
-    """The site's present translations also serve an older entry, wherever its wording is the same."""
+    """The site's present translations also serve an older entry, where its wording is the same."""
     return translator(
         language, *(release_design(ctx, r) for r in (participant.release_id, entry.release_id))
     )

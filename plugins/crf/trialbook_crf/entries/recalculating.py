@@ -9,6 +9,7 @@ from trialbook_crf.entries.evaluation import Evaluation, flags_from
 from trialbook_crf.entries.records import Address, write_entry
 from trialbook_crf.entries.rights import form_versions
 from trialbook_crf.entries.surroundings import Casebook, Surroundings
+from trialbook_hookspecs import Phrase
 
 
 def recalculate_dependants(
@@ -28,7 +29,7 @@ def recalculate_dependants(
 
 
 def settle(casebook: Casebook, changed: set[str], also: Collection[Address] = ()) -> None:
-    """In memory, run the logic of `also`, and of whatever reads what has changed, until it rests."""
+    """In memory, run the logic of `also`, and of all that reads a change, until it rests."""
     entries = casebook.entries
     rounds: Counter[Address] = Counter()
     while changed or also:
@@ -44,7 +45,10 @@ def settle(casebook: Casebook, changed: set[str], also: Collection[Address] = ()
                 rounds[address] += 1
                 if rounds[address] > 20 + 2 * len(entries):
                     raise Refusal(
-                        f"The calculations of the form “{address.form}” feed one another and "
-                        "never settle. Nothing was saved; the design needs mending."
+                        Phrase(
+                            "The calculations of the form “{form}” feed one another and never "
+                            "settle. Nothing was saved; the design needs mending.",
+                            form=address.form,
+                        )
                     )
         also = ()

@@ -2,6 +2,7 @@
 
 from trialbook.sdk import Forbidden, StudyContext, list_releases, release_design
 from trialbook_crf.design.model import Form, forms_of
+from trialbook_hookspecs import Phrase
 
 
 def form_versions(ctx: StudyContext) -> dict[str, dict[int, Form]]:
@@ -27,7 +28,7 @@ def may_read_form(ctx: StudyContext, name: str) -> bool:
 def require_form(ctx: StudyContext, name: str) -> None:
     ctx.require("forms.read")
     if not may_read_form(ctx, name):
-        raise Forbidden("This form is limited to other roles.")
+        raise Forbidden(Phrase("This form is limited to other roles."))
 
 
 def identifying_fields(ctx: StudyContext, name: str) -> frozenset[str]:

@@ -29,13 +29,14 @@ from trialbook_crf.entries.recalculating import recalculate_dependants
 from trialbook_crf.entries.records import Address, Answers, Entry, write_entry
 from trialbook_crf.entries.schemas import dump_entry
 from trialbook_crf.entries.surroundings import Casebook, Surroundings
-from trialbook_hookspecs import Event
+from trialbook_hookspecs import Event, Phrase
 from trialbook_visits.api import obstacle_to_starting
 
 
 class SaveSchema(Schema):
     revision = fields.Integer(
-        required=True, metadata={"description": "The revision that was read; 0 for a new entry."}
+        required=True,
+        metadata={"description": "The revision that was read; 0 for a new entry."},
     )
     release = fields.Integer(
         load_default=None,
@@ -46,7 +47,8 @@ class SaveSchema(Schema):
         metadata={"description": "Left out, it stays as it is."},
     )
     answers = fields.Dict(
-        load_default=dict, metadata={"description": "By path. Null clears; others are left alone."}
+        load_default=dict,
+        metadata={"description": "By path. Null clears; others are left alone."},
     )
     missing = fields.Dict(
         fields.String(),
@@ -54,7 +56,12 @@ class SaveSchema(Schema):
         load_default=dict,
         metadata={"description": "Missing-data codes by path."},
     )
-    reason = Text("Reason", "Needed to change a completed form.", longest=2000, load_default="")
+    reason = Text(
+        Phrase("Reason"),
+        Phrase("Needed to change a completed form."),
+        longest=2000,
+        load_default="",
+    )
     erase_hidden = fields.Boolean(
         load_default=False,
         metadata={"description": "Agree to erase answers that logic hides or replaces."},
@@ -63,7 +70,7 @@ class SaveSchema(Schema):
 
 class RemovalSchema(Schema):
     revision = fields.Integer(required=True, metadata={"widget": "hidden"})
-    reason = Text("Reason", "Kept in the audit trail.", longest=2000, required=True)
+    reason = Text(Phrase("Reason"), Phrase("Kept in the audit trail."), longest=2000, required=True)
 
 
 def save_entry(ctx: StudyContext, address: Address, data: Mapping[str, Any]) -> Entry:
@@ -87,7 +94,7 @@ def save_entry(ctx: StudyContext, address: Address, data: Mapping[str, Any]) -> 
     _check_size(ctx, answers)
     changed = answers.differences(before.answers)
     if not request["reason"] and _needs_reason(ctx, around.form, before, changed):
-        raise Invalid.field("@reason", "Give a reason for changing what was saved.")
+        raise Invalid.field("@reason", Phrase("Give a reason for changing what was saved."))
     with ctx.because(request["reason"]):
         write_entry(ctx, participant, after)
 
@@ -96,7 +103,11 @@ def save_entry(ctx: StudyContext, address: Address, data: Mapping[str, Any]) -> 
         names.add(f"{address.form}.{STATUS}")
     recalculate_dependants(ctx, participant, around.form.label, names)
     if status == "complete" and before.status != status:
-        summary = f"{around.form.label} was completed for {participant.number}."
+        summary = Phrase(
+            "{label} was completed for {number}.",
+            label=around.form.label,
+            number=participant.number,
+        )
         path = f"participants/{participant.id}"
         emit(ctx, Event("form.completed", summary, path, participant.site_id, participant.id))
     return as_readable(ctx, open_entry(ctx, participant, address))
@@ -108,7 +119,7 @@ def remove_entry(ctx: StudyContext, address: Address, data: Mapping[str, Any]) -
     request = load(RemovalSchema(), data)
     participant, entry = _begin(ctx, address, request["revision"])
     if entry.id is None:
-        raise Refusal("Nothing has been saved here.")
+        raise Refusal(Phrase("Nothing has been saved here."))
     with ctx.because(request["reason"]):
         ctx.db.run(
             "update form_entries set removed_at = now(), revision = revision + 1 where id = %(id)s",
@@ -125,7 +136,7 @@ def _begin(
     entry = open_entry(ctx, participant, address, release_id)
     if entry.revision != revision or release_id not in (None, entry.release_id):
         raise Stale(
-            "This form was changed since you opened it. Nothing was saved.",
+            Phrase("This form was changed since you opened it. Nothing was saved."),
             details={"current": dump_entry(ctx, as_readable(ctx, entry))},
         )
     return participant, entry
@@ -148,4 +159,4 @@ def _needs_reason(ctx: StudyContext, form: Form, before: Entry, changed: set[str
 def _check_size(ctx: StudyContext, answers: Answers) -> None:
     limit = ctx.platform.settings.max_answers_mb
     if len(json.dumps(answers.values, ensure_ascii=False).encode()) > limit * MEGABYTE:
-        raise TooLarge(f"A form's answers may be at most {limit} MB.")
+        raise TooLarge(Phrase("A form's answers may be at most {limit} MB.", limit=limit))

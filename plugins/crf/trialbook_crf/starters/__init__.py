@@ -4,18 +4,18 @@ from functools import cache, partial
 from pathlib import Path
 
 from trialbook.sdk import StudyContext, create_item, read_items
-from trialbook_hookspecs import LibraryItem, StudyTemplate
+from trialbook_hookspecs import LibraryItem, Phrase, StudyTemplate
 from trialbook_visits.api import add_activity
 
 _FOLDER = Path(__file__).parent
 _DESCRIPTIONS = {
-    "demographics": "Consent, birth, sex and age.",
-    "vital_signs": "Blood pressure, pulse, temperature, weight and body mass index.",
-    "laboratory": "Blood count, kidney and liver tests, with the reader's judgement.",
-    "medical_history": "Past and present conditions, one row for each.",
-    "concomitant_medication": "One form for each other medicine.",
-    "protocol_deviation": "One form for each departure from the protocol.",
-    "end_of_study": "When and why participation ended.",
+    "demographics": Phrase("Consent, birth, sex and age."),
+    "vital_signs": Phrase("Blood pressure, pulse, temperature, weight and body mass index."),
+    "laboratory": Phrase("Blood count, kidney and liver tests, with the reader's judgement."),
+    "medical_history": Phrase("Past and present conditions, one row for each."),
+    "concomitant_medication": Phrase("One form for each other medicine."),
+    "protocol_deviation": Phrase("One form for each departure from the protocol."),
+    "end_of_study": Phrase("When and why participation ended."),
 }
 _ENTRY = ("demographics", "medical_history", "vital_signs", "laboratory")
 _REVIEW = ("vital_signs", "laboratory", "concomitant_medication", "protocol_deviation")

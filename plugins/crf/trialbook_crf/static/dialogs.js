@@ -1,5 +1,5 @@
 // The two questions that a save can raise.
-import { element } from "../core/client.js";
+import { _, element } from "../core/client.js";
 import { Answers, pathOf, same } from "./answers.js";
 
 function ask(title, content, agree) {
@@ -18,7 +18,7 @@ function ask(title, content, agree) {
       element(
         "div",
         { class: "btn-list tb-buttons" },
-        button("Cancel", "btn", ""),
+        button(_("Cancel"), "btn", ""),
         button(agree, "btn btn-primary", "yes"),
       ),
     );
@@ -43,9 +43,11 @@ export function confirmErasing(form, paths) {
   const intro = element(
     "p",
     {},
-    "These questions no longer apply, or are now calculated. Saving erases their answers; the audit trail keeps any that were saved.",
+    _(
+      "These questions no longer apply, or are now calculated. Saving erases their answers; the audit trail keeps any that were saved.",
+    ),
   );
-  return ask("Erase hidden answers?", [intro, element("ul", {}, lines)], "Erase and save");
+  return ask(_("Erase hidden answers?"), [intro, element("ul", {}, lines)], _("Erase and save"));
 }
 
 /** Show both versions, and put the user's changes on top of the newer one. Nothing is saved. */
@@ -89,14 +91,16 @@ export async function reconcile(form, current) {
   const head = element(
     "tr",
     {},
-    ["Field", "Saved meanwhile", "On your page"].map((text) =>
+    [_("Field"), _("Saved meanwhile"), _("On your page")].map((text) =>
       element("th", { scope: "col" }, text),
     ),
   );
   const intro = element(
     "p",
     {},
-    "Nothing of yours was saved, and nothing is lost. Values in bold are kept. Where you both changed a field, choose one.",
+    _(
+      "Nothing of yours was saved, and nothing is lost. Values in bold are kept. Where you both changed a field, choose one.",
+    ),
   );
   const table = element(
     "table",
@@ -104,7 +108,7 @@ export async function reconcile(form, current) {
     element("thead", {}, head),
     element("tbody", {}, rows),
   );
-  if (!(await ask("Someone else changed this form", [intro, table], "Combine and review")))
+  if (!(await ask(_("Someone else changed this form"), [intro, table], _("Combine and review"))))
     return false;
 
   const merged = theirs.copy();

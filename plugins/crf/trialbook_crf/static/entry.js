@@ -18,15 +18,19 @@ const reason = element("input", {
   maxlength: 2000,
   autocomplete: "off",
 });
-const reasonBox = element("label", { class: "crf-reason" }, "Reason for change", reason);
-const unsaved = element("span", { class: "tb-muted ms-auto" }, "Unsaved changes");
+const reasonBox = element("label", { class: "crf-reason" }, _("Reason for change"), reason);
+const unsaved = element("span", { class: "tb-muted ms-auto" }, _("Unsaved changes"));
 const buttons = [
   element(
     "button",
     { type: "button", class: "btn btn-primary", onclick: () => save("complete") },
-    "Save as complete",
+    _("Save as complete"),
   ),
-  element("button", { type: "button", class: "btn", onclick: () => save("draft") }, "Save draft"),
+  element(
+    "button",
+    { type: "button", class: "btn", onclick: () => save("draft") },
+    _("Save draft"),
+  ),
 ];
 
 function update() {
@@ -44,7 +48,7 @@ async function save(status, eraseHidden = false) {
   form.beforeSave.forEach((step) => step());
   if ((await Promise.all(uploads)).includes(false)) {
     buttons.forEach((button) => (button.disabled = false));
-    say("An upload failed, so nothing was saved.");
+    say(_("An upload failed, so nothing was saved."));
     return;
   }
   // Nothing can be typed while the save is under way, since the page is about to be replaced.
@@ -98,12 +102,12 @@ async function refused(error, status) {
     reasonBox.hidden = form.entry.status !== "complete";
     form.evaluate();
     update();
-    say("Both sets of changes are on the page now. Check them, then save.");
+    say(_("Both sets of changes are on the page now. Check them, then save."));
   } else if (error.code === "unauthenticated") {
     say(
-      "You were signed out. ",
-      element("a", { href: "/login", target: "_blank" }, "Sign in again in a new tab"),
-      ", then save here. Nothing you typed is lost.",
+      _("You were signed out. Nothing you typed is lost: sign in, then save here."),
+      " ",
+      element("a", { href: "/login", target: "_blank" }, _("Sign in again in a new tab")),
     );
   } else {
     showProblems(error);
@@ -123,11 +127,9 @@ function showProblems({ message, problems }) {
   }
   const count = form.problems.size;
   say(
-    [
-      message,
-      ...general,
-      count ? `${count} ${count > 1 ? "fields need" : "field needs"} attention.` : "",
-    ].join(" "),
+    [message, ...general, count ? _("Fields that need attention: {count}.", { count }) : ""].join(
+      " ",
+    ),
   );
   update();
   if (problems.some((problem) => problem.where === "@reason")) {
@@ -167,7 +169,7 @@ root.append(
       pages.next,
       definition.editable
         ? [reasonBox, ...buttons, unsaved]
-        : element("a", { class: "btn", href: definition.done_url }, "Back to the participant"),
+        : element("a", { class: "btn", href: definition.done_url }, _("Back to the participant")),
     ),
   ),
 );

@@ -44,7 +44,7 @@ export class FieldView {
       "span",
       { class: "crf-required", hidden: true },
       element("span", { "aria-hidden": "true" }, " *"),
-      element("span", { class: "visually-hidden" }, " (required)"),
+      element("span", { class: "visually-hidden" }, ` (${_("required")})`),
     );
     const label = node.label ? formatted("span", {}, node.label) : node.stores_value && node.text;
     const labelled = this.type.isGroup || node.withheld ? ["div", {}] : ["label", { for: id }];
@@ -57,11 +57,11 @@ export class FieldView {
         element(
           "p",
           { class: "tb-hint" },
-          `Not applied here: imported ${node.inactive_logic.join(", ")}.`,
+          _("Not applied here: imported {names}.", { names: node.inactive_logic.join(", ") }),
         ),
     );
     this.control = node.withheld
-      ? { element: element("span", { class: "tb-muted" }, "Withheld from your role") }
+      ? { element: element("span", { class: "tb-muted" }, _("Withheld from your role")) }
       : this.type.draw(node, this.host());
     this.missing = !node.withheld && node.missing_codes.length > 0 && this.drawMissing();
     const history = form.definition.history.filter((change) => change.path === this.path);
@@ -124,10 +124,10 @@ export class FieldView {
       "select",
       {
         class: "form-select form-select-sm",
-        "aria-label": `Why ${this.node.text} is missing`,
+        "aria-label": _("Why {item} is missing", { item: this.node.text }),
         onchange: (event) => this.form.set(this.path, [null, event.target.value]),
       },
-      element("option", { value: "" }, "Missing?"),
+      element("option", { value: "" }, _("Missing?")),
       options,
     );
   }
@@ -176,8 +176,12 @@ export class FieldView {
         ? []
         : form.entry.flags[path].map((each) => form.worded(each));
     const messages = new Map();
-    if (text !== null) messages.set(`Imported as “${text}”, which does not fit this field.`, false);
-    if (kept) messages.set("Logic hides this field, but it holds a saved answer.", false);
+    if (text !== null)
+      messages.set(
+        _("Imported as “{item}”, which does not fit this field.", { item: text }),
+        false,
+      );
+    if (kept) messages.set(_("Logic hides this field, but it holds a saved answer."), false);
     // While someone types, a half-finished value is not yet a mistake.
     for (const { message, hard } of kept || this.typing
       ? []
@@ -198,10 +202,15 @@ export class FieldView {
       element("button", { type: "button", class: "btn btn-sm mt-1", onclick }, text);
     this.messages.replaceChildren(
       ...messages.list.map(([message, hard]) =>
-        element("p", { class: hard ? "tb-error" : "tb-warning" }, hard ? "" : "Check: ", message),
+        element(
+          "p",
+          { class: hard ? "tb-error" : "tb-warning" },
+          hard ? "" : `${_("Check:")} `,
+          message,
+        ),
       ),
-      messages.erasable ? button("Erase this answer", () => this.form.set(this.path, [])) : "",
-      messages.stuck ? button("Undo my change", () => this.form.undo(this.path)) : "",
+      messages.erasable ? button(_("Erase this answer"), () => this.form.set(this.path, [])) : "",
+      messages.stuck ? button(_("Undo my change"), () => this.form.undo(this.path)) : "",
     );
     this.element.classList.toggle("crf-invalid", invalid);
     this.element
@@ -222,8 +231,8 @@ function drawHistory(changes, node) {
     { class: "crf-history", hidden: true },
     element(
       "table",
-      { class: "table", "aria-label": `History of ${node.text}` },
-      element("thead", {}, cells("th", ["When", "Who", "From", "To", "Reason"])),
+      { class: "table", "aria-label": _("History of {item}", { item: node.text }) },
+      element("thead", {}, cells("th", [_("When"), _("Who"), _("From"), _("To"), _("Reason")])),
       element(
         "tbody",
         {},
@@ -231,8 +240,8 @@ function drawHistory(changes, node) {
           cells("td", [
             change.at,
             change.actor.replace(/ <[^<]*>$/, ""),
-            change.old || "(empty)",
-            change.new || "(empty)",
+            change.old || _("(empty)"),
+            change.new || _("(empty)"),
             change.reason ?? "",
           ]),
         ),
@@ -243,14 +252,15 @@ function drawHistory(changes, node) {
     list.hidden = !list.hidden;
     button.setAttribute("aria-expanded", !list.hidden);
   };
-  const text = changes.length > 1 ? `History (${changes.length})` : "History";
+  const text =
+    changes.length > 1 ? _("History ({count})", { count: changes.length }) : _("History");
   const button = element(
     "button",
     {
       type: "button",
       class: "crf-link",
       "aria-expanded": "false",
-      "aria-label": `${text} of ${node.text}`,
+      "aria-label": _("{history} of {item}", { history: text, item: node.text }),
       onclick: toggle,
     },
     text,

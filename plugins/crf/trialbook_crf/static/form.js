@@ -191,8 +191,9 @@ export class Form {
   /** An answer in words. */
   describe(path, [value, code, text]) {
     const node = this.nodeAt(path);
-    if (code !== null) return `Missing: ${new Map(node.missing_codes).get(code)}`;
-    if (value === null) return text ?? "(empty)";
+    if (code !== null)
+      return _("Missing: {label}", { label: new Map(node.missing_codes).get(code) });
+    if (value === null) return text ?? _("(empty)");
     const { entry, rendered } = this.definition;
     if (Object.hasOwn(rendered, path) && same(entry.answers[path], value)) return rendered[path];
     return (
@@ -207,7 +208,7 @@ export class Form {
     const rows = this.rowsAt(path);
     const steps = node.within.map(
       (section, index) =>
-        `${section.text} ${this.rowsOf(pathOf(section, rows)).indexOf(rows[index]) + 1 || "(another row)"}`,
+        `${section.text} ${this.rowsOf(pathOf(section, rows)).indexOf(rows[index]) + 1 || _("(another row)")}`,
     );
     return [...steps, node.text].join(", ");
   }

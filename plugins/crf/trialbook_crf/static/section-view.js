@@ -1,5 +1,5 @@
 // Sections, and the rows of those that repeat.
-import { element } from "../core/client.js";
+import { _, element } from "../core/client.js";
 import { pathOf } from "./answers.js";
 import { FieldView, formatted } from "./field-view.js";
 import { newRowId } from "./form.js";
@@ -62,7 +62,7 @@ class RepeatView {
       {
         type: "button",
         class: "btn btn-sm",
-        "aria-label": `Add to ${node.text}`,
+        "aria-label": _("Add to {item}", { item: node.text }),
         onclick: () => this.add(),
       },
       "+ Add",
@@ -94,7 +94,7 @@ class RepeatView {
 
   remove(id) {
     const filled = this.form.isFilled(`${this.path}.${id}`);
-    if (filled && !confirm("Remove this row and its answers?")) return;
+    if (filled && !confirm(_("Remove this row and its answers?"))) return;
     this.form.removeRow(this.path, id);
     this.adder.focus();
   }
@@ -105,7 +105,7 @@ class RepeatView {
     const remover = element(
       "button",
       { type: "button", class: "crf-link", onclick: () => this.remove(id) },
-      "Remove",
+      _("Remove"),
     );
     const row = element(
       "div",
@@ -131,9 +131,12 @@ class RepeatView {
     const rowsShown = ids.map((id, index) => {
       if (!this.views.has(id)) this.views.set(id, this.drawRow(id));
       const view = this.views.get(id);
-      view.title.textContent = `${index + 1} of ${ids.length}`;
+      view.title.textContent = _("{done} of {total}", { done: index + 1, total: ids.length });
       view.element.setAttribute("aria-label", `${node.text} ${index + 1}`);
-      view.remover.setAttribute("aria-label", `Remove ${node.text} ${index + 1}`);
+      view.remover.setAttribute(
+        "aria-label",
+        _("Remove {item} {index}", { item: node.text, index: index + 1 }),
+      );
       view.remover.hidden = !open;
       return view.items.update();
     });
@@ -143,7 +146,7 @@ class RepeatView {
     );
     this.messages.replaceChildren(
       ...problems,
-      ids.length || open ? "" : element("span", { class: "tb-muted" }, "None"),
+      ids.length || open ? "" : element("span", { class: "tb-muted" }, _("None")),
     );
     this.element.classList.toggle("crf-invalid", problems.length > 0);
     this.element.hidden = !(shown || rowsShown.includes(true) || problems.length);

@@ -12,10 +12,10 @@ from marshmallow import Schema, ValidationError, fields
 from trialbook.sdk import items_of, plain_text, safe_html
 from trialbook.sdk.logic import quote
 from trialbook_crf.types.texts import as_text
-from trialbook_hookspecs import Choice, Field, FieldColumn, FieldType, InvalidValue
+from trialbook_hookspecs import Choice, Field, FieldColumn, FieldType, InvalidValue, Phrase
 
 _FLAG = fields.Boolean()
-_TICKS = (Choice("0", "Not ticked"), Choice("1", "Ticked"))
+_TICKS = (Choice("0", Phrase("Not ticked")), Choice("1", Phrase("Ticked")))
 
 
 class ChoiceList(fields.Field[list[dict[str, Any]]]):
@@ -32,11 +32,11 @@ class ChoiceList(fields.Field[list[dict[str, Any]]]):
         self, value: Any, attr: str | None, data: Any, **_: Any
     ) -> list[dict[str, Any]]:
         if not isinstance(value, list):
-            raise ValidationError("Give a list of codes and labels.")
+            raise ValidationError(Phrase("Give a list of codes and labels."))
         choices = [self._choice(number, each) for number, each in enumerate(value, start=1)]
         for code, count in Counter(choice["code"] for choice in choices).items():
             if count > 1:
-                raise ValidationError(f"The code “{code}” is used twice.")
+                raise ValidationError(Phrase("The code “{code}” is used twice.", code=code))
         return choices
 
     @staticmethod
@@ -47,7 +47,9 @@ class ChoiceList(fields.Field[list[dict[str, Any]]]):
             and all(type(given[key]) in (str, int) for key in ("code", "label"))
             and str(given["code"]).strip()
         ):
-            raise ValidationError(f"Choice {number} needs a code and a label, and nothing else.")
+            raise ValidationError(
+                Phrase("Choice {number} needs a code and a label, and nothing else.", number=number)
+            )
         choice: dict[str, Any] = {"code": str(given["code"]), "label": str(given["label"])}
         if "retired" in given and _FLAG.deserialize(given["retired"]):
             choice["retired"] = True
@@ -55,7 +57,7 @@ class ChoiceList(fields.Field[list[dict[str, Any]]]):
 
 
 class _ChoiceSettings(Schema):
-    choices = ChoiceList("Choices", required=True)
+    choices = ChoiceList(Phrase("Choices"), required=True)
 
 
 class _CheckboxSettings(_ChoiceSettings):
@@ -63,22 +65,22 @@ class _CheckboxSettings(_ChoiceSettings):
         fields.String(),
         load_default=list,
         metadata={
-            "label": "Codes that stand alone",
-            "description": "Such as the code for “None”. One on each line.",
+            "label": Phrase("Codes that stand alone"),
+            "description": Phrase("Such as the code for “None”. One on each line."),
         },
     )
 
 
 class _MatrixSettings(_ChoiceSettings):
-    rows = ChoiceList("Rows", required=True)
+    rows = ChoiceList(Phrase("Rows"), required=True)
 
 
 class _LookupSettings(Schema):
     options = fields.String(
         required=True,
         metadata={
-            "label": "Option list",
-            "description": "Lists are added on the Design page.",
+            "label": Phrase("Option list"),
+            "description": Phrase("Lists are added on the Design page."),
             "options": items_of("option_list"),
         },
     )
@@ -91,7 +93,7 @@ def _labels(field: Field, key: str = "choices") -> dict[str, str]:
 def _code(raw: Any, field: Field) -> str:
     code = as_text(raw)
     if not any(choice["code"] == code for choice in field.settings["choices"]):
-        raise InvalidValue("Choose one of the listed answers.")
+        raise InvalidValue(Phrase("Choose one of the listed answers."))
     return code
 
 
@@ -109,7 +111,7 @@ def _for_browser(choices: Iterable[Mapping[str, Any]]) -> list[dict[str, Any]]:
 
 class Radio(FieldType):
     name = "radio"
-    label = "One choice"
+    label = Phrase("One choice")
     icon = "circle-dot"
     module = "crf/types/choices.js#radio"
     settings = _ChoiceSettings
@@ -132,21 +134,21 @@ class Radio(FieldType):
 
 class Dropdown(Radio):
     name = "dropdown"
-    label = "Drop-down list"
+    label = Phrase("Drop-down list")
     icon = "select"
     module = "crf/types/lists.js#dropdown"
 
 
 class Likert(Radio):
     name = "likert"
-    label = "Likert scale"
+    label = Phrase("Likert scale")
     icon = "mood-smile"
     module = "crf/types/choices.js#likert"
 
 
 class Checkbox(Radio):
     name = "checkbox"
-    label = "Several choices"
+    label = Phrase("Several choices")
     icon = "checkbox"
     module = "crf/types/choices.js#checkbox"
     settings = _CheckboxSettings
@@ -162,7 +164,7 @@ class Checkbox(Radio):
         for code in field.settings["exclusive"]:
             yield (
                 f"{quote(code)} in {{{field.name}}} and count({{{field.name}}}) > 1",
-                f"“{self.render([code], field)}” cannot go with other answers.",
+                Phrase("“{value}” cannot go with other answers.", value=self.render([code], field)),
             )
 
     def render(self, value: Any, field: Field) -> str:
@@ -185,12 +187,12 @@ class Checkbox(Radio):
 
     def faults(self, field: Field) -> Iterable[str]:
         for code in set(field.settings["exclusive"]) - set(_labels(field)):
-            yield f"The exclusive code “{code}” is not among its choices."
+            yield Phrase("The exclusive code “{code}” is not among its choices.", code=code)
 
 
 class Matrix(Radio):
     name = "matrix"
-    label = "Matrix"
+    label = Phrase("Matrix")
     icon = "grid-dots"
     module = "crf/types/choices.js#matrix"
     settings = _MatrixSettings
@@ -198,7 +200,7 @@ class Matrix(Radio):
     def parse(self, raw: Any, field: Field) -> dict[str, str]:
         rows = _labels(field, "rows")
         if not isinstance(raw, dict) or not set(raw) <= set(rows):
-            raise InvalidValue("Give an answer for each of the listed rows.")
+            raise InvalidValue(Phrase("Give an answer for each of the listed rows."))
         return {row: _code(raw[row], field) for row in rows if raw.get(row) not in (None, "")}
 
     def render(self, value: Any, field: Field) -> str:
@@ -230,19 +232,21 @@ class Matrix(Radio):
     def faults(self, field: Field) -> Iterable[str]:
         for row in self.parts(field):
             if not re.fullmatch(r"\w+", row, re.ASCII):
-                yield f"The row code “{row}” may hold only letters, digits and underscores."
+                yield Phrase(
+                    "The row code “{row}” may hold only letters, digits and underscores.", row=row
+                )
 
 
 class Lookup(FieldType):
     name = "lookup"
-    label = "Search in an option list"
+    label = Phrase("Search in an option list")
     icon = "list-search"
     module = "crf/types/lists.js#lookup"
     settings = _LookupSettings
 
     def parse(self, raw: Any, field: Field) -> str:
         if as_text(raw) not in self._options(field):
-            raise InvalidValue("Choose an entry from the list.")
+            raise InvalidValue(Phrase("Choose an entry from the list."))
         return as_text(raw)
 
     def render(self, value: Any, field: Field) -> str:
@@ -260,7 +264,10 @@ class Lookup(FieldType):
 
     def faults(self, field: Field) -> Iterable[str]:
         if field.resources.options(field.settings["options"]) is None:
-            yield f"The design has no option list called “{field.settings['options']}”."
+            yield Phrase(
+                "The design has no option list called “{options}”.",
+                options=field.settings["options"],
+            )
 
     @staticmethod
     def _options(field: Field) -> Mapping[str, str]:

@@ -8,7 +8,7 @@ from typing import Any
 from marshmallow import Schema, fields
 
 from trialbook_crf.types.texts import as_text
-from trialbook_hookspecs import Field, FieldColumn, FieldType, InvalidValue
+from trialbook_hookspecs import Field, FieldColumn, FieldType, InvalidValue, Phrase
 
 _DATE = re.compile(r"([0-9]{4})(?:-([0-9]{2})(?:-([0-9]{2}))?)?")
 _TIME = re.compile(r"([0-9]{1,2}):([0-9]{2})(?::([0-9]{2}))?")
@@ -18,38 +18,40 @@ def parse_date(text: str, *, partial: bool = False) -> str:
     match = _DATE.fullmatch(text)
     if match is None or not (partial or match[3]):
         shorter = ", or YYYY-MM or YYYY if that is all that is known" if partial else ""
-        raise InvalidValue(f"Enter a date as YYYY-MM-DD{shorter}.")
+        raise InvalidValue(Phrase("Enter a date as YYYY-MM-DD{shorter}.", shorter=shorter))
     try:
         date(int(match[1]), int(match[2] or 1), int(match[3] or 1))
     except ValueError:
-        raise InvalidValue("There is no such date.") from None
+        raise InvalidValue(Phrase("There is no such date.")) from None
     return text
 
 
 def _parse_time(text: str, seconds: bool) -> str:
     match = _TIME.fullmatch(text)
     if match is None or (not seconds and int(match[3] or 0)):
-        raise InvalidValue(f"Enter the time as {'HH:MM:SS' if seconds else 'HH:MM'}.")
+        raise InvalidValue(
+            Phrase("Enter the time as {value}.", value="HH:MM:SS" if seconds else "HH:MM")
+        )
     try:
         clock = time(int(match[1]), int(match[2]), int(match[3] or 0))
     except ValueError:
-        raise InvalidValue("There is no such time.") from None
+        raise InvalidValue(Phrase("There is no such time.")) from None
     return clock.isoformat("seconds" if seconds else "minutes")
 
 
 class _DateSettings(Schema):
     allow_partial = fields.Boolean(
-        load_default=False, metadata={"label": "Allow a year or month alone"}
+        load_default=False, metadata={"label": Phrase("Allow a year or month alone")}
     )
 
 
 class _ClockSettings(Schema):
-    seconds = fields.Boolean(load_default=False, metadata={"label": "With seconds"})
+    seconds = fields.Boolean(load_default=False, metadata={"label": Phrase("With seconds")})
 
 
 class Date(FieldType):
     name = "date"
-    label = "Date"
+    label = Phrase("Date")
     icon = "calendar"
     module = "crf/types/moments.js#date"
     settings = _DateSettings
@@ -63,7 +65,7 @@ class Date(FieldType):
 
 class DateTime(FieldType):
     name = "datetime"
-    label = "Date and time"
+    label = Phrase("Date and time")
     icon = "calendar-time"
     module = "crf/types/moments.js#datetime"
     settings = _ClockSettings
@@ -78,7 +80,7 @@ class DateTime(FieldType):
 
 class Time(FieldType):
     name = "time"
-    label = "Time"
+    label = Phrase("Time")
     icon = "clock"
     module = "crf/types/moments.js#time"
     settings = _ClockSettings

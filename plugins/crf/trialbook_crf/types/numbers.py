@@ -9,30 +9,34 @@ from marshmallow import Schema, fields, validate
 
 from trialbook.sdk import plain_text
 from trialbook_crf.types.texts import as_text
-from trialbook_hookspecs import Field, FieldColumn, FieldType, InvalidValue
+from trialbook_hookspecs import Field, FieldColumn, FieldType, InvalidValue, Phrase
 
 _DECIMAL = re.compile(r"(?:(-)|\+)?([0-9]{1,100}|(?=\.))(\.[0-9]{1,100})?")
 _WHOLE = re.compile(r"[+-]?[0-9]{1,100}")
-_IS_NUMBER = validate.Regexp(r"-?[0-9]{1,15}(\.[0-9]{1,15})?\Z", error="Enter a number.")
+_IS_NUMBER = validate.Regexp(r"-?[0-9]{1,15}(\.[0-9]{1,15})?\Z", error=Phrase("Enter a number."))
 
 
 def parse_decimal(text: str, example: str = "12.5") -> str:
     match = _DECIMAL.fullmatch(text.strip())
     if match is None:
-        raise InvalidValue(f"Enter a number such as {example}.")
+        raise InvalidValue(Phrase("Enter a number such as {example}.", example=example))
     return f"{match[1] or ''}{match[2] or '0'}{match[3] or ''}"
 
 
 class _NumberSettings(Schema):
     decimals = fields.Integer(
-        load_default=None, validate=validate.Range(0, 30), metadata={"label": "Most decimal places"}
+        load_default=None,
+        validate=validate.Range(0, 30),
+        metadata={"label": Phrase("Most decimal places")},
     )
-    decimal_comma = fields.Boolean(load_default=False, metadata={"label": "Typed with a comma"})
+    decimal_comma = fields.Boolean(
+        load_default=False, metadata={"label": Phrase("Typed with a comma")}
+    )
 
 
 class Number(FieldType):
     name = "number"
-    label = "Number"
+    label = Phrase("Number")
     icon = "decimal"
     module = "crf/types/typed.js#number"
     settings = _NumberSettings
@@ -44,7 +48,11 @@ class Number(FieldType):
             value = parse_decimal(as_text(raw))
         most = field.settings["decimals"]
         if most is not None and len(value.partition(".")[2]) > most:
-            raise InvalidValue(f"Use at most {most} decimal place{'' if most == 1 else 's'}.")
+            raise InvalidValue(
+                Phrase("Use at most 1 decimal place.")
+                if most == 1
+                else Phrase("Use at most {most} decimal places.", most=most)
+            )
         return value
 
     def render(self, value: Any, field: Field) -> str:
@@ -56,14 +64,14 @@ class Number(FieldType):
 
 class Integer(FieldType):
     name = "integer"
-    label = "Whole number"
+    label = Phrase("Whole number")
     icon = "number-123"
     module = "crf/types/typed.js#integer"
 
     def parse(self, raw: Any, field: Field) -> str:
         text = as_text(raw).strip()
         if not _WHOLE.fullmatch(text):
-            raise InvalidValue("Enter a whole number.")
+            raise InvalidValue(Phrase("Enter a whole number."))
         return text.removeprefix("+")
 
     def columns(self, field: Field) -> Sequence[FieldColumn]:
@@ -71,24 +79,28 @@ class Integer(FieldType):
 
 
 class _SliderSettings(Schema):
-    min = fields.String(load_default="0", validate=_IS_NUMBER, metadata={"label": "Minimum"})
-    max = fields.String(load_default="100", validate=_IS_NUMBER, metadata={"label": "Maximum"})
-    step = fields.String(load_default="1", validate=_IS_NUMBER, metadata={"label": "Step"})
+    min = fields.String(
+        load_default="0", validate=_IS_NUMBER, metadata={"label": Phrase("Minimum")}
+    )
+    max = fields.String(
+        load_default="100", validate=_IS_NUMBER, metadata={"label": Phrase("Maximum")}
+    )
+    step = fields.String(load_default="1", validate=_IS_NUMBER, metadata={"label": Phrase("Step")})
     labels = fields.List(
         fields.String(),
         load_default=list,
         metadata={
-            "label": "Labels, left to right",
-            "description": "One on each line.",
+            "label": Phrase("Labels, left to right"),
+            "description": Phrase("One on each line."),
             "translatable": True,
         },
     )
-    show_value = fields.Boolean(load_default=True, metadata={"label": "Show the number"})
+    show_value = fields.Boolean(load_default=True, metadata={"label": Phrase("Show the number")})
 
 
 class Slider(FieldType):
     name = "slider"
-    label = "Slider"
+    label = Phrase("Slider")
     icon = "adjustments-horizontal"
     module = "crf/types/slider.js#slider"
     settings = _SliderSettings
@@ -97,7 +109,7 @@ class Slider(FieldType):
         value = parse_decimal(as_text(raw))
         low, high, step = _scale(field)
         if not low <= Fraction(value) <= high or (Fraction(value) - low) % step:
-            message = "Choose a value from {min} to {max}, in steps of {step}."
+            message = Phrase("Choose a value from {min} to {max}, in steps of {step}.")
             raise InvalidValue(message.format_map(field.settings))
         return value
 
@@ -110,7 +122,7 @@ class Slider(FieldType):
     def faults(self, field: Field) -> Iterable[str]:
         low, high, step = _scale(field)
         if low >= high or step <= 0:
-            yield "A slider needs a minimum below its maximum, and a step above zero."
+            yield Phrase("A slider needs a minimum below its maximum, and a step above zero.")
 
 
 def _scale(field: Field) -> list[Fraction]:

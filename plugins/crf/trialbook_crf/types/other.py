@@ -10,7 +10,7 @@ from trialbook.sdk import one_of
 from trialbook_crf.types.moments import parse_date
 from trialbook_crf.types.numbers import parse_decimal
 from trialbook_crf.types.texts import as_text
-from trialbook_hookspecs import ColumnType, Field, FieldColumn, FieldType, InvalidValue
+from trialbook_hookspecs import ColumnType, Field, FieldColumn, FieldType, InvalidValue, Phrase
 
 _RESULTS: dict[str, ColumnType] = {"number": "decimal", "text": "text", "date": "date"}
 
@@ -18,21 +18,23 @@ _RESULTS: dict[str, ColumnType] = {"number": "decimal", "text": "text", "date": 
 class _CalculatedSettings(Schema):
     #: Empty if only rules calculate the field, or if imported logic could not be translated.
     expression = fields.String(
-        load_default="", metadata={"label": "Expression", "widget": "expression"}
+        load_default="", metadata={"label": Phrase("Expression"), "widget": "expression"}
     )
     result = one_of(
-        "Result", {"number": "Number", "text": "Text", "date": "Date"}, load_default="number"
+        Phrase("Result"),
+        {"number": Phrase("Number"), "text": Phrase("Text"), "date": Phrase("Date")},
+        load_default="number",
     )
     decimals = fields.Integer(
         load_default=None,
         validate=validate.Range(0, 30),
-        metadata={"label": "Round to this many places"},
+        metadata={"label": Phrase("Round to this many places")},
     )
 
 
 class Calculated(FieldType):
     name = "calculated"
-    label = "Calculation"
+    label = Phrase("Calculation")
     icon = "math-function"
     module = "crf/types/shown.js#calculated"
     settings = _CalculatedSettings
@@ -56,15 +58,20 @@ class Calculated(FieldType):
 
 class _FileSettings(Schema):
     accept = fields.List(
-        fields.String(validate=validate.Regexp(r"\.[a-z0-9.]+\Z", error="Write it like .pdf")),
+        fields.String(
+            validate=validate.Regexp(r"\.[a-z0-9.]+\Z", error=Phrase("Write it like .pdf"))
+        ),
         load_default=list,
-        metadata={"label": "Allowed endings", "description": "Such as .pdf, one on each line."},
+        metadata={
+            "label": Phrase("Allowed endings"),
+            "description": Phrase("Such as .pdf, one on each line."),
+        },
     )
 
 
 class File(FieldType):
     name = "file"
-    label = "File"
+    label = Phrase("File")
     icon = "paperclip"
     module = "crf/types/files.js#file"
     settings = _FileSettings
@@ -74,10 +81,12 @@ class File(FieldType):
     def parse(self, raw: Any, field: Field) -> dict[str, Any]:
         """An import may know only the name, and then there is no id."""
         if not isinstance(raw, dict) or not isinstance(raw.get("name"), str):
-            raise InvalidValue("Upload a file.")
+            raise InvalidValue(Phrase("Upload a file."))
         endings = self._endings(field)
         if "id" in raw and endings and not raw["name"].lower().endswith(endings):
-            raise InvalidValue(f"Upload a file that ends in {' or '.join(endings)}.")
+            raise InvalidValue(
+                Phrase("Upload a file that ends in {names}.", names=", ".join(endings))
+            )
         return {key: raw[key] for key in ("id", "name") if key in raw}
 
     def render(self, value: Any, field: Field) -> str:
@@ -94,7 +103,7 @@ class Signature(File):
     """A drawn signature, kept as a picture. It is not an electronic signature."""
 
     name = "signature"
-    label = "Drawn signature"
+    label = Phrase("Drawn signature")
     icon = "signature"
     module = "crf/types/files.js#signature"
     settings = Schema  # type: ignore[assignment]
@@ -105,14 +114,14 @@ class Signature(File):
 
 class Descriptive(FieldType):
     name = "descriptive"
-    label = "Text to read"
+    label = Phrase("Text to read")
     icon = "info-square"
     module = "crf/types/shown.js#descriptive"
     stores_value = False
     typed_by_user = False
 
     def parse(self, raw: Any, field: Field) -> None:
-        raise InvalidValue("This is text to read, and takes no answer.")
+        raise InvalidValue(Phrase("This is text to read, and takes no answer."))
 
     def columns(self, field: Field) -> Sequence[FieldColumn]:
         return []

@@ -16,7 +16,7 @@ from trialbook_redcap.dictionary.rows import Row
 from trialbook_redcap.dictionary.tags import MISSING_CODES, read_tags
 from trialbook_redcap.dictionary.validations import VALIDATIONS, validation_for
 from trialbook_redcap.layout import Variable
-from trialbook_redcap.logic.phrases import Phrase, call, joined
+from trialbook_redcap.logic.phrases import Fragment, call, joined
 from trialbook_redcap.logic.reversal import Places, negated, to_redcap
 from trialbook_redcap.logic.syntax import Untranslatable
 
@@ -85,7 +85,7 @@ class _Description:
         self._take_tags()
         self.cells["annotation"] = " ".join(filter(None, (self._other_annotation(), *self._tags)))
 
-    def _logic(self, what: str, expression: Expression) -> Phrase | None:
+    def _logic(self, what: str, expression: Expression) -> Fragment | None:
         try:
             return to_redcap(expression, self._places)
         except Untranslatable as error:
@@ -149,7 +149,7 @@ class _Description:
             self.cells |= {"type": "sql", "choices": self._inactive("SQL query")}
 
     def _take_calculation(self, result: str) -> None:
-        formula: Phrase | None = Phrase("''")
+        formula: Fragment | None = Fragment("''")
         for when, value in reversed(self._node.calculations):
             then = self._logic("Calculated as", value)
             if when.source == "true":

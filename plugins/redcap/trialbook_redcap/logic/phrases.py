@@ -8,7 +8,7 @@ _BINDING = {"or": OR, "and": AND, "+": SUM, "-": SUM, "*": PRODUCT, "/": PRODUCT
 
 
 @dataclass(frozen=True)
-class Phrase:
+class Fragment:
     text: str
     binding: int = ATOM
 
@@ -17,17 +17,17 @@ class Phrase:
         return self.text if self.binding > binding else f"({self.text})"
 
 
-def chain(operators: Sequence[str], operands: Sequence[Phrase]) -> Phrase:
+def chain(operators: Sequence[str], operands: Sequence[Fragment]) -> Fragment:
     binding = _BINDING.get(operators[0], COMPARISON)
     words = [operands[0].above(binding)]
     for operator, operand in zip(operators, operands[1:], strict=True):
         words += [operator, operand.above(binding)]
-    return Phrase(" ".join(words), binding)
+    return Fragment(" ".join(words), binding)
 
 
-def joined(operator: str, operands: Sequence[Phrase]) -> Phrase:
+def joined(operator: str, operands: Sequence[Fragment]) -> Fragment:
     return chain([operator] * (len(operands) - 1), operands) if operands[1:] else operands[0]
 
 
-def call(name: str, arguments: Iterable[Phrase]) -> Phrase:
-    return Phrase(f"{name}({', '.join(each.text for each in arguments)})")
+def call(name: str, arguments: Iterable[Fragment]) -> Fragment:
+    return Fragment(f"{name}({', '.join(each.text for each in arguments)})")

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any, Protocol
 
 from trialbook.sdk.logic import Expression, Reference
-from trialbook_redcap.logic.phrases import SIGN, Phrase, call, chain, joined
+from trialbook_redcap.logic.phrases import SIGN, Fragment, call, chain, joined
 from trialbook_redcap.logic.syntax import Untranslatable
 from trialbook_redcap.logic.translation import FUNCTIONS, UNITS
 
@@ -24,9 +24,9 @@ class Place:
     instance: str = ""
     is_checkbox: bool = False
 
-    def phrase(self, code: str | None = None) -> Phrase:
+    def phrase(self, code: str | None = None) -> Fragment:
         name = self.name if code is None else f"{self.name}({code})"
-        return Phrase("".join(f"[{part}]" for part in (self.event, name, self.instance) if part))
+        return Fragment("".join(f"[{part}]" for part in (self.event, name, self.instance) if part))
 
 
 class Places(Protocol):
@@ -37,30 +37,30 @@ class Places(Protocol):
         """A visit's unique event name."""
 
 
-def to_redcap(expression: Expression, places: Places) -> Phrase:
+def to_redcap(expression: Expression, places: Places) -> Fragment:
     return _Reverser(places).phrase(expression.tree)
 
 
-def negated(phrase: Phrase) -> Phrase:
-    return Phrase(f"!({phrase.text})", SIGN)
+def negated(phrase: Fragment) -> Fragment:
+    return Fragment(f"!({phrase.text})", SIGN)
 
 
-def _quoted(text: str) -> Phrase:
+def _quoted(text: str) -> Fragment:
     if "'" in text and '"' in text:
         raise Untranslatable("REDCap cannot hold both kinds of quotation mark in one text.")
-    return Phrase(f'"{text}"' if "'" in text else f"'{text}'")
+    return Fragment(f'"{text}"' if "'" in text else f"'{text}'")
 
 
 class _Reverser:
     def __init__(self, places: Places) -> None:
         self._places = places
 
-    def phrase(self, tree: Sequence[Any]) -> Phrase:
+    def phrase(self, tree: Sequence[Any]) -> Fragment:
         match tree:
             case ["number", digits]:
-                return Phrase(digits)
+                return Fragment(digits)
             case ["constant", bool(truth)]:
-                return Phrase(str(truth).lower())
+                return Fragment(str(truth).lower())
             case ["constant", text]:
                 return _quoted(text or "")
             case ["reference", key] if not key.endswith("@status"):
@@ -86,7 +86,7 @@ class _Reverser:
         assert reference is not None
         return self._places.of(reference)
 
-    def _several(self, tree: Sequence[Any]) -> list[Phrase]:
+    def _several(self, tree: Sequence[Any]) -> list[Fragment]:
         if tree[0] == "list":
             return [phrase for each in tree[1:] for phrase in self._several(each)]
         if tree[0] != "reference":
@@ -96,7 +96,7 @@ class _Reverser:
             raise Untranslatable("REDCap reads a checkbox field only one box at a time.")
         return [place.phrase() for place in places]
 
-    def _comparison(self, operator: str, left: Sequence[Any], right: Sequence[Any]) -> Phrase:
+    def _comparison(self, operator: str, left: Sequence[Any], right: Sequence[Any]) -> Fragment:
         symbol = "<>" if operator == "!=" else operator
         if left[0] == "constant" and right[0] == "reference" and operator in ("=", "!="):
             left, right = right, left
@@ -109,7 +109,7 @@ class _Reverser:
                 return chain([symbol], [self._found(key)[0].phrase(), _quoted(_STATUS_CODES[word])])
         return chain([symbol], [self.phrase(left), self.phrase(right)])
 
-    def _membership(self, wanted: Sequence[Any], among: Sequence[Any]) -> Phrase:
+    def _membership(self, wanted: Sequence[Any], among: Sequence[Any]) -> Fragment:
         if among[0] == "list" and among[1:]:
             return joined("or", [self._comparison("=", wanted, each) for each in among[1:]])
         if among[0] != "reference" or wanted[0] not in ("constant", "number"):
@@ -122,10 +122,10 @@ class _Reverser:
         ]
         return joined("or", [chain(["="], sides) for sides in tests])
 
-    def _call(self, name: str, arguments: Sequence[Any]) -> Phrase:
+    def _call(self, name: str, arguments: Sequence[Any]) -> Fragment:
         if name == "datediff" and arguments[2][1] in _UNITS:
             unit = _quoted(_UNITS[arguments[2][1]])
-            return call(name, [*map(self._moment, arguments[:2]), unit, Phrase("true")])
+            return call(name, [*map(self._moment, arguments[:2]), unit, Fragment("true")])
         if name == "age":
             return self._age(*map(self._moment, arguments))
         if name not in _FUNCTIONS:
@@ -139,13 +139,13 @@ class _Reverser:
             phrases.append(_quoted(""))
         return call(_FUNCTIONS[name], phrases)
 
-    def _moment(self, tree: Sequence[Any]) -> Phrase:
+    def _moment(self, tree: Sequence[Any]) -> Fragment:
         is_clock = tree in (["call", "today"], ["call", "now"])
         return _quoted(tree[1]) if is_clock else self.phrase(tree)
 
     @staticmethod
-    def _age(birth: Phrase, on: Phrase) -> Phrase:
+    def _age(birth: Fragment, on: Fragment) -> Fragment:
         """By the calendar: rounddown(datediff()) is a year short on some birthdays."""
         born, day = birth.text, on.text
         earlier = f"month({day}) * 100 + day({day}) < month({born}) * 100 + day({born})"
-        return Phrase(f"(year({day}) - year({born}) - if({earlier}, 1, 0))")
+        return Fragment(f"(year({day}) - year({born}) - if({earlier}, 1, 0))")

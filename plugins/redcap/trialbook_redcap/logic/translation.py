@@ -6,7 +6,7 @@ from decimal import Decimal
 
 from trialbook.sdk import AmbiguousDate, DateOrder, read_date
 from trialbook.sdk.logic import LogicError, parse, quote
-from trialbook_redcap.logic.phrases import NOT, SIGN, Phrase, call, chain
+from trialbook_redcap.logic.phrases import NOT, SIGN, Fragment, call, chain
 from trialbook_redcap.logic.syntax import (
     COMPARISONS,
     Call,
@@ -37,7 +37,7 @@ FUNCTIONS = {name: name for name in _SAME} | {
 UNITS = {"y": "years", "M": "months", "d": "days", "h": "hours", "m": "minutes", "s": "seconds"}
 _DAYS_IN = {"years": "365.2425", "months": "30.44"}
 _ORDERS: dict[str, DateOrder | None] = {"ymd": None, "dmy": "dmy", "mdy": "mdy"}
-_CLOCK = {"today": Phrase("today()"), "now": Phrase("now()")}
+_CLOCK = {"today": Fragment("today()"), "now": Fragment("now()")}
 _PIPED = re.compile(r"((?:\[[^\[\]]+\])+)")
 
 
@@ -61,9 +61,9 @@ class Translator:
         start, amount, unit = tree.arguments
         count, name = self._phrase(amount), _unit(unit)
         if name in _DAYS_IN:
-            count, name = chain(["*"], [count, Phrase(_DAYS_IN[name])]), "days"
-        moment = call("dateadd", [self._moment(start), count, Phrase(quote(name))])
-        return _checked(call("left", [moment, Phrase(str(length))]))
+            count, name = chain(["*"], [count, Fragment(_DAYS_IN[name])]), "days"
+        moment = call("dateadd", [self._moment(start), count, Fragment(quote(name))])
+        return _checked(call("left", [moment, Fragment(str(length))]))
 
     def piped(self, text: str, *, wants_code: bool) -> str:
         """Text with [fields] in it."""
@@ -75,7 +75,7 @@ class Translator:
                     raise Untranslatable(f"{piece} stands for a choice's label.")
                 pieces.append(reading.value)
             elif piece:
-                pieces.append(Phrase(quote(piece)))
+                pieces.append(Fragment(quote(piece)))
         return _checked(call("concat", pieces) if pieces[1:] else pieces[0])
 
     def _read(self, variable: Variable) -> Reading:
@@ -83,26 +83,26 @@ class Translator:
             self._readings[variable] = read_variable(variable, self._names, self._form)
         return self._readings[variable]
 
-    def _phrase(self, tree: Tree) -> Phrase:
+    def _phrase(self, tree: Tree) -> Fragment:
         match tree:
             case Literal(text, quoted=True):
                 # Older projects write "NaN" for a blank number.
-                return Phrase(quote("" if text == "NaN" else text))
+                return Fragment(quote("" if text == "NaN" else text))
             case Literal(text):
-                return Phrase(text if text.isalpha() else format(Decimal(text), "f"))
+                return Fragment(text if text.isalpha() else format(Decimal(text), "f"))
             case Variable():
                 return self._read(tree).value
             case Unary("not", operand):
                 return _negated(self._phrase(operand))
             case Unary(sign, operand):
-                return Phrase(sign + self._phrase(operand).above(SIGN), SIGN)
+                return Fragment(sign + self._phrase(operand).above(SIGN), SIGN)
             case Chain((operator,), (left, right)) if operator in COMPARISONS:
                 return self._comparison(operator, left, right)
             case Chain(operators, operands):
                 return chain(operators, [self._phrase(each) for each in operands])
         return self._call(tree)
 
-    def _comparison(self, operator: str, left: Tree, right: Tree) -> Phrase:
+    def _comparison(self, operator: str, left: Tree, right: Tree) -> Fragment:
         left, right = self._as_stored(left, right), self._as_stored(right, left)
         if operator not in ("=", "!="):
             sides = [_CLOCK.get(_word(side)) or self._phrase(side) for side in (left, right)]
@@ -128,7 +128,7 @@ class Translator:
             return Literal(format(Decimal(text.replace(",", ".")), "f"), quoted=True)
         return side
 
-    def _call(self, tree: Call) -> Phrase:
+    def _call(self, tree: Call) -> Fragment:
         name, arguments = tree.name, tree.arguments
         if name == "datediff":
             return self._datediff(arguments)
@@ -141,7 +141,7 @@ class Translator:
         translate = self._moment if name in ("year", "month", "day") else self._phrase
         return call(FUNCTIONS[name], map(translate, arguments))
 
-    def _datediff(self, arguments: Sequence[Tree]) -> Phrase:
+    def _datediff(self, arguments: Sequence[Tree]) -> Fragment:
         if not 3 <= len(arguments) <= 5:
             raise Untranslatable("datediff() takes two dates and a unit.")
         options = [_word(each) for each in arguments[3:]]
@@ -151,27 +151,27 @@ class Translator:
                 "After its unit, datediff() takes a date format and true or false."
             )
         moments = [self._moment(each, order) for each in arguments[:2]]
-        signed = call("datediff", [*moments, Phrase(quote(_unit(arguments[2])))])
+        signed = call("datediff", [*moments, Fragment(quote(_unit(arguments[2])))])
         return signed if options in (["true"], ["1"]) else call("abs", [signed])
 
-    def _moment(self, tree: Tree, order: DateOrder | None = None) -> Phrase:
+    def _moment(self, tree: Tree, order: DateOrder | None = None) -> Fragment:
         if not isinstance(tree, Literal):
             return self._phrase(tree)
         if clock := _CLOCK.get(_word(tree)):
             return clock
         if re.fullmatch(r"\d\d:\d\d(:\d\d)?", tree.text):
-            return Phrase(quote(tree.text))
+            return Fragment(quote(tree.text))
         try:
             day = read_date(tree.text, order)
         except AmbiguousDate:
             day = None
         if day is None:
             raise Untranslatable(f"“{tree.text}” is not a date in a known format.")
-        return Phrase(quote(day))
+        return Fragment(quote(day))
 
 
-def _negated(phrase: Phrase) -> Phrase:
-    return Phrase(f"not {phrase.above(SIGN)}", NOT)
+def _negated(phrase: Fragment) -> Fragment:
+    return Fragment(f"not {phrase.above(SIGN)}", NOT)
 
 
 def _text(tree: Tree) -> str | None:
@@ -194,7 +194,7 @@ def _unit(tree: Tree) -> str:
     raise Untranslatable(f"The unit must be one of {', '.join(UNITS)}.")
 
 
-def _checked(phrase: Phrase) -> str:
+def _checked(phrase: Fragment) -> str:
     try:
         parse(phrase.text)
     except LogicError as error:

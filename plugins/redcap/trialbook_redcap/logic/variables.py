@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 
 from trialbook.sdk import FIRST_SITE
 from trialbook.sdk.logic import quote
-from trialbook_redcap.logic.phrases import COMPARISON, Phrase
+from trialbook_redcap.logic.phrases import COMPARISON, Fragment
 from trialbook_redcap.logic.syntax import Untranslatable, Variable
 from trialbook_redcap.naming import code_suffix
 from trialbook_redcap.project import Event
@@ -52,11 +52,11 @@ class Names:
 
 @dataclass(frozen=True)
 class Reading:
-    value: Phrase
+    value: Fragment
     #: For one box of a checkbox field: the test that it is ticked.
-    ticked: Phrase | None = None
+    ticked: Fragment | None = None
     #: For any other field: its missing-data code.
-    missing: Phrase | None = None
+    missing: Fragment | None = None
     has_choices: bool = False
     decimal_comma: bool = False
 
@@ -66,7 +66,7 @@ def read_variable(variable: Variable, names: Names, own_form: str) -> Reading:
     if len(parts) == 1 and (smart := SMART_VARIABLES.get(parts[0].lower())):
         if parts[0].lower() == "event-name" and not names.events:
             raise Untranslatable(f"{variable} is the name of an event, {_NO_EVENTS}")
-        return Reading(Phrase(smart))
+        return Reading(Fragment(smart))
     instance = parts.pop().lower() if parts[1:] and _INSTANCE.fullmatch(parts[-1].lower()) else ""
     match = _FIELD.fullmatch(parts.pop())
     if match is None or len(parts) > 1:
@@ -77,7 +77,7 @@ def read_variable(variable: Variable, names: Names, own_form: str) -> Reading:
     if not (form := known.form if known else status_of):
         raise Untranslatable(f"It names “{match['name']}”, which is not in the dictionary.")
     if known and known.name == names.record_id:
-        return Reading(Phrase("{@participant}"))
+        return Reading(Fragment("{@participant}"))
     if instance == "current-instance":
         if (form != own_form and form in names.repeating) or event not in ("", "event-name"):
             raise Untranslatable(f"{variable} pairs the instances of two forms or events.")
@@ -87,14 +87,14 @@ def read_variable(variable: Variable, names: Names, own_form: str) -> Reading:
     which = f"[{instance.removesuffix('-instance')}]" if instance else ""
     if known is None:
         status = f"{{{visit}{form}.@status{which}}}"
-        return Reading(Phrase(f'if({status} = "complete", 2, if({status} = "unverified", 1, 0))'))
+        return Reading(Fragment(f'if({status} = "complete", 2, if({status} = "unverified", 1, 0))'))
     value = f"{{{visit}{known.name}{which}}}"
     if known.type == "checkbox" or match["code"] is not None:
-        ticked = Phrase(f"{quote(_code(known, match['code']))} in {value}", COMPARISON)
-        return Reading(Phrase(f"if({ticked.text}, 1, 0)"), ticked=ticked)
-    missing = Phrase(f"{{{visit}{known.name}.@missing{which}}}")
+        ticked = Fragment(f"{quote(_code(known, match['code']))} in {value}", COMPARISON)
+        return Reading(Fragment(f"if({ticked.text}, 1, 0)"), ticked=ticked)
+    missing = Fragment(f"{{{visit}{known.name}.@missing{which}}}")
     return Reading(
-        Phrase(value),
+        Fragment(value),
         missing=missing,
         has_choices=bool(known.codes),
         decimal_comma=known.decimal_comma,

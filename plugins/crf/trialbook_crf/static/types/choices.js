@@ -1,5 +1,5 @@
 // Radio buttons and tick boxes.
-import { element } from "../../core/client.js";
+import { _, element } from "../../core/client.js";
 
 export const labelOf = (choices, code) =>
   choices.find((choice) => choice.code === code)?.label ?? code;
@@ -13,8 +13,13 @@ function wording(choice) {
 export function clearButton(field, onclick) {
   return element(
     "button",
-    { type: "button", class: "crf-link crf-clear", "aria-label": `Clear ${field.text}`, onclick },
-    "Clear",
+    {
+      type: "button",
+      class: "crf-link crf-clear",
+      "aria-label": _("Clear {item}", { item: field.text }),
+      onclick,
+    },
+    _("Clear"),
   );
 }
 

@@ -1,5 +1,5 @@
 // A file is uploaded as soon as it is chosen, and becomes the answer when the form is saved.
-import { element } from "../../core/client.js";
+import { _, element } from "../../core/client.js";
 import SignaturePad from "../../theme/vendor/signature-pad.js";
 import { clearButton } from "./choices.js";
 
@@ -61,7 +61,7 @@ export const file = {
 
 export const signature = {
   isGroup: true,
-  describe: () => "(a drawn signature)",
+  describe: () => _("(a drawn signature)"),
   draw(field, host) {
     const canvas = element("canvas", {
       width: 320,
@@ -73,7 +73,7 @@ export const signature = {
     const pad = new SignaturePad(canvas, { backgroundColor: "#fff" });
     const accept = () => {
       if (pad.isEmpty() && !name.value.trim())
-        return host.fail("Draw the signature, or type the name.");
+        return host.fail(_("Draw the signature, or type the name."));
       if (pad.isEmpty()) {
         const pen = canvas.getContext("2d");
         Object.assign(pen, { font: "italic 28px serif", fillStyle: "#000" });
@@ -92,7 +92,7 @@ export const signature = {
       type: "text",
       class: "form-control form-control-sm crf-medium",
       placeholder: "or type the name",
-      "aria-label": `Typed name for ${field.text}`,
+      "aria-label": _("Typed name for {item}", { item: field.text }),
     });
     const button = (text, onclick) =>
       element("button", { type: "button", class: "btn btn-sm", onclick }, text);
@@ -104,18 +104,18 @@ export const signature = {
         "div",
         { class: "crf-inline" },
         name,
-        button("Use signature", accept),
-        button("Start again", restart),
+        button(_("Use signature"), accept),
+        button(_("Start again"), restart),
       ),
     );
     const [control, upload] = attachment(field, host, picker, (value) =>
       element("img", {
         src: host.fileUrl(value),
-        alt: `Signature for ${field.text}`,
+        alt: _("Signature for {item}", { item: field.text }),
         class: "crf-pad",
       }),
     );
-    const absent = element("span", { class: "tb-muted" }, "Not signed");
+    const absent = element("span", { class: "tb-muted" }, _("Not signed"));
     control.element.append(absent);
     return {
       ...control,

@@ -1,5 +1,5 @@
 // Drop-down lists. A long one, and a lookup, can be searched.
-import { element } from "../../core/client.js";
+import { _, element } from "../../core/client.js";
 import { labelOf } from "./choices.js";
 
 const LONGEST_PLAIN_LIST = 40;
@@ -14,7 +14,7 @@ function searchable(host, describe, options) {
   const widget = new TomSelect(select, {
     valueField: "code",
     labelField: "label",
-    placeholder: "Type to search",
+    placeholder: _("Type to search"),
     refreshThrottle: 0, // with a delay, a quick Enter would take an option of the unfiltered list
     onChange: host.changed,
     ...options,

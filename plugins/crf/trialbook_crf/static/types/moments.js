@@ -1,6 +1,6 @@
 // Dates are typed year first: a browser's own date box orders day and month by its language,
 // and reports a half-typed date as no date at all.
-import { element } from "../../core/client.js";
+import { _, element } from "../../core/client.js";
 import { moment } from "../../core/logic/dates.js";
 import { box } from "./typed.js";
 
@@ -8,20 +8,22 @@ export function parseDate(text, partial = false) {
   const match = /^(\d{4})(?:-(\d\d)(?:-(\d\d))?)?$/.exec(text);
   if (!match || !(partial || match[3])) {
     throw new Error(
-      `Enter a date as YYYY-MM-DD${partial ? ", or YYYY-MM or YYYY if that is all that is known" : ""}.`,
+      partial
+        ? _("Enter a date as YYYY-MM-DD, or YYYY-MM or YYYY if that is all that is known.")
+        : _("Enter a date as YYYY-MM-DD."),
     );
   }
   if (!moment(`${match[1]}-${match[2] ?? "01"}-${match[3] ?? "01"}`))
-    throw new Error("There is no such date.");
+    throw new Error(_("There is no such date."));
   return text;
 }
 
 function parseTime(text, seconds) {
   const match = /^(\d{1,2}):(\d\d)(?::(\d\d))?$/.exec(text);
   if (!match || (!seconds && Number(match[3] ?? 0)))
-    throw new Error(`Enter the time as ${clockShape({ seconds })}.`);
+    throw new Error(_("Enter the time as {value}.", { value: clockShape({ seconds }) }));
   const clock = `${match[1].padStart(2, "0")}:${match[2]}${seconds ? `:${match[3] ?? "00"}` : ""}`;
-  if (!moment(`2000-01-01 ${clock}`)) throw new Error("There is no such time.");
+  if (!moment(`2000-01-01 ${clock}`)) throw new Error(_("There is no such time."));
   return clock;
 }
 
@@ -66,21 +68,21 @@ function momentType(shapeOf, shortcut, fromClock, parse) {
 
 export const date = momentType(
   () => "YYYY-MM-DD",
-  "Today",
+  _("Today"),
   (now) => now.slice(0, 10),
   (text, { allow_partial: partial }) => parseDate(text, partial),
 );
 
 export const time = momentType(
   clockShape,
-  "Now",
+  _("Now"),
   (now, { settings }) => now.slice(11, settings.seconds ? 19 : 16),
   (text, { seconds }) => parseTime(text, seconds),
 );
 
 export const datetime = momentType(
   (settings) => `YYYY-MM-DD ${clockShape(settings)}`,
-  "Now",
+  _("Now"),
   (now, { settings }) => now.slice(0, settings.seconds ? 19 : 16),
   (text, { seconds }) => {
     const [day, ...clock] = text.replace("T", " ").split(" ");

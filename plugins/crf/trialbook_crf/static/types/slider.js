@@ -1,5 +1,5 @@
 // A slider has no value until it is moved or clicked, so that its middle is never taken for an answer.
-import { element } from "../../core/client.js";
+import { _, element } from "../../core/client.js";
 import { clearButton } from "./choices.js";
 
 export const slider = {
@@ -10,8 +10,8 @@ export const slider = {
       value = chosen;
       input.value = chosen ?? (Number(min) + Number(max)) / 2;
       input.classList.toggle("crf-unset", chosen === null);
-      input.setAttribute("aria-valuetext", chosen ?? "Not answered");
-      figure.textContent = chosen === null ? "Not answered" : showValue ? chosen : "";
+      input.setAttribute("aria-valuetext", chosen ?? _("Not answered"));
+      figure.textContent = chosen === null ? _("Not answered") : showValue ? chosen : "";
       clear.hidden = chosen === null;
     };
     const choose = (chosen) => {

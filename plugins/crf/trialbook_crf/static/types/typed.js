@@ -1,6 +1,6 @@
 // Types that are typed into a box. A type is {draw(field, host), parse?, describe?, isGroup?}:
 // `draw` gives {element, read(), write(value), disable?(flag)}; `parse` throws what is wrong.
-import { element } from "../../core/client.js";
+import { _, element } from "../../core/client.js";
 
 export function box(host, attributes = {}, tag = "input") {
   const input = element(tag, {
@@ -17,7 +17,7 @@ export function box(host, attributes = {}, tag = "input") {
 
 export function parseDecimal(text, example = "12.5") {
   const match = /^(?:(-)|\+)?([0-9]{1,100}|(?=\.))(\.[0-9]{1,100})?$/.exec(text.trim());
-  if (!match) throw new Error(`Enter a number such as ${example}.`);
+  if (!match) throw new Error(_("Enter a number such as {example}.", { example }));
   return `${match[1] ?? ""}${match[2] || "0"}${match[3] ?? ""}`;
 }
 
@@ -49,7 +49,11 @@ export const number = {
       : parseDecimal(raw);
     const most = settings.decimals;
     if (most !== null && (value.split(".")[1] ?? "").length > most) {
-      throw new Error(`Use at most ${most} decimal place${most === 1 ? "" : "s"}.`);
+      throw new Error(
+        most === 1
+          ? _("Use at most 1 decimal place.")
+          : _("Use at most {most} decimal places.", { most }),
+      );
     }
     return value;
   },
@@ -58,7 +62,7 @@ export const number = {
 export const integer = {
   draw: (field, host) => box(host, { inputmode: "numeric", class: "form-control crf-short" }),
   parse(raw) {
-    if (!/^[+-]?[0-9]{1,100}$/.test(raw.trim())) throw new Error("Enter a whole number.");
+    if (!/^[+-]?[0-9]{1,100}$/.test(raw.trim())) throw new Error(_("Enter a whole number."));
     return raw.trim().replace("+", "");
   },
 };
