@@ -5,7 +5,12 @@ import pytest
 from hypothesis import settings
 
 from tests.support.browser import chromium, visitor  # noqa: F401
+from tests.support.outside import mail_server, receiver  # noqa: F401
 from tests.support.processes import Installation
+from trialbook.platform import open_platform
+from trialbook.settings import Settings
+from trialbook.testing import Trial
+from trialbook.web.app import create_app
 
 pytest_plugins = ["trialbook.testing"]
 
@@ -38,3 +43,20 @@ def server(installation):
     """A real `trialbook serve` on that home, with its own worker."""
     with installation.serving() as running:
         yield running
+
+
+@pytest.fixture(scope="session")
+def quiet_app(tmp_path_factory, plugin_registry, redis_url):
+    """A home of its own, in which no worker ever runs unless a test starts one."""
+    with open_platform(
+        Settings(tmp_path_factory.mktemp("quiet"), sign_ins_per_minute=10_000), plugin_registry
+    ) as platform:
+        app = create_app(platform, redis_url)
+        app.testing = True
+        yield app
+
+
+@pytest.fixture
+def quiet(quiet_app):
+    """Like `trial`, on that home."""
+    return Trial(quiet_app.extensions["trialbook"], quiet_app)

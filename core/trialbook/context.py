@@ -20,6 +20,9 @@ if TYPE_CHECKING:
     from trialbook.plugins.registry import PluginSet
 
 
+LOCKED = Phrase("The study is locked, so its records cannot be changed.")
+
+
 @dataclass(frozen=True)
 class Actor:
     name: str
@@ -27,6 +30,9 @@ class Actor:
     source: str
     user_id: int | None = None
     is_admin: bool = False
+    #: Of someone at a browser. A signature keeps these.
+    address: str = ""
+    browser: str = ""
 
     @classmethod
     def operator(cls) -> Actor:
@@ -52,6 +58,9 @@ class Study:
     shares_design: bool
     #: The real study's id, if this is a practice copy.
     practice_of: int | None
+    #: Set while the study is locked. A locked study is also closed or archived.
+    locked_at: datetime | None
+    requires_second_factor: bool
 
     @property
     def address(self) -> str:
@@ -60,6 +69,11 @@ class Study:
     @property
     def is_open(self) -> bool:
         return self.status not in ("closed", "archived")
+
+    @property
+    def is_frozen(self) -> bool:
+        """Even reviewing has ended. A study that is only closed can still be queried and signed."""
+        return self.locked_at is not None or self.status == "archived"
 
     def today(self) -> date:
         return datetime.now(ZoneInfo(self.time_zone)).date()
@@ -137,6 +151,8 @@ class StudyContext(Context):
 
     def require_open(self) -> None:
         """For any change to participants, their data or the design."""
+        if self.study.locked_at:
+            raise Refusal(LOCKED)
         if not self.study.is_open:
             raise Refusal(
                 Phrase(

@@ -90,6 +90,8 @@ def _build(outside: Context, accounts: dict[str, User]) -> None:
             "plugins": list(outside.platform.registry.installed),
         },
     )
+    if accounts.get(ADMINISTRATOR):  # a home with no real users
+        ctx.db.update("users", accounts["pi"].id, organization_id=ctx.study.organization_id)
     first, *others = ({"code": c, "name": name, "time_zone": zone} for c, name, zone, _ in _SITES)
     sites.update_site(ctx, sites.list_sites(ctx)[0].id, first)
     for site in others:

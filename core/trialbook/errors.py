@@ -52,6 +52,10 @@ class Forbidden(Refusal):
     code = "forbidden"
 
 
+class NeedsSecondFactor(Forbidden):
+    code = "needs_second_factor"
+
+
 class NotFound(Refusal):
     status = 404
     code = "not_found"

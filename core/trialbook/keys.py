@@ -25,6 +25,11 @@ class Keys:
             write_durably(path, secrets.token_hex(32).encode(), replace=False)
         return path.read_text().strip()
 
+    def renew(self, name: str) -> None:
+        """Put a new key on the first line. Older ones stay, for backups and writes in flight."""
+        lines = f"{secrets.token_hex(32)}\n{self.get(name)}"
+        write_durably(self._folder / name, lines.encode(), replace=True)
+
 
 def write_durably(path: Path, content: bytes, *, replace: bool) -> None:
     """The file appears whole or not at all, and only its owner can read it."""

@@ -107,3 +107,21 @@ def _read(path: Path) -> dict[str, str]:
         and each.string
         and not each.fuzzy
     }
+
+
+def dump_text(text: str) -> dict[str, Any]:
+    """As JSON, so that a stored Phrase can be translated when it is read."""
+    if not isinstance(text, Phrase):
+        return {"text": str(text)}
+    return {
+        "phrase": text.template,
+        "values": {name: dump_text(each) for name, each in text.values.items()},
+    }
+
+
+def load_text(stored: Mapping[str, Any]) -> str:
+    if "text" in stored:
+        return str(stored["text"])
+    return Phrase(
+        stored["phrase"], **{name: load_text(each) for name, each in stored["values"].items()}
+    )

@@ -24,17 +24,26 @@ from .datasets import (
     Unparsed,
 )
 from .fields import Field, FieldColumn, FieldResources, FieldType, InvalidValue
-from .notifications import Event, Message, NotificationChannel, NotificationRule
+from .notifications import (
+    AccountMailer,
+    DeliveryFailure,
+    Event,
+    Message,
+    NotificationChannel,
+    NotificationRule,
+)
 from .pages import Change, MenuItem, PageSlot, TrailDescription, TrailView
 from .phrases import Phrase
 from .plugin import API_VERSION, DemoStep, Job, Manifest, Permission
 from .randomization import Allocation, AllocationRequest, RandomizationMethod, RandomSource
+from .records import OpenItem, Signable, SignedRecord
 from .specs import hookimpl
 from .visits import Activity, ActivityKind, ActivityRecord, Anchor, AnchorKind
 
 __all__ = [
     "API_VERSION",
     "HIDDEN",
+    "AccountMailer",
     "Activity",
     "ActivityKind",
     "ActivityRecord",
@@ -49,6 +58,7 @@ __all__ = [
     "ColumnType",
     "ContentType",
     "Dataset",
+    "DeliveryFailure",
     "DemoStep",
     "Event",
     "ExportRequest",
@@ -70,6 +80,7 @@ __all__ = [
     "Missing",
     "NotificationChannel",
     "NotificationRule",
+    "OpenItem",
     "PageSlot",
     "Permission",
     "Phrase",
@@ -77,6 +88,8 @@ __all__ = [
     "RandomSource",
     "RandomizationMethod",
     "SetupTask",
+    "Signable",
+    "SignedRecord",
     "StudyTemplate",
     "TrailDescription",
     "TrailView",

@@ -97,6 +97,8 @@ class Impact:
     hidden: int = 0
     recalculated: int = 0
     notes: tuple[str, ...] = ()
+    #: The signatures that would break, each in words.
+    signatures: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)

@@ -93,3 +93,5 @@ class Exporter:
     #: The file's ending, such as ".csv". None means that the export is a folder.
     suffix: str | None
     options: type[Schema] = Schema
+    #: It writes whatever datasets it is given, so it can write the audit trail too.
+    takes_any_dataset: bool = True

@@ -1,7 +1,9 @@
 """Events, and the channels that tell people about them."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from datetime import datetime
+from typing import Any
 
 from .plugin import StudyContext
 
@@ -16,29 +18,74 @@ class Event:
     path: str = ""
     site_id: int | None = None
     participant_id: int | None = None
+    #: Those whom it concerns in person, such as a query's assignee.
+    user_ids: tuple[int, ...] = ()
+    #: An event with a key happens once: a later one with the same name and key is dropped.
+    key: str = ""
+    #: Whoever caused it is told too.
+    is_urgent: bool = False
+    #: For listeners only. No channel sees these.
+    details: Mapping[str, Any] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
 class NotificationRule:
-    """Members with these roles hear of the event, if it is at one of their sites."""
+    """Who hears of an event at one of their sites, until a study makes its own rules for it."""
 
     event: str
-    roles: tuple[str, ...]
+    #: What the event is called on the Alerts page.
+    label: str
+    roles: tuple[str, ...] = ()
+    #: Those that the study lacks are left out.
     channels: tuple[str, ...] = ("in_app",)
+    #: Also tell the event's `user_ids`.
+    concerned: bool = False
 
 
 @dataclass(frozen=True)
 class Message:
     #: The same on every attempt at one delivery.
     key: str
-    user_id: int
+    event: str
+    #: A Phrase, where the event's was.
     summary: str
+    #: The page that it concerns, from the server's root and in full.
     path: str
+    url: str
+    created_at: datetime
+    site_id: int | None
+    #: A member's user id, or one of the channel's own destinations.
+    recipient: int
+    #: The member's; empty for another destination.
+    name: str = ""
+    email: str = ""
+    language: str = ""
+
+
+class DeliveryFailure(Exception):
+    """Its message goes in the delivery log. Unless it is final, there is a later attempt."""
+
+    def __init__(self, message: str, *, is_final: bool = False) -> None:
+        super().__init__(message)
+        self.is_final = is_final
 
 
 @dataclass(frozen=True)
 class NotificationChannel:
     name: str
     label: str
-    #: Runs in the worker. Raising an exception asks for a later attempt.
+    #: Runs in the worker. Any exception asks for a later attempt.
     send: Callable[[StudyContext, Message], None]
+    #: False while the operator has not set it up. Nothing is queued for it then.
+    is_ready: Callable[[], bool] = lambda: True
+    #: For a channel that reaches systems rather than members: their names by id.
+    destinations: Callable[[StudyContext], Mapping[int, str]] | None = None
+
+
+@dataclass(frozen=True)
+class AccountMailer:
+    """Sends invitations, reset links and security alerts, which belong to no study."""
+
+    is_ready: Callable[[], bool]
+    #: Takes an address, a subject and a text. Any exception asks for a later attempt.
+    send: Callable[[str, str, str], None]

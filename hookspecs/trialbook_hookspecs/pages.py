@@ -6,8 +6,6 @@ from typing import Any, Literal
 
 from .plugin import StudyContext
 
-SlotPage = Literal["study", "participant", "versions"]
-
 
 @dataclass(frozen=True)
 class MenuItem:
@@ -23,11 +21,11 @@ class MenuItem:
 
 @dataclass(frozen=True)
 class PageSlot:
-    """A panel on the study's home page, on a participant's page, or on the Versions page."""
+    """A panel on a page. docs/architecture.md lists the pages, and the subject of each."""
 
-    page: SlotPage
+    page: str
     template: str
-    #: Gives the template's variables, from the context and the study or participant.
+    #: Gives the template's variables, from the context and the page's subject.
     variables: Callable[[StudyContext, Any], Mapping[str, Any]]
     permission: str
     position: int = 50
@@ -57,3 +55,8 @@ class TrailView:
     describe: (
         Callable[[StudyContext, Mapping[str, Any], Mapping[str, Any]], TrailDescription] | None
     ) = None
+    #: Whether the reader may have a whole row, where the table's marks alone do not settle that.
+    discloses: Callable[[StudyContext, Mapping[str, Any]], bool] = lambda ctx, row: True
+    #: Where free text can be redacted, besides the text columns that are marked identifying. By
+    #: JSON column: the last steps of the dotted keys that hold it, or None for every key.
+    free_text: Callable[[StudyContext], Mapping[str, Sequence[str] | None]] = lambda ctx: {}

@@ -19,10 +19,11 @@ from .content import (
 )
 from .datasets import Dataset, Exporter
 from .fields import FieldType
-from .notifications import Event, NotificationChannel, NotificationRule
+from .notifications import AccountMailer, Event, NotificationChannel, NotificationRule
 from .pages import MenuItem, PageSlot, TrailView
 from .plugin import DemoStep, Job, Manifest, Permission, StudyContext
 from .randomization import RandomizationMethod
+from .records import OpenItem, Signable
 from .visits import ActivityKind, AnchorKind
 
 PROJECT = "trialbook"
@@ -57,6 +58,11 @@ def study_templates() -> Sequence[StudyTemplate]:
     """The plugin's parts of the templates for a new study. They run only where it is enabled."""
 
 
+@hookspec
+def account_mailers() -> Sequence[AccountMailer]:
+    """Ways to send e-mail about an account. The first that is ready is used."""
+
+
 # Asked only of the plugins that a study has enabled.
 
 
@@ -82,7 +88,22 @@ def notification_channels() -> Sequence[NotificationChannel]:
 
 @hookspec
 def notification_rules() -> Sequence[NotificationRule]:
-    """Who hears of which event."""
+    """The events that members can be told of, and who is told by default."""
+
+
+@hookspec
+def signables() -> Sequence[Signable]:
+    """Kinds of record that can be signed."""
+
+
+@hookspec
+def review_obstacles(ctx: StudyContext, kind: str, record_id: int) -> Sequence[str]:
+    """Reasons not to verify or lock a record of a signable kind, such as an open query."""
+
+
+@hookspec
+def open_items(ctx: StudyContext) -> Sequence[OpenItem]:
+    """What is unfinished, for the page that locks the study."""
 
 
 @hookspec

@@ -76,9 +76,9 @@ def test_an_entry_says_who_why_from_where_and_both_values(trial, sheet):
             "(participant T-001) differs from the trail in: answers",
         ),
         (
-            """update form_entries set answers = '{"weight": "[secret]"}', status = 'draft'
+            """update form_entries set answers = '{"weight": "[secret]"}', unverified = true
                where study_id = STUDY""",
-            "answers, status",
+            "answers, unverified",
         ),
         ("delete from form_entries where study_id = STUDY", "has been deleted"),
         ("update participants set status = 'withdrawn' where study_id = STUDY", "participants row"),

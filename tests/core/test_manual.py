@@ -1,3 +1,4 @@
+import re
 from dataclasses import fields
 from pathlib import Path
 
@@ -19,3 +20,9 @@ def test_every_hook_is_documented():
     assert "field_types" in hooks
     for name in hooks:
         assert f"`{name}`" in manual
+
+
+def test_the_compliance_page_names_tests_that_exist():
+    named = re.findall(r"`([\w/]+\.py)`", (DOCS / "compliance.md").read_text())
+    assert len(named) > 20
+    assert [name for name in named if not (DOCS.parent / "tests" / name).exists()] == []

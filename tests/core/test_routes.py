@@ -18,6 +18,8 @@ from trialbook.web.gate import check_routes
 PUBLIC = {
     "accounts.login",
     "accounts.link",
+    "accounts.code",
+    "accounts.forgotten",
     "asset",
     "messages",
     "healthz",
@@ -32,10 +34,11 @@ PERSONAL = {
         "accounts.language",
         "directory.index",
     ),
+    *("second_factor.index", "second_factor.renew", "second_factor.remove"),
     *("notifications.index", "notifications.mark_read", "token_api.me"),
 }
 # Writes that need no more than the right to read.
-HARMLESS_WRITES = {"tokens.new", "tokens.revoke"}
+HARMLESS_WRITES = {"tokens.new", "tokens.revoke", "notify.phone", "audit.export"}
 
 
 def requests_for(trial):

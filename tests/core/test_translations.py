@@ -103,7 +103,7 @@ def test_rewording_a_label_makes_its_translation_missing(trial, translated):
     page = pi.get("design/translations/ar?show=missing").text
     [box] = re.findall(r'name="(text-\w+)"', page)
     pi.post("design/translations/ar", data={box: "الزيارة الأولى"})
-    assert "Missing" not in pi.get("design/translations").text
+    assert "Missing:" not in pi.get("design/translations").text
 
 
 def test_a_translation_is_named_by_its_language(trial):

@@ -154,6 +154,7 @@ def test_logic_reacts_and_errors_stand_beside_their_fields(trial, open_form):
     boxes.nth(1).fill("200")
     user.press("Save as complete")
     expect(user.field("name")).to_contain_text("This is required.")
+    expect(user.field("name").get_by_role("textbox")).to_be_focused()
     user.page.keyboard.type("typed on the keyboard")
     user.press("Save as complete")
     user.sees("Visit is saved as complete")

@@ -29,7 +29,7 @@ def test_investigator_tour(demo, visitor):
     user.page.goto("/")
     user.look("sign-in")
     user.sign_in(*sign_ins["pi"]).follow("Blood pressure trial (simulated data)")
-    user.sees("52 enrolled of a target of 120")
+    user.sees("52 enrolled, of a target of 120")
     for name in (
         user.page.get_by_role("navigation", name="Main").get_by_role("link").all_inner_texts()
     ):
@@ -53,7 +53,7 @@ def test_investigator_tour(demo, visitor):
         "End of study",
     ):
         user.follow(form)
-        expect(user.page.get_by_label("Reason for change")).to_be_visible()
+        expect(user.page.locator(".crf-field").first).to_be_visible()
         user.look(f"form-{form.lower().replace(' ', '-')}")
         user.page.go_back()
 

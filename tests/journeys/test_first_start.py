@@ -4,7 +4,7 @@ import re
 
 from playwright.sync_api import expect
 
-from tests.support.browser import PASSWORD
+from tests.support.people import PASSWORD
 from tests.support.processes import Installation, eventually
 
 

@@ -9,10 +9,10 @@ import pytest
 from axe_playwright_python.sync_playwright import Axe
 from playwright.sync_api import expect, sync_playwright
 
-from trialbook.accounts.passwords import store_password
+from tests.support.people import PASSWORD, give_password
 
 SCREENSHOTS = Path(__file__).parents[2] / "build" / "screenshots"
-PASSWORD = "four unrelated test words"
+
 # Chromium logs every refusal that a test provokes on purpose.
 _REFUSAL = re.compile(r"Failed to load resource: .* status of (400|401|409|422)")
 
@@ -60,9 +60,7 @@ class Visitor:
 
     def join(self, trial, role):
         """Sign in as a member of a test study, and open it."""
-        user = trial.user(role)
-        with trial.as_operator() as ctx:
-            store_password(ctx, user, PASSWORD)
+        user = give_password(trial, role)
         self.sign_in(user.email).page.goto(f"{trial.study.address}/")
         return self
 

@@ -4,10 +4,18 @@ from types import SimpleNamespace
 
 import pytest
 
+from tests.support.people import IDENTITY
 from trialbook.design.adoption import adopt_release
-from trialbook.sdk import Refusal, change_participant, get_participant, list_releases, list_sites
+from trialbook.sdk import (
+    Refusal,
+    change_participant,
+    get_participant,
+    list_releases,
+    list_sites,
+    signatures_of,
+)
 from trialbook.studies.lifecycle import change_study_status
-from trialbook_crf.api import Address, get_entry, save_entry
+from trialbook_crf.api import Address, get_entry, review, save_entry
 
 
 def field(name, type="text", **more):
@@ -64,6 +72,23 @@ class Sheet:
         request = {"revision": self.read().revision, "answers": answers or {}, **more}
         with self.trial.as_role(role) as ctx:
             return save_entry(ctx, self.address, request)
+
+    def review(self, name, role="pi", **data):
+        scope = {key: value for key, value in vars(self.address).items() if key != "participant_id"}
+        with self.trial.as_role(role) as ctx:
+            return review(ctx, self.address.participant_id, name, scope, data)
+
+    def bring_to(self, state):
+        """From complete. Signing needs the investigator to have a password."""
+        for name, reached in (("verify", "verified"), ("lock", "locked"), ("sign", "signed")):
+            self.review(name, **(IDENTITY if name == "sign" else {}))
+            if reached == state:
+                break
+        return self
+
+    def signatures(self):
+        with self.trial.as_role("pi") as ctx:
+            return signatures_of(ctx, "form", self.read().id)
 
     def refused(self, answers=None, **more):
         """Gives the problems by place, having checked that nothing changed."""

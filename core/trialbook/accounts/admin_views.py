@@ -1,15 +1,21 @@
 """Administering users, organizations and studies."""
 
+from datetime import timedelta
+
 from flask import Blueprint, redirect, render_template, request, url_for
 from flask.typing import ResponseReturnValue
 
 from trialbook.accounts import links, organizations, passwords, users
+from trialbook.accounts.administration import update_user
+from trialbook.accounts.authentication import is_locked
+from trialbook.accounts.second_factor import reset_second_factor
 from trialbook.audit import trail
 from trialbook.audit.core_views import PLATFORM_TRAIL_VIEWS
 from trialbook.audit.views import render_trail
 from trialbook.controls import Choices
 from trialbook.studies import access, members
 from trialbook.studies.permissions import STANDARD_ROLES
+from trialbook.validation import ReasonSchema
 from trialbook.web.access import administrator, context
 from trialbook.web.forms import PageForm
 from trialbook.web.language import flash
@@ -20,16 +26,18 @@ from trialbook_hookspecs import Phrase
 blueprint = Blueprint("admin", __name__, url_prefix="/admin")
 
 
-def show_link(name: str, token: str, purpose: str, done: str) -> str:
-    life = links.LIFETIMES[purpose]
-    lasts = f"{life.days} days" if life.days else f"{life.seconds // 3600} hours"
+def show_link(name: str, token: str | None, purpose: str, done: str) -> ResponseReturnValue:
+    if token is None:
+        flash(Phrase("{name} will get an e-mail with a link to choose a password.", name=name))
+        return redirect(done)
+    hours = links.LIFETIMES[purpose] // timedelta(hours=1)
     return render_template(
         "core/secret.html",
         title=Phrase("Link for {name}", name=name),
         label=Phrase("One-time link"),
         intro=Phrase(
-            "Send this to them yourself. With it they choose a password. It lasts {lasts}.",
-            lasts=lasts,
+            "Send this to them yourself. With it they choose a password. It lasts {hours} hours.",
+            hours=hours,
         ),
         secret=public_url(url_for("accounts.link", token=token)),
         done=done,
@@ -68,7 +76,7 @@ def edit_user(user_id: int) -> ResponseReturnValue:
     ctx = context()
     user = users.get_user(ctx, user_id)
     form = PageForm(users.UserSchema(), vars(user), _user_choices())
-    if form.submit(lambda data: users.update_user(ctx, user_id, data)):
+    if form.submit(lambda data: update_user(ctx, user_id, data)):
         flash(Phrase("The user is saved."))
         return redirect(url_for(".user_list"))
     return form.render(
@@ -77,13 +85,13 @@ def edit_user(user_id: int) -> ResponseReturnValue:
         template="core/admin/user.html",
         cancel=url_for(".user_list"),
         user=user,
-        locked=passwords.is_locked(ctx, user.email),
+        locked=is_locked(ctx, user.email),
     )
 
 
 @blueprint.post("/users/<int:user_id>/link")
 @administrator
-def reset_link(user_id: int) -> str:
+def reset_link(user_id: int) -> ResponseReturnValue:
     user = users.get_user(context(), user_id)
     purpose = "reset" if user.has_password else "invitation"
     return show_link(user.name, links.reset_link(context(), user), purpose, url_for(".user_list"))
@@ -97,6 +105,24 @@ def unlock(user_id: int) -> ResponseReturnValue:
     context().record("user.unlocked", {"account": user.email})
     flash(Phrase("{name} can sign in again.", name=user.name))
     return redirect(url_for(".user_list"))
+
+
+@blueprint.route("/users/<int:user_id>/second-factor", methods=["GET", "POST"])
+@administrator
+def remove_second_factor(user_id: int) -> ResponseReturnValue:
+    user, form = users.get_user(context(), user_id), PageForm(ReasonSchema())
+    if form.submit(lambda data: reset_second_factor(context(), user, data)):
+        flash(Phrase("{name} can now sign in with their password alone.", name=user.name))
+        return redirect(url_for(".user_list"))
+    return form.render(
+        Phrase("Remove the second factor of {name}", name=user.name),
+        Phrase("Remove"),
+        intro=Phrase(
+            "For someone who has lost their phone and their recovery codes. Make sure who is "
+            "asking."
+        ),
+        cancel=url_for(".user_list"),
+    )
 
 
 @blueprint.get("/organizations")

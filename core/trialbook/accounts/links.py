@@ -6,15 +6,25 @@ from dataclasses import dataclass
 from datetime import timedelta
 from typing import Any
 
+from trialbook.accounts.notices import account_mailer, send_mail, tell_user
 from trialbook.accounts.organizations import ensure_default_organization
 from trialbook.accounts.passwords import NewPasswordSchema, store_password
-from trialbook.accounts.users import PersonSchema, User, get_user, has_administrator, insert_user
+from trialbook.accounts.users import (
+    PersonSchema,
+    User,
+    find_user,
+    get_user,
+    has_administrator,
+    insert_user,
+)
 from trialbook.context import Context
 from trialbook.errors import NotFound, Refusal
+from trialbook.jobs.outbox import enqueue_for_account
 from trialbook.keys import token_hash
 from trialbook.validation import load
 from trialbook_hookspecs import Phrase
 
+LINK_JOB = "core.mail_link"
 LIFETIMES = {
     "setup": timedelta(days=1),
     "invitation": timedelta(days=7),
@@ -37,17 +47,53 @@ def setup_link(ctx: Context) -> str | None:
     return None if has_administrator(ctx) else _issue(ctx, "setup", None)
 
 
-def invitation_link(ctx: Context, user: User) -> str:
-    """For the action that has just created the account."""
-    return _issue(ctx, "invitation", user.id)
+def invitation_link(ctx: Context, user: User) -> str | None:
+    """For the action that has just created the account. None if the link goes by e-mail."""
+    return _hand_over(ctx, user)
 
 
-def reset_link(ctx: Context, user: User) -> str:
+def reset_link(ctx: Context, user: User, *, by_hand: bool = False) -> str | None:
+    """Where it can go by e-mail it does, so that the administrator never holds it."""
     ctx.require_admin()
     if user.kind == "service" or not user.active:
         raise Refusal(Phrase("Only an active person's account can have a password."))
     ctx.record("user.link_issued", {"account": user.email})
-    return _issue(ctx, "reset" if user.has_password else "invitation", user.id)
+    if user.has_password:
+        summary = Phrase("{name} created a link to reset your password.", name=ctx.actor.name)
+        tell_user(ctx, user, summary, "/account/password")
+    return _issue(ctx, _purpose(user), user.id) if by_hand else _hand_over(ctx, user)
+
+
+def request_reset(ctx: Context, email: str) -> None:
+    """By anyone. The answer is the same whether or not there is such an account."""
+    user = find_user(ctx, email)
+    if user and user.active and user.kind == "person" and account_mailer(ctx):
+        ctx.record("user.link_requested", {"account": user.email})
+        enqueue_for_account(ctx, LINK_JOB, {"user_id": user.id})
+
+
+def mail_link(ctx: Context, payload: Mapping[str, Any]) -> None:
+    """The link is made here, so that it is never stored."""
+    user = get_user(ctx, payload["user_id"])
+    if user.active:
+        link = f"{ctx.platform.address}/link/{_issue(ctx, _purpose(user), user.id)}"
+        intro = Phrase(
+            "Choose your Trialbook password with this link. It works once, and then expires."
+        )
+        send_mail(
+            ctx, user.email, user.language, Phrase("Trialbook: choose a password"), intro, link
+        )
+
+
+def _purpose(user: User) -> str:
+    return "reset" if user.has_password else "invitation"
+
+
+def _hand_over(ctx: Context, user: User) -> str | None:
+    if account_mailer(ctx) is None:
+        return _issue(ctx, _purpose(user), user.id)
+    enqueue_for_account(ctx, LINK_JOB, {"user_id": user.id})
+    return None
 
 
 def find_link(ctx: Context, token: str) -> Link:
@@ -70,6 +116,10 @@ def use_link(ctx: Context, token: str, data: Mapping[str, Any]) -> User:
     else:
         values = load(NewPasswordSchema(), data)
         user = get_user(ctx, link.user_id)
+        if ctx.actor.user_id not in (None, user.id):
+            raise Refusal(
+                Phrase("This link is for someone else. Only they may choose their password.")
+            )
     ctx = Context.start(ctx.platform, ctx.db, user.actor(ctx.actor.source))
     with ctx.because(f"Used a one-time {link.purpose} link"):
         store_password(ctx, user, values["password"])

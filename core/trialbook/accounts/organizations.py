@@ -20,6 +20,7 @@ class Organization:
     slug: str
     name: str
     study_limit: int | None
+    requires_second_factor: bool
     studies: int
 
 
@@ -34,6 +35,15 @@ class OrganizationSchema(Schema):
         metadata={
             "label": Phrase("Limit on studies"),
             "description": Phrase("Leave empty for no limit."),
+        },
+    )
+    requires_second_factor = fields.Boolean(
+        load_default=False,
+        metadata={
+            "label": Phrase("Require a second factor"),
+            "description": Phrase(
+                "Members must set up an authenticator app before they open its studies."
+            ),
         },
     )
 

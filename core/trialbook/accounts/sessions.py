@@ -18,7 +18,7 @@ def start_session(ctx: Context, user: User) -> str:
     return token
 
 
-def resume_session(ctx: Context, token: str) -> User | None:
+def resume_session(ctx: Context, token: str, *, is_activity: bool = True) -> User | None:
     rows = ctx.db.rows(
         """select user_id, last_seen < now() - interval '15 seconds' as due from browser_sessions
            where token_hash = %(hash)s and last_seen > now() - %(idle)s * interval '1 minute'""",
@@ -27,7 +27,7 @@ def resume_session(ctx: Context, token: str) -> User | None:
     )
     if not rows:
         return None
-    if rows[0].due:
+    if rows[0].due and is_activity:
         # Apart from the request, so that a slow page does not hold up the user's other tabs.
         with ctx.platform.acting_as(ctx.actor) as own:
             own.db.run(

@@ -8,7 +8,7 @@ from marshmallow import Schema, fields, validate
 
 from trialbook.context import Actor, Context
 from trialbook.database.transaction import contains
-from trialbook.errors import Invalid, NotFound, Refusal
+from trialbook.errors import Invalid, NotFound
 from trialbook.languages import all_languages, known_language
 from trialbook.validation import Text, load
 from trialbook_hookspecs import Phrase
@@ -24,6 +24,7 @@ class User:
     organization_id: int | None
     active: bool
     has_password: bool
+    has_second_factor: bool
     #: Empty follows the browser.
     language: str
 
@@ -64,7 +65,8 @@ class UserSchema(PersonSchema):
     )
 
 
-_SELECT = "select *, password_hash is not null as has_password from users"
+_SELECT = """select *, password_hash is not null as has_password,
+                    totp_secret is not null as has_second_factor from users"""
 
 
 def get_user(ctx: Context, user_id: int) -> User:
@@ -98,29 +100,13 @@ def has_administrator(ctx: Context) -> bool:
 
 def insert_user(ctx: Context, *, email: str, **values: Any) -> User:
     """For actions that have checked their own right to add an account."""
-    _check_email_is_free(ctx, email)
+    check_email_is_free(ctx, email)
     return get_user(ctx, ctx.db.insert("users", email=email.lower(), **values))
 
 
 def create_user(ctx: Context, data: Mapping[str, Any]) -> User:
     ctx.require_admin()
-    return insert_user(ctx, **_load(ctx, data))
-
-
-def update_user(ctx: Context, user_id: int, data: Mapping[str, Any]) -> None:
-    ctx.require_admin()
-    user = get_user(ctx, user_id)
-    values = _load(ctx, data)
-    if user_id == ctx.actor.user_id and not (values["is_admin"] and values["active"]):
-        raise Refusal(
-            Phrase("You cannot remove your own administration. Ask another administrator.")
-        )
-    values["email"] = values["email"].lower()
-    if values["email"] != user.email:
-        _check_email_is_free(ctx, values["email"])
-    ctx.db.update("users", user_id, **values)
-    if not values["active"]:
-        end_access(ctx, user_id)
+    return insert_user(ctx, **load_user(ctx, data))
 
 
 class LanguageSchema(Schema):
@@ -143,7 +129,7 @@ def end_access(ctx: Context, user_id: int) -> None:
     ctx.db.run("delete from account_links where user_id = %(id)s", id=user_id)
 
 
-def _load(ctx: Context, data: Mapping[str, Any]) -> dict[str, Any]:
+def load_user(ctx: Context, data: Mapping[str, Any]) -> dict[str, Any]:
     values = load(UserSchema(), data)
     organization = values["organization_id"]
     query = "select 1 from organizations where id = %(id)s"
@@ -152,7 +138,7 @@ def _load(ctx: Context, data: Mapping[str, Any]) -> dict[str, Any]:
     return values
 
 
-def _check_email_is_free(ctx: Context, email: str) -> None:
+def check_email_is_free(ctx: Context, email: str) -> None:
     ctx.db.lock(f"user:{email.lower()}")
     if find_user(ctx, email):
         raise Invalid.field("email", Phrase("An account with this address exists already."))

@@ -1,6 +1,7 @@
 """Signing in and out, one-time links, and one's own password."""
 
 import re
+import time
 from typing import Any
 
 from flask import Blueprint, redirect, request, session, url_for
@@ -10,6 +11,13 @@ from flask_wtf.csrf import generate_csrf
 from marshmallow import Schema
 
 from trialbook.accounts import links, passwords, sessions
+from trialbook.accounts.authentication import (
+    IdentitySchema,
+    authenticate,
+    change_password,
+    check_code,
+)
+from trialbook.accounts.notices import account_mailer
 from trialbook.accounts.users import LanguageSchema, User, choose_language, get_user
 from trialbook.languages import language_name
 from trialbook.validation import Text, load
@@ -21,6 +29,7 @@ from trialbook_hookspecs import Phrase
 
 blueprint = Blueprint("accounts", __name__)
 
+_CODE_SECONDS = 300
 _OWN_PATH = re.compile(r"/(?![/\\])[^\\\x00-\x20]*")
 
 
@@ -33,21 +42,64 @@ class SignInSchema(Schema):
     password = passwords.password_field(Phrase("Password"), "current-password")
 
 
-def _sign_in(user: User) -> None:
+def start_browser_session(user: User) -> None:
     session.clear()
     login_user(SignedIn(user, sessions.start_session(context(), user)))
+
+
+def _passed_password(user: User) -> ResponseReturnValue:
+    if not user.has_second_factor:
+        return _enter(user)
+    session.clear()
+    session["awaiting_code"] = user.id, time.time() + _CODE_SECONDS
+    return redirect(url_for(".code", next=request.args.get("next")))
+
+
+def _enter(user: User) -> ResponseReturnValue:
+    start_browser_session(user)
+    wanted = request.args.get("next", "")
+    return redirect(wanted if _OWN_PATH.fullmatch(wanted) else url_for("directory.index"))
 
 
 @blueprint.route("/login", methods=["GET", "POST"])
 @public
 def login() -> ResponseReturnValue:
     form = PageForm(SignInSchema())
-    if form.submit(lambda data: passwords.authenticate(context(), **load(SignInSchema(), data))):
-        _sign_in(form.result)
-        wanted = request.args.get("next", "")
-        return redirect(wanted if _OWN_PATH.fullmatch(wanted) else url_for("directory.index"))
-    note = Phrase("Forgotten your password? An administrator can give you a reset link.")
-    return form.render(Phrase("Sign in"), Phrase("Sign in"), template="core/door.html", note=note)
+    if form.submit(lambda data: authenticate(context(), **load(SignInSchema(), data))):
+        return _passed_password(form.result)
+    return form.render(
+        Phrase("Sign in"),
+        Phrase("Sign in"),
+        template="core/login.html",
+        can_mail=bool(account_mailer(context())),
+    )
+
+
+@blueprint.route("/login/code", methods=["GET", "POST"])
+@public
+def code() -> ResponseReturnValue:
+    ctx, form = context(), PageForm(IdentitySchema(only=["code"]))
+    user_id, deadline = session.get("awaiting_code", (0, 0))
+    if time.time() > deadline:
+        return redirect(url_for(".login"))
+    if form.submit(lambda data: check_code(ctx, get_user(ctx, user_id), data.get("code", ""))):
+        return _enter(form.result)
+    return form.render(Phrase("Second factor"), Phrase("Sign in"), template="core/door.html")
+
+
+@blueprint.route("/login/forgotten", methods=["GET", "POST"])
+@public
+def forgotten() -> ResponseReturnValue:
+    schema = SignInSchema(only=["email"])
+    form, intro = PageForm(schema), Phrase("You will get a link to choose a new one.")
+    if form.submit(lambda data: links.request_reset(context(), **load(schema, data))):
+        intro = Phrase("If there is an account with this address, the link is on its way.")
+    return form.render(
+        Phrase("Forgotten your password?"),
+        Phrase("Send the link"),
+        template="core/door.html",
+        intro=intro,
+    )
 
 
 @blueprint.post("/logout")
@@ -79,8 +131,7 @@ def link(token: str) -> ResponseReturnValue:
             Phrase("You will sign in as {email}.", email=get_user(ctx, found.user_id).email),
         )
     if form.submit(lambda data: links.use_link(ctx, token, data)):
-        _sign_in(form.result)
-        return redirect(url_for("directory.index"))
+        return _passed_password(form.result)
     return form.render(title, Phrase("Save and sign in"), template="core/door.html", intro=intro)
 
 
@@ -88,8 +139,8 @@ def link(token: str) -> ResponseReturnValue:
 @signed_in
 def password() -> ResponseReturnValue:
     form = PageForm(passwords.ChangePasswordSchema())
-    if form.submit(lambda data: passwords.change_password(context(), data)):
-        _sign_in(form.result)
+    if form.submit(lambda data: change_password(context(), data)):
+        start_browser_session(form.result)
         flash(Phrase("Your password is changed, and your other browsers are signed out."))
         return redirect(url_for("directory.index"))
     return form.render(

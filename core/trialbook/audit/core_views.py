@@ -5,6 +5,7 @@ from typing import Any
 
 from trialbook.audit.describe import changed_columns, plain, words
 from trialbook.context import Context, StudyContext
+from trialbook.signatures.records import describe_signature
 from trialbook.studies.participants import STATUSES
 from trialbook_hookspecs import Change, Phrase, TrailDescription, TrailView
 
@@ -109,8 +110,11 @@ def _file(ctx: StudyContext, old: Row, new: Row) -> TrailDescription:
 
 
 def _user(ctx: Context, old: Row, new: Row) -> TrailDescription:
-    shown = {"password_hash": None, "organization_id": _look_up(ctx, "organizations", "name")}
-    changes = list(changed_columns(old, new, shown)) or [Change(Phrase("Password"), "", "changed")]
+    shown: dict[str, Any] = dict.fromkeys(("password_hash", "totp_secret", "recovery_hashes"))
+    shown["organization_id"] = _look_up(ctx, "organizations", "name")
+    changes = list(changed_columns(old, new, shown)) or [
+        Change(Phrase("Password or second factor"), "", Phrase("changed"))
+    ]
     return TrailDescription(Phrase("User {name}", name=new["name"]), changes)
 
 
@@ -119,8 +123,18 @@ def _library_item(ctx: Context, old: Row, new: Row) -> TrailDescription:
     return TrailDescription(Phrase("Library item"), list(changed_columns(old, new, shown)))
 
 
+def _alert_rule(ctx: StudyContext, old: Row, new: Row) -> TrailDescription:
+    shown = {"site_ids": _look_up(ctx, "sites", "name"), "user_ids": _look_up(ctx, "users", "name")}
+    return TrailDescription(Phrase("Alert rule"), list(changed_columns(old, new, shown)))
+
+
 CORE_TRAIL_VIEWS = [
-    TrailView("participants", Phrase("Participant"), _participant),
+    TrailView(
+        "participants",
+        Phrase("Participant"),
+        _participant,
+        free_text=lambda ctx: {"removal_reason": None},
+    ),
     TrailView("files", Phrase("Uploaded file"), _file),
     TrailView("content_versions", Phrase("Design item"), _content),
     TrailView("releases", Phrase("Release"), _release),
@@ -130,6 +144,8 @@ CORE_TRAIL_VIEWS = [
     TrailView("memberships", Phrase("Membership"), _membership),
     TrailView("roles", Phrase("Role"), _role),
     TrailView("api_tokens", Phrase("API token"), _token),
+    TrailView("signatures", Phrase("Signature"), describe_signature),
+    TrailView("alert_rules", Phrase("Alert rule"), _alert_rule),
     TrailView("study_plugins", Phrase("Plugin")),
 ]
 PLATFORM_TRAIL_VIEWS = [

@@ -9,9 +9,7 @@ from dataclasses import asdict, dataclass
 from datetime import UTC, datetime
 from pathlib import Path
 
-from cryptography.exceptions import InvalidSignature
-from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey
-
+from trialbook.audit.seals import is_sealed, seal
 from trialbook.database.transaction import Transaction
 from trialbook.errors import Unavailable
 from trialbook.keys import write_durably
@@ -26,13 +24,9 @@ class Head:
     signed_at: str
     signature: str
 
-    def is_genuine(self, platform: Platform) -> bool:
+    def is_genuine(self, key: str) -> bool:
         message = _message(self.study_id, self.position, self.hash, self.signed_at)
-        try:
-            _key(platform).public_key().verify(bytes.fromhex(self.signature), message)
-        except InvalidSignature:
-            return False
-        return True
+        return is_sealed(key, message, self.signature)
 
 
 def stored_heads(db: Transaction, study_id: int) -> list[Head]:
@@ -94,7 +88,7 @@ def _still_stands(db: Transaction, head: Head) -> bool:
 
 def _sign(platform: Platform, db: Transaction, study_id: int, position: int, digest: str) -> Head:
     now = datetime.now(UTC).isoformat(timespec="seconds")
-    signature = _key(platform).sign(_message(study_id, position, digest, now)).hex()
+    signature = seal(platform, _message(study_id, position, digest, now))
     head = Head(study_id, position, digest, now, signature)
     db.run(
         """insert into audit_heads values (%(study_id)s, %(position)s, decode(%(hash)s, 'hex'),
@@ -104,12 +98,8 @@ def _sign(platform: Platform, db: Transaction, study_id: int, position: int, dig
     return head
 
 
-def _message(study_id: int, position: int, digest: str, signed_at: str) -> bytes:
-    return f"trialbook head {study_id} {position} {digest} {signed_at}".encode()
-
-
-def _key(platform: Platform) -> Ed25519PrivateKey:
-    return Ed25519PrivateKey.from_private_bytes(bytes.fromhex(platform.keys.get("audit-signing")))
+def _message(study_id: int, position: int, digest: str, signed_at: str) -> str:
+    return f"trialbook head {study_id} {position} {digest} {signed_at}"
 
 
 def _folder(platform: Platform) -> Path:

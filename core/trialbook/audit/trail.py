@@ -77,9 +77,37 @@ def row_history(ctx: StudyContext, table: str, row_id: int) -> list[TrailEntry]:
     return [_entry(ctx, row) for row in rows]
 
 
+def rows_as_of(
+    ctx: StudyContext, table: str, participant_id: int, at: datetime | None
+) -> list[Mapping[str, Any]]:
+    """A participant's rows as they stood then, or stand now, without what the reader may not
+    see."""
+    if at is not None:
+        ctx.require("trail.read")
+    rows = ctx.db.rows(
+        f"""{_SELECT} where e.id in (
+                select max(id) from audit_entries
+                where participant_id = %(participant)s and table_name = %(table)s
+                  and at <= coalesce(%(at)s, 'infinity'::timestamptz) group by row_id)
+            order by e.row_id""",
+        participant=participant_id,
+        table=table,
+        at=at,
+    )
+    return [_entry(ctx, row).new for row in rows]
+
+
+def stream_trail(ctx: StudyContext) -> Iterator[TrailEntry]:
+    """Oldest first."""
+    ctx.require("trail.read")
+    return (_entry(ctx, row) for row in ctx.db.stream(f"{_SELECT} order by e.id"))
+
+
 def describe(ctx: Context, entry: TrailEntry, views: Mapping[str, TrailView]) -> TrailDescription:
     if entry.table is None:
-        return TrailDescription(words(entry.action), list(changed_columns({}, entry.new)))
+        # A redaction's seal is for `audit verify`, not for reading.
+        unread = dict.fromkeys(("digests", "seal"))
+        return TrailDescription(words(entry.action), list(changed_columns({}, entry.new, unread)))
     view = views.get(entry.table)
     if view is None:
         # Only its plugin knows who may read these values, and the plugin is not enabled.

@@ -1,21 +1,20 @@
 """Proof that the trail, its signed heads, the live rows and the uploads agree."""
 
 import itertools
-from collections.abc import Generator, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass
-from hashlib import sha256
 from typing import Any
 
 from psycopg import sql
 
+from trialbook.audit.chain import ChainCheck, Differences, chain_rows
 from trialbook.audit.heads import Head, outside_heads, stored_heads
+from trialbook.audit.seals import public_key
 from trialbook.database.transaction import Transaction
 from trialbook.files.storage import stored_digest
 from trialbook.platform import Platform
 
 PLATFORM_CHAIN = 0
-#: Only the first is ever taken.
-Differences = Generator[str, None, None]
 
 
 @dataclass(frozen=True)
@@ -26,6 +25,7 @@ class Verdict:
     signed_through: int
     #: The first difference found, or None.
     difference: str | None
+    redacted: int = 0
 
 
 def verify(platform: Platform, study_id: int | None = None) -> list[Verdict]:
@@ -54,9 +54,9 @@ def _verdict(
     platform: Platform, db: Transaction, study: int, name: str, outside: Head | None
 ) -> Verdict:
     heads = stored_heads(db, study) + ([outside] if outside else [])
+    chain = ChainCheck(study, public_key(platform), heads)
     checks = (
-        _chain_differences(db, study),
-        _head_differences(platform, db, heads),
+        chain.differences(chain_rows(db, study)),
         _history_differences(db, study),
         _live_differences(db, study),
         _file_differences(platform, db, study),
@@ -68,61 +68,14 @@ def _verdict(
         db.value(f"select count(*) from {table} where study_id = %(study)s", study=study)
         for table in ("audit_entries", "audit_links")
     )
-    return Verdict(name, entries, links, max((head.position for head in heads), default=0), first)
-
-
-def _chain_differences(db: Transaction, study: int) -> Differences:
-    rows = db.stream(
-        """select l.position, l.hash, e.id, e.table_name, e.row_id, e.content_digest, e.digest,
-                  jsonb_build_array(e.salt, e.reason, e.old, e.new)::text as content,
-                  jsonb_build_array(e.id, e.study_id, e.batch, extract(epoch from e.at), e.user_id,
-                      e.actor, e.role, e.source, e.database_user, e.action, e.table_name, e.row_id,
-                      e.site_id, e.participant_id)::text as header
-           from (select * from audit_links where study_id = %(study)s) l
-           full join (select * from audit_entries where study_id = %(study)s) e using (batch)
-           order by l.position nulls last, e.id""",
-        study=study,
+    return Verdict(
+        name,
+        entries,
+        links,
+        max((head.position for head in heads), default=0),
+        first,
+        len(chain.redacted),
     )
-    previous = b""
-    links = itertools.groupby(rows, lambda row: (row.position, row.hash))
-    for expected, ((position, link_hash), entries) in enumerate(links, start=1):
-        if position is None:
-            yield f"Trail entry {next(entries).id} belongs to no link of the chain."
-        if position != expected:
-            yield f"Link {expected} of the chain is missing."
-        batch = sha256()
-        for entry in entries:
-            if entry.id is None:
-                yield f"The trail entries of link {position} are missing."
-            content = sha256(entry.content.encode()).digest()
-            digest = sha256(entry.header.encode() + content).digest()
-            if (content, digest) != (entry.content_digest, entry.digest):
-                subject = f" ({entry.table_name} row {entry.row_id})" if entry.table_name else ""
-                yield f"Trail entry {entry.id}{subject} has been altered."
-            batch.update(digest)
-        if sha256(previous + batch.digest()).digest() != link_hash:
-            yield f"Link {position} does not match its entries: one was removed, added or altered."
-        previous = link_hash
-
-
-def _head_differences(platform: Platform, db: Transaction, heads: list[Head]) -> Differences:
-    if not heads:
-        return
-    hashes = dict(
-        db.rows(
-            """select position, encode(hash, 'hex') as hash from audit_links
-               where study_id = %(study)s and position = any(%(positions)s)""",
-            study=heads[0].study_id,
-            positions=[head.position for head in heads],
-        )
-    )
-    for head in heads:
-        if not head.is_genuine(platform):
-            yield f"The signature on link {head.position} was not made with this home's key."
-        elif head.position not in hashes:
-            yield f"Link {head.position}, signed at {head.signed_at}, is gone: the chain was cut."
-        elif hashes[head.position] != head.hash:
-            yield f"Link {head.position} is not the one signed at {head.signed_at}."
 
 
 def _history_differences(db: Transaction, study: int) -> Differences:

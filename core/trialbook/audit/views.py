@@ -1,15 +1,25 @@
 """The trail page."""
 
+import tempfile
 from collections.abc import Callable, Sequence
+from pathlib import Path
 from typing import Any
 
-from flask import Blueprint, render_template, request
+from flask import Blueprint, redirect, render_template, request, send_file, url_for
+from flask.typing import ResponseReturnValue
 from marshmallow import Schema, fields
 
+from trialbook.accounts.authentication import unused_identity_fields
+from trialbook.audit import redaction
+from trialbook.audit.proof import export_trail, trail_exporters
+from trialbook.audit.seals import public_key
 from trialbook.audit.trail import EVENTS, TrailEntry, TrailFilter, describe, read_trail
-from trialbook.context import Context
+from trialbook.context import Context, StudyContext
+from trialbook.errors import Invalid
 from trialbook.validation import Text, load
 from trialbook.web.access import requires, study_context
+from trialbook.web.forms import PageForm
+from trialbook.web.language import flash
 from trialbook.web.paging import Page
 from trialbook_hookspecs import Phrase, TrailView
 
@@ -49,3 +59,72 @@ def render_trail(
 def trail() -> str:
     ctx = study_context()
     return render_trail(ctx, read_trail, ctx.plugins.collect("trail_views"))
+
+
+class _FormatSchema(Schema):
+    format = Text(Phrase("Format"), load_default="")
+
+
+@blueprint.route("/trail/export", methods=["GET", "POST"])
+@requires("trail.export")
+def export() -> ResponseReturnValue:
+    ctx = study_context()
+    formats = [(name, each.label) for name, each in trail_exporters(ctx).items()]
+    form = PageForm(
+        _FormatSchema(),
+        {"format": formats[0][0] if formats else ""},
+        {"format": [*formats, ("", Phrase("The proof alone"))]},
+    )
+    with tempfile.TemporaryDirectory(dir=ctx.platform.settings.home, prefix="export-") as folder:
+        path = Path(folder) / f"{ctx.study.slug}-trail-{ctx.study.today()}.zip"
+        if form.submit(lambda data: export_trail(ctx, data.get("format") or None, path)):
+            return send_file(path.open("rb"), as_attachment=True, download_name=path.name)
+    return form.render(
+        Phrase("Export the audit trail"),
+        Phrase("Download"),
+        template="core/trail_export.html",
+        cancel=url_for(".trail"),
+        download=True,
+        key=public_key(ctx.platform),
+    )
+
+
+@blueprint.route("/trail/redaction", methods=["GET", "POST"])
+@requires("trail.redact")
+def find_text() -> ResponseReturnValue:
+    """A POST, so that the text stays out of addresses and logs."""
+    ctx, form = study_context(), PageForm(redaction.SearchSchema())
+    if "password" in request.form:
+        return _confirm_redaction(ctx, is_confirmed=True)
+    if form.submit(lambda data: redaction.find_occurrences(ctx, data)):
+        if form.result:
+            return _confirm_redaction(ctx, is_confirmed=False)
+        form.refusal = Invalid(Phrase("No free text holds this."))
+    return form.render(
+        Phrase("Redact personal data"),
+        Phrase("Find it"),
+        intro=Phrase(
+            "For personal data that was typed where it does not belong. You see where it occurs "
+            "before anything is erased."
+        ),
+        cancel=url_for(".trail"),
+    )
+
+
+def _confirm_redaction(ctx: StudyContext, *, is_confirmed: bool) -> ResponseReturnValue:
+    search = {name: request.form.get(name, "") for name in redaction.SearchSchema().fields}
+    schema = redaction.RedactionSchema(exclude=unused_identity_fields(ctx))
+    for name in search:
+        schema.fields[name].metadata = {"widget": "hidden"}
+    form = PageForm(schema, search)
+    if is_confirmed and form.submit(lambda data: redaction.redact(ctx, data)):
+        flash(Phrase("The text is erased. Trail entries that held it: {count}.", count=form.result))
+        return redirect(url_for(".trail"))
+    return form.render(
+        Phrase("Redact personal data"),
+        Phrase("Erase it for good"),
+        template="core/redaction.html",
+        cancel=url_for(".trail"),
+        text=search["text"],
+        occurrences=redaction.find_occurrences(ctx, search),
+    )

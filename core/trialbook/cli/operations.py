@@ -10,11 +10,15 @@ import click
 from psycopg.conninfo import conninfo_to_dict, make_conninfo
 
 from trialbook.accounts.links import reset_link
+from trialbook.accounts.second_factor import reset_second_factor
 from trialbook.accounts.users import find_user
+from trialbook.audit.proof import export_trail, trail_exporters, verify_proof
+from trialbook.audit.seals import public_key
 from trialbook.audit.verify import verify
 from trialbook.cli.operator import as_operator, operator_platform, operator_study
 from trialbook.context import Actor
 from trialbook.datasets import export as exporting
+from trialbook.encryption import rotate_key
 from trialbook.errors import NotFound, Refusal
 from trialbook.services import postgres
 from trialbook.studies.access import study_named
@@ -40,8 +44,19 @@ def export(name: str, format_name: str, output: Path, options: tuple[str, ...]) 
 
 @audit.command("verify")
 @click.argument("name", metavar="[STUDY]", required=False)
-def verify_trail(name: str | None) -> None:
+@click.option(
+    "--proof",
+    type=click.Path(exists=True, dir_okay=False, path_type=Path),
+    help="Check an exported trail instead.",
+)
+@click.option("--key", metavar="HEX", help="The key that the proof must be sealed with.")
+def verify_trail(name: str | None, proof: Path | None, key: str | None) -> None:
     """Check that the chain, its signed heads and the live data agree."""
+    if key and not proof:
+        raise Refusal("--key goes with --proof.")
+    if proof:
+        click.echo(verify_proof(proof, key))
+        return
     with operator_platform() as platform:
         with platform.acting_as(Actor.operator()) as ctx:
             study_id = study_named(ctx, name).id if name else None
@@ -53,9 +68,34 @@ def verify_trail(name: str | None) -> None:
             click.echo(
                 f"{verdict.name}: verified {verdict.entries} entries in {verdict.links} links, "
                 f"signed through link {verdict.signed_through}."
+                + (f" Redacted: {verdict.redacted}." if verdict.redacted else "")
             )
     if failed := [verdict for verdict in verdicts if verdict.difference]:
         raise Refusal(f"The trail of {failed[0].name} does not verify. {failed[0].difference}")
+
+
+@audit.command("export")
+@click.argument("name", metavar="STUDY")
+@click.argument("file", type=click.Path(dir_okay=False, path_type=Path))
+@click.option("--format", "format_name", metavar="NAME", help="By default, the study's first.")
+def export_proof(name: str, file: Path, format_name: str | None) -> None:
+    """Write the trail and its proof as a ZIP."""
+    with operator_study(name) as ctx:
+        export_trail(ctx, format_name or next(iter(trail_exporters(ctx)), None), file.resolve())
+
+
+@audit.command("key")
+def show_key() -> None:
+    """Print the public key that seals the trail."""
+    with operator_platform() as platform:
+        click.echo(public_key(platform))
+
+
+@db.command("rotate-key")
+def rotate() -> None:
+    """Encrypt the stored secrets with a new key."""
+    with operator_platform() as platform:
+        click.echo(f"Secrets encrypted with the new key: {rotate_key(platform)}.")
 
 
 @db.command("shell", context_settings={"ignore_unknown_options": True})
@@ -77,14 +117,16 @@ def shell(arguments: tuple[str, ...]) -> None:
 
 @user.command("reset")
 @click.argument("email")
-def reset(email: str) -> None:
+@click.option("--second-factor", is_flag=True, help="Remove their second factor too.")
+def reset(email: str, second_factor: bool) -> None:
     """Print a one-time link with which a user chooses a new password."""
     with as_operator() as ctx:
         found = find_user(ctx, email)
         if found is None:
             raise NotFound(f"There is no account for {email}.")
-        base = ctx.platform.settings.base_url.rstrip("/") or "http://127.0.0.1:8000"
-        link = f"{base}/link/{reset_link(ctx, found)}"
+        if second_factor:
+            reset_second_factor(ctx, found, {"reason": "Removed from the command line"})
+        link = f"{ctx.platform.address}/link/{reset_link(ctx, found, by_hand=True)}"
     click.echo(link)
 
 

@@ -81,9 +81,10 @@ class Transaction:
         if values and self.run(_update_query(table, *values), _id=row_id, **values) != 1:
             raise LookupError(f"{table} has no row {row_id} that this actor may change")
 
-    def lock(self, name: str) -> None:
+    def lock(self, name: str, *, shared: bool = False) -> None:
         """Wait for others who hold this name, and hold it until the transaction ends."""
-        self.run("select pg_advisory_xact_lock(hashtextextended(%(name)s, 0))", name=name)
+        function = "pg_advisory_xact_lock_shared" if shared else "pg_advisory_xact_lock"
+        self.run(f"select {function}(hashtextextended(%(name)s, 0))", name=name)
 
     def set_local(self, **settings: str) -> None:
         """Set what the row-level policies and audit triggers read."""

@@ -66,7 +66,9 @@ def _under_key(key: str, old: Any, new: Any, place: tuple[str, ...]) -> Iterator
         later := _by_name(new or [])
     ) is not None:
         for name in dict.fromkeys([*later, *earlier]):
-            yield from _differences(earlier.get(name), later.get(name), (*inner, name))
+            record = later.get(name) or earlier[name]
+            label = plain_text(record.get("label", ""))[:60] if "name" in record else ""
+            yield from _differences(earlier.get(name), later.get(name), (*inner, label or name))
         orders = [
             [name for name in a if name in b] for a, b in ((earlier, later), (later, earlier))
         ]

@@ -15,7 +15,7 @@ from trialbook.design.snapshot import Design, Item
 from trialbook.errors import Invalid, NotFound, Refusal, Stale
 from trialbook.studies.sites import list_sites, record_adoption
 from trialbook.validation import Text, load
-from trialbook_hookspecs import Impact, Phrase, Problem
+from trialbook_hookspecs import Impact, Phrase, Problem, Signable, SignedRecord
 
 _CACHED_DESIGNS = 64
 # A release never changes and its id is never used again, so nothing here goes stale.
@@ -186,3 +186,22 @@ def publish(
                 record_adoption(ctx, site, release_id)
     ctx.memo.clear()
     return list_releases(ctx)[0]
+
+
+def _signed_release(ctx: StudyContext, release_id: int) -> SignedRecord:
+    ctx.require("design.read")
+    for release in list_releases(ctx):
+        if release.id == release_id:
+            return SignedRecord(
+                Phrase("Version {number}", number=release.version),
+                {"version": release.version, "note": release.note, "design": release.hash},
+                f"versions/{release.number}",
+                facts=[
+                    (Phrase("What changes, and why"), release.note),
+                    (Phrase("Hash"), release.hash),
+                ],
+            )
+    raise NotFound(Phrase("There is no such record."))
+
+
+SIGNABLE = Signable("release", Phrase("Release"), _signed_release)

@@ -14,7 +14,9 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-_ASK = Phrase("Name its encoding with the encoding option (--encoding), or save it as UTF-8.")
+_ASK = Phrase(
+    "Save it as UTF-8, or name its encoding where there is an option for that (--encoding)."
+)
 # What other code pages look like when read as Windows-1252: runs of accented letters (Cyrillic,
 # Greek, East Asian), or a symbol or a capital in the middle of a word (Central European, Mac, DOS).
 _NOT_WESTERN = re.compile(

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
-from trialbook.context import StudyContext
+from trialbook.context import Context, StudyContext
 from trialbook.errors import Refusal
 from trialbook_hookspecs import Phrase
 
@@ -25,4 +25,27 @@ def enqueue(
         job=job,
         payload=dict(payload or {}),
         key=key,
+    )
+
+
+def enqueue_for_account(ctx: Context, job: str, payload: Mapping[str, Any]) -> None:
+    """One of the core's jobs that belong to no study."""
+    ctx.db.run(
+        "insert into outbox (plugin, job, payload) values ('core', %(job)s, %(payload)s)",
+        job=job,
+        payload=dict(payload),
+    )
+
+
+def is_first_time(ctx: StudyContext, name: str, key: str) -> bool:
+    """True once for a name and key, provided that the transaction commits."""
+    return bool(
+        ctx.db.run(
+            """insert into outbox (study_id, plugin, job, payload, key, state)
+               values (%(study)s, 'core', %(name)s, '{}', %(key)s, 'done')
+               on conflict do nothing""",
+            study=ctx.study.id,
+            name=f"once:{name}",
+            key=key,
+        )
     )

@@ -37,7 +37,7 @@ def dispatch(platform: Platform, redis: Redis) -> None:
             )
 
 
-def perform(study_id: int, outbox_id: int) -> None:
+def perform(study_id: int | None, outbox_id: int) -> None:
     run_job(_platform.get(), study_id, outbox_id)
 
 

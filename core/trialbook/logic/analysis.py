@@ -47,12 +47,12 @@ def _is_open(tree: Tree, scope: Scope, is_unknown: Callable[[str], bool]) -> boo
 
 
 def compared_literals(expression: Expression) -> Iterator[tuple[str, str]]:
-    """Each reference that is compared with a literal, and that literal."""
+    """Each reference that is tested for being, or holding, a literal, and that literal."""
     yield from _compared(expression.tree)
 
 
 def _compared(tree: Tree) -> Iterator[tuple[str, str]]:
-    if tree[0] == "compare":
+    if tree[0] == "compare" and tree[1] not in ("<", "<=", ">", ">="):
         for one, other in (tree[2:], tree[:1:-1]):
             for literal in other[1:] if other[0] == "list" else [other]:
                 if (

@@ -179,8 +179,11 @@ create function refuse_change() returns trigger language plpgsql as $$
 begin
     raise insufficient_privilege using message = format('%s on %s is not allowed', tg_op, tg_table_name);
 end $$;
-create trigger append_only before update or delete or truncate on audit_entries
+-- The exception is redact(), which runs as its owner.
+create trigger append_only before update on audit_entries
+    when (current_user = session_user or local_setting('redacting') is null)
     execute function refuse_change();
+create trigger keep before delete or truncate on audit_entries execute function refuse_change();
 create trigger append_only before update or delete or truncate on audit_links
     execute function refuse_change();
 create trigger append_only before update or delete or truncate on audit_heads

@@ -4,7 +4,8 @@ create table organizations (
     id bigint generated always as identity primary key,
     slug text not null unique,
     name text not null,
-    study_limit integer check (study_limit >= 0)
+    study_limit integer check (study_limit >= 0),
+    requires_second_factor boolean not null default false
 );
 select protect_table('organizations', 'platform');
 
@@ -14,13 +15,15 @@ create table users (
     name text not null,
     kind text not null default 'person' check (kind in ('person', 'service', 'demo')),
     password_hash text,
+    totp_secret text,  -- encrypted
+    recovery_hashes text[] not null default '{}',
     is_admin boolean not null default false,
     -- The organization in which this user may create studies.
     organization_id bigint references organizations,
     active boolean not null default true,
     language text not null default ''  -- empty follows the browser
 );
-select protect_table('users', 'platform', secret => '{password_hash}');
+select protect_table('users', 'platform', secret => '{password_hash, totp_secret, recovery_hashes}');
 
 create table account_links (
     token_hash text primary key,
@@ -38,7 +41,11 @@ create table sign_in_failures (
     failures integer not null,
     last_at timestamptz not null
 );
-grant select, insert, update, delete on account_links, browser_sessions, sign_in_failures
+create table used_codes (
+    user_id bigint primary key references users,
+    step bigint not null
+);
+grant select, insert, update, delete on account_links, browser_sessions, sign_in_failures, used_codes
     to trialbook_app;
 
 -- Studies
@@ -57,6 +64,7 @@ create table studies (
     seeded_permissions text[] not null default '{}',
     shares_design boolean not null default true,
     practice_of bigint references studies,
+    locked_at timestamptz,
     unique (organization_id, slug)
 );
 select protect_table('studies', 'study');
@@ -145,6 +153,7 @@ create table participants (
     created_at timestamptz not null default now(),
     enrolled boolean not null,
     enrolled_on date,  -- by the site's calendar; an import may not know it
+    left_on date,  -- when they were recorded as having left or completed
     arm text not null default '',  -- only ever one that is openly known
     language text not null default '',
     removed_at timestamptz,
@@ -237,16 +246,59 @@ alter table library_items enable row level security;
 create policy wall on library_items
     using (organization_id = (select organization_id from studies where id = current_study()));
 
+-- Signatures and alerts
+
+create table signatures (
+    id bigint generated always as identity primary key,
+    study_id bigint not null references studies,
+    site_id bigint,
+    participant_id bigint check ((participant_id is null) = (site_id is null)),
+    kind text not null,
+    record_id bigint not null,
+    signer_id bigint not null references users,
+    signer text not null,
+    role text not null,
+    signed_at timestamptz not null default clock_timestamp(),
+    time_zone text not null,
+    meaning text not null,
+    address text not null,
+    browser text not null,
+    hash text not null,
+    broken_at timestamptz
+);
+create index on signatures (study_id, kind, record_id);
+select protect_table('signatures', 'participant');
+create policy whole_study on signatures using (study_id = current_study() and site_id is null
+    and current_participant() is null);
+create trigger immutable before update on signatures for each row
+    when (to_jsonb(old) - '{site_id, broken_at}'::text[] <> to_jsonb(new) - '{site_id, broken_at}'::text[]
+        or old.broken_at is not null and old.broken_at is distinct from new.broken_at)
+    execute function refuse_change();
+
+create table alert_rules (
+    id bigint generated always as identity primary key,
+    study_id bigint not null,
+    event text not null,
+    roles text[] not null,
+    site_ids bigint[] not null,
+    user_ids bigint[] not null,
+    concerned boolean not null,
+    channels text[] not null,
+    removed boolean not null default false
+);
+select protect_table('alert_rules', 'study');
+
 -- Bookkeeping: walled, but not study data, so not in the trail.
 
 create table outbox (
     id bigint generated always as identity primary key,
-    study_id bigint not null references studies,
+    study_id bigint references studies,  -- null for work about an account
     plugin text not null,
     job text not null,
     payload jsonb not null,
     key text,
-    state text not null default 'pending' check (state in ('pending', 'held', 'done')),
+    state text not null default 'pending' check (state in ('pending', 'held', 'done', 'failed')),
+    created_at timestamptz not null default now(),
     attempts integer not null default 0,
     run_after timestamptz not null default now(),
     last_error text,
@@ -254,7 +306,9 @@ create table outbox (
 );
 create index on outbox (run_after) where state = 'pending';
 alter table outbox enable row level security;
-create policy wall on outbox using (study_id = current_study());
+create policy wall on outbox using (study_id = current_study()
+    or study_id is null and current_study() is null and local_setting('role') = 'worker');
+create policy accounts on outbox for insert with check (study_id is null);
 grant select, insert, update on outbox to trialbook_app;
 
 create function due_jobs() returns table (id bigint, study_id bigint, attempts integer)
@@ -265,10 +319,10 @@ $$;
 
 create table notifications (
     id bigint generated always as identity primary key,
-    study_id bigint not null references studies,
+    study_id bigint references studies,
     user_id bigint not null references users,
     key text not null unique,
-    summary text not null,
+    summary jsonb not null,
     path text not null,
     created_at timestamptz not null default now(),
     read_at timestamptz
@@ -276,8 +330,20 @@ create table notifications (
 create index on notifications (user_id, id);
 alter table notifications enable row level security;
 create policy own on notifications using (user_id = current_account());
-create policy deliver on notifications for insert with check (study_id = current_study());
+create policy deliver on notifications for insert with check (study_id is null or study_id = current_study());
 grant select, insert, update on notifications to trialbook_app;
+
+create unlogged table presences (
+    study_id bigint not null,
+    place text not null,
+    user_id bigint not null,
+    tab text not null,
+    seen_at timestamptz not null,
+    primary key (study_id, place, user_id, tab)
+);
+alter table presences enable row level security;
+create policy wall on presences using (study_id = current_study());
+grant select, insert, update, delete on presences to trialbook_app;
 
 create table idempotency_keys (
     study_id bigint not null references studies,
@@ -308,3 +374,9 @@ create policy wall on audit_entries for select using (
         else site_id is null or site_id = any ((select current_sites())::bigint[])
     end);
 grant select on audit_entries to trialbook_app;
+
+alter table audit_links enable row level security;
+alter table audit_heads enable row level security;
+create policy wall on audit_links for select using (study_id = current_study() and all_sites());
+create policy wall on audit_heads for select using (study_id = current_study() and all_sites());
+grant select on audit_links, audit_heads to trialbook_app;

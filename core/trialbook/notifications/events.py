@@ -1,47 +1,53 @@
 """Announcing what happened."""
 
+from collections.abc import Iterator, Mapping
+from datetime import UTC, datetime
 from uuid import uuid4
 
 from trialbook.context import StudyContext
-from trialbook.jobs.outbox import enqueue
+from trialbook.jobs.outbox import enqueue, is_first_time
+from trialbook.languages import dump_text
 from trialbook.notifications.inbox import IN_APP
-from trialbook.studies.access import CURRENT_MEMBERSHIP
-from trialbook_hookspecs import Event
+from trialbook.notifications.rules import event_labels, rules_for
+from trialbook.studies.team import list_colleagues
+from trialbook_hookspecs import Event, NotificationChannel
 
 DELIVERY_JOB = "core.deliver"
 
 
 def emit(ctx: StudyContext, event: Event) -> None:
-    """Call the listeners now, and queue a message for each member whom a rule names."""
+    """Call the listeners now, and queue a message for everyone whom a rule names."""
+    if event.key and not is_first_time(ctx, event.name, event.key):
+        return
     ctx.plugins.hook.on_event(ctx=ctx, event=event)
-    deliveries = {
-        (user_id, channel)
-        for rule in ctx.plugins.collect("notification_rules")
-        if rule.event == event.name
-        for user_id in _recipients(ctx, rule.roles, event.site_id)
-        for channel in rule.channels
-        # Nothing about a practice copy leaves the platform.
-        if channel == IN_APP.name or not ctx.study.practice_of
-        if user_id != ctx.actor.user_id and channel in ctx.plugins.named("notification_channels")
+    if event.name not in event_labels(ctx):
+        return
+    message = {
+        "event": event.name,
+        "summary": dump_text(event.summary),
+        "path": f"{ctx.study.address}/{event.path}",
+        "site_id": event.site_id,
+        "created_at": datetime.now(UTC).isoformat(),
     }
-    for user_id, channel in sorted(deliveries):
-        message = {
-            "key": uuid4().hex,
-            "user_id": user_id,
-            "summary": event.summary,
-            "path": f"{ctx.study.address}/{event.path}",
-        }
-        enqueue(ctx, DELIVERY_JOB, {"channel": channel, "message": message})
+    for channel, recipient in sorted(set(_deliveries(ctx, event))):
+        enqueue(
+            ctx,
+            DELIVERY_JOB,
+            {**message, "key": uuid4().hex, "channel": channel, "recipient": recipient},
+        )
 
 
-def _recipients(ctx: StudyContext, roles: tuple[str, ...], site_id: int | None) -> list[int]:
-    rows = ctx.db.rows(
-        f"""select m.user_id from memberships m
-            join studies s on s.id = m.study_id join users u on u.id = m.user_id
-            where m.role = any(%(roles)s) and {CURRENT_MEMBERSHIP}
-              and u.active and u.kind <> 'service'
-              and (m.site_ids is null or %(site)s::bigint is null or %(site)s = any(m.site_ids))""",
-        roles=list(roles),
-        site=site_id,
-    )
-    return [row.user_id for row in rows]
+def _deliveries(ctx: StudyContext, event: Event) -> Iterator[tuple[str, int]]:
+    channels: Mapping[str, NotificationChannel] = ctx.plugins.named("notification_channels")
+    team = [
+        each
+        for each in list_colleagues(ctx)
+        if each.works_at(event.site_id) and (event.is_urgent or each.user_id != ctx.actor.user_id)
+    ]
+    for rule in rules_for(ctx, event.name):
+        members = [each.user_id for each in team if rule.names(each, event)]
+        for channel in (channels[name] for name in rule.channels if name in channels):
+            # Nothing about a practice copy leaves the platform.
+            if channel.is_ready() and (channel is IN_APP or not ctx.study.practice_of):
+                recipients = channel.destinations(ctx) if channel.destinations else members
+                yield from ((channel.name, recipient) for recipient in recipients)

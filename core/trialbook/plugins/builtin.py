@@ -2,12 +2,15 @@
 
 from trialbook.audit.core_views import CORE_TRAIL_VIEWS
 from trialbook.context import StudyContext
-from trialbook.design import pages, protocol, translations
+from trialbook.design import pages, protocol, releases, translations
 from trialbook.design.snapshot import Design
 from trialbook.design.starters import CORE_TEMPLATES
 from trialbook.notifications.delivery import DELIVER
 from trialbook.notifications.inbox import IN_APP
+from trialbook.signatures.datasets import signature_datasets
+from trialbook.studies import locking
 from trialbook.studies.checklist import core_tasks
+from trialbook.studies.dashboard import enrolment_variables
 from trialbook.studies.datasets import participants_dataset
 from trialbook.studies.permissions import CORE_PERMISSIONS, INVESTIGATORS, STANDARD_ROLES
 from trialbook_hookspecs import (
@@ -18,10 +21,13 @@ from trialbook_hookspecs import (
     MenuItem,
     NotificationChannel,
     NotificationRule,
+    OpenItem,
+    PageSlot,
     Permission,
     Phrase,
     Problem,
     SetupTask,
+    Signable,
     StudyTemplate,
     TrailView,
     hookimpl,
@@ -64,7 +70,7 @@ def setup_tasks(ctx: StudyContext, design: Design) -> list[SetupTask]:
 
 @hookimpl
 def datasets(ctx: StudyContext) -> list[Dataset]:
-    return [participants_dataset(ctx)]
+    return [participants_dataset(ctx), *signature_datasets(ctx)]
 
 
 @hookimpl
@@ -84,14 +90,46 @@ def notification_channels() -> list[NotificationChannel]:
 
 @hookimpl
 def notification_rules() -> list[NotificationRule]:
+    mailed = ("in_app", "email")
     return [
-        NotificationRule("study.access_taken", ("pi",)),
-        NotificationRule("study.status_changed", tuple(STANDARD_ROLES)),
-        NotificationRule("member.ended", ("pi",)),
-        NotificationRule("participant.enrolled", INVESTIGATORS),
-        NotificationRule("participant.removed", (*INVESTIGATORS, "data_manager")),
-        NotificationRule("release.adopted", ("coordinator", "data_entry")),
+        NotificationRule(
+            "participant.enrolled", Phrase("A participant is enrolled"), INVESTIGATORS
+        ),
+        NotificationRule(
+            "participant.randomized",
+            Phrase("A participant is randomized"),
+            (*INVESTIGATORS, "coordinator"),
+            mailed,
+        ),
+        NotificationRule(
+            "participant.removed",
+            Phrase("A participant is removed"),
+            (*INVESTIGATORS, "data_manager"),
+        ),
+        NotificationRule("member.ended", Phrase("A member is deactivated"), ("pi",), mailed),
+        NotificationRule(
+            "study.access_taken", Phrase("An administrator takes access"), ("pi",), mailed
+        ),
+        NotificationRule(
+            "study.status_changed", Phrase("The study's status changes"), tuple(STANDARD_ROLES)
+        ),
+        NotificationRule(
+            "release.adopted", Phrase("A site adopts a version"), ("coordinator", "data_entry")
+        ),
+        NotificationRule(
+            "trail.redacted", Phrase("Personal data is redacted"), ("pi", "monitor", "auditor")
+        ),
     ]
+
+
+@hookimpl
+def signables() -> list[Signable]:
+    return [releases.SIGNABLE, locking.SIGNABLE]
+
+
+@hookimpl
+def open_items(ctx: StudyContext) -> list[OpenItem]:
+    return locking.core_open_items(ctx)
 
 
 @hookimpl
@@ -107,7 +145,17 @@ def menu_items() -> list[MenuItem]:
         MenuItem(Phrase("Sites"), "sites.index", "building-hospital", "setup", 60),
         MenuItem(Phrase("Members"), "members.index", "user-shield", "setup", 61),
         MenuItem(Phrase("Roles"), "roles.index", "key", "setup", 62),
+        MenuItem(Phrase("Alerts"), "alerts.index", "bell-ringing", "setup", 62),
         MenuItem(Phrase("Plugins"), "plugins.index", "puzzle", "setup", 63),
         MenuItem(Phrase("API tokens"), "tokens.index", "api", "setup", 64),
         MenuItem(Phrase("Settings"), "studies.settings", "settings", "setup", 65),
+    ]
+
+
+@hookimpl
+def page_slots() -> list[PageSlot]:
+    return [
+        PageSlot(
+            "study", "core/studies/enrolment.html", enrolment_variables, "participants.read", 0
+        )
     ]

@@ -3,6 +3,7 @@
 from flask import Blueprint, redirect, render_template, url_for
 from flask.typing import ResponseReturnValue
 
+from trialbook.design.releases import published_design
 from trialbook.plugins import enabling
 from trialbook.web.access import Access, requires, study_context
 from trialbook.web.forms import PageForm
@@ -43,7 +44,13 @@ def disable(name: str) -> ResponseReturnValue:
 @requires("plugins.manage")
 def settings(name: str) -> ResponseReturnValue:
     ctx = study_context()
-    form = PageForm(enabling.settings_schema(ctx, name), enabling.plugin_settings(ctx, name))
+    schema, design = enabling.settings_schema(ctx, name), published_design(ctx)
+    choices = {
+        key: each.metadata["options"](ctx, design)
+        for key, each in schema.fields.items()
+        if "options" in each.metadata
+    }
+    form = PageForm(schema, enabling.plugin_settings(ctx, name), choices)
     if form.submit(lambda data: enabling.configure_plugin(ctx, name, data)):
         flash(Phrase("The settings are saved."))
         return redirect(url_for(".index"))

@@ -14,6 +14,7 @@ from redis import Redis, RedisError
 
 from trialbook.errors import Unavailable
 from trialbook.jobs.scheduler import run_scheduler, sign_and_report
+from trialbook.keys import write_durably
 from trialbook.platform import Platform
 from trialbook.services.valkey import redis_address
 from trialbook.web.app import create_app
@@ -37,6 +38,9 @@ def listen(host: str, port: int) -> Iterator[tuple[socket.socket, str]]:
 
 def supervise(platform: Platform, listener: socket.socket, announce: Callable[[], None]) -> None:
     """Run until a signal arrives. A child that dies is started again."""
+    host, port = listener.getsockname()[:2]
+    address = f"http://{f'[{host}]' if ':' in host else host}:{port}"
+    write_durably(platform.settings.home / "address", address.encode(), replace=True)
     stop = threading.Event()
     for number in (signal.SIGTERM, signal.SIGINT, signal.SIGHUP):
         signal.signal(number, lambda number, frame: stop.set())

@@ -29,6 +29,8 @@ export function element(tag, attributes = {}, ...children) {
   return node;
 }
 
+/** Marks a request that the user did not make, so that it does not count as activity. */
+export const BACKGROUND = { "X-Background": "1" };
 const ACCEPT = { Accept: "application/json" };
 const token = () => document.querySelector("meta[name=csrf-token]");
 const failure = (code, message) => ({

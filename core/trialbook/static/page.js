@@ -1,6 +1,7 @@
 // Small behaviours for every page. Each is asked for by a data attribute.
-import { _, request } from "./client.js";
+import { _, BACKGROUND, request } from "./client.js";
 
+const REFRESH_MS = 30000;
 const KEEP_ALIVE_MS = 45000;
 let lastContact = Date.now();
 
@@ -26,6 +27,7 @@ document.addEventListener("click", (event) => {
   for (const menu of document.querySelectorAll("details.tb-menu[open]")) {
     if (!menu.contains(event.target)) menu.open = false;
   }
+  if (event.target.closest("[data-print]")) print();
   const toggle = event.target.closest("[data-toggle-menu]");
   toggle?.setAttribute("aria-expanded", document.body.classList.toggle("tb-menu-open"));
 });
@@ -48,5 +50,21 @@ addEventListener("beforeunload", (event) => {
 addEventListener("pageshow", () => {
   for (const form of document.forms) delete form.dataset.sent;
 });
+
+for (const region of document.querySelectorAll("[data-refresh]")) {
+  const refresh = async () => {
+    if (document.hidden || region.contains(document.activeElement)) return;
+    const reply = await fetch(region.dataset.refresh, {
+      headers: BACKGROUND,
+      redirect: "manual",
+    }).catch(() => null);
+    if (reply?.ok) region.innerHTML = await reply.text();
+    // Figures that can no longer be refreshed must not pass for current ones.
+    region.classList.toggle("tb-stale", !reply?.ok);
+    region.dataset.staleNote = _("These figures could not be refreshed. Reload the page.");
+  };
+  setInterval(refresh, REFRESH_MS);
+  document.addEventListener("visibilitychange", refresh);
+}
 
 document.querySelector(".is-invalid")?.focus();

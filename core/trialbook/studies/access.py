@@ -9,7 +9,7 @@ from trialbook.context import Context, Grant, Study, StudyContext
 from trialbook.errors import NotFound, Unavailable
 from trialbook_hookspecs import Phrase
 
-_SELECT = """select s.*, o.slug as organization
+_SELECT = """select s.*, o.slug as organization, o.requires_second_factor
              from studies s join organizations o on o.id = s.organization_id"""
 
 #: A condition on `memberships m` and `studies s`. A membership lasts through its last day.

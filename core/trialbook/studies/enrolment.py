@@ -21,6 +21,7 @@ from trialbook.studies.participants import (
     get_participant,
     lock_even_if_removed,
     lock_participant,
+    require_unfrozen,
 )
 from trialbook.studies.sites import Site, list_sites, site_with_code
 from trialbook.validation import ReasonSchema, Text, load
@@ -29,6 +30,7 @@ from trialbook_hookspecs import Event, Phrase, Problem
 _FIRST_STATUSES = {name: STATUSES[name] for name in ("screening", "enrolled")}
 _SUMMARIES = {
     "enrolled": Phrase("{number} was enrolled at {site}."),
+    "randomized": Phrase("{number} was randomized at {site}."),
     "moved": Phrase("{number} was moved to {site}."),
     "arm_recorded": Phrase("{number} was given an arm at {site}."),
     "removed": Phrase("{number} was removed at {site}."),
@@ -89,12 +91,13 @@ class ParticipantChangeSchema(Schema):
     revision = fields.Integer(required=True, metadata={"widget": "hidden"})
 
 
-_CHANGEABLE = ("status", "site_id", "enrolled", "enrolled_on", "arm", "language")
+_CHANGEABLE = ("status", "site_id", "enrolled", "enrolled_on", "left_on", "arm", "language")
 
 
 def add_participant(ctx: StudyContext, data: Mapping[str, Any]) -> Participant:
     ctx.require("participants.enrol")
     values = load(NewParticipantSchema(), data)
+    require_unfrozen(ctx)
     site = _chosen_site(ctx, values.get("site"))
     admission.check_recruiting(ctx, site)
     enrols = values["status"] == "enrolled"
@@ -121,6 +124,7 @@ def import_participants(ctx: StudyContext, arrivals: Iterable[tuple[str, Site]])
     """Add participants who were enrolled in another system. Gives their ids by number."""
     ctx.require("data.import")
     ctx.require_open()
+    require_unfrozen(ctx)
     sites = dict(arrivals)
     ctx.db.lock(f"numbers:{ctx.study.id}")
     problems = [
@@ -172,6 +176,8 @@ def change_participant(
     after = get_participant(ctx, before.id)
     if enrols:
         _announce(ctx, after, "enrolled")
+    if after.status == "randomized" != before.status:
+        _announce(ctx, after, "randomized")
     if site.id != before.site_id:
         _announce(ctx, after, "moved")
     if after.arm != before.arm:
@@ -208,6 +214,9 @@ def _changed(
         release_id=site.release_id,
         enrolled=enrolled,
         enrolled_on=(day or before.enrolled_on) if enrolled else None,
+        left_on=(before.left_on or before.today())
+        if replace(before, status=status).has_left
+        else None,
         arm=arm,
         language=values.get("language", before.language),
     )

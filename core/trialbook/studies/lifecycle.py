@@ -149,7 +149,9 @@ def update_study(ctx: StudyContext, data: Mapping[str, Any]) -> None:
 def change_study_status(ctx: StudyContext, data: Mapping[str, Any]) -> None:
     ctx.require("study.manage")
     values = load(StatusSchema(), data)
-    current = ctx.db.value("select status from studies for no key update")
+    [(current, locked_at)] = ctx.db.rows("select status, locked_at from studies for no key update")
+    if locked_at and values["status"] not in ("closed", "archived"):
+        raise Invalid.field("status", Phrase("Unlock the study first."))
     if values["status"] not in NEXT_STATUSES[current]:
         allowed = " or ".join(NEXT_STATUSES[current])
         raise Invalid.field(

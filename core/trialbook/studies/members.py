@@ -88,16 +88,14 @@ def get_member(ctx: StudyContext, membership_id: int) -> Member:
     return member
 
 
-def add_member(ctx: StudyContext, data: Mapping[str, Any]) -> str | None:
-    """Gives an invitation token if the person had no account."""
+def add_member(ctx: StudyContext, data: Mapping[str, Any]) -> tuple[bool, str | None]:
+    """Gives whether the account is new, and its invitation token unless that goes by e-mail."""
     ctx.require("members.manage")
     values = load(NewMemberSchema(), data)
-    user, invitation = find_user(ctx, values["email"]), None
-    if user is None:
-        user = insert_user(ctx, email=values["email"], name=values["name"])
-        invitation = invitation_link(ctx, user)
+    known = find_user(ctx, values["email"])
+    user = known or insert_user(ctx, email=values["email"], name=values["name"])
     insert_membership(ctx, user.id, values)
-    return invitation
+    return (False, None) if known else (True, invitation_link(ctx, user))
 
 
 def insert_membership(ctx: StudyContext, user_id: int, values: Mapping[str, Any]) -> int:

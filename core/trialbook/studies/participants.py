@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from datetime import UTC, date, datetime
 from zoneinfo import ZoneInfo
 
-from trialbook.context import StudyContext
+from trialbook.context import LOCKED, StudyContext
 from trialbook.database.transaction import contains
 from trialbook.errors import NotFound, Refusal
 from trialbook_hookspecs import Phrase
@@ -42,6 +42,8 @@ class Participant:
     enrolled: bool
     #: None before enrolment, and where an import did not know it.
     enrolled_on: date | None
+    #: When they were recorded as having left or completed the study.
+    left_on: date | None
     #: Empty unless it is openly known.
     arm: str
     language: str
@@ -75,6 +77,11 @@ def get_participant(ctx: StudyContext, participant_id: int) -> Participant:
 def lock_participant(ctx: StudyContext, participant_id: int) -> Participant:
     """Begin any change to a participant's data. Changes to one participant then run in turn."""
     ctx.require_open()
+    return hold_participant(ctx, participant_id)
+
+
+def hold_participant(ctx: StudyContext, participant_id: int) -> Participant:
+    """The same for reviewing and safety reports, which go on in a study that is closed."""
     participant = lock_even_if_removed(ctx, participant_id)
     if participant.removed_at:
         raise Refusal(
@@ -84,6 +91,21 @@ def lock_participant(ctx: StudyContext, participant_id: int) -> Participant:
             )
         )
     return participant
+
+
+def hold_study(ctx: StudyContext, *, alone: bool = False) -> None:
+    """Writers share this lock. Locking the study and redacting take it alone, and so wait for
+    them."""
+    ctx.db.lock(f"records:{ctx.study.id}", shared=not alone)
+
+
+def require_unfrozen(ctx: StudyContext) -> None:
+    hold_study(ctx)
+    # Read afresh, since the study may have been locked while this waited.
+    if ctx.db.value("select locked_at from studies"):
+        raise Refusal(LOCKED)
+    if ctx.study.is_frozen:
+        ctx.require_open()
 
 
 def list_participants(
@@ -138,5 +160,6 @@ def count_participants(ctx: StudyContext) -> list[Headcount]:
 
 
 def lock_even_if_removed(ctx: StudyContext, participant_id: int) -> Participant:
+    require_unfrozen(ctx)
     ctx.db.run("select from participants where id = %(id)s for no key update", id=participant_id)
     return get_participant(ctx, participant_id)

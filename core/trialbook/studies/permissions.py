@@ -26,6 +26,9 @@ _OVERSIGHT = ("monitor", "data_manager", "auditor")
 CORE_PERMISSIONS = [
     Permission("study.read", Phrase("Open the study"), EVERYONE),
     Permission("study.manage", Phrase("Change the study's settings, status and sites"), ("pi",)),
+    Permission("study.lock", Phrase("Lock and unlock the study"), ("pi",)),
+    Permission("records.sign", Phrase("Sign records"), INVESTIGATORS),
+    Permission("alerts.manage", Phrase("Choose who is told of what"), ("pi",)),
     Permission("members.manage", Phrase("Manage members"), INVESTIGATORS),
     Permission("roles.manage", Phrase("Edit roles"), ("pi",)),
     Permission("plugins.manage", Phrase("Enable and configure plugins"), ("pi",)),
@@ -57,6 +60,8 @@ CORE_PERMISSIONS = [
         Phrase("Read the audit trail"),
         (*INVESTIGATORS, "coordinator", "data_entry", *_OVERSIGHT),
     ),
+    Permission("trail.export", Phrase("Export the audit trail"), (*INVESTIGATORS, *_OVERSIGHT)),
+    Permission("trail.redact", Phrase("Redact personal data"), ("pi",)),
     Permission(
         "data.export",
         Phrase("Export data"),

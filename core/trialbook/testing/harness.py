@@ -116,5 +116,5 @@ class Trial:
     def run_jobs(self) -> None:
         """Run this study's due jobs here and now."""
         for job in due_jobs(self.platform):
-            if job.study_id == self.study.id:
+            if job.study_id in (self.study.id, None):
                 run_job(self.platform, job.study_id, job.id)

@@ -5,17 +5,29 @@ from typing import Any
 from flask import Flask
 from werkzeug.routing import IntegerConverter
 
-from trialbook.accounts import admin_views
+from trialbook.accounts import admin_views, second_factor_views
 from trialbook.accounts import views as account_views
 from trialbook.audit import views as audit_views
 from trialbook.datasets import views as dataset_views
 from trialbook.design.views import editor, information, items, library, releases, translations
+from trialbook.notifications import rule_views
 from trialbook.notifications import views as notification_views
 from trialbook.platform import Platform
 from trialbook.plugins import views as plugin_views
 from trialbook.plugins.registry import CORE
+from trialbook.signatures import views as signature_views
 from trialbook.studies import rest
-from trialbook.studies.views import directory, members, participants, roles, sites, study, tokens
+from trialbook.studies.views import (
+    directory,
+    locking,
+    members,
+    participants,
+    record,
+    roles,
+    sites,
+    study,
+    tokens,
+)
 from trialbook.web.api import STUDY_API_PREFIX, create_api
 from trialbook.web.errors import API_PREFIX, install_error_handlers
 from trialbook.web.gate import check_routes, install_gate
@@ -23,10 +35,11 @@ from trialbook.web.security import install_security
 from trialbook.web.templating import install_templating
 
 STUDY_PREFIX = "/org/<org>/study/<study>"
-_PLATFORM_PAGES = (account_views, admin_views, directory, notification_views)
+_PLATFORM_PAGES = (account_views, admin_views, directory, notification_views, second_factor_views)
 _STUDY_PAGES = (
     *(study, participants, sites, members, roles, tokens),
     *(items, editor, library, releases, translations, information),
+    *(locking, record, rule_views, signature_views),
     *(audit_views, dataset_views, plugin_views),
 )
 

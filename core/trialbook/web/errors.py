@@ -8,7 +8,14 @@ from flask.typing import ResponseReturnValue
 from flask_wtf.csrf import CSRFError
 from werkzeug.exceptions import HTTPException
 
-from trialbook.errors import Invalid, Refusal, TooLarge, Unauthenticated, Unavailable
+from trialbook.errors import (
+    Invalid,
+    NeedsSecondFactor,
+    Refusal,
+    TooLarge,
+    Unauthenticated,
+    Unavailable,
+)
 from trialbook.validation import problems_in
 from trialbook.web.language import translate
 from trialbook_hookspecs import ItemProblem, Phrase, Problem
@@ -50,6 +57,8 @@ def _answer(refusal: Refusal) -> ResponseReturnValue:
         }
         headers = {"WWW-Authenticate": "Bearer"} if refusal.status == 401 else {}
         return jsonify(error=error), refusal.status, headers
+    if isinstance(refusal, NeedsSecondFactor):
+        return redirect(url_for("second_factor.index", required=1))
     if isinstance(refusal, Unauthenticated):
         destination = request.full_path.rstrip("?") if request.method == "GET" else None
         # Marked as an error for the gate, which would otherwise commit on a redirect.

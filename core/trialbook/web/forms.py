@@ -99,8 +99,10 @@ class PageForm:
         widget = field.metadata.get("widget") or _widget(field, choices is not None)
         value = self._values.get(name, field.load_default)
         value = value() if callable(value) else value
-        if value is missing or value is None or widget == "password":
+        if value is missing or value is None or widget in ("password", "code"):
             value = ""
+        if widget == "checkboxes":
+            value = [str(each) for each in value]
         options = [(str(code), label) for code, label in choices or ()]
         if widget == "select" and ("empty" in field.metadata or (not value and len(options) > 1)):
             options.insert(0, ("", field.metadata.get("empty", Phrase("Choose…"))))
@@ -109,7 +111,7 @@ class PageForm:
             name=name,
             label=label_of(name, field),
             hint=field.metadata.get("description", ""),
-            widget=widget,
+            widget="text" if widget == "code" else widget,
             required=field.required,
             value=value,
             choices=options,

@@ -1,13 +1,14 @@
 """Every request passes here: who is asking, in which study, and whether they may."""
 
 from contextlib import ExitStack
+from dataclasses import replace
 from typing import Any
 
 from flask import Flask, Response, current_app, g, request
 from flask_login import current_user
 
 from trialbook.context import Actor, Context, StudyContext
-from trialbook.errors import Forbidden, NotFound, Unauthenticated
+from trialbook.errors import Forbidden, NeedsSecondFactor, NotFound, Unauthenticated
 from trialbook.platform import Platform
 from trialbook.studies.access import NO_SUCH_STUDY, enter_study, find_study, member_grant
 from trialbook.studies.tokens import enter_with_token
@@ -63,6 +64,9 @@ def _admit() -> Response | None:
     visitor = Actor("Visitor, not signed in", f"web {request.remote_addr}")
     g.ctx = ctx = Context(platform, db, visitor)
     actor = current_user.user.actor(visitor.source) if current_user.is_authenticated else visitor
+    actor = replace(
+        actor, address=request.remote_addr or "", browser=request.user_agent.string[:300]
+    )
     g.ctx = ctx = Context.start(platform, db, actor)
     g.language = current_user.user.language if current_user.is_authenticated else ""
     if access.level != "public" and actor.user_id is None:
@@ -74,6 +78,12 @@ def _admit() -> Response | None:
         if study is None:
             raise NotFound(NO_SUCH_STUDY)
         grant = member_grant(ctx, study)
+        if study.requires_second_factor and not current_user.user.has_second_factor:
+            raise NeedsSecondFactor(
+                Phrase(
+                    "That study's organization requires a second factor. Set one up to continue."
+                )
+            )
         g.ctx = enter_study(
             ctx, study, grant, despite_missing_plugins=access.despite_missing_plugins
         )

@@ -8,25 +8,33 @@ from trialbook_hookspecs import Phrase
 
 
 def catalogues() -> Catalogues:
-    found: Catalogues = current_app.extensions["trialbook.catalogues"]
+    found: Catalogues = current_app.extensions["trialbook"].catalogues
     return found
 
 
-def reader_language() -> str:
+def _preferences() -> list[str]:
     """The user's choice, or else their browser's. Programs get English."""
     if not has_request_context() or request.path.startswith("/api/"):
-        return ENGLISH
-    chosen: str = g.get("language", "")
-    return chosen or request.accept_languages.best_match(catalogues().languages) or ENGLISH
+        return []
+    if chosen := g.get("language", ""):
+        return [chosen]
+    return [code.replace("-", "_") for code, weight in request.accept_languages if weight]
+
+
+def reader_language() -> str:
+    """For a study's own texts, which may exist in languages that the interface lacks."""
+    return next(iter(_preferences()), ENGLISH)
 
 
 def interface_language() -> str:
-    return catalogues().closest(reader_language())
+    offered = catalogues().languages if has_request_context() else []
+    candidates = (each for code in _preferences() for each in (code, code.partition("_")[0]))
+    return next((each for each in candidates if each in offered), ENGLISH)
 
 
 def translate(text: str, language: str | None = None) -> str:
     """Interface text in the reader's language. Never give it what a user wrote."""
-    return catalogues().translate(text, language or reader_language())
+    return catalogues().translate(text, language or interface_language())
 
 
 def gettext(template: str, /, **values: object) -> str:

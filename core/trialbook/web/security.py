@@ -66,7 +66,9 @@ def install_security(app: Flask, platform: Platform, redis_address: str) -> None
 
 
 def _resume(token: str) -> SignedIn | None:
-    user = resume_session(g.ctx, token) if "ctx" in g else None
+    # A page that refreshes by itself must not keep an unattended browser signed in.
+    is_activity = "X-Background" not in request.headers
+    user = resume_session(g.ctx, token, is_activity=is_activity) if "ctx" in g else None
     return SignedIn(user, token) if user else None
 
 

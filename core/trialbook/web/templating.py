@@ -1,12 +1,9 @@
 """Where templates and static files come from, and what every template can use."""
 
-import inspect
 import json
 from collections.abc import Mapping
 from datetime import datetime
 from functools import cache
-from importlib import metadata
-from pathlib import Path
 from typing import Any
 from zoneinfo import ZoneInfo
 
@@ -17,11 +14,11 @@ from markupsafe import Markup
 from werkzeug import Response
 
 from trialbook.context import StudyContext
-from trialbook.errors import Unavailable
-from trialbook.languages import ENGLISH, Catalogues, direction, language_name
+from trialbook.languages import ENGLISH, direction, language_name
 from trialbook.markup import markdown, plain_text, safe_html
 from trialbook.notifications.inbox import count_unread
-from trialbook.platform import Platform
+from trialbook.platform import Platform, theme_folder
+from trialbook.signatures.records import signatures_of
 from trialbook.studies.permissions import STANDARD_ROLES
 from trialbook.studies.practice import real_study
 from trialbook.web.gate import current_platform, may_open
@@ -29,20 +26,14 @@ from trialbook.web.language import (
     catalogues,
     gettext,
     interface_language,
-    reader_language,
     translate,
 )
 from trialbook_hookspecs import MenuItem, Phrase
-from trialbook_hookspecs.pages import SlotPage
 
 
 def install_templating(app: Flask, platform: Platform) -> None:
     """A template or file is named by its owner first: core/…, theme/…, or a plugin's name."""
-    folders = {name: plugin.folder for name, plugin in platform.registry.installed.items()}
-    folders |= {"core": Path(__file__).parent.parent, "theme": _theme_folder()}
-    app.extensions["trialbook.catalogues"] = Catalogues(
-        folder / "translations" for folder in (*folders.values(), platform.settings.home)
-    )
+    folders = platform.folders
     app.json = _TranslatingJSON(app)
     app.jinja_options = {
         "undefined": StrictUndefined,
@@ -83,6 +74,7 @@ def install_templating(app: Flask, platform: Platform) -> None:
         asset=asset_url,
         icon_shapes=lambda name: _icons()[name],
         may_open=may_open,
+        signatures_of=signatures_of,
         study_menu=_study_menu,
         unread_count=_unread_count,
         role_label=lambda name: STANDARD_ROLES.get(name) or name.replace("_", " ").capitalize(),
@@ -97,7 +89,9 @@ def _finalize(context: Any, value: Any) -> Any:
 
 class _TranslatingJSON(DefaultJSONProvider):
     def dumps(self, obj: Any, **options: Any) -> str:
-        return super().dumps(obj if reader_language() == ENGLISH else _translated(obj), **options)
+        return super().dumps(
+            obj if interface_language() == ENGLISH else _translated(obj), **options
+        )
 
 
 def _translated(value: Any) -> Any:
@@ -124,7 +118,8 @@ def local_time(instant: datetime, zone: str | None = None, seconds: bool = False
     return instant.astimezone(ZoneInfo(zone)).strftime(f"%Y-%m-%d %H:%M{':%S' * seconds} %Z")
 
 
-def render_slots(ctx: StudyContext, page: SlotPage, subject: Any) -> list[Markup]:
+def render_slots(ctx: StudyContext, page: str, subject: Any) -> list[Markup]:
+    """The panels that plugins have for a page."""
     slots = sorted(ctx.plugins.collect("page_slots"), key=lambda slot: slot.position)
     return [
         Markup(render_template(slot.template, **slot.variables(ctx, subject)))
@@ -148,13 +143,6 @@ def _unread_count() -> int:
 
 
 @cache
-def _theme_folder() -> Path:
-    for entry in metadata.entry_points(group="trialbook.themes", name="default"):
-        return Path(inspect.getfile(entry.load())).parent
-    raise Unavailable(Phrase("No default theme is installed. Install trialbook-themes."))
-
-
-@cache
 def _icons() -> Mapping[str, Any]:
-    icons: dict[str, Any] = json.loads((_theme_folder() / "static/vendor/icons.json").read_text())
+    icons: dict[str, Any] = json.loads((theme_folder() / "static/vendor/icons.json").read_text())
     return icons

@@ -9,9 +9,12 @@ from trialbook_crf.amending.impact import form_impact
 from trialbook_crf.amending.losses import lossy_changes
 from trialbook_crf.datasets import form_datasets
 from trialbook_crf.design import bodies, offers, schemas
-from trialbook_crf.design.checking import design_faults
+from trialbook_crf.design.checking import design_faults, unknown_codes
 from trialbook_crf.entries.recalculating import recalculate_dependants
+from trialbook_crf.entries.rights import may_read_form
 from trialbook_crf.types import STANDARD_TYPES
+from trialbook_crf.workflow import overview, reviewing
+from trialbook_crf.workflow import views as workflow_views
 from trialbook_hookspecs import (
     ActivityKind,
     AnchorKind,
@@ -24,11 +27,15 @@ from trialbook_hookspecs import (
     LibraryItem,
     LogicReference,
     Manifest,
+    MenuItem,
+    NotificationRule,
+    OpenItem,
     PageSlot,
     Permission,
     Phrase,
     Problem,
     SetupTask,
+    Signable,
     StudyTemplate,
     TrailView,
     hookimpl,
@@ -57,6 +64,13 @@ def permissions() -> list[Permission]:
     return [
         Permission("forms.read", Phrase("Read forms"), _READING),
         Permission("forms.enter", Phrase("Enter and correct data"), _ENTERING),
+        Permission(
+            "forms.verify",
+            Phrase("Verify forms against their source"),
+            ("pi", "co_investigator", "monitor"),
+        ),
+        Permission("forms.lock", Phrase("Lock forms"), ("pi", "co_investigator")),
+        Permission("forms.unlock", Phrase("Unlock forms"), ("pi",)),
         Permission(
             "forms.move", Phrase("Move answers forward to a newer version"), ("pi", "data_manager")
         ),
@@ -110,7 +124,11 @@ def content_types() -> list[ContentType]:
 
 @hookimpl
 def design_problems(ctx: StudyContext, design: Design) -> list[Problem]:
-    return [*design_faults(ctx, design), *lossy_changes(ctx, design)]
+    return [
+        *design_faults(ctx, design),
+        *dict.fromkeys(unknown_codes(ctx, design)),
+        *lossy_changes(ctx, design),
+    ]
 
 
 @hookimpl
@@ -164,6 +182,8 @@ def setup_tasks(design: Design) -> list[SetupTask]:
 
 @hookimpl
 def on_event(ctx: StudyContext, event: Event) -> None:
+    if event.name == "participant.removed" and event.participant_id:
+        reviewing.refuse_removal_if_locked(ctx, event.participant_id)
     cause = {"participant.moved": "@site", "participant.arm_recorded": "@arm"}.get(event.name)
     if cause and event.participant_id:
         recalculate_dependants(
@@ -183,13 +203,24 @@ def datasets(ctx: StudyContext) -> list[Dataset]:
 
 @hookimpl
 def trail_views() -> list[TrailView]:
-    return [TrailView("form_entries", Phrase("Form"), history.describe_entry)]
+    return [
+        TrailView(
+            "form_entries",
+            Phrase("Form"),
+            history.describe_entry,
+            lambda ctx, row: may_read_form(ctx, row["form"]),
+            history.free_text,
+        )
+    ]
 
 
 @hookimpl
 def page_slots() -> list[PageSlot]:
     return [
-        PageSlot("study", "crf/progress.html", activities.progress, "forms.read"),
+        PageSlot("figures", "crf/completeness.html", overview.completeness_tile, "forms.read", 10),
+        PageSlot("study", "crf/progress.html", overview.status_tile, "forms.read", 80),
+        PageSlot("participant", "crf/actions.html", workflow_views.actions_panel, "forms.read", 55),
+        PageSlot("record", "crf/record.html", workflow_views.record_panel, "forms.read"),
         PageSlot("participant", "crf/eligibility.html", eligibility.panel, "forms.read", 20),
         PageSlot("versions", "crf/outdated.html", move_views.outdated, "forms.move"),
     ]
@@ -197,7 +228,32 @@ def page_slots() -> list[PageSlot]:
 
 @hookimpl
 def blueprints() -> list[Blueprint]:
-    return [views.blueprint, builder.blueprint, move_views.blueprint]
+    return [views.blueprint, builder.blueprint, move_views.blueprint, workflow_views.blueprint]
+
+
+@hookimpl
+def menu_items() -> list[MenuItem]:
+    return [MenuItem(Phrase("Forms"), "crf_workflow.index", "clipboard-text", "work", 25)]
+
+
+@hookimpl
+def signables() -> list[Signable]:
+    return [reviewing.SIGNABLE]
+
+
+@hookimpl
+def open_items(ctx: StudyContext) -> list[OpenItem]:
+    return list(overview.unfinished_forms(ctx))
+
+
+@hookimpl
+def notification_rules() -> list[NotificationRule]:
+    return [
+        NotificationRule("form.completed", Phrase("A form is completed")),
+        NotificationRule("form.locked", Phrase("A form is locked"), ("pi", "coordinator")),
+        NotificationRule("form.signed", Phrase("A form is signed"), ("monitor", "data_manager")),
+        NotificationRule("form.unlocked", Phrase("A form is unlocked"), ("monitor", "coordinator")),
+    ]
 
 
 @hookimpl

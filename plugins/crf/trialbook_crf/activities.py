@@ -1,14 +1,13 @@
-"""Forms as activities of a visit, and how far they have got."""
+"""Forms as activities of a visit."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Container, Sequence
 from typing import Any
 
 from flask import url_for
 
-from trialbook.sdk import Design, Study, StudyContext, plain_text
+from trialbook.sdk import Design, StudyContext, plain_text, signatures_of, signed_records
 from trialbook_crf.entries.reading import participant_entries
 from trialbook_crf.entries.records import Address, Entry
-from trialbook_crf.entries.rights import form_versions, may_read_form, newest_form
 from trialbook_hookspecs import Activity, ActivityKind, ActivityRecord, Phrase
 
 
@@ -25,6 +24,7 @@ def _activities(design: Design) -> list[Activity]:
 
 
 def _records(ctx: StudyContext, participant_id: int) -> list[ActivityRecord]:
+    signed = signed_records(ctx, "form", participant_id)
     return [
         ActivityRecord(
             entry.address.form,
@@ -32,8 +32,8 @@ def _records(ctx: StudyContext, participant_id: int) -> list[ActivityRecord]:
             entry.address.visit,
             entry.address.visit_instance,
             entry.address.form_instance,
-            entry.status,
-            _notes(entry),
+            entry.state,
+            _notes(ctx, entry, signed),
         )
         for entry in participant_entries(ctx, participant_id)
     ]
@@ -47,11 +47,13 @@ def _progress(ctx: StudyContext, ids: Sequence[int]) -> list[Any]:
     )
 
 
-def _notes(entry: Entry) -> tuple[str, ...]:
+def _notes(ctx: StudyContext, entry: Entry, signed: Container[int | None]) -> tuple[str, ...]:
     flagged = len(entry.answers.flags)
+    signatures = signatures_of(ctx, "form", entry.id or 0) if entry.id in signed else []
     notes = [
         Phrase("Unverified") if entry.unverified else "",
         Phrase("Flagged: {flagged}", flagged=flagged) if flagged else "",
+        Phrase("Broken signature") if signatures and signatures[-1].is_broken else "",
     ]
     return tuple(filter(None, notes))
 
@@ -64,21 +66,3 @@ def _url(participant_id: int, record: ActivityRecord) -> str:
 
 
 FORMS = ActivityKind("form", _activities, _records, _url, "forms.read", "forms.enter", _progress)
-
-
-def progress(ctx: StudyContext, study: Study) -> Mapping[str, Any]:
-    counts = ctx.db.rows(
-        """select form, count(*) filter (where e.status = 'complete') as complete,
-                  count(*) filter (where e.status = 'draft') as draft,
-                  count(*) filter (where flags <> '{}') as flagged
-           from form_entries e join participants p on p.id = e.participant_id
-           where e.removed_at is null and p.removed_at is null group by form"""
-    )
-    by_form = {row.form: row for row in counts}
-    return {
-        "forms": [
-            (newest_form(ctx, name).label, by_form[name])
-            for name in form_versions(ctx)
-            if name in by_form and may_read_form(ctx, name)
-        ]
-    }

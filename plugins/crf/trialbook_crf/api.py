@@ -1,18 +1,35 @@
 """What plugins that require `crf` may import."""
 
+from trialbook_crf.conditions import Condition, blank_entry
 from trialbook_crf.design.checking import design_faults
 from trialbook_crf.design.meanings import can_share_column
 from trialbook_crf.design.model import DesignFault, Form, Node, StudyForms, forms_of
 from trialbook_crf.design.schemas import walk_items
 from trialbook_crf.entries.importing import ImportedEntry, ImportNote, import_entries
-from trialbook_crf.entries.reading import get_entry, readable_entries
-from trialbook_crf.entries.records import Address, Answers, Entry
-from trialbook_crf.entries.rights import may_read_form, withheld_fields
+from trialbook_crf.entries.reading import (
+    as_readable,
+    entry_by_id,
+    entry_title,
+    full_title,
+    get_entry,
+    in_schedule_order,
+    readable_entries,
+)
+from trialbook_crf.entries.records import Address, Answers, Entry, stream_entries
+from trialbook_crf.entries.rights import may_read_form, newest_form, readable_forms, withheld_fields
 from trialbook_crf.entries.saving import remove_entry, save_entry
+from trialbook_crf.entries.surroundings import Casebook
+from trialbook_crf.entries.writing import SAVED, SETTLED, asked_questions
+from trialbook_crf.history import field_label, shown_answer
+from trialbook_crf.workflow.reviewing import review
 
 __all__ = [
+    "SAVED",
+    "SETTLED",
     "Address",
     "Answers",
+    "Casebook",
+    "Condition",
     "DesignFault",
     "Entry",
     "Form",
@@ -20,15 +37,28 @@ __all__ = [
     "ImportedEntry",
     "Node",
     "StudyForms",
+    "as_readable",
+    "asked_questions",
+    "blank_entry",
     "can_share_column",
     "design_faults",
+    "entry_by_id",
+    "entry_title",
+    "field_label",
     "forms_of",
+    "full_title",
     "get_entry",
     "import_entries",
+    "in_schedule_order",
     "may_read_form",
+    "newest_form",
     "readable_entries",
+    "readable_forms",
     "remove_entry",
+    "review",
     "save_entry",
+    "shown_answer",
+    "stream_entries",
     "walk_items",
     "withheld_fields",
 ]

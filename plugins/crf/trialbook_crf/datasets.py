@@ -22,6 +22,9 @@ _STATUSES = (
     Choice("draft", "Draft"),
     Choice("unverified", "Draft, unverified"),
     Choice("complete", "Complete"),
+    Choice("verified", "Complete and verified"),
+    Choice("locked", "Complete and locked"),
+    Choice("signed", "Complete, locked and signed"),
 )
 # For one field of one version: the index of each of its columns, and how to fill it.
 Readers = list[tuple[int, Callable[[Any], str | None] | None]]
@@ -156,7 +159,7 @@ class _Table:
     def rows(self, ctx: StudyContext) -> Iterator[Sequence[Cell]]:
         for row in ctx.db.stream(
             """select p.number, e.visit, e.visit_instance, e.form_instance, e.release_id, e.status,
-                      e.unverified, e.answers, e.missing, e.unparsed, e.hidden, e.retired
+                      e.stage, e.unverified, e.answers, e.missing, e.unparsed, e.hidden, e.retired
                from form_entries e join participants p on p.id = e.participant_id
                where e.form = %(form)s and e.removed_at is null and p.removed_at is null
                order by p.number, array_position(%(visits)s::text[], e.visit),
@@ -176,7 +179,10 @@ class _Table:
                 str(row.form_instance),
             ]
             if not self._chain:
-                start += ["unverified" if row.unverified else row.status, str(form.item.number)]
+                start += [
+                    "unverified" if row.unverified else row.stage or row.status,
+                    str(form.item.number),
+                ]
             own = dict(self._places(answers)) if self._is_in(form) else {}
             places = {
                 p: n

@@ -1,6 +1,6 @@
 """An entry's changes, field by field, for the trail and for the form's own page."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -8,16 +8,13 @@ from trialbook.sdk import (
     WITHHELD,
     StudyContext,
     TrailEntry,
-    plain_text,
-    release_design,
     row_history,
 )
 from trialbook_crf.design.model import Node
-from trialbook_crf.entries.reading import as_readable
-from trialbook_crf.entries.records import Answers, Entry
-from trialbook_crf.entries.rights import may_read_form, withheld_fields
+from trialbook_crf.entries.reading import as_readable, entry_title
+from trialbook_crf.entries.records import Answers, Entry, Rows
+from trialbook_crf.entries.rights import form_versions, may_read_form, withheld_fields
 from trialbook_hookspecs import Change, Phrase, TrailDescription
-from trialbook_visits.api import schedule_of
 
 
 @dataclass(frozen=True)
@@ -25,20 +22,6 @@ class FieldChange:
     path: str
     change: Change
     entry: TrailEntry
-
-
-def entry_title(
-    ctx: StudyContext, entry: Entry, translate: Callable[[str], str] = str
-) -> tuple[str, str]:
-    """The form and the visit in words. The visit is empty in a study with no schedule."""
-    address = entry.address
-    schedule = schedule_of(release_design(ctx, entry.release_id))
-    visit = schedule.visits[address.visit]
-    form = plain_text(translate(entry.form(ctx).item.body["label"]))
-    if visit.slots["form", address.form].repeats:
-        form += f" {address.form_instance}"
-    label = translate(visit.label) + f" {address.visit_instance}" * visit.repeats
-    return form, "" if schedule.implicit else label
 
 
 def describe_entry(
@@ -49,8 +32,9 @@ def describe_entry(
     if not may_read_form(ctx, entry.address.form):
         return TrailDescription(subject, [Change(Phrase("Answers"), "", WITHHELD)])
     changes = [change for _, change in _changes(ctx, old, new)]
-    if old.get("status") != new["status"]:
-        changes.insert(0, Change(Phrase("Status"), old.get("status", ""), new["status"]))
+    was = Entry.from_row(old).state if old else ""
+    if was != entry.state:
+        changes.insert(0, Change(Phrase("Status"), was, entry.state))
     if new["removed_at"] and not old.get("removed_at"):
         changes.insert(0, Change(Phrase("Removed"), "", "yes"))
     if old and old["site_id"] != new["site_id"]:
@@ -72,6 +56,60 @@ def field_history(ctx: StudyContext, entry: Entry) -> list[FieldChange]:
     ]
 
 
+def answer_lines(ctx: StudyContext, entry: Entry) -> list[tuple[str, str]]:
+    """Every question that was asked or answered, with its answer in words."""
+    answers, withheld = as_readable(ctx, entry).answers, withheld_fields(ctx, entry.address.form)
+    lines = [
+        (
+            field_label(node, path, answers),
+            WITHHELD if node.name in withheld else shown_answer(node, answers, path) or "–",
+        )
+        for node, path in _in_page_order(
+            (node for _, nodes in entry.form(ctx).pages for node in nodes), answers
+        )
+        if answers.has(path) or not (path in answers.hidden or node.body.get("concealed"))
+    ]
+    return lines + [
+        (Phrase("{label} (retired)", label=label), text)
+        for label, text in retired_answers(ctx, entry)
+    ]
+
+
+def _in_page_order(
+    nodes: Iterable[Node], answers: Answers, rows: Rows = ()
+) -> Iterator[tuple[Node, str]]:
+    for node in nodes:
+        if node.holds_value:
+            yield node, node.path(rows)
+        elif node.repeat:
+            for row in answers.values.get(node.path(rows), ()):
+                yield from _in_page_order(node.children, answers, (*rows, row))
+        else:
+            yield from _in_page_order(node.children, answers, rows)
+
+
+def free_text(ctx: StudyContext) -> dict[str, Sequence[str] | None]:
+    """Where a redaction may reach: fields that are free text in every version."""
+    nodes = [
+        (node, may_read_form(ctx, name))
+        for name, versions in form_versions(ctx).items()
+        for form in versions.values()
+        for node in form.fields
+    ]
+    barred = {node.name for node, is_readable in nodes if not is_readable}
+    typed = {
+        node.name
+        for node, _ in nodes
+        if not (node.is_identifying and node.column_type == "text" and node.codes is None)
+    }
+    readable = {node.name for node, _ in nodes} - barred
+    return {
+        "answers": sorted(readable - typed),
+        "retired": sorted(readable - typed),
+        "unparsed": sorted(readable),
+    }
+
+
 def retired_answers(ctx: StudyContext, entry: Entry) -> Iterator[tuple[str, str]]:
     """The label and answer of each question that the entry's version no longer asks."""
     for release_id, part in as_readable(ctx, entry).answers.retired_parts().items():
@@ -79,7 +117,7 @@ def retired_answers(ctx: StudyContext, entry: Entry) -> Iterator[tuple[str, str]
         for node in form.fields:
             for path in (node.path(rows) for rows in part.places(node)):
                 if part.has(path):
-                    yield _label(node, path, part), _shown(node, part, path)
+                    yield field_label(node, path, part), shown_answer(node, part, path)
 
 
 def _changes(
@@ -99,9 +137,9 @@ def _changes(
         )
         if (node := now or was) is None:
             continue
-        label = _label(node, path, after, before)
+        label = field_label(node, path, after, before)
         texts = [
-            _shown(each, answers, path) if each else ""
+            shown_answer(each, answers, path) if each else ""
             for each, answers in ((was, before), (now, after))
         ]
         if node.name in withheld:
@@ -130,7 +168,7 @@ def _code(answers: Answers, path: str) -> str:
     )
 
 
-def _label(node: Node, path: str, *states: Answers) -> str:
+def field_label(node: Node, path: str, *states: Answers) -> str:
     rows = path.split(".")[1::2]
     steps = []
     for section, row in zip(node.within, rows, strict=True):
@@ -140,7 +178,7 @@ def _label(node: Node, path: str, *states: Answers) -> str:
     return ", ".join([*steps, node.label[:120]])
 
 
-def _shown(node: Node, answers: Answers, path: str) -> str:
+def shown_answer(node: Node, answers: Answers, path: str) -> str:
     value, code, text = answers.at(path)
     if code is not None:
         return f"missing: {node.missing_codes[code]} ({code})"

@@ -12,6 +12,8 @@ from trialbook_crf.entries.records import Address
 from trialbook_crf.entries.rights import may_read_form
 from trialbook_crf.entries.schemas import EntrySchema, dump_entry
 from trialbook_crf.views import ENTRY_ADDRESS
+from trialbook_crf.workflow.reviewing import ReviewSchema, ScopeSchema, review
+from trialbook_crf.workflow.transitions import TRANSITIONS, Transition
 
 blueprint = ApiBlueprint("crf_api", __name__, description="Forms and their entries")
 
@@ -92,3 +94,37 @@ def upload_file(field: str, **place: Any) -> Any:
 def download_file(field: str, file_id: int, **place: Any) -> Any:
     """Download a file"""
     return transfers.serve_file(study_context(), Address(**place), field, file_id)
+
+
+class ReviewRequestSchema(ScopeSchema, ReviewSchema):
+    pass
+
+
+class ReviewResultSchema(Schema):
+    changed = fields.List(fields.Nested(ScopeSchema))
+    held_back = fields.List(fields.Dict(), metadata={"description": "Each with its reasons."})
+
+
+def _add_review_endpoint(transition: Transition) -> None:
+    def endpoint(participant_id: int) -> Any:
+        data = json_body()
+        scope = {name: data.pop(name) for name in ScopeSchema().fields if name in data}
+        plan = review(study_context(), participant_id, transition.name, scope, data)
+        return {
+            "changed": [entry.address for entry in plan.ready],
+            "held_back": [{**vars(entry.address), "reasons": why} for entry, why in plan.held_back],
+        }
+
+    endpoint.__name__ = transition.name
+    endpoint.__doc__ = f"{transition.label}: one form, a visit, or all of a participant's forms"
+    documented = blueprint.body(ReviewRequestSchema)(
+        blueprint.response(200, ReviewResultSchema)(endpoint)
+    )
+    blueprint.post(f"/participants/<int:participant_id>/forms/{transition.name}")(
+        requires(transition.permission)(documented)
+    )
+
+
+for _transition in TRANSITIONS.values():
+    if _transition.name != "sign":  # that takes a person at a browser
+        _add_review_endpoint(_transition)

@@ -5,21 +5,35 @@ from typing import Any
 from flask import Blueprint, redirect, render_template, request, url_for
 from flask.typing import ResponseReturnValue
 
-from trialbook.sdk import closest_language, design_languages, get_participant, release_design
+from trialbook.sdk import (
+    closest_language,
+    design_languages,
+    get_participant,
+    others_present,
+    release_design,
+)
 from trialbook.sdk.web import (
     PageForm,
     flash,
     json_body,
     local_time,
     reader_language,
+    render_slots,
     requires,
     study_context,
 )
 from trialbook_crf import history, secret_logic, transfers
 from trialbook_crf.definition import entry_definition
 from trialbook_crf.entries import attachments, saving
-from trialbook_crf.entries.reading import entry_translator, get_entry, open_entry
+from trialbook_crf.entries.reading import (
+    as_readable,
+    entry_title,
+    entry_translator,
+    get_entry,
+    open_entry,
+)
 from trialbook_crf.entries.records import Address
+from trialbook_crf.workflow.transitions import offered
 from trialbook_hookspecs import Phrase
 from trialbook_visits.api import obstacle_to_starting
 
@@ -43,7 +57,9 @@ def entry(**place: Any) -> str:
         else obstacle_to_starting(ctx, participant, place["visit"], place["visit_instance"])
     )
     editable = (
-        ctx.can("forms.enter") and ctx.study.is_open and not (participant.removed_at or obstacle)
+        ctx.can("forms.enter")
+        and ctx.study.is_open
+        and not (participant.removed_at or obstacle or opened.is_locked)
     )
     design = release_design(ctx, participant.release_id)
     language = closest_language(design, request.args.get("language") or reader_language())
@@ -65,7 +81,7 @@ def entry(**place: Any) -> str:
             for each in changes
         ],
     }
-    title, visit = history.entry_title(ctx, opened, translate)
+    title, visit = entry_title(ctx, opened, translate)
     return render_template(
         "crf/entry.html",
         title=title,
@@ -76,6 +92,8 @@ def entry(**place: Any) -> str:
         definition=definition,
         place=place,
         obstacle=obstacle,
+        transitions=[] if participant.removed_at else offered(ctx, [opened]),
+        panels=render_slots(ctx, "entry", as_readable(ctx, opened)) if opened.id else [],
         introduction=translate(opened.form(ctx).item.body.get("help", "")),
         languages=design_languages(design),
         retired=list(history.retired_answers(ctx, opened)),
@@ -87,13 +105,25 @@ def entry(**place: Any) -> str:
 def save(**place: Any) -> dict[str, Any]:
     ctx = study_context()
     saved = saving.save_entry(ctx, Address(**place), json_body())
-    title = history.entry_title(ctx, saved)[0]
+    title = entry_title(ctx, saved)[0]
     flash(
         Phrase("{title} is saved as complete.", title=title)
         if saved.status == "complete"
         else Phrase("{title} is saved as a draft.", title=title)
     )
     return {"revision": saved.revision}
+
+
+@blueprint.get("/presence")
+@requires("forms.read")
+def presence(**place: Any) -> dict[str, list[str]]:
+    ctx = study_context()
+    path = get_entry(ctx, Address(**place)).address.path
+    return {
+        "others": others_present(
+            ctx, path, request.args.get("tab", ""), is_leaving="leaving" in request.args
+        )
+    }
 
 
 @blueprint.post("/preview")
@@ -107,7 +137,7 @@ def preview(**place: Any) -> dict[str, Any]:
 def remove(**place: Any) -> ResponseReturnValue:
     ctx, address = study_context(), Address(**place)
     opened = get_entry(ctx, address)
-    title = history.entry_title(ctx, opened)[0]
+    title = entry_title(ctx, opened)[0]
     form = PageForm(saving.RemovalSchema())
     if form.submit(lambda data: saving.remove_entry(ctx, address, data)):
         flash(Phrase("{title} is removed. The audit trail keeps its answers.", title=title))

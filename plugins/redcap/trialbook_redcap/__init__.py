@@ -45,6 +45,7 @@ def exporters() -> list[Exporter]:
             ),
             write_dictionary,
             ".csv",
+            takes_any_dataset=False,
         ),
         Exporter(
             "redcap-records",
@@ -54,6 +55,7 @@ def exporters() -> list[Exporter]:
             ),
             write_records,
             ".csv",
+            takes_any_dataset=False,
         ),
     ]
 

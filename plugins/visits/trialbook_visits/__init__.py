@@ -8,8 +8,11 @@ from trialbook_hookspecs import (
     Dataset,
     DemoStep,
     Impact,
+    Job,
     Manifest,
     MenuItem,
+    NotificationRule,
+    OpenItem,
     PageSlot,
     Permission,
     Phrase,
@@ -20,6 +23,7 @@ from trialbook_hookspecs import (
     hookimpl,
 )
 from trialbook_visits import (
+    alerts,
     casebook,
     checking,
     demo,
@@ -129,10 +133,27 @@ def menu_items() -> list[MenuItem]:
 @hookimpl
 def page_slots() -> list[PageSlot]:
     return [
-        PageSlot("participant", "visits/casebook.html", casebook.variables, "participants.read")
+        PageSlot("participant", "visits/casebook.html", casebook.variables, "participants.read"),
+        PageSlot("figures", "visits/overdue.html", alerts.overdue_tile, "participants.read", 20),
+        PageSlot("record", "visits/history.html", casebook.record_panel, "participants.read", 20),
     ]
 
 
 @hookimpl
 def demo_steps() -> list[DemoStep]:
     return [DemoStep(demo.add_design, demo.add_data)]
+
+
+@hookimpl
+def notification_rules() -> list[NotificationRule]:
+    return alerts.RULES
+
+
+@hookimpl
+def jobs() -> list[Job]:
+    return [alerts.JOB]
+
+
+@hookimpl
+def open_items(ctx: StudyContext) -> list[OpenItem]:
+    return alerts.unfinished_visits(ctx)

@@ -3,8 +3,8 @@
 from trialbook_visits.datasets import DATASET as VISITS_DATASET
 from trialbook_visits.datasets import visit_columns
 from trialbook_visits.editing import add_activity
-from trialbook_visits.facts import timeline_of
-from trialbook_visits.recording import obstacle_to_starting, record_visit
+from trialbook_visits.facts import may_see_targets, timeline_of, timelines
+from trialbook_visits.recording import obstacle_to_starting, record_visit, title_of
 from trialbook_visits.schedule import IMPLICIT_VISIT, Schedule, Slot, Visit, schedule_of
 from trialbook_visits.timeline import Occasion
 
@@ -16,9 +16,12 @@ __all__ = [
     "Slot",
     "Visit",
     "add_activity",
+    "may_see_targets",
     "obstacle_to_starting",
     "record_visit",
     "schedule_of",
     "timeline_of",
+    "timelines",
+    "title_of",
     "visit_columns",
 ]

@@ -5,11 +5,18 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from trialbook.sdk import Participant, StudyContext, release_design, translator
-from trialbook.sdk.web import reader_language
+from trialbook.sdk import (
+    Participant,
+    StudyContext,
+    list_releases,
+    release_design,
+    rows_as_of,
+    translator,
+)
+from trialbook.sdk.web import Moment, reader_language
 from trialbook_hookspecs import ActivityKind, ActivityRecord, Phrase
 from trialbook_visits.facts import may_see_targets, timeline_of
-from trialbook_visits.recording import obstacle
+from trialbook_visits.recording import STATES, obstacle, title_of
 from trialbook_visits.schedule import PLANNED_KINDS, Slot, anchors_of, schedule_of
 from trialbook_visits.timeline import Occasion
 
@@ -45,6 +52,11 @@ def variables(ctx: StudyContext, participant: Participant) -> Mapping[str, Any]:
     return {
         "participant": participant,
         "blocks": list(_Casebook(ctx, participant).blocks()),
+        "retired_visits": [
+            each
+            for each in record_panel(ctx, Moment(participant, None))["visits"]
+            if each[2]["visit"] not in schedule_of(design).visits
+        ],
         "sees_targets": may_see_targets(ctx, participant.release_id),
         "may_record": ctx.can("visits.record") and ctx.study.is_open and not participant.removed_at,
         "lacks_arm": participant.enrolled
@@ -153,3 +165,20 @@ class _Casebook:
 
     def _url(self, kind: str, record: ActivityRecord) -> str:
         return self._kinds[kind].url(self._participant.id, record)
+
+
+def record_panel(ctx: StudyContext, moment: Moment) -> Mapping[str, Any]:
+    designs = (release_design(ctx, each.id) for each in reversed(list_releases(ctx)))
+    visits = {name: visit for each in designs for name, visit in schedule_of(each).visits.items()}
+    rows = rows_as_of(ctx, "visit_records", moment.participant.id, moment.at)
+    return {
+        "visits": [
+            (
+                title_of(visits[row["visit"]], row["instance"]),
+                STATES[row["state"]],
+                row,
+            )
+            for row in sorted(rows, key=lambda row: row["day"] or "9")
+            if row["state"]
+        ]
+    }

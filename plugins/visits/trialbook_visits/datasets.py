@@ -72,7 +72,7 @@ def visit_datasets(ctx: StudyContext) -> list[Dataset]:
             # An amendment can take a visit off the schedule, but never what was recorded.
             for (name, instance), record in timeline.facts.records.items():
                 if record.state and (name, instance) not in shown:
-                    status = record.state if record.state in STATUSES else None
+                    status = {"held": "done", "planned": "upcoming"}.get(record.state, record.state)
                     yield [
                         participant.number,
                         name,

@@ -44,7 +44,7 @@ def timelines(
             if each.enrolled_on:
                 dates[ENROLMENT] = each.enrolled_on
             facts = Facts(
-                each.today(now), each.arm, each.has_left, dates, records[each.id], progress[each.id]
+                each.today(now), each.arm, each.left_on, dates, records[each.id], progress[each.id]
             )
             yield each, Timeline(schedule_of(designs[each.release_id]), facts)
 

@@ -142,11 +142,7 @@ def record_visit(
         and recorded.is_out_of_window
         and not (before.state == "held" and occasion.is_out_of_window)
     ):
-        summary = Phrase(
-            "{visit} of {number} was outside its window.",
-            visit=title_of(occasion.visit, instance),
-            number=participant.number,
-        )
+        summary = Phrase("A visit of {number} was outside its window.", number=participant.number)
         emit(
             ctx,
             Event(

@@ -44,7 +44,8 @@ class VisitRecord:
 class Facts:
     today: date
     arm: str = ""
-    has_left: bool = False
+    #: The day on which they left or completed the study.
+    left_on: date | None = None
     #: Dates by anchor, apart from those of other visits.
     anchors: Mapping[str, date] = field(default_factory=dict)
     records: Mapping[Key, VisitRecord] = field(default_factory=dict)
@@ -80,6 +81,11 @@ class Occasion:
         return self.status in ("done", "partial")
 
     @property
+    def lacks_day(self) -> bool:
+        """Its forms were begun, but nobody has said when it was held."""
+        return self.has_begun and self.record.state != "held"
+
+    @property
     def expected_on(self) -> date | None:
         return self.record.day or (self.window.target if self.window else None)
 
@@ -109,7 +115,10 @@ class Timeline:
         count, most = 1, min(visit.maximum, _MOST_PLANNED)
         while count < most:
             occasion = self.occasion(visit.name, count)
-            if count >= last_used and (self.facts.has_left or occasion.status == "upcoming"):
+            if count >= last_used and (
+                occasion.status == "upcoming"
+                or (occasion.status == "cancelled" and not occasion.record.state)
+            ):
                 break
             count += 1
         return count
@@ -133,7 +142,7 @@ class Timeline:
         if (name := visit.anchor_visit) is None:
             return self.facts.anchors.get(visit.anchor), False
         other = self.occasion(name)
-        return other.expected_on, self._outcome(other.visit, 1) is None
+        return other.expected_on, self._outcome(other.visit, 1) is None or other.lacks_day
 
     def _waits_for(self, visit: Visit) -> Visit | None:
         earlier = self._schedule.visits.get(visit.depends_on)
@@ -160,8 +169,13 @@ class Timeline:
         self, visit: Visit, record: VisitRecord, window: Window | None, is_waiting: bool
     ) -> str:
         # An appointment stands even for someone who has left, as a safety follow-up would.
-        if self.facts.has_left and record.state != "planned":
-            return "cancelled"
+        if self.facts.left_on and record.state != "planned":
+            last_day = window and (window.closes or window.target)
+            return (
+                "missed"
+                if last_day and last_day < self.facts.left_on and not is_waiting
+                else "cancelled"
+            )
         if is_waiting:
             return "upcoming"
         if window and window.opens and window.closes:

@@ -6,7 +6,7 @@ from datetime import date, datetime
 from trialbook.sdk import Participant, StudyContext, list_participants, release_design
 from trialbook_visits.facts import may_see_targets, timelines
 from trialbook_visits.schedule import schedule_of
-from trialbook_visits.timeline import Occasion
+from trialbook_visits.timeline import Occasion, Timeline
 
 #: What each choice on the page shows.
 VIEWS = {
@@ -35,6 +35,13 @@ class Task:
         return (self.today - self.deadline).days if self.deadline else 0
 
 
+def needs_day(timeline: Timeline, occasion: Occasion) -> bool:
+    """Without it, neither its window nor the visits that are counted from it can be judged."""
+    return occasion.lacks_day and bool(
+        occasion.window or any(each.visit.anchor_visit == occasion.visit.name for each in timeline)
+    )
+
+
 def worklist(
     ctx: StudyContext,
     view: str = "",
@@ -56,7 +63,7 @@ def worklist(
             ctx, [p for p in participants if p.release_id in listed], now=now
         )
         for occasion in timeline
-        if occasion.status in VIEWS.get(view, ())
+        if (occasion.status in VIEWS.get(view, ()) or (not view and needs_day(timeline, occasion)))
         and (view != "upcoming" or occasion.expected_on)
         and (view != "out_of_window" or occasion.is_out_of_window)
     ]

@@ -6,6 +6,7 @@ from tests.support.forms import (
     Sheet,
     adopt_newest,
     calculated,
+    choices,
     enrolled,
     field,
     form,
@@ -254,3 +255,52 @@ def test_an_amendment_does_not_stop_or_reinterpret_a_form_that_is_being_typed(tr
     with pytest.raises(Stale):
         sheet.save({"grade": "1"}, release=opened)
     assert sheet.values == {"grade": "0"}
+
+
+def test_a_code_with_a_new_label_keeps_its_meaning_until_someone_maps_it(trial, amender):
+    def symptoms(label):
+        return form(field("s", "checkbox", settings={"choices": [{"code": "1", "label": label}]}))
+
+    trial.publish(form={"f": symptoms("Cough")})
+    Sheet(trial, trial.add_participant()).save({"s": ["1"]})
+    [impact] = amender.impact(form={"f": symptoms("Rash")}).values()
+    assert impact.invalidated == 1
+    trial.publish()
+    [row] = amender.exported()
+    assert (row["s___1"], row["s_v1___1"]) == (HIDDEN, "1")
+    assert amender.move() == (0, 1)
+    assert amender.move({"1": "1"}) == (1, 0)
+    assert amender.exported()[0]["s___1"] == "1"
+
+
+def test_a_unit_cannot_be_changed_by_first_taking_it_away(trial):
+    single_form(trial, field("dose", "number", unit="mg")).save({"dose": "50"})
+    with pytest.raises(Invalid, match="would lose data"):
+        trial.publish(form={"f": form(field("dose", "number"))})
+
+
+def test_a_value_that_cannot_move_is_not_taken_for_a_blank(trial, amender):
+    deep = field("deep", show_if="{dose} > 6")
+    single_form(trial, field("dose", "number"), deep).save({"dose": "7.25", "deep": "x"})
+    report = amender.impact(
+        form={"f": form(field("dose", "number", settings={"decimals": 1}), deep)}
+    )
+    assert [(each.invalidated, each.hidden) for each in report.values()] == [(1, 0)]
+
+
+def test_logic_cannot_name_a_code_that_never_existed(trial):
+    sex = field("sex", "radio", settings={"choices": choices("female", "1")})
+    for design in (
+        {"form": {"f": form(sex, field("x", show_if='{sex} = "Female"'))}},
+        {
+            "form": {"f": form(sex)},
+            "criterion": {"c": {"label": "C", "expression": '{sex} in ["Female"]'}},
+        },
+    ):
+        with pytest.raises(
+            Invalid, match=r"“Female” is not a code of Sex\. Its codes are: female, 1"
+        ):
+            trial.publish(**design)
+    trial.publish(
+        form={"f": form(sex, field("x", show_if='{sex} = 1.0 or {sex} > 0 or {sex} = ""'))}
+    )

@@ -38,7 +38,10 @@ def test_changing_a_completed_form_needs_a_reason(trial):
         == list(sheet.refused(status="draft", reason=" "))
         == ["@reason"]
     )
-    assert sheet.save({"a": "second"}, reason="Typing error").status == "complete"
+    assert (
+        sheet.save({"a": "second"}, reason="Typing error", status="complete").status == "complete"
+    )
+    assert sheet.save({"a": "third"}, reason="Typing error").status == "draft"
 
 
 def test_a_study_can_ask_for_reasons_on_drafts_too(trial):
@@ -307,11 +310,11 @@ def test_imported_faults_are_kept_flagged_and_block_no_other_correction(trial):
         notes = import_entries(ctx, [ImportedEntry(sheet.address, raw, "complete")])
     assert {note.field for note in notes} == {"n", "high", "gone", "stale"}
     assert sheet.values == {"high": "9", "gone": "kept", "stale": "3"}
-    answers = sheet.save({"other": "x"}, reason="Late answer").answers
+    answers = sheet.save({"other": "x"}, reason="Late answer", status="complete").answers
     assert answers.values == {"high": "9", "gone": "kept", "stale": "10", "other": "x"}
     assert (answers.unparsed, answers.missing) == ({"n": "seven"}, {"coded": "UNK"})
     assert list(sheet.refused({"high": "8"}, reason="x")) == ["high"]
-    answers = sheet.save({"n": "7", "gone": None}, reason="Mended").answers
+    answers = sheet.save({"n": "7", "gone": None}, reason="Mended", status="complete").answers
     assert (answers.unparsed, set(answers.flags)) == ({}, {"high", "needed"})
     with pytest.raises(Invalid, match="already"), trial.as_role("data_manager") as ctx:
         import_entries(ctx, [ImportedEntry(sheet.address, raw)])

@@ -3,8 +3,10 @@ from datetime import UTC, datetime, timedelta
 import pytest
 
 from tests.support.forms import Sheet, change, enrolled, field, form, visit
+from tests.support.people import inbox
 from trialbook.datasets.access import readable_datasets
-from trialbook.sdk import Invalid, NotFound, Refusal, Stale
+from trialbook.sdk import Invalid, NotFound, Refusal, Stale, retire
+from trialbook_visits import alerts
 from trialbook_visits.api import record_visit
 from trialbook_visits.worklist import worklist
 
@@ -50,7 +52,45 @@ def test_the_seven_statuses(trial):
     page = trial.client("coordinator").get(f"participants/{participant.id}").text
     assert all(f"</svg>{status.capitalize()}<" in page for status in expected)
     change(trial, participant, status="withdrawn", reason="Moved away")
-    assert list(statuses(trial, participant).values())[4:] == ["cancelled"] * 3
+    assert list(statuses(trial, participant).values())[4:] == ["missed", "cancelled", "cancelled"]
+
+
+def test_a_visit_with_forms_but_no_day_is_asked_for_and_anchors_only_estimates(trial):
+    first = visit(1, "f", anchor="enrolment", **WINDOW)
+    trial.publish(
+        form={"f": form(field("x"))},
+        visit={"a": first, "b": visit(2, "f", anchor="visit:a", offset=7, **WINDOW)},
+    )
+    participant = enrolled(trial, ago(70))
+    Sheet(trial, participant, visit="a").save({"x": "1"}, status="complete")
+    assert statuses(trial, participant) == {"a1": "done", "b1": "upcoming"}
+    assert "Day not recorded" in trial.client("coordinator").get("worklist").text
+    assert record(trial, participant, "a", day=ago(7)).is_out_of_window
+    assert statuses(trial, participant)["b1"] == "due"
+    assert "Day not recorded" not in trial.client("coordinator").get("worklist").text
+
+
+def test_a_retired_visits_record_stays_on_the_page(trial):
+    trial.publish(visit={"a": visit(1), "b": visit(2)})
+    participant = enrolled(trial)
+    record(trial, participant, "b", "missed", note="Snowed in")
+    with trial.as_role("pi") as ctx:
+        retire(ctx, "visit", "b")
+    trial.publish()
+    assert "Snowed in" in trial.client("coordinator").get(f"participants/{participant.id}").text
+
+
+def test_overdue_visits_are_announced_once_and_again_after_a_week(trial):
+    trial.publish(visit={"a": visit(1, anchor="enrolment", window_after=0)})
+    enrolled(trial, ago(1))
+    trial.user("coordinator"), trial.user("coordinator", "other")
+    for days in (0, 0, 5, 6, 7):
+        with trial.as_operator() as ctx:
+            alerts.announce_overdue(ctx, datetime.now(UTC) + timedelta(days))
+    week = "A visit of T-001 is overdue by a week or more."
+    assert inbox(trial, "coordinator") == ["A visit of T-001 is overdue.", week]
+    assert inbox(trial, "pi") == [week]
+    assert inbox(trial, "coordinator", "other") == []
 
 
 def test_moving_an_anchor_moves_future_visits_and_leaves_those_that_were_held(trial):

@@ -138,7 +138,11 @@ def notification_channels():
 
 @hookimpl
 def notification_rules():
-    return [NotificationRule("participant.enrolled", ("monitor",), ("pigeon",))]
+    return [
+        NotificationRule(
+            "participant.enrolled", "A participant is enrolled", ("monitor",), ("pigeon",)
+        )
+    ]
 
 
 @hookimpl

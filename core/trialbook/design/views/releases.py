@@ -83,6 +83,7 @@ def publish() -> ResponseReturnValue:
         earlier=next(iter(releases.list_releases(ctx)), None),
         comparisons=compare_designs(before, draft),
         problems=problems,
+        draft=draft,
         impacts=releases.amendment_impact(ctx, draft)
         if before.release_id and not problems
         else None,

@@ -39,14 +39,15 @@ def index() -> str:
 def new() -> ResponseReturnValue:
     form = PageForm(members.NewMemberSchema(), choices=_choices())
     if form.submit(lambda data: members.add_member(study_context(), data)):
-        if form.result:
-            return show_link(request.form["name"], form.result, "invitation", url_for(".index"))
+        is_new, token = form.result
+        if is_new:
+            return show_link(request.form["name"], token, "invitation", url_for(".index"))
         flash(Phrase("They have an account already, and will see this study when they sign in."))
         return redirect(url_for(".index"))
     return form.render(
         Phrase("Add a member"),
         Phrase("Add member"),
-        intro=Phrase("For someone who has no account, you get an invitation link to pass on."),
+        intro=Phrase("Someone who has no account gets an invitation link, by e-mail or from you."),
         cancel=url_for(".index"),
     )
 

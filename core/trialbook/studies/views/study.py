@@ -1,14 +1,11 @@
 """A study's home page, settings and status."""
 
-from collections import Counter
-
 from flask import Blueprint, redirect, render_template, url_for
 from flask.typing import ResponseReturnValue
+from markupsafe import Markup
 
 from trialbook.studies import lifecycle
 from trialbook.studies.checklist import checklist
-from trialbook.studies.participants import STATUSES, count_participants
-from trialbook.studies.sites import list_sites
 from trialbook.web.access import requires, study_context
 from trialbook.web.forms import PageForm
 from trialbook.web.language import flash
@@ -22,21 +19,23 @@ blueprint = Blueprint("studies", __name__)
 @requires("study.read")
 def home() -> str:
     ctx = study_context()
-    by_status: Counter[str] = Counter()
-    enrolled: Counter[int] = Counter()
-    everyone: Counter[int] = Counter()
-    for count in count_participants(ctx):
-        by_status[count.status] += count.total
-        everyone[count.site_id] += count.total
-        enrolled[count.site_id] += count.enrolled
+    is_setting_up = (
+        ctx.study.status == "setup" and ctx.can("design.edit") and not ctx.study.practice_of
+    )
     return render_template(
         "core/studies/home.html",
-        statuses=[(status, by_status[status]) for status in STATUSES if by_status[status]],
-        sites=[(site, everyone[site.id], enrolled[site.id]) for site in list_sites(ctx)],
-        enrolled=enrolled.total(),
-        tasks=checklist(ctx)
-        if ctx.study.status == "setup" and ctx.can("design.edit") and not ctx.study.practice_of
-        else [],
+        tasks=checklist(ctx) if is_setting_up else [],
+        tiles=Markup(tiles()),
+    )
+
+
+@blueprint.get("/tiles")
+@requires("study.read")
+def tiles() -> str:
+    ctx = study_context()
+    return render_template(
+        "core/studies/tiles.html",
+        figures=render_slots(ctx, "figures", ctx.study),
         panels=render_slots(ctx, "study", ctx.study),
     )
 

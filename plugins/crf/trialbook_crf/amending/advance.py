@@ -6,12 +6,14 @@ from typing import Any
 
 from trialbook.sdk import Design, Participant, StudyContext, release_design
 from trialbook_crf.amending.carrying import Carried, Chooser, carry
+from trialbook_crf.amending.conversion import Misfit
 from trialbook_crf.design.bodies import option_lists_used
 from trialbook_crf.design.model import StudyForms, forms_of
 from trialbook_crf.entries.recalculating import settle
 from trialbook_crf.entries.records import Address, Entry
 from trialbook_crf.entries.rights import form_versions
 from trialbook_crf.entries.surroundings import DRAFT, Casebook
+from trialbook_hookspecs import Phrase
 
 
 @dataclass(frozen=True)
@@ -86,13 +88,17 @@ class Advance:
         return list(dict.fromkeys(each.participant_id for each in self.outdated_entries(site_id)))
 
     def carry_all(self, casebook: Casebook, choose: Chooser) -> dict[Address, Carried]:
-        return {
+        carried = {
             address: carry(
                 entry, self._versions[address.form], self.target.forms[address.form], choose
             )
             for address, entry in casebook.entries.items()
             if (address.form, entry.release_id) in self.outdated and self.has_place(address)
         }
+        for address, each in carried.items():
+            if casebook.entries[address].is_locked and self._release_id != DRAFT:
+                each.obstacles[""] = Misfit(Phrase("It is locked."))
+        return carried
 
     def casebook(self, participant: Participant) -> Casebook:
         return Casebook(self._ctx, participant, draft=self.target)

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from trialbook_crf.amending.conversion import Misfit, check_can_hold_answers, convert
-from trialbook_crf.design.meanings import relocated, relocated_codes, wording
+from trialbook_crf.design.meanings import is_alike, relocated, relocated_codes, wording
 from trialbook_crf.design.model import Form, Node
 from trialbook_crf.entries.records import Answers, Entry
 from trialbook_hookspecs import Phrase
@@ -152,7 +152,7 @@ class _Carrier:
         if is_same and (is_missing or code not in new.retired_codes or code in old.retired_codes):
             return code
         moves = relocated(before, after) if is_missing else relocated_codes(old, new)
-        is_free = code in after and code not in moves.values()
+        is_free = code in after and code not in moves.values() and is_alike(label, after[code])
         changed = ChangedCode(new.form, new.name, code, label, is_missing)
         doubt = Doubt(changed, path, moves.get(code) or (code if is_free else None))
         self._result.doubts.append(doubt)

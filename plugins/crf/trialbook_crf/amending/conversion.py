@@ -37,7 +37,7 @@ def convert(value: Any, old: Node, new: Node, new_code: Callable[[str], str]) ->
             Phrase(
                 "The answer is in {unit}, not {other_unit}.",
                 unit=old.body["unit"],
-                other_unit=new.body["unit"],
+                other_unit=new.body.get("unit") or "–",
             )
         )
     are_coded = old.codes is not None and new.codes is not None

@@ -2,14 +2,16 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 
-from trialbook.sdk import Design, StudyContext, get_participant
+from trialbook.sdk import Design, StudyContext, get_participant, signatures_of
 from trialbook.sdk.logic import compared_literals
 from trialbook_crf.amending.advance import Advance, Outcome
-from trialbook_crf.amending.carrying import Carried, successor
+from trialbook_crf.amending.carrying import Carried, Unmapped, successor
 from trialbook_crf.design.meanings import relocated_codes
 from trialbook_crf.design.model import Form, Node, StudyForms, forms_of
 from trialbook_crf.entries.evaluation import KEPT_HIDDEN, Evaluation
+from trialbook_crf.entries.reading import full_title
 from trialbook_crf.entries.surroundings import Casebook, Surroundings
 from trialbook_hookspecs import Impact, Phrase
 
@@ -35,6 +37,8 @@ def _name(path: str) -> str:
 class _Tally:
     def __init__(self) -> None:
         self.counts: dict[Place, Counter[str]] = defaultdict(Counter)
+        #: By form, the signed entries that would change.
+        self.signed: dict[str, list[str]] = defaultdict(list)
 
     def add(self, casebook: Casebook, outcome: Outcome) -> None:
         before, after, form = (
@@ -42,6 +46,14 @@ class _Tally:
             outcome.after.answers,
             casebook.form_of(outcome.after),
         )
+        if outcome.before.stage == "signed" and (outcome.carried or after.differences(before)):
+            signers = {
+                each.signer
+                for each in signatures_of(casebook.ctx, "form", outcome.before.id or 0)
+                if not each.is_broken
+            }
+            title = f"{casebook.participant.number}, {full_title(casebook.ctx, outcome.before)}"
+            self.signed[form.name] += [f"{title} ({signer})" for signer in sorted(signers)]
         carried = outcome.carried or Carried(before)
         result = Evaluation(Surroundings(casebook, outcome.after), after, calculates=False)
         findings = [
@@ -70,6 +82,10 @@ class _Tally:
             "recalculated": {
                 p for p in after.differences(carried.answers) if after.at(p) != before.at(p)
             },
+            "blocking": {
+                path for path, why in carried.obstacles.items() if not isinstance(why, Unmapped)
+            },
+            "recoded": {each.path for each in carried.doubts},
             "lacking": {each.path for each in findings if each.hard and each.path} - invalid,
             "warned": {each.path for each in findings if not each.hard},
         }
@@ -83,12 +99,29 @@ def form_impact(ctx: StudyContext, before: Design, after: Design) -> Iterator[Im
     for participant_id in advance.participant_ids():
         casebook = advance.casebook(get_participant(ctx, participant_id))
         carried = advance.carry_all(casebook, lambda doubt: doubt.suggestion)
+        for address, each in carried.items():
+            # A value that cannot be carried is no blank: logic must see it as it is.
+            stored = casebook.entries[address].answers.values
+            kept = {path: stored[path] for path in each.obstacles if path in stored}
+            each.answers = replace(each.answers, values={**each.answers.values, **kept})
         for outcome in list(advance.outcomes(casebook, carried)):
             tally.add(casebook, outcome)
     stale = _stale_logic(old, advance.target)
     for form in advance.target.forms.values():
         if earlier := old.forms.get(form.name):
             yield from _form_rows(earlier, form, tally, stale)
+        if signed := tally.signed[form.name]:
+            note = Phrase(
+                "These stay valid under their own version. To move a form forward it must be "
+                "unlocked, which breaks its signatures."
+            )
+            yield Impact(
+                form.item.key,
+                form.label,
+                Phrase("Signatures affected: {count}", count=len(signed)),
+                notes=(note,),
+                signatures=tuple(signed),
+            )
     yield from _stranded(ctx, old, advance)
 
 
@@ -107,7 +140,7 @@ def _form_rows(
             yield Impact(
                 new.item.key,
                 subject,
-                change or Phrase("Affected by another change"),
+                change or Phrase("Affected by another change, or by an earlier version"),
                 touched,
                 effects[0],
                 effects[1],
@@ -117,6 +150,16 @@ def _form_rows(
 
 
 def _notes(counts: Mapping[str, int]) -> Iterator[str]:
+    if counts["recoded"]:
+        yield Phrase(
+            "Answers whose code or its label has changed, and which need a mapping: {count}.",
+            count=counts["recoded"],
+        )
+    if counts["blocking"]:
+        yield Phrase(
+            "Answers that would keep their form under its old version: {count}.",
+            count=counts["blocking"],
+        )
     if counts["lacking"]:
         yield Phrase("Completed forms that would lack it: {lacking}.", lacking=counts["lacking"])
     if counts["warned"]:

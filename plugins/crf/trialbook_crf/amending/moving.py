@@ -19,8 +19,10 @@ from trialbook.sdk import (
 from trialbook_crf.amending.advance import Advance
 from trialbook_crf.amending.carrying import ChangedCode, Unmapped
 from trialbook_crf.design.model import Form, Node
-from trialbook_crf.entries.records import Address, write_entry
+from trialbook_crf.entries.recalculating import write_recalculated
+from trialbook_crf.entries.records import Address
 from trialbook_crf.entries.rights import may_read_form, withheld_fields
+from trialbook_crf.entries.writing import Locked, announce_settled
 from trialbook_hookspecs import Phrase
 
 
@@ -87,7 +89,9 @@ def plan_move(ctx: StudyContext, site_id: int) -> Plan:
             entries[form.label] += 1
             doubts.update((doubt.changed, doubt.suggestion) for doubt in carried.doubts)
             if reasons := tuple(
-                f"{_label(form, path)}: {obstacle}{obstacle}"
+                Phrase("{label}: {reason}", label=_label(form, path), reason=obstacle.args[0])
+                if path
+                else obstacle.args[0]
                 for path, obstacle in carried.obstacles.items()
                 if not isinstance(obstacle, Unmapped)
             ):
@@ -145,8 +149,13 @@ def move_forward(
             casebook = advance.casebook(participant)
             carried = advance.carry_all(casebook, lambda doubt: mapping.get(doubt.changed))
             movable = {address: each for address, each in carried.items() if not each.obstacles}
-            for outcome in advance.outcomes(casebook, movable):
-                write_entry(ctx, participant, outcome.after)
+            try:
+                with ctx.db.savepoint():
+                    for outcome in advance.outcomes(casebook, movable):
+                        write_recalculated(ctx, participant, outcome.before, outcome.after)
+                    announce_settled(ctx, participant)
+            except Locked:  # a locked form reads them, so this participant's all stay
+                movable = {}
             moved, left = moved + len(movable), left + len(carried) - len(movable)
         codes = [f"{changed.field}: {changed.code} → {code}" for changed, code in mapping.items()]
         ctx.record(

@@ -1,7 +1,7 @@
 """The example trial's forms, filled with simulated answers."""
 
 from collections.abc import Iterator
-from datetime import date, timedelta
+from datetime import UTC, date, datetime, timedelta
 from pathlib import Path
 from random import Random
 from typing import Any
@@ -17,6 +17,7 @@ from trialbook.sdk import (
 )
 from trialbook_crf.entries.records import Address
 from trialbook_crf.entries.saving import save_entry
+from trialbook_crf.workflow.reviewing import review
 from trialbook_visits.api import add_activity, timeline_of
 
 _FOLDER = Path(__file__).parent
@@ -51,14 +52,33 @@ def add_data(ctx: StudyContext, random: Random) -> None:
             unfinished = index == len(entries) - 1 and participant.status != "completed"
             status = "draft" if unfinished and random.random() < 0.4 else "complete"
             saved = save_entry(ctx, address, {"revision": 0, "status": status, "answers": answers})
+            delay = (
+                random.randint(6, 20) if participant.site == "lakeside" else random.randint(0, 3)
+            )
+            entered = datetime.combine(
+                days[address.visit] + timedelta(delay), datetime.min.time(), UTC
+            )
+            ctx.db.update(
+                "form_entries",
+                saved.id or 0,
+                started_at=min(entered + timedelta(hours=12), datetime.now(UTC)),
+            )
             if "pulse" in answers and random.random() < 0.1:
                 correction = {"pulse": answers["pulse"] + 10}
                 reason = "Simulated: transcription error"
                 save_entry(
                     ctx,
                     address,
-                    {"revision": saved.revision, "answers": correction, "reason": reason},
+                    {
+                        "revision": saved.revision,
+                        "status": status,
+                        "answers": correction,
+                        "reason": reason,
+                    },
                 )
+        if participant.status == "completed" and random.random() < 0.6:
+            review(ctx, participant.id, "verify", {}, {})
+            review(ctx, participant.id, "lock", {"visit": "screening"}, {})
 
 
 class _Person:

@@ -1,10 +1,16 @@
 """What stops forms from being published."""
 
-from collections.abc import Iterator
+import itertools
+import re
+from collections.abc import Iterator, Mapping, Sequence
+from decimal import Decimal
 
 from trialbook.sdk import Design, StudyContext, list_roles
-from trialbook_crf.design.model import DesignFault, forms_of
-from trialbook_hookspecs import Phrase
+from trialbook.sdk.logic import Expression, compared_literals
+from trialbook_crf.design.model import DesignFault, Form, Target, forms_of
+from trialbook_crf.design.references import MISSING
+from trialbook_crf.entries.rights import form_versions
+from trialbook_hookspecs import ItemProblem, Phrase
 
 
 def design_faults(ctx: StudyContext, design: Design) -> Iterator[DesignFault]:
@@ -24,3 +30,51 @@ def design_faults(ctx: StudyContext, design: Design) -> Iterator[DesignFault]:
                 form.name, "", "", Phrase("Another form has this name in another case.")
             )
         taken.add(form.name.lower())
+
+
+def unknown_codes(ctx: StudyContext, design: Design) -> Iterator[ItemProblem]:
+    """A comparison with a code that the field has never had is always false, and says nothing."""
+    study = forms_of(design)
+    earlier = [form for versions in form_versions(ctx).values() for form in versions.values()]
+    for form in study.forms.values():
+        for node in form.nodes.values():
+            # Imported logic is kept as the other system ran it.
+            for expression in () if node.body.get("annotations") else node.conditions:
+                slot = "show_if" if expression.source == node.body.get("show_if") else ""
+                for message in code_faults(expression, form.targets, earlier):
+                    yield DesignFault.at(form.name, node.name, slot, message)
+        for check in form.checks:
+            for message in code_faults(check.fails, form.targets, earlier):
+                yield DesignFault.at(form.name, "", "", message)
+    for each in study.criteria:
+        for message in code_faults(each.expression, each.targets, earlier):
+            yield ItemProblem.of("criterion", each.name, "expression", message)
+
+
+def code_faults(
+    expression: Expression, targets: Mapping[str, Target], earlier: Sequence[Form] = ()
+) -> Iterator[str]:
+    for key, literal in compared_literals(expression):
+        node = targets[key].node
+        if (
+            node is None
+            or not node.codes
+            or targets[key].part == MISSING
+            or not literal
+            or literal in node.codes
+        ):
+            continue
+        versions = [node, *(form.nodes[node.name] for form in earlier if node.name in form.nodes)]
+        if _plain(literal) not in {_plain(code) for each in versions for code in each.codes or ()}:
+            codes = ", ".join(itertools.islice(node.codes, 12))
+            yield Phrase(
+                "“{code}” is not a code of {field}. Its codes are: {codes}.",
+                code=literal,
+                field=node.label[:80],
+                codes=codes,
+            )
+
+
+def _plain(code: str) -> str | Decimal:
+    """Logic compares what reads as a number as one."""
+    return Decimal(code) if re.fullmatch(r"-?[0-9]+(\.[0-9]+)?", code) else code

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Mapping
+from difflib import SequenceMatcher
 
 from trialbook.sdk import plain_text
 from trialbook_crf.design.model import Node
@@ -32,14 +33,25 @@ def relocated_codes(old: Node, new: Node) -> Mapping[str, str]:
 
 
 def changes_unit(old: Node, new: Node) -> bool:
-    units = ["".join(node.body.get("unit", "").split()) for node in (old, new)]
-    return all(units) and units[0] != units[1]
+    """Giving a field its first unit changes nothing. Taking one away does, or any could follow."""
+    before, after = ("".join(node.body.get("unit", "").split()) for node in (old, new))
+    return bool(before) and before != after
+
+
+def reworded_codes(old: Node, new: Node) -> list[str]:
+    """Only a person can say whether such a code still means the same."""
+    before, after = old.codes or {}, new.codes or {}
+    return [
+        code
+        for code, label in before.items()
+        if after.get(code, label) != label and wording(after[code]) != wording(label)
+    ]
+
+
+def is_alike(label: str, other: str) -> bool:
+    return SequenceMatcher(None, wording(label), wording(other)).ratio() >= 0.5
 
 
 def can_share_column(old: Node, new: Node) -> bool:
-    """Not if the unit differs, nor if a code has passed from one choice to another."""
-    moves = relocated_codes(old, new)
-    is_reused = any(
-        code in (new.codes or ()) or to in (old.codes or ()) for code, to in moves.items()
-    )
-    return not is_reused and not changes_unit(old, new)
+    """Not if the unit differs, nor if a code's label does."""
+    return not (changes_unit(old, new) or reworded_codes(old, new))

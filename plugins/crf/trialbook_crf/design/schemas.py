@@ -77,6 +77,13 @@ class SettingsSchema(Schema):
             "description": Phrase("Changing a completed form always needs a reason."),
         },
     )
+    verify_before_locking = fields.Boolean(
+        load_default=True,
+        metadata={
+            "label": Phrase("A form must be verified before it is locked"),
+            "description": Phrase("Turn this off if only a sample of the forms is monitored."),
+        },
+    )
 
 
 class _Literal(fields.String):

@@ -20,6 +20,7 @@ from trialbook_crf.entries.changes import file_owner
 from trialbook_crf.entries.reading import entry_translator, get_entry
 from trialbook_crf.entries.records import Address
 from trialbook_crf.entries.rights import withheld_fields
+from trialbook_crf.entries.writing import require_unlocked
 from trialbook_hookspecs import InvalidValue, Phrase
 
 _MOST_MATCHES = 50
@@ -31,6 +32,7 @@ def upload(
     """The file becomes the field's answer when the form is saved with its id."""
     ctx.require("forms.enter")
     participant = lock_participant(ctx, address.participant_id)
+    require_unlocked(ctx, get_entry(ctx, address))
     node = _field(ctx, address, field)
     if node.type is None or not node.type.holds_file:
         raise NotFound(Phrase("This field takes no file."))

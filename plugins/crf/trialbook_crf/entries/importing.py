@@ -19,9 +19,10 @@ from trialbook.sdk.logic import parse, quote, to_text
 from trialbook_crf.design.model import Form, Node
 from trialbook_crf.entries.evaluation import REQUIRED, Evaluation, Finding, flags_from, is_blank
 from trialbook_crf.entries.reading import scheduled_release
-from trialbook_crf.entries.records import Address, Answers, Entry, write_entry
+from trialbook_crf.entries.records import Address, Answers, Entry
 from trialbook_crf.entries.rights import form_versions, require_form
 from trialbook_crf.entries.surroundings import Casebook, Surroundings
+from trialbook_crf.entries.writing import announce_settled, write_imported
 from trialbook_hookspecs import InvalidValue, Phrase, Problem
 
 _DIFFERS = Phrase("The imported result differs from what the calculation gives now.")
@@ -69,12 +70,13 @@ def import_entries(ctx: StudyContext, arrivals: Iterable[ImportedEntry]) -> list
                 entries.append(casebook.entries.setdefault(entry.address, entry))
         for entry in [] if problems else entries:
             findings, answers = _examine(casebook, entry)
-            write_entry(ctx, participant, replace(entry, answers=answers))
+            write_imported(ctx, participant, replace(entry, answers=answers))
             notes += [
                 ImportNote(entry.address, f.path, f.message)
                 for f in findings
                 if f.message != REQUIRED
             ]
+        announce_settled(ctx, participant)
     if problems:
         raise Invalid(Phrase("Nothing was imported."), problems)
     return notes

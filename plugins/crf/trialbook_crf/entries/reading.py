@@ -1,6 +1,6 @@
 """Entries, as far as the reader may see them."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 from typing import Any
 
@@ -10,6 +10,7 @@ from trialbook.sdk import (
     Participant,
     StudyContext,
     get_participant,
+    plain_text,
     release_design,
     translator,
     was_recently_in_force,
@@ -25,6 +26,7 @@ from trialbook_crf.entries.records import (
 from trialbook_crf.entries.rights import (
     form_versions,
     may_read_form,
+    readable_forms,
     require_form,
     withheld_fields,
 )
@@ -128,5 +130,57 @@ def participant_entries(ctx: StudyContext, participant_id: int) -> list[Entry]:
 
 def readable_entries(ctx: StudyContext) -> Iterator[Entry]:
     """A stream of all that the reader may see, in order of participant id."""
-    forms = [name for name in form_versions(ctx) if may_read_form(ctx, name)]
+    forms = readable_forms(ctx)
     return (as_readable(ctx, each) for each in stream_entries(ctx, "e.form = any(%(f)s)", f=forms))
+
+
+def entry_by_id(ctx: StudyContext, entry_id: int) -> Entry:
+    """The whole entry, even if it has been removed."""
+    for row in ctx.db.rows("select * from form_entries where id = %(id)s", id=entry_id):
+        require_form(ctx, row.form)
+        return Entry.from_row(row._asdict())
+    raise NotFound(Phrase("There is no such form at your sites."))
+
+
+def entry_title(
+    ctx: StudyContext, entry: Entry, translate: Callable[[str], str] = str
+) -> tuple[str, str]:
+    """The form and the visit in words. The visit is empty in a study with no schedule."""
+    address = entry.address
+    schedule = schedule_of(release_design(ctx, entry.release_id))
+    visit = schedule.visits[address.visit]
+    form = plain_text(translate(entry.form(ctx).item.body["label"]))
+    if visit.slots["form", address.form].repeats:
+        form += f" {address.form_instance}"
+    label = translate(visit.label) + f" {address.visit_instance}" * visit.repeats
+    return form, "" if schedule.implicit else label
+
+
+def full_title(ctx: StudyContext, entry: Entry) -> str:
+    return " · ".join(filter(None, entry_title(ctx, entry)))
+
+
+def in_schedule_order(
+    ctx: StudyContext, participant: Participant, entries: Iterable[Entry]
+) -> list[Entry]:
+    """What is no longer on the schedule comes last."""
+    visits = schedule_of(release_design(ctx, participant.release_id)).visits
+    order = {name: index for index, name in enumerate(visits)}
+    slots = {
+        (name, key[1]): index
+        for name, visit in visits.items()
+        for index, key in enumerate(visit.slots)
+    }
+
+    def place(entry: Entry) -> tuple[Any, ...]:
+        at = entry.address
+        return (
+            order.get(at.visit, len(order)),
+            at.visit,
+            at.visit_instance,
+            slots.get((at.visit, at.form), len(slots)),
+            at.form,
+            at.form_instance,
+        )
+
+    return sorted(entries, key=place)

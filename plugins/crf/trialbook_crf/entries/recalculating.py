@@ -6,9 +6,11 @@ from dataclasses import replace
 
 from trialbook.sdk import Participant, Refusal, StudyContext
 from trialbook_crf.entries.evaluation import Evaluation, flags_from
-from trialbook_crf.entries.records import Address, write_entry
+from trialbook_crf.entries.reading import full_title
+from trialbook_crf.entries.records import Address, Entry
 from trialbook_crf.entries.rights import form_versions
 from trialbook_crf.entries.surroundings import Casebook, Surroundings
+from trialbook_crf.entries.writing import Locked, announce_settled, write_entry
 from trialbook_hookspecs import Phrase
 
 
@@ -17,15 +19,43 @@ def recalculate_dependants(
 ) -> None:
     """An answer that becomes hidden is kept and flagged: nobody is there to agree to erasing it."""
     versions = form_versions(ctx)
-    if not any(form.watches & changed for each in versions.values() for form in each.values()):
-        return
+    if any(form.watches & changed for each in versions.values() for form in each.values()):
+        casebook = Casebook(ctx, participant)
+        stored = dict(casebook.entries)
+        settle(casebook, changed)
+        with ctx.because(f"Recalculated after a change to {cause}"):
+            for address, entry in casebook.entries.items():
+                write_recalculated(ctx, participant, stored[address], entry)
+    announce_settled(ctx, participant)
+
+
+def write_recalculated(
+    ctx: StudyContext, participant: Participant, before: Entry, after: Entry
+) -> None:
+    if before.is_locked and after.answers.differences(before.answers):
+        # Left as it is, it would hold a result that no longer follows from the answers.
+        title = full_title(ctx, before)
+        raise Locked(
+            Phrase(
+                "This would change a calculation in {form}, which is locked. Nothing was saved. "
+                "The principal investigator can unlock it.",
+                form=title,
+            )
+        )
+    if after != before and not before.is_locked:
+        write_entry(ctx, participant, before, after)
+
+
+def refresh_entry(ctx: StudyContext, participant: Participant, address: Address) -> None:
+    """Catch up with what was hidden or flagged while it was locked. No value changes."""
     casebook = Casebook(ctx, participant)
-    stored = dict(casebook.entries)
-    settle(casebook, changed)
-    with ctx.because(f"Recalculated after a change to {cause}"):
-        for address, entry in casebook.entries.items():
-            if entry != stored[address]:
-                write_entry(ctx, participant, entry)
+    entry = casebook.entries[address]
+    result = Evaluation(Surroundings(casebook, entry), entry.answers, calculates=False)
+    if result.answers.hidden != entry.answers.hidden:
+        flags = flags_from(result.findings(complete=True))
+        write_entry(
+            ctx, participant, entry, replace(entry, answers=replace(result.answers, flags=flags))
+        )
 
 
 def settle(casebook: Casebook, changed: set[str], also: Collection[Address] = ()) -> None:

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from decimal import Decimal
 from typing import Any
 
-from trialbook.sdk import Participant, StudyContext, release_design
+from trialbook.sdk import StudyContext, release_design
 from trialbook.sdk.logic import Value
 from trialbook_crf.design.model import Form, Node, forms_of
 from trialbook_crf.design.references import MISSING
@@ -20,6 +20,14 @@ class Address:
     form: str
     visit_instance: int = 1
     form_instance: int = 1
+
+    @property
+    def path(self) -> str:
+        """Its page, below the study's address."""
+        return (
+            ""
+            f"participants/{self.participant_id}/visits/{self.visit}/{self.visit_instance}/forms/{self.form}/{self.form_instance}"
+        )
 
 
 @dataclass(frozen=True)
@@ -135,6 +143,17 @@ class Entry:
     #: Notes that other plugins keep with the entry, by plugin.
     annotations: Mapping[str, Any] = field(default_factory=dict)
     revision: int = 0
+    #: Empty, verified, locked or signed. Only a completed form has one.
+    stage: str = ""
+
+    @property
+    def state(self) -> str:
+        """Its place in the workflow."""
+        return (self.stage or self.status) if self.id else "not_started"
+
+    @property
+    def is_locked(self) -> bool:
+        return self.stage in ("locked", "signed")
 
     @classmethod
     def from_row(cls, row: Mapping[str, Any]) -> "Entry":
@@ -148,6 +167,7 @@ class Entry:
             Answers.from_row(row),
             row.get("annotations", {}),
             row["revision"],
+            row["stage"],
         )
 
     def form(self, ctx: StudyContext) -> Form:
@@ -176,28 +196,3 @@ def stream_entries(ctx: StudyContext, where: str, **values: Any) -> Iterator[Ent
 
 AT_ADDRESS = """participant_id = %(participant_id)s and form = %(form)s and visit = %(visit)s
     and visit_instance = %(visit_instance)s and form_instance = %(form_instance)s"""
-
-
-def write_entry(ctx: StudyContext, participant: Participant, entry: Entry) -> None:
-    """The caller holds the participant's lock."""
-    columns = entry.answers.columns() | {
-        "status": entry.status,
-        "unverified": entry.unverified,
-        "release_id": entry.release_id,
-    }
-    if entry.id is not None:
-        ctx.db.update("form_entries", entry.id, revision=entry.revision + 1, **columns)
-        return
-    # After a removal the count goes on, so that a page left open is seen to be stale.
-    last = ctx.db.value(
-        f"select max(revision) from form_entries where {AT_ADDRESS}", **vars(entry.address)
-    )
-    ctx.db.insert(
-        "form_entries",
-        study_id=ctx.study.id,
-        site_id=participant.site_id,
-        annotations=dict(entry.annotations),
-        revision=(last or 0) + 1,
-        **vars(entry.address),
-        **columns,
-    )

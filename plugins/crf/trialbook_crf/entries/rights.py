@@ -25,6 +25,10 @@ def may_read_form(ctx: StudyContext, name: str) -> bool:
     return ctx.can("forms.read") and ctx.has_role_among(newest_form(ctx, name).roles)
 
 
+def readable_forms(ctx: StudyContext) -> list[str]:
+    return [name for name in form_versions(ctx) if may_read_form(ctx, name)]
+
+
 def require_form(ctx: StudyContext, name: str) -> None:
     ctx.require("forms.read")
     if not may_read_form(ctx, name):

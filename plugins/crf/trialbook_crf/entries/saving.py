@@ -26,9 +26,10 @@ from trialbook_crf.design.references import STATUS
 from trialbook_crf.entries.proposal import Proposal
 from trialbook_crf.entries.reading import as_readable, open_entry
 from trialbook_crf.entries.recalculating import recalculate_dependants
-from trialbook_crf.entries.records import Address, Answers, Entry, write_entry
+from trialbook_crf.entries.records import Address, Answers, Entry
 from trialbook_crf.entries.schemas import dump_entry
 from trialbook_crf.entries.surroundings import Casebook, Surroundings
+from trialbook_crf.entries.writing import require_unlocked, write_entry
 from trialbook_hookspecs import Event, Phrase
 from trialbook_visits.api import obstacle_to_starting
 
@@ -44,7 +45,7 @@ class SaveSchema(Schema):
     )
     status = fields.String(
         validate=validate.OneOf(("draft", "complete")),
-        metadata={"description": "Left out, it stays as it is."},
+        metadata={"description": "Left out, a change of answers makes it a draft."},
     )
     answers = fields.Dict(
         load_default=dict,
@@ -82,9 +83,10 @@ def save_entry(ctx: StudyContext, address: Address, data: Mapping[str, Any]) -> 
         obstacle := obstacle_to_starting(ctx, participant, address.visit, address.visit_instance)
     ):
         raise Refusal(obstacle)
-    status = request.get("status", before.status)
     around = Surroundings(Casebook(ctx, participant), before)
     proposal = Proposal(ctx, around, before, request["answers"], request["missing"])
+    changed = proposal.result.answers.differences(before.answers)
+    status = request.get("status", "draft" if changed else before.status)
     answers = proposal.accept(complete=status == "complete", may_erase=request["erase_hidden"])
     after = replace(
         before, answers=answers, status=status, unverified=before.unverified and status == "draft"
@@ -92,22 +94,20 @@ def save_entry(ctx: StudyContext, address: Address, data: Mapping[str, Any]) -> 
     if after == before and before.id is not None:
         return as_readable(ctx, before)
     _check_size(ctx, answers)
-    changed = answers.differences(before.answers)
-    if not request["reason"] and _needs_reason(ctx, around.form, before, changed):
+    corrected = _corrections(around.form, before, changed)
+    if not request["reason"] and (
+        before.status == "complete"
+        or (corrected and plugin_settings(ctx, "crf")["reason_for_draft_changes"])
+    ):
         raise Invalid.field("@reason", Phrase("Give a reason for changing what was saved."))
     with ctx.because(request["reason"]):
-        write_entry(ctx, participant, after)
-
+        write_entry(ctx, participant, before, after, corrected=corrected)
     names = {path.rpartition(".")[2] for path in changed} if before.id else set(around.form.nodes)
     if before.id is None or status != before.status:
         names.add(f"{address.form}.{STATUS}")
     recalculate_dependants(ctx, participant, around.form.label, names)
     if status == "complete" and before.status != status:
-        summary = Phrase(
-            "{label} was completed for {number}.",
-            label=around.form.label,
-            number=participant.number,
-        )
+        summary = Phrase("A form was completed for {number}.", number=participant.number)
         path = f"participants/{participant.id}"
         emit(ctx, Event("form.completed", summary, path, participant.site_id, participant.id))
     return as_readable(ctx, open_entry(ctx, participant, address))
@@ -134,6 +134,7 @@ def _begin(
 ) -> tuple[Participant, Entry]:
     participant = lock_participant(ctx, address.participant_id)
     entry = open_entry(ctx, participant, address, release_id)
+    require_unlocked(ctx, entry)
     if entry.revision != revision or release_id not in (None, entry.release_id):
         raise Stale(
             Phrase("This form was changed since you opened it. Nothing was saved."),
@@ -142,18 +143,13 @@ def _begin(
     return participant, entry
 
 
-def _needs_reason(ctx: StudyContext, form: Form, before: Entry, changed: set[str]) -> bool:
-    if before.status == "complete":
-        return True
-    overwritten = any(
-        before.answers.has(path)
-        and path not in before.answers.calculated
-        and (node := form.node_at(path))
-        and node.type
-        and node.type.typed_by_user
+def _corrections(form: Form, before: Entry, changed: set[str]) -> int:
+    """How many saved, typed answers are overwritten or erased."""
+    return sum(
+        bool((node := form.node_at(path)) and node.type and node.type.typed_by_user)
         for path in changed
+        if before.answers.has(path) and path not in before.answers.calculated
     )
-    return overwritten and plugin_settings(ctx, "crf")["reason_for_draft_changes"]
 
 
 def _check_size(ctx: StudyContext, answers: Answers) -> None:

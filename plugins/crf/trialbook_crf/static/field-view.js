@@ -9,6 +9,30 @@ export function formatted(tag, attributes, html) {
   return node;
 }
 
+/** What other plugins' panels put with a field, as <template data-tools=PATH> or data-notes. */
+function added(kind, path) {
+  const templates = document.querySelectorAll(`template[data-${kind}="${path}"]`);
+  return [...templates].map((each) => each.content.cloneNode(true));
+}
+
+const NUMERIC = ["number", "integer", "date", "datetime", "time"];
+// The zeros of Arabic, Persian, Devanagari, Bengali, Thai and full-width digits.
+const ZEROS = [0x660, 0x6f0, 0x966, 0x9e6, 0xe50, 0xff10];
+
+/** In the box itself, so that the person sees what will be stored. */
+function useAsciiDigits({ target, isComposing }) {
+  if (isComposing || target.type !== "text") return;
+  const ascii = target.value.replace("\u066b", ".").replace(/\p{Nd}/gu, (digit) => {
+    const code = digit.codePointAt(0);
+    const zero = ZEROS.find((each) => code >= each && code < each + 10);
+    return zero ? String(code - zero) : digit;
+  });
+  if (ascii === target.value) return;
+  const caret = target.selectionStart;
+  target.value = ascii;
+  target.setSelectionRange(caret, caret);
+}
+
 let pressing = false;
 addEventListener("mousedown", () => (pressing = true), true);
 addEventListener("mouseup", () => (pressing = false), true);
@@ -75,9 +99,17 @@ export class FieldView {
     this.element.append(
       question,
       element("div", { class: "crf-answer", hidden: !node.stores_value }, this.box, this.messages),
-      element("div", { class: "crf-tools" }, this.missing, historyButton),
+      element(
+        "div",
+        { class: "crf-tools" },
+        this.missing,
+        historyButton,
+        added("tools", this.path),
+      ),
+      ...added("notes", this.path),
       historyList ?? "",
     );
+    if (NUMERIC.includes(node.type)) this.element.addEventListener("input", useAsciiDigits, true);
     this.element.addEventListener("focusout", () => {
       if (!this.typing) return;
       afterClick(() => {

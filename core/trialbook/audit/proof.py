@@ -1,0 +1,194 @@
+"""The trail as a dataset, in a ZIP with all that is needed to verify it away from the server."""
+
+import hashlib
+import json
+import shutil
+import tempfile
+import zipfile
+import zlib
+from collections import Counter
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
+from datetime import UTC, datetime
+from pathlib import Path
+
+from trialbook.audit.chain import ChainCheck, ChainRow, action_and_table, chain_rows
+from trialbook.audit.heads import Head, outside_heads, sign_heads, stored_heads
+from trialbook.audit.seals import is_sealed, public_key, seal
+from trialbook.audit.trail import describe, stream_trail
+from trialbook.context import StudyContext
+from trialbook.datasets.export import get_exporter
+from trialbook.errors import Invalid, Refusal
+from trialbook.studies.access import enter_study
+from trialbook.validation import load
+from trialbook_hookspecs import Cell, Change, Column, Dataset, Exporter, ExportRequest, Phrase
+
+_FORMAT = 1
+_MANIFEST, _SEAL, _CHAIN = "manifest.json", "manifest.seal", "chain.jsonl"
+_COLUMNS = (
+    Column("entry", "Entry", "integer", key=True),
+    Column("change", "Change within the entry", "integer", key=True),
+    Column("at", "Time (UTC)", "datetime"),
+    *(Column(name, name.capitalize()) for name in ("actor", "role", "source", "action")),
+    Column("about", "Participant"),
+    *(Column(name, name.capitalize()) for name in ("subject", "field", "old", "new", "reason")),
+)
+
+
+def trail_exporters(ctx: StudyContext) -> dict[str, Exporter]:
+    return {
+        name: each
+        for name, each in ctx.plugins.named("exporters").items()
+        if each.takes_any_dataset
+    }
+
+
+def export_trail(ctx: StudyContext, format_name: str | None, destination: Path) -> None:
+    """With no format, the ZIP holds the proof alone."""
+    ctx.require("trail.export")
+    ctx.require_all_sites()
+    exporter = get_exporter(ctx, format_name) if format_name else None
+    if exporter and not exporter.takes_any_dataset:
+        raise Refusal(Phrase("The format “{name}” cannot hold the trail.", name=exporter.name))
+    sign_heads(ctx.platform)
+    outside = outside_heads(ctx.platform).get(ctx.study.id)
+    with tempfile.TemporaryDirectory(dir=destination.parent, prefix=".export-") as scratch:
+        folder = Path(scratch) / "trail"
+        folder.mkdir()
+        with ctx.platform.acting_as(ctx.actor, snapshot=True) as snapshot:
+            reader = enter_study(snapshot, ctx.study, ctx.grant)
+            if exporter:
+                path = folder / f"trail{exporter.suffix or ''}"
+                if exporter.suffix is None:
+                    path.mkdir()
+                exporter.write(
+                    ExportRequest([_dataset(reader)], load(exporter.options(), {}), reader), path
+                )
+            with (folder / _CHAIN).open("w", encoding="utf-8") as file:
+                file.writelines(json.dumps(vars(row)) + "\n" for row in _disclosed_rows(reader))
+            heads = dict.fromkeys(
+                [*stored_heads(reader.db, ctx.study.id), *filter(None, [outside])]
+            )
+        _write_manifest(ctx, folder, heads)
+        ctx.record("trail.exported", {"format": format_name})
+        Path(shutil.make_archive(str(folder), "zip", folder)).replace(destination)
+
+
+def _dataset(ctx: StudyContext) -> Dataset:
+    views = {view.table: view for view in ctx.plugins.collect("trail_views")}
+
+    def rows() -> Iterator[Sequence[Cell]]:
+        for entry in stream_trail(ctx):
+            description = describe(ctx, entry, views)
+            at = entry.at.astimezone(UTC).strftime("%Y-%m-%d %H:%M:%S")
+            for number, change in enumerate(description.changes or [Change("", "", "")], start=1):
+                cells = (
+                    entry.id,
+                    number,
+                    at,
+                    entry.actor,
+                    entry.role,
+                    entry.source,
+                    entry.action,
+                    entry.participant,
+                    description.subject,
+                    *vars(change).values(),
+                    entry.reason,
+                )
+                yield [str(cell) if cell else None for cell in cells]
+
+    return Dataset("audit_trail", "Audit trail", _COLUMNS, rows, "trail.read")
+
+
+def _disclosed_rows(ctx: StudyContext) -> Iterator[ChainRow]:
+    """Content is proved whole or not at all, so one barred column withholds the entry's."""
+    blinded = {
+        row.name for row in ctx.db.rows("select name from protected_tables where blinded <> '{}'")
+    }
+    views = {
+        view.table: view
+        for view in ctx.plugins.collect("trail_views")
+        if ctx.can("blinded.read") or view.table not in blinded
+    }
+    for row in chain_rows(ctx.db, ctx.study.id):
+        table = action_and_table(row)[1]
+        is_disclosed = table is None or (
+            ctx.can("identifiers.read")
+            and table in views
+            and views[table].discloses(ctx, json.loads(row.content or "")[3])
+        )
+        yield row if is_disclosed else replace(row, content=None)
+
+
+def _write_manifest(ctx: StudyContext, folder: Path, heads: Iterable[Head]) -> None:
+    files = {}
+    for path in sorted(each for each in folder.rglob("*") if each.is_file()):
+        with path.open("rb") as file:
+            files[path.relative_to(folder).as_posix()] = hashlib.file_digest(
+                file, "sha256"
+            ).hexdigest()
+    manifest = {
+        "format": _FORMAT,
+        "study": f"{ctx.study.organization}/{ctx.study.slug}",
+        "study_id": ctx.study.id,
+        "exported_at": datetime.now(UTC).isoformat(timespec="seconds"),
+        "key": public_key(ctx.platform),
+        "files": files,
+        "heads": [vars(head) for head in heads],
+    }
+    text = json.dumps(manifest, indent=1)
+    (folder / _MANIFEST).write_text(text)
+    (folder / _SEAL).write_text(seal(ctx.platform, f"trialbook proof {text}"))
+
+
+def verify_proof(path: Path, expected_key: str | None = None) -> str:
+    """Needs no home and no database. Gives what was verified, or refuses with the first
+    difference."""
+    try:
+        with zipfile.ZipFile(path) as archive:
+            return _verify(archive, expected_key)
+    except (
+        zipfile.BadZipFile,
+        zlib.error,
+        LookupError,
+        TypeError,
+        ValueError,
+        AttributeError,
+    ) as error:
+        raise Invalid(f"{path.name} is not an exported trail, or is damaged: {error}") from error
+
+
+def _verify(archive: zipfile.ZipFile, expected_key: str | None) -> str:
+    text = archive.read(_MANIFEST).decode()
+    manifest = json.loads(text)
+    key = manifest["key"]
+    if manifest["format"] != _FORMAT:
+        raise Invalid("This proof was written by a newer version of Trialbook.")
+    if expected_key is not None and expected_key.strip().lower() != key:
+        raise Invalid(f"The proof was sealed with another key: {key}.")
+    if not is_sealed(key, f"trialbook proof {text}", archive.read(_SEAL).decode()):
+        raise Invalid("The proof's manifest has been altered.")
+    names = [each.filename for each in archive.infolist() if not each.is_dir()]
+    if added := Counter(names) - Counter([*manifest["files"], _MANIFEST, _SEAL]):
+        raise Invalid(f"{min(added)} was added to the proof.")
+    check = ChainCheck(manifest["study_id"], key, [Head(**each) for each in manifest["heads"]])
+    with archive.open(_CHAIN) as lines:
+        if difference := next(
+            check.differences(ChainRow(**json.loads(line)) for line in lines), None
+        ):
+            raise Invalid(difference)
+    for name, digest in manifest["files"].items():
+        with archive.open(name) as file:
+            if hashlib.file_digest(file, "sha256").hexdigest() != digest:  # type: ignore[call-overload]
+                raise Invalid(f"{name} has been altered.")
+    trust = (
+        ""
+        if expected_key
+        else " Anyone can make a key: compare it with the study's, or pass --key."
+    )
+    return (
+        f"{manifest['study']}: verified {check.entries} entries in {check.links} links, exported "
+        "at "
+        f"{manifest['exported_at']}. Content withheld: {check.withheld}. "
+        f"Redacted: {len(check.redacted)}.\nSealed with the key {key}.{trust}"
+    )

@@ -1,0 +1,138 @@
+"""Erasing stray personal data from free text, in the live records and throughout the trail."""
+
+import re
+from collections import defaultdict
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from marshmallow import Schema, validate
+
+from trialbook.accounts.authentication import IdentitySchema, confirm_identity
+from trialbook.audit.chain import SEALED_REDACTION
+from trialbook.audit.seals import redaction_statement, seal
+from trialbook.context import StudyContext
+from trialbook.errors import Invalid
+from trialbook.notifications.events import emit
+from trialbook.signatures.records import break_outdated_signatures
+from trialbook.studies.participants import hold_study
+from trialbook.validation import ReasonSchema, Text, load
+from trialbook_hookspecs import Event, Phrase
+
+_MARK = "[redacted]"
+
+
+class SearchSchema(Schema):
+    text = Text(
+        Phrase("Text to erase"),
+        Phrase("Such as a name or a telephone number. It is found as whole words, in any case."),
+        required=True,
+        longest=500,
+        validate=validate.Length(min=3, error=Phrase("Give at least {min} characters.")),
+    )
+    participant = Text(
+        Phrase("Participant number"),
+        Phrase("Leave empty to search the whole study."),
+        load_default="",
+    )
+
+
+class RedactionSchema(IdentitySchema, ReasonSchema, SearchSchema):
+    pass
+
+
+@dataclass(frozen=True)
+class Occurrence:
+    participant_id: int | None
+    participant: str | None
+    what: str
+    entries: int
+
+
+def find_occurrences(ctx: StudyContext, data: Mapping[str, Any]) -> list[Occurrence]:
+    labels = {view.table: view.label for view in ctx.plugins.collect("trail_views")}
+    rows = ctx.db.rows(
+        """select e.participant_id, p.number, e.table_name, count(*) as entries
+           from entries_to_redact(%(pattern)s, %(places)s, %(participant)s) e
+           left join participants p on p.id = e.participant_id group by 1, 2, 3 order by 2, 3""",
+        **_arguments(ctx, load(SearchSchema(), data)),
+    )
+    return [
+        Occurrence(
+            row.participant_id,
+            row.number,
+            labels.get(row.table_name, Phrase("Other act")),
+            row.entries,
+        )
+        for row in rows
+    ]
+
+
+def redact(ctx: StudyContext, data: Mapping[str, Any]) -> int:
+    """Gives how many trail entries held the text. It cannot be undone."""
+    values = load(RedactionSchema(), data)
+    arguments = _arguments(ctx, values)
+    confirm_identity(ctx, values)
+    hold_study(ctx, alone=True)
+    if not (found := find_occurrences(ctx, {name: values[name] for name in SearchSchema().fields})):
+        raise Invalid.field("text", Phrase("No free text holds this."))
+    reason = ctx.db.value(
+        "select redacted_text(%(reason)s, %(pattern)s)", reason=values["reason"], **arguments
+    )
+    with ctx.because(reason):
+        digests = ctx.db.value(
+            "select redact(%(pattern)s, %(places)s, %(participant)s)", **arguments
+        )
+        # Without the key, whoever has the database could pass any edit off as a redaction.
+        signature = seal(ctx.platform, redaction_statement(ctx.study.id, digests))
+        ctx.record(SEALED_REDACTION, {"digests": digests, "seal": signature})
+        for participant_id in {each.participant_id for each in found if each.participant_id}:
+            break_outdated_signatures(ctx, participant_id)
+    emit(
+        ctx,
+        Event(
+            "trail.redacted",
+            Phrase("Personal data was redacted. The trail has the reason."),
+            "trail?kind=events",
+        ),
+    )
+    return sum(each.entries for each in found)
+
+
+def _arguments(ctx: StudyContext, values: Mapping[str, Any]) -> dict[str, Any]:
+    for permission in ("trail.redact", "identifiers.read"):
+        ctx.require(permission)
+    ctx.require_all_sites()
+    text, number = values["text"], values["participant"]
+    if text.casefold() in _MARK:
+        raise Invalid.field("text", Phrase("No free text holds this."))
+    participant = ctx.db.value("select id from participants where number = %(n)s", n=number)
+    if number and participant is None:
+        raise Invalid.field("participant", Phrase("There is no such participant at your sites."))
+    words = (re.sub(r"[!-/:-@\[-`{-~]", r"\\\g<0>", word) for word in text.split())
+    # Chinese, Japanese and Thai put no spaces between words, so there any position will do.
+    start, end = (
+        mark * bool(re.match(r"(?=\w)[\0-\u0dff\u1e00-\u1fff]", edge))
+        for mark, edge in ((r"\m", text[0]), (r"\M", text[-1]))
+    )
+    return {
+        "pattern": start + r"\s+".join(words) + end,
+        "places": _places(ctx),
+        "participant": participant,
+    }
+
+
+def _places(ctx: StudyContext) -> dict[str, dict[str, Any]]:
+    """By table and column, where free text is."""
+    places: dict[str, dict[str, Any]] = defaultdict(dict)
+    for table, column in ctx.db.rows(
+        """select t.name, a.attname::text from protected_tables t
+           join pg_attribute a on a.attrelid = quote_ident(t.name)::regclass
+           where a.attname = any(t.identifying) and a.attname <> all(t.blinded || t.secret)
+             and a.atttypid in ('text'::regtype, 'jsonb'::regtype)"""
+    ):
+        places[table][column] = None
+    for view in ctx.plugins.collect("trail_views"):
+        if more := view.free_text(ctx):
+            places[view.table].update(more)
+    return dict(places)

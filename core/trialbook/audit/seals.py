@@ -1,0 +1,35 @@
+"""Statements signed with the installation's key, which is kept outside the database."""
+
+import json
+from collections.abc import Mapping
+
+from cryptography.exceptions import InvalidSignature
+from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey, Ed25519PublicKey
+
+from trialbook.platform import Platform
+
+
+def seal(platform: Platform, statement: str) -> str:
+    return _key(platform).sign(statement.encode()).hex()
+
+
+def public_key(platform: Platform) -> str:
+    return _key(platform).public_key().public_bytes_raw().hex()
+
+
+def is_sealed(key: str, statement: str, signature: str) -> bool:
+    try:
+        Ed25519PublicKey.from_public_bytes(bytes.fromhex(key)).verify(
+            bytes.fromhex(signature), statement.encode()
+        )
+    except (InvalidSignature, ValueError):
+        return False
+    return True
+
+
+def redaction_statement(study_id: int, digests: Mapping[str, str]) -> str:
+    return f"trialbook redaction {study_id} {json.dumps(digests, sort_keys=True)}"
+
+
+def _key(platform: Platform) -> Ed25519PrivateKey:
+    return Ed25519PrivateKey.from_private_bytes(bytes.fromhex(platform.keys.get("audit-signing")))

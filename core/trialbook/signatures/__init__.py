@@ -1,0 +1,1 @@
+"""Electronic signatures, on any kind of record."""

@@ -1,0 +1,58 @@
+"""The signatures, as a dataset."""
+
+from collections.abc import Iterator, Sequence
+from datetime import UTC
+
+from trialbook.context import StudyContext
+from trialbook.errors import Forbidden, NotFound
+from trialbook.signatures.records import MEANINGS, signable, signatures_of
+from trialbook_hookspecs import Cell, Choice, Column, Dataset
+
+_COLUMNS = (
+    Column("signature", "Signature", "integer", key=True),
+    Column("signed_participant", "Participant"),
+    Column("signed_kind", "Kind of record"),
+    Column("signed_record", "Record"),
+    Column("signer", "Signer"),
+    Column("signer_role", "Signer's role"),
+    Column("signed_at", "Time (UTC)", "datetime"),
+    Column("signed_zone", "Time zone"),
+    Column("signed_meaning", "Meaning", choices=tuple(Choice(*each) for each in MEANINGS.items())),
+    Column("signed_hash", "Hash of what was signed"),
+    Column(
+        "signature_state", "State", choices=(Choice("valid", "Valid"), Choice("broken", "Broken"))
+    ),
+)
+
+
+def signature_datasets(ctx: StudyContext) -> list[Dataset]:
+    def rows() -> Iterator[Sequence[Cell]]:
+        for kind, record_id, number in ctx.db.stream(
+            """select s.kind, s.record_id, p.number
+               from signatures s left join participants p on p.id = s.participant_id
+               where p.removed_at is null group by 1, 2, 3 order by min(s.id)"""
+        ):
+            try:
+                title = signable(ctx, kind).record(ctx, record_id).title
+            except (Forbidden, NotFound):
+                continue
+            for each in signatures_of(ctx, kind, record_id):
+                at = each.signed_at.astimezone(UTC).strftime("%Y-%m-%d %H:%M:%S")
+                state = "broken" if each.is_broken else "valid"
+                yield [
+                    str(each.id),
+                    number,
+                    kind,
+                    str(title),
+                    each.signer,
+                    each.role,
+                    at,
+                    each.time_zone,
+                    each.meaning,
+                    each.hash,
+                    state,
+                ]
+
+    if not ctx.db.value("select 1 from signatures limit 1"):
+        return []
+    return [Dataset("signatures", "Signatures", _COLUMNS, rows, "participants.read")]

@@ -1,0 +1,132 @@
+"""Stored signatures, and whether they still hold."""
+
+from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from datetime import datetime
+from typing import Any
+
+from trialbook.context import StudyContext
+from trialbook.design.content import content_hash
+from trialbook.errors import Forbidden, NotFound
+from trialbook_hookspecs import Change, Phrase, Signable, TrailDescription
+
+MEANINGS = {
+    "approval": Phrase("Approval: it is complete and accurate"),
+    "review": Phrase("Review: I have read it"),
+    "responsibility": Phrase("Responsibility: I answer for it"),
+    "authorship": Phrase("Authorship: I wrote it"),
+}
+
+
+@dataclass(frozen=True)
+class Signature:
+    id: int
+    kind: str
+    record_id: int
+    signer_id: int
+    #: The signer's name and role as they were.
+    signer: str
+    role: str
+    signed_at: datetime
+    time_zone: str
+    meaning: str
+    address: str
+    browser: str
+    hash: str
+    #: Empty while it holds, and for one whose record merely differs from what was signed.
+    broken_at: datetime | None
+    is_broken: bool = False
+
+    @property
+    def meaning_label(self) -> str:
+        return MEANINGS.get(self.meaning, self.meaning)
+
+
+def signable(ctx: StudyContext, kind: str) -> Signable:
+    kinds: Mapping[str, Signable] = ctx.plugins.named("signables")
+    if kind not in kinds:
+        raise NotFound(Phrase("There is no such record."))
+    return kinds[kind]
+
+
+def signatures_of(
+    ctx: StudyContext, kind: str, record_id: int, at: datetime | None = None
+) -> list[Signature]:
+    """Oldest first, as they stand or stood. The caller has checked the right to read the record.
+
+    Each is compared with the record, so it shows as broken even if nothing marked it so.
+    """
+    found = ctx.db.all(
+        Signature,
+        """select * from signatures where kind = %(kind)s and record_id = %(id)s
+           and signed_at <= coalesce(%(at)s, 'infinity'::timestamptz) order by id""",
+        kind=kind,
+        id=record_id,
+        at=at,
+    )
+    if at:
+        return [
+            replace(each, is_broken=True)
+            if each.broken_at and each.broken_at <= at
+            else replace(each, broken_at=None)
+            for each in found
+        ]
+    is_unmarked = any(each.broken_at is None for each in found)
+    current = is_unmarked and content_hash(signable(ctx, kind).record(ctx, record_id).content)
+    return [replace(each, is_broken=bool(each.broken_at) or each.hash != current) for each in found]
+
+
+def signed_records(ctx: StudyContext, kind: str, participant_id: int) -> set[int]:
+    """The ids of a participant's records that have signatures, broken or not."""
+    query = "select record_id from signatures where kind = %(kind)s and participant_id = %(id)s"
+    return {row[0] for row in ctx.db.rows(query, kind=kind, id=participant_id)}
+
+
+def break_signatures(ctx: StudyContext, kind: str, record_id: int) -> None:
+    """For whatever changes a record. They are kept."""
+    ctx.db.run(
+        """update signatures set broken_at = clock_timestamp()
+           where kind = %(kind)s and record_id = %(id)s and broken_at is null""",
+        kind=kind,
+        id=record_id,
+    )
+
+
+def break_outdated_signatures(ctx: StudyContext, participant_id: int) -> None:
+    """For a change that did not go through the records' own plugin."""
+    query = (
+        "select distinct kind, record_id from signatures where participant_id = %(id)s and "
+        "broken_at is null"
+    )
+    for kind, record_id in ctx.db.rows(query, id=participant_id):
+        with suppress(Forbidden, NotFound):  # what the actor cannot read, they have not changed
+            for each in signatures_of(ctx, kind, record_id):
+                if each.is_broken and each.broken_at is None:
+                    ctx.db.run(
+                        "update signatures set broken_at = clock_timestamp() where id = %(id)s",
+                        id=each.id,
+                    )
+
+
+def describe_signature(
+    ctx: StudyContext, old: Mapping[str, Any], new: Mapping[str, Any]
+) -> TrailDescription:
+    kind = ctx.plugins.named("signables").get(new["kind"])
+    subject = Phrase(
+        "Signature of {name} ({kind} {number})",
+        name=new["signer"],
+        kind=kind.label if kind else new["kind"],
+        number=new["record_id"],
+    )
+    if old:
+        is_broken = new["broken_at"] != old["broken_at"]
+        return TrailDescription(
+            subject,
+            [Change(Phrase("State"), Phrase("Valid"), Phrase("Broken"))] if is_broken else [],
+        )
+    meaning = MEANINGS.get(new["meaning"], new["meaning"])
+    return TrailDescription(
+        subject,
+        [Change(Phrase("Meaning"), "", meaning), Change(Phrase("Hash"), "", new["hash"][:12])],
+    )

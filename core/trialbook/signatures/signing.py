@@ -1,0 +1,73 @@
+"""Signing."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from marshmallow import Schema
+
+from trialbook.accounts.authentication import IdentitySchema, confirm_identity
+from trialbook.context import StudyContext
+from trialbook.controls import one_of
+from trialbook.design.content import content_hash
+from trialbook.errors import Refusal, Stale
+from trialbook.signatures.records import MEANINGS, signable, signatures_of
+from trialbook.studies.participants import hold_participant
+from trialbook.studies.roles import get_role
+from trialbook.validation import Text, load
+from trialbook_hookspecs import Phrase
+
+SIGNING_NOTICE = Phrase(
+    "Your electronic signature binds you as your handwritten one would. It keeps your name, your "
+    "role and the time."
+)
+
+
+class _MeaningSchema(Schema):
+    meaning = one_of(Phrase("Meaning of your signature"), MEANINGS, load_default="approval")
+    #: The fingerprint of the records as they were shown.
+    seen = Text("", load_default="", metadata={"widget": "hidden"})
+
+
+class SigningSchema(IdentitySchema, _MeaningSchema):
+    pass
+
+
+def records_fingerprint(ctx: StudyContext, kind: str, record_ids: Sequence[int]) -> str:
+    return content_hash([signable(ctx, kind).record(ctx, each).content for each in record_ids])
+
+
+def sign(ctx: StudyContext, kind: str, record_ids: Sequence[int], data: Mapping[str, Any]) -> None:
+    """Each record gets a signature of its own, for one entry of the password."""
+    ctx.require("records.sign")
+    values, records = load(SigningSchema(), data), signable(ctx, kind)
+    user = confirm_identity(ctx, values)
+    owners = {each: records.record(ctx, each).participant_id for each in record_ids}
+    participants = {
+        each: hold_participant(ctx, each) for each in sorted(set(filter(None, owners.values())))
+    }
+    if values["seen"] and values["seen"] != records_fingerprint(ctx, kind, record_ids):
+        raise Stale(Phrase("This has changed since you opened the page. Read it again, then sign."))
+    for record_id, owner in owners.items():
+        if any(
+            (each.signer_id, each.meaning, each.is_broken) == (user.id, values["meaning"], False)
+            for each in signatures_of(ctx, kind, record_id)
+        ):
+            raise Refusal(Phrase("You have signed this already, with this meaning."))
+        participant = participants[owner] if owner else None
+        ctx.db.insert(
+            "signatures",
+            study_id=ctx.study.id,
+            site_id=participant and participant.site_id,
+            participant_id=owner,
+            kind=kind,
+            record_id=record_id,
+            signer_id=user.id,
+            signer=user.name,
+            role=get_role(ctx, ctx.grant.role).label,
+            time_zone=participant.time_zone if participant else ctx.study.time_zone,
+            meaning=values["meaning"],
+            address=ctx.actor.address or ctx.actor.source,
+            browser=ctx.actor.browser,
+            hash=content_hash(records.record(ctx, record_id).content),
+        )
+    records.on_signed(ctx, list(owners))

@@ -1,0 +1,32 @@
+"""Who else has a page open."""
+
+from trialbook.context import StudyContext
+
+_SECONDS = 35
+
+
+def others_present(
+    ctx: StudyContext, place: str, tab: str, *, is_leaving: bool = False
+) -> list[str]:
+    """Note that the actor is at a place, which the caller has checked that they may read."""
+    values = {"study": ctx.study.id, "place": place, "user": ctx.actor.user_id, "tab": tab[:32]}
+    ctx.db.run(
+        """delete from presences where ctid in (
+               select ctid from presences where seen_at < now() - interval '1 hour'
+               for update skip locked)"""
+    )
+    ctx.db.run(
+        """insert into presences
+           values (%(study)s, %(place)s, %(user)s, %(tab)s, now() - %(age)s * interval '1 second')
+           on conflict (study_id, place, user_id, tab) do update set seen_at = excluded.seen_at""",
+        age=_SECONDS * is_leaving,
+        **values,
+    )
+    rows = ctx.db.rows(
+        """select distinct u.name from presences p join users u on u.id = p.user_id
+           where place = %(place)s and user_id <> %(user)s
+             and seen_at > now() - %(age)s * interval '1 second' order by 1""",
+        age=_SECONDS,
+        **values,
+    )
+    return [row.name for row in rows]

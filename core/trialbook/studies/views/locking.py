@@ -1,0 +1,56 @@
+"""Locking and unlocking the study."""
+
+from flask import Blueprint, redirect, url_for
+from flask.typing import ResponseReturnValue
+
+from trialbook.accounts.authentication import unused_identity_fields
+from trialbook.studies import locking
+from trialbook.web.access import requires, study_context
+from trialbook.web.forms import PageForm
+from trialbook.web.language import flash
+from trialbook_hookspecs import Phrase
+
+blueprint = Blueprint("locking", __name__, url_prefix="/settings")
+
+
+@blueprint.route("/lock", methods=["GET", "POST"])
+@requires("study.lock")
+def lock() -> ResponseReturnValue:
+    ctx = study_context()
+    items = locking.open_items(ctx)
+    unused = unused_identity_fields(ctx) + ["despite_open_items"] * (not items)
+    form = PageForm(locking.LockSchema(exclude=unused))
+    if form.submit(lambda data: locking.lock_study(ctx, data)):
+        flash(Phrase("The study is locked."))
+        return redirect(url_for("studies.home"))
+    form.carry(seen=locking.fingerprint(items))
+    return form.render(
+        Phrase("Lock the study"),
+        Phrase("Sign and lock"),
+        template="core/studies/lock.html",
+        intro=Phrase(
+            "This closes the study and stops every change to its records. You sign it "
+            "electronically, as your approval."
+        ),
+        cancel=url_for("studies.home"),
+        items=items,
+    )
+
+
+@blueprint.route("/unlock", methods=["GET", "POST"])
+@requires("study.lock")
+def unlock() -> ResponseReturnValue:
+    ctx = study_context()
+    form = PageForm(locking.UnlockSchema(exclude=unused_identity_fields(ctx)))
+    if form.submit(lambda data: locking.unlock_study(ctx, data)):
+        flash(Phrase("The study is unlocked."))
+        return redirect(url_for("studies.home"))
+    return form.render(
+        Phrase("Unlock the study"),
+        Phrase("Unlock"),
+        intro=Phrase(
+            "This breaks the signature on the lock. The study stays closed until you change its "
+            "status."
+        ),
+        cancel=url_for("studies.home"),
+    )

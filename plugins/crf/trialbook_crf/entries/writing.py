@@ -1,0 +1,111 @@
+"""The one place where an entry's answers are written."""
+
+from collections.abc import Iterator, Mapping
+from datetime import UTC, datetime
+from typing import Any
+
+from trialbook.sdk import Participant, Refusal, StudyContext, emit
+from trialbook_crf.design.model import Form, Node
+from trialbook_crf.entries.records import AT_ADDRESS, Answers, Entry
+from trialbook_hookspecs import Event, Phrase
+
+#: Its details are the entry's `id`, and the `paths` whose answers changed. It is for listeners.
+SAVED = "form.saved"
+SETTLED = "forms.settled"
+
+
+class Locked(Refusal):
+    code = "locked"
+
+
+def require_unlocked(ctx: StudyContext, entry: Entry) -> None:
+    if entry.is_locked:
+        raise Locked(
+            Phrase(
+                "{form} is locked. The principal investigator can unlock it.",
+                form=entry.form(ctx).label,
+            )
+        )
+
+
+def write_entry(
+    ctx: StudyContext, participant: Participant, before: Entry, after: Entry, *, corrected: int = 0
+) -> None:
+    """The caller holds the participant's lock."""
+    require_unlocked(ctx, before)
+    changed = after.answers.differences(before.answers)
+
+    is_as_verified = not changed and (after.status, after.release_id) == (
+        before.status,
+        before.release_id,
+    )
+    columns = _columns(ctx, after) | {"stage": after.stage if is_as_verified else ""}
+    if after.id is None:
+        entry_id = _insert(ctx, participant, after, columns | {"started_at": datetime.now(UTC)})
+    else:
+        entry_id = after.id
+        if corrected:
+            query = "select corrections from form_entries where id = %(id)s"
+            columns["corrections"] = ctx.db.value(query, id=entry_id) + corrected
+        ctx.db.update("form_entries", entry_id, revision=after.revision + 1, **columns)
+    details = {"id": entry_id, "paths": sorted(changed)}
+    emit(ctx, Event(SAVED, "", "", participant.site_id, participant.id, details=details))
+
+
+def announce_settled(ctx: StudyContext, participant: Participant) -> None:
+    """Once a change and all its recalculations have been written."""
+    emit(ctx, Event(SETTLED, "", "", participant.site_id, participant.id))
+
+
+def write_imported(ctx: StudyContext, participant: Participant, entry: Entry) -> None:
+    _insert(ctx, participant, entry, _columns(ctx, entry))
+
+
+def _insert(
+    ctx: StudyContext, participant: Participant, entry: Entry, columns: Mapping[str, Any]
+) -> int:
+    # After a removal the count goes on, so that a page left open is seen to be stale.
+    last = ctx.db.value(
+        f"select max(revision) from form_entries where {AT_ADDRESS}", **vars(entry.address)
+    )
+    return ctx.db.insert(
+        "form_entries",
+        study_id=ctx.study.id,
+        site_id=participant.site_id,
+        annotations=dict(entry.annotations),
+        revision=(last or 0) + 1,
+        **vars(entry.address),
+        **columns,
+    )
+
+
+def _columns(ctx: StudyContext, entry: Entry) -> dict[str, Any]:
+    questions = list(asked_questions(entry.form(ctx), entry.answers))
+    return entry.answers.columns() | {
+        "status": entry.status,
+        "unverified": entry.unverified,
+        "release_id": entry.release_id,
+        "asked": len(questions),
+        "unanswered": sum(not entry.answers.has(path) for _, path in questions),
+    }
+
+
+def asked_questions(form: Form, answers: Answers) -> Iterator[tuple[Node, str]]:
+    """The fields, with their paths, that someone is expected to answer. Hidden ones are not."""
+    for node in form.fields:
+        body = node.body
+        if (
+            node.type
+            and node.type.typed_by_user
+            and node.holds_value
+            and not (body.get("read_only") or body.get("concealed"))
+        ):
+            for path in (node.path(rows) for rows in answers.places(node)):
+                # No tick is an answer, unless one is required.
+                is_none_ticked = (
+                    body["type"] == "checkbox"
+                    and not body.get("required")
+                    and not answers.has(path)
+                )
+                if path not in answers.hidden and not is_none_ticked:
+                    yield node, path

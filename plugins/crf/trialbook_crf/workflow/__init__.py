@@ -1,0 +1,1 @@
+"""A form's way from draft to signed."""

@@ -1,0 +1,103 @@
+"""Queries and source verification in /api/v1."""
+
+from typing import Any
+
+from marshmallow import Schema, fields, validate
+
+from trialbook.sdk.web import (
+    ApiBlueprint,
+    CursorSchema,
+    cursor_page,
+    json_body,
+    page_schema,
+    requires,
+    study_context,
+)
+from trialbook_monitoring import threads
+from trialbook_monitoring.queries import Query, QueryFilterSchema, find_queries, thread_of
+from trialbook_monitoring.verification import VerificationSchema, verify_fields
+
+blueprint = ApiBlueprint("monitoring_api", __name__, description="Queries and source verification")
+
+
+class PostSchema(Schema):
+    author = fields.String(metadata={"description": "Empty for a rule."})
+    act = fields.String()
+    text = fields.String()
+    written_at = fields.DateTime()
+
+
+class QuerySchema(Schema):
+    id = fields.Integer()
+    participant_id = fields.Integer()
+    entry_id = fields.Integer()
+    path = fields.String()
+    state = fields.String()
+    priority = fields.String()
+    assignee_id = fields.Integer(allow_none=True)
+    rule = fields.String()
+    raised_at = fields.DateTime()
+    revision = fields.Integer()
+    thread = fields.List(fields.Nested(PostSchema))
+
+
+class QuerySearchSchema(QueryFilterSchema, CursorSchema):
+    after = fields.Integer(load_default=0, validate=validate.Range(0, 10**18))  # type: ignore[assignment]
+
+
+class VerifiedSchema(Schema):
+    verified = fields.List(fields.String())
+
+
+def _dump(query: Query) -> dict[str, Any]:
+    return {**vars(query), "thread": thread_of(study_context(), query)}
+
+
+@blueprint.get("/queries")
+@requires("queries.read")
+@blueprint.arguments(QuerySearchSchema, location="query")
+@blueprint.response(200, page_schema(QuerySchema))
+def list_queries(wanted: dict[str, Any]) -> Any:
+    """Queries; by default those that are open or answered"""
+    limit = wanted.pop("limit")
+    return cursor_page(
+        [_dump(each) for each in find_queries(study_context(), wanted, limit + 1)],
+        limit,
+        lambda each: str(each["id"]),
+    )
+
+
+@blueprint.post("/entries/<int:entry_id>/queries")
+@requires("queries.raise")
+@blueprint.body(threads.NewQuerySchema)
+@blueprint.response(201, QuerySchema)
+def raise_query(entry_id: int) -> Any:
+    """Raise a query on a field or a form"""
+    return _dump(threads.raise_query(study_context(), entry_id, json_body()))
+
+
+@blueprint.post("/queries/<int:query_id>/answer")
+@requires("queries.answer")
+@blueprint.body(threads.ReplySchema)
+@blueprint.response(200, QuerySchema)
+def answer(query_id: int) -> Any:
+    """Answer a query, or comment on it"""
+    return _dump(threads.reply(study_context(), query_id, {"act": "answer", **json_body()}))
+
+
+@blueprint.post("/queries/<int:query_id>/review")
+@requires("queries.raise")
+@blueprint.body(threads.ReplySchema)
+@blueprint.response(200, QuerySchema)
+def review(query_id: int) -> Any:
+    """Close, reopen or cancel a query, or comment on it"""
+    return _dump(threads.reply(study_context(), query_id, json_body()))
+
+
+@blueprint.post("/entries/<int:entry_id>/source-checks")
+@requires("forms.verify")
+@blueprint.body(VerificationSchema)
+@blueprint.response(200, VerifiedSchema)
+def verify(entry_id: int) -> Any:
+    """Mark fields as verified against the source, or undo that"""
+    return {"verified": list(verify_fields(study_context(), entry_id, json_body()))}

@@ -1,0 +1,34 @@
+// Ticking a field as verified against its source.
+import { _, request } from "../core/client.js";
+
+const panel = document.getElementById("source-checks");
+const { url, revision } = panel.dataset;
+const outcome = panel.querySelector("[role=status]");
+const templates = [...document.querySelectorAll("template[data-tools]")];
+// A field is drawn from its template when it is first shown, so both are kept up to date.
+const boxesIn = (roots) => roots.flatMap((root) => [...root.querySelectorAll("[data-verify]")]);
+const paths = boxesIn(templates.map((each) => each.content)).map((box) => box.dataset.verify);
+let pending = Promise.resolve();
+
+function send(chosen, verified, box) {
+  pending = pending.then(async () => {
+    const reply = await request(url, { paths: chosen, verified, revision: Number(revision) });
+    if (!reply.ok) {
+      if (box) box.checked = !verified;
+      alert(reply.error.message);
+      return;
+    }
+    for (const each of boxesIn([document, ...templates.map(({ content }) => content)])) {
+      if (chosen.includes(each.dataset.verify)) each.checked = each.defaultChecked = verified;
+    }
+    outcome.textContent = _("Verified against the source: {done} of {total}", {
+      done: reply.data.verified.length,
+      total: paths.length,
+    });
+  });
+}
+
+document.addEventListener("change", ({ target }) => {
+  if (target.dataset.verify) send([target.dataset.verify], target.checked, target);
+});
+panel.querySelector("[data-verify-all]").addEventListener("click", () => send(paths, true));

@@ -1,0 +1,106 @@
+"""Source verification, field by field."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from datetime import datetime
+from typing import Any
+
+from marshmallow import Schema, fields
+
+from trialbook.sdk import Invalid, Refusal, Stale, StudyContext, hold_participant, load
+from trialbook_crf.api import Entry, entry_by_id, withheld_fields
+from trialbook_hookspecs import Phrase
+from trialbook_monitoring.fingerprints import fingerprint
+from trialbook_monitoring.threads import answerable_paths, live_entry, owner_columns
+
+
+@dataclass(frozen=True)
+class SourceCheck:
+    id: int
+    path: str
+    fingerprint: str
+    checker: str
+    checked_at: datetime
+
+
+class VerificationSchema(Schema):
+    paths = fields.List(fields.String(), required=True)
+    verified = fields.Boolean(load_default=True)
+    revision = fields.Integer(
+        required=True, metadata={"description": "The entry's, as it was read."}
+    )
+
+
+def verifiable_paths(ctx: StudyContext, entry: Entry) -> list[str]:
+    """Answers that someone typed, and that the reader may see."""
+    form, withheld = entry.form(ctx), withheld_fields(ctx, entry.address.form)
+    return [
+        path
+        for path in answerable_paths(ctx, entry)
+        if entry.answers.has(path)
+        and (node := form.node_at(path))
+        and node.type
+        and node.type.typed_by_user
+        and node.name not in withheld
+    ]
+
+
+def source_checks(ctx: StudyContext, entry: Entry) -> dict[str, SourceCheck]:
+    """Those that stand. One whose value changed while this plugin was disabled does not."""
+    return {
+        each.path: each
+        for each in _stored(ctx, entry)
+        if each.fingerprint == fingerprint(ctx, entry.answers.at(each.path))
+    }
+
+
+def verify_fields(
+    ctx: StudyContext, entry_id: int, data: Mapping[str, Any]
+) -> dict[str, SourceCheck]:
+    ctx.require("forms.verify")
+    values = load(VerificationSchema(), data)
+    participant = hold_participant(ctx, entry_by_id(ctx, entry_id).address.participant_id)
+    entry = live_entry(ctx, entry_id)
+    if entry.is_locked:
+        raise Refusal(Phrase("It is locked."))
+    if entry.revision != values["revision"]:
+        raise Stale(
+            Phrase("This form was changed since you opened it. Reload it, and check it again.")
+        )
+    if unknown := set(values["paths"]) - set(verifiable_paths(ctx, entry)):
+        raise Invalid.field(min(unknown), Phrase("There is no typed answer here to verify."))
+    standing = source_checks(ctx, entry) if values["verified"] else {}
+    paths = [path for path in dict.fromkeys(values["paths"]) if path not in standing]
+    _undo(ctx, entry_id, paths)
+    for path in paths if values["verified"] else ():
+        ctx.db.insert(
+            "source_checks",
+            **owner_columns(ctx, participant),
+            entry_id=entry_id,
+            path=path,
+            fingerprint=fingerprint(ctx, entry.answers.at(path)),
+            checker=ctx.actor.name,
+        )
+    return source_checks(ctx, entry)
+
+
+def undo_verification(ctx: StudyContext, entry_id: int, paths: Sequence[str]) -> None:
+    with ctx.because("The value was changed"):
+        _undo(ctx, entry_id, paths)
+
+
+def _undo(ctx: StudyContext, entry_id: int, paths: Sequence[str]) -> None:
+    ctx.db.run(
+        """update source_checks set undone = true
+           where entry_id = %(entry)s and path = any(%(paths)s) and not undone""",
+        entry=entry_id,
+        paths=list(paths),
+    )
+
+
+def _stored(ctx: StudyContext, entry: Entry) -> list[SourceCheck]:
+    return ctx.db.all(
+        SourceCheck,
+        "select * from source_checks where entry_id = %(id)s and not undone",
+        id=entry.id,
+    )

@@ -1,0 +1,74 @@
+"""Messages that leave the platform: e-mail, SMS and signed webhooks."""
+
+from flask import Blueprint
+
+from trialbook.sdk import Design, StudyContext
+from trialbook_hookspecs import (
+    AccountMailer,
+    ContentType,
+    Manifest,
+    MenuItem,
+    NotificationChannel,
+    PageSlot,
+    Phrase,
+    Problem,
+    TrailView,
+    hookimpl,
+)
+from trialbook_notify import mail, sms, views, webhooks, wording
+
+
+@hookimpl
+def manifest() -> Manifest:
+    return Manifest(
+        Phrase("E-mail, SMS and webhooks"),
+        Phrase("Sends the study's alerts beyond the app."),
+        recommended=True,
+    )
+
+
+@hookimpl
+def notification_channels() -> list[NotificationChannel]:
+    return [mail.CHANNEL, sms.CHANNEL, webhooks.CHANNEL]
+
+
+@hookimpl
+def account_mailers() -> list[AccountMailer]:
+    return [AccountMailer(mail.is_ready, mail.send_mail)]
+
+
+@hookimpl
+def content_types() -> list[ContentType]:
+    return [wording.CONTENT_TYPE]
+
+
+@hookimpl
+def design_problems(ctx: StudyContext, design: Design) -> list[Problem]:
+    return list(wording.problems(design))
+
+
+@hookimpl
+def trail_views() -> list[TrailView]:
+    return [
+        TrailView("webhooks", Phrase("Webhook")),
+        TrailView("member_phones", Phrase("Telephone number for alerts"), sms.describe_phone),
+    ]
+
+
+@hookimpl
+def menu_items() -> list[MenuItem]:
+    return (
+        [MenuItem(Phrase("My mobile number"), "notify.phone", "device-mobile", "setup", 70)]
+        if sms.is_ready()
+        else []
+    )
+
+
+@hookimpl
+def page_slots() -> list[PageSlot]:
+    return [PageSlot("alerts", "notify/webhooks.html", views.webhooks_panel, "alerts.manage")]
+
+
+@hookimpl
+def blueprints() -> list[Blueprint]:
+    return [views.blueprint]

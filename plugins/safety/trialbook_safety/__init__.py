@@ -1,0 +1,146 @@
+"""Safety: adverse events, and alerts for the serious ones."""
+
+from flask import Blueprint
+
+from trialbook.sdk import StudyContext
+from trialbook_hookspecs import (
+    Dataset,
+    DemoStep,
+    Job,
+    Manifest,
+    MenuItem,
+    NotificationRule,
+    OpenItem,
+    PageSlot,
+    Permission,
+    Phrase,
+    Signable,
+    StudyTemplate,
+    TrailView,
+    hookimpl,
+)
+from trialbook_safety import alerts, demo, panels, rest, views
+from trialbook_safety.datasets import event_datasets
+from trialbook_safety.events import find_events
+from trialbook_safety.schemas import SettingsSchema
+
+_INVESTIGATORS = ("pi", "co_investigator")
+_REPORTING = (*_INVESTIGATORS, "coordinator", "data_entry")
+_READING = (
+    *_REPORTING,
+    "monitor",
+    "data_manager",
+    "statistician",
+    "unblinded_statistician",
+    "auditor",
+    "read_only",
+)
+
+
+@hookimpl
+def manifest() -> Manifest:
+    return Manifest(
+        Phrase("Safety"),
+        Phrase("Adverse events, with alerts for the serious ones, listings and summary tables."),
+        settings=SettingsSchema,
+    )
+
+
+@hookimpl
+def permissions() -> list[Permission]:
+    return [
+        Permission("safety.read", Phrase("Read adverse events"), _READING),
+        Permission("safety.report", Phrase("Report and update adverse events"), _REPORTING),
+        Permission("safety.acknowledge", Phrase("Acknowledge serious events"), ("pi",)),
+    ]
+
+
+@hookimpl
+def study_templates() -> list[StudyTemplate]:
+    """It adds nothing to the design, but these templates suggest it."""
+    return [StudyTemplate(name, lambda ctx: None) for name in ("rct", "single-arm", "crossover")]
+
+
+@hookimpl
+def notification_rules() -> list[NotificationRule]:
+    every_way = ("in_app", "email", "sms")
+    return [
+        NotificationRule(
+            "safety.serious", Phrase("A serious event is reported or changes"), ("pi",), every_way
+        ),
+        NotificationRule(
+            "safety.escalated",
+            Phrase("A serious event is still not acknowledged"),
+            (*_INVESTIGATORS, "monitor"),
+            every_way,
+        ),
+    ]
+
+
+@hookimpl
+def jobs() -> list[Job]:
+    return [alerts.JOB]
+
+
+@hookimpl
+def signables() -> list[Signable]:
+    return [panels.SIGNABLE]
+
+
+@hookimpl
+def open_items(ctx: StudyContext) -> list[OpenItem]:
+    return [
+        OpenItem(label, len(find_events(ctx, {"show": show})), f"adverse-events?show={show}")
+        for show, label in (
+            ("unacknowledged", Phrase("Serious events that are not acknowledged")),
+            ("ongoing", Phrase("Adverse events that are ongoing")),
+        )
+    ]
+
+
+@hookimpl
+def datasets(ctx: StudyContext) -> list[Dataset]:
+    return event_datasets(ctx)
+
+
+@hookimpl
+def trail_views() -> list[TrailView]:
+    return [
+        TrailView(
+            "adverse_events",
+            Phrase("Adverse event"),
+            panels.describe_change,
+            lambda ctx, row: ctx.can("safety.read"),
+        )
+    ]
+
+
+@hookimpl
+def menu_items() -> list[MenuItem]:
+    return [MenuItem(Phrase("Adverse events"), "safety.index", "heartbeat", "work", 40)]
+
+
+@hookimpl
+def page_slots() -> list[PageSlot]:
+    return [
+        PageSlot(
+            "participant", "safety/participant.html", panels.participant_panel, "safety.read", 60
+        ),
+        PageSlot("record", "safety/record.html", panels.record_panel, "safety.read", 60),
+        PageSlot("figures", "safety/tile.html", panels.tile, "safety.read", 40),
+    ]
+
+
+@hookimpl
+def blueprints() -> list[Blueprint]:
+    return [views.blueprint]
+
+
+@hookimpl
+def api_blueprints() -> list[Blueprint]:
+    return [rest.blueprint]
+
+
+@hookimpl
+def demo_steps() -> list[DemoStep]:
+    return [DemoStep(data=demo.add_data)]

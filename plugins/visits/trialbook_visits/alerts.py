@@ -1,0 +1,65 @@
+"""Telling of overdue visits, and counting them."""
+
+from collections import Counter
+from collections.abc import Mapping
+from datetime import datetime, timedelta
+from typing import Any
+
+from trialbook.sdk import Study, StudyContext, emit, working_design
+from trialbook_hookspecs import Event, Job, NotificationRule, OpenItem, Phrase
+from trialbook_visits.facts import may_see_targets
+from trialbook_visits.schedule import schedule_of
+from trialbook_visits.worklist import worklist
+
+_LONG_OVERDUE_DAYS = 7
+RULES = [
+    NotificationRule(
+        "visit.overdue", Phrase("A visit is overdue"), ("coordinator",), ("in_app", "email")
+    ),
+    NotificationRule(
+        "visit.long_overdue",
+        Phrase("A visit is overdue by seven days"),
+        ("coordinator", "pi"),
+        ("in_app", "email"),
+    ),
+    NotificationRule("visit.out_of_window", Phrase("A visit is held outside its window")),
+]
+
+
+def announce_overdue(ctx: StudyContext, now: datetime | None = None) -> None:
+    """Once for each visit and deadline. The visit is not named, since its name can tell of
+    health."""
+    for task in worklist(ctx, "overdue", now=now) if ctx.study.is_open else ():
+        participant, occasion = task.participant, task.occasion
+        key = f"{participant.id} {occasion.visit.name} {occasion.instance} {task.deadline}"
+        summaries = {
+            "visit.overdue": Phrase("A visit of {number} is overdue.", number=participant.number)
+        }
+        if task.days_late >= _LONG_OVERDUE_DAYS:
+            summaries["visit.long_overdue"] = Phrase(
+                "A visit of {number} is overdue by a week or more.", number=participant.number
+            )
+        path = f"participants/{participant.id}#{occasion.visit.name}-{occasion.instance}"
+        for name, summary in summaries.items():
+            emit(ctx, Event(name, summary, path, participant.site_id, participant.id, key=key))
+
+
+JOB = Job("visits.announce_overdue", lambda ctx, payload: announce_overdue(ctx), timedelta(hours=1))
+
+
+def overdue_tile(ctx: StudyContext, study: Study) -> Mapping[str, Any]:
+    design = working_design(ctx)
+    if schedule_of(design).implicit or not may_see_targets(ctx, design.release_id):
+        return {"counts": None}
+    return {"counts": Counter(task.occasion.status for task in worklist(ctx))}
+
+
+def unfinished_visits(ctx: StudyContext) -> list[OpenItem]:
+    return [
+        OpenItem(label, len(worklist(ctx, view)), f"worklist?show={view}")
+        for view, label in (
+            ("overdue", Phrase("Visits that are overdue")),
+            ("due", Phrase("Visits that are due")),
+            ("partial", Phrase("Visits that are partly done")),
+        )
+    ]

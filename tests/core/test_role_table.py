@@ -1,0 +1,163 @@
+"""Each standard role against each regulated action, written out rather than read from the code."""
+
+from contextlib import suppress
+from datetime import UTC, datetime
+from types import SimpleNamespace
+
+import pytest
+
+from tests.support.forms import Sheet, field, form
+from tests.support.people import IDENTITY, give_password
+from trialbook.audit import redaction
+from trialbook.audit.proof import export_trail
+from trialbook.notifications.rules import save_rule
+from trialbook.sdk import Forbidden, list_releases, rows_as_of, sign
+from trialbook.studies import locking
+from trialbook.studies.permissions import STANDARD_ROLES
+from trialbook.testing import Trial
+from trialbook_crf.api import review, save_entry
+from trialbook_monitoring.comparison import compare_sites
+from trialbook_monitoring.queries import get_query
+from trialbook_monitoring.threads import raise_query, reply
+from trialbook_monitoring.verification import verify_fields
+from trialbook_safety.events import get_event
+from trialbook_safety.reporting import acknowledge, report_event
+
+INVESTIGATORS = {"pi", "co_investigator"}
+SITE = {"coordinator", "data_entry"}
+EVENT = {
+    "description": "x",
+    "onset_on": "2024-01-01",
+    "severity": "mild",
+    "relatedness": "possible",
+    "outcome": "ongoing",
+    "action": "none",
+    "criteria": ["hospitalization"],
+}
+
+
+def transition(name, state, **data):
+    return lambda ctx, w: review(ctx, w.sheets[state].address.participant_id, name, {}, data)
+
+
+def step(act):
+    return lambda ctx, w: reply(ctx, w.query, {"act": act, "text": "x", "revision": 1})
+
+
+ACTIONS = {
+    "enter": (
+        INVESTIGATORS | SITE,
+        lambda ctx, w: save_entry(
+            ctx, w.sheets["complete"].address, {"revision": 1, "answers": {"x": "2"}, "reason": "r"}
+        ),
+    ),
+    "verify": (INVESTIGATORS | {"monitor"}, transition("verify", "complete")),
+    "unverify": (INVESTIGATORS | {"monitor"}, transition("unverify", "verified", reason="r")),
+    "verify a field": (
+        INVESTIGATORS | {"monitor"},
+        lambda ctx, w: verify_fields(ctx, w.entry, {"paths": ["x"], "revision": 1}),
+    ),
+    "lock": (INVESTIGATORS, transition("lock", "verified")),
+    "sign": (INVESTIGATORS, transition("sign", "locked", **IDENTITY)),
+    "sign a release": (
+        INVESTIGATORS,
+        lambda ctx, w: sign(ctx, "release", [list_releases(ctx)[0].id], IDENTITY),
+    ),
+    "unlock": ({"pi"}, transition("unlock", "locked", reason="r")),
+    "lock the study": (
+        {"pi"},
+        lambda ctx, w: locking.lock_study(
+            ctx, {**IDENTITY, "reason": "r", "despite_open_items": True, "seen": w.seen}
+        ),
+    ),
+    "read queries": (
+        INVESTIGATORS | SITE | {"monitor", "data_manager", "auditor"},
+        lambda ctx, w: get_query(ctx, w.query),
+    ),
+    "raise a query": (
+        INVESTIGATORS | {"monitor", "data_manager"},
+        lambda ctx, w: raise_query(ctx, w.entry, {"text": "x"}),
+    ),
+    "answer a query": (INVESTIGATORS | SITE, step("answer")),
+    "close a query": (INVESTIGATORS | {"monitor", "data_manager"}, step("close")),
+    "cancel a query": (INVESTIGATORS | {"monitor", "data_manager"}, step("cancel")),
+    "compare sites": (
+        INVESTIGATORS | {"monitor", "data_manager", "auditor"},
+        lambda ctx, w: compare_sites(ctx),
+    ),
+    "read events": (
+        set(STANDARD_ROLES) - {"pharmacist"},
+        lambda ctx, w: get_event(ctx, w.event.id),
+    ),
+    "report an event": (
+        INVESTIGATORS | SITE,
+        lambda ctx, w: report_event(ctx, w.event.participant_id, EVENT),
+    ),
+    "acknowledge": ({"pi"}, lambda ctx, w: acknowledge(ctx, w.event.id, {"revision": 1})),
+    "see the past": (
+        INVESTIGATORS | SITE | {"monitor", "data_manager", "auditor"},
+        lambda ctx, w: rows_as_of(ctx, "participants", w.event.participant_id, datetime.now(UTC)),
+    ),
+    "export the trail": (
+        INVESTIGATORS | {"monitor", "data_manager", "auditor"},
+        lambda ctx, w: export_trail(ctx, None, w.folder / "proof.zip"),
+    ),
+    "redact": (
+        {"pi"},
+        lambda ctx, w: redaction.redact(ctx, {**IDENTITY, "text": "stray", "reason": "r"}),
+    ),
+    "edit alert rules": (
+        {"pi"},
+        lambda ctx, w: save_rule(
+            ctx, "form.locked", None, {"channels": ["in_app"], "roles": ["pi"]}
+        ),
+    ),
+}
+
+
+@pytest.fixture(scope="module")
+def world(quiet_app, tmp_path_factory):
+    trial = Trial(quiet_app.extensions["trialbook"], quiet_app)
+    for role in INVESTIGATORS:
+        give_password(trial, role)
+    trial.publish(form={"f": form(field("x"))})
+    sheets = {
+        state: Sheet(trial, trial.add_participant())
+        for state in ("complete", "verified", "locked", "queried")
+    }
+    for state, sheet in sheets.items():
+        sheet.save({"x": "stray"}, status="complete")
+        if state in ("verified", "locked"):
+            sheet.bring_to(state)
+    entry = sheets["queried"].read()
+    with trial.as_role("pi") as ctx:
+        query, event = (
+            raise_query(ctx, entry.id, {"text": "x"}),
+            report_event(ctx, entry.address.participant_id, EVENT),
+        )
+        seen = locking.fingerprint(locking.open_items(ctx))
+    return SimpleNamespace(
+        trial=trial,
+        sheets=sheets,
+        entry=entry.id,
+        query=query.id,
+        event=event,
+        seen=seen,
+        folder=tmp_path_factory.mktemp("roles"),
+    )
+
+
+class Undone(Exception):
+    pass
+
+
+@pytest.mark.parametrize("name", ACTIONS)
+def test_exactly_these_roles_may(world, name):
+    expected, action = ACTIONS[name]
+    allowed = set()
+    for role in STANDARD_ROLES:
+        with suppress(Undone, Forbidden), world.trial.as_role(role) as ctx:
+            action(ctx, world)
+            allowed.add(role)
+            raise Undone
+    assert allowed == expected

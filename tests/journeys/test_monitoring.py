@@ -1,0 +1,205 @@
+"""A form from entry to a broken signature, and a serious event to its acknowledgement."""
+
+import time
+
+import pyotp
+import pytest
+from playwright.sync_api import expect
+from redis import Redis
+
+from tests.support.designer import Designer
+from tests.support.forms import enrolled, field, form, visit
+from tests.support.outside import link_in
+from tests.support.people import PASSWORD
+from tests.support.processes import Installation, eventually
+from trialbook.audit.verify import verify
+from trialbook.services.valkey import redis_address
+
+
+@pytest.fixture
+def running(quiet, mail_server):
+    installation = Installation(quiet.platform.settings.home, **mail_server.settings)
+    with installation.serving() as server:
+        yield server
+
+
+def set_up_second_factor(user):
+    user.page.get_by_label("Account").click()
+    user.follow("Second factor")
+    user.look("second-factor")
+    app = pyotp.TOTP(user.page.locator("#key").inner_text().replace(" ", ""))
+    Designer(user).fill(Your_password=PASSWORD, Code_from_your_authenticator_app=app.now())
+    user.press("Turn it on")
+    user.look("recovery-codes")
+    return app
+
+
+def test_a_form_from_entry_to_a_broken_signature(quiet, running, visitor):
+    quiet.publish(
+        form={
+            "f": form(
+                field("weight", "number", unit="kg"), field("pulse", "integer"), label="Vital signs"
+            )
+        },
+        visit={"v": visit(1, "f")},
+    )
+    enrolled(quiet)
+    coordinator, monitor, pi = (
+        visitor(running.url).join(quiet, role) for role in ("coordinator", "monitor", "pi")
+    )
+
+    def open_form(user):
+        user.page.goto(f"{quiet.study.address}/participants")
+        user.follow("T-001")
+        user.follow("Vital signs")
+        expect(user.field("weight")).to_be_visible()
+
+    def enter(weight, reason=None):
+        coordinator.field("weight").get_by_role("textbox").fill(weight)
+        if reason:
+            coordinator.page.get_by_label("Reason for change").fill(reason)
+        coordinator.press("Save as complete")
+        coordinator.sees("is saved as complete")
+
+    open_form(coordinator)
+    coordinator.field("pulse").get_by_role("textbox").fill("72")
+    enter("87")
+
+    open_form(monitor)
+    monitor.press("Tick every field")
+    monitor.sees("Verified against the source: 2 of 2")
+    monitor.follow("Query Weight")
+    Designer(monitor).fill(
+        Question="The chart says 78.",
+        Priority=["High"],
+        Assigned_to=["Test coordinator (Coordinator)"],
+    )
+    monitor.look("raise")
+    monitor.press("Raise the query")
+    expect(monitor.field("weight")).to_contain_text("The chart says 78.")
+    monitor.look("beside-the-field")
+
+    coordinator.follow("Queries")
+    coordinator.look("inbox")
+    coordinator.follow("Vital signs · Visit 1 · Weight")
+    coordinator.page.get_by_label("Your message").fill("The digits were swapped.")
+    coordinator.press("Answer")
+    coordinator.follow("Open the form")
+    coordinator.sees("also open on the screen of: Test monitor")
+    coordinator.look("presence")
+    enter("78", "Query about the weight")
+
+    open_form(monitor)
+    expect(monitor.page.get_by_label("Verified: Pulse")).to_be_checked()
+    expect(monitor.page.get_by_label("Verified: Weight")).not_to_be_checked()
+    monitor.page.get_by_label("Verified: Weight").check()
+    monitor.sees("2 of 2")
+    monitor.follow("Verify")
+    monitor.sees("Queries that are not closed: 1.")
+    monitor.follow("Queries")
+    monitor.follow("Vital signs · Visit 1 · Weight")
+    monitor.look("thread")
+    monitor.press("Close the query")
+    monitor.follow("Open the form")
+    monitor.follow("Verify")
+    monitor.press("Verify")
+    monitor.sees("“Verified”: 1")
+
+    app = set_up_second_factor(pi)
+    open_form(pi)
+    pi.follow("T-001")
+    pi.look("participant")
+    pi.follow("Lock: Visit 1")
+    pi.press("Lock")
+    open_form(coordinator)
+    expect(coordinator.field("weight").get_by_role("textbox")).to_be_disabled()
+    pi.follow("Sign: All forms")
+    pi.sees("78 kg")
+    Designer(pi).fill(
+        Your_password=PASSWORD, Code_from_your_authenticator_app=app.at(int(time.time()) + 30)
+    )
+    pi.look("sign")
+    pi.press("Sign")
+    pi.follow("Vital signs")
+    pi.sees("Signed by Test pi, Principal investigator")
+    pi.look("signed")
+
+    pi.follow("Unlock")
+    Designer(pi).fill(Reason="The scale was faulty")
+    pi.press("Unlock")
+    open_form(coordinator)
+    enter("77.5", "The scale was faulty")
+    coordinator.sees("Broken signature")
+    open_form(monitor)
+    monitor.sees("The record was unlocked or changed")
+    monitor.look("broken")
+    monitor.follow("Audit trail")
+    monitor.page.get_by_role("row", name="Weight: 87 kg Pulse").get_by_role(
+        "link", name="Record then"
+    ).click()
+    monitor.sees("87 kg")
+    monitor.follow("Clear")
+    monitor.sees("Broken signature")
+    monitor.look("record")
+
+    pi.follow("Settings")
+    pi.follow("Lock the study")
+    pi.sees("Forms that are complete, but not verified or locked")
+    pi.look("lock-study")
+    assert verify(quiet.platform, quiet.study.id)[0].difference is None
+
+
+def test_a_serious_event_is_acknowledged_although_mail_and_redis_fail(
+    quiet, running, mail_server, visitor
+):
+    enrolled(quiet)
+    coordinator, pi = (visitor(running.url).join(quiet, role) for role in ("coordinator", "pi"))
+    pi.page.clock.install()
+    pi.page.reload()
+    tile = pi.page.get_by_role("link", name="Serious events to acknowledge")
+    expect(tile.locator(".tb-figure")).to_have_text("0")
+    mail_server.stop()
+
+    coordinator.follow("Participants")
+    coordinator.follow("T-001")
+    coordinator.follow("Report an adverse event")
+    Designer(coordinator).fill(
+        What_happened="Admitted with pneumonia",
+        Onset="2024-03-01",
+        Severity=["Severe"],
+        Related_to_the_study_treatment=["Possible"],
+        Outcome=["Ongoing"],
+        Action_taken=["Treatment interrupted"],
+        It_is_serious=True,
+    )
+    coordinator.press("Report it")
+    coordinator.sees("Say why it is serious.")
+    coordinator.page.get_by_label("Needs or prolongs a stay in hospital").check()
+    coordinator.look("report")
+    coordinator.press("Report it")
+    coordinator.sees("Not acknowledged")
+
+    pi.page.clock.fast_forward(30_000)
+    expect(tile.locator(".tb-figure")).to_have_text("1")
+    pi.look("dashboard")
+    eventually(lambda: "cannot be reached" in quiet.client("pi").get("alerts/log").text)
+    pi.follow("Alerts")
+    pi.follow("Delivery log")
+    pi.look("log")
+    with redis_address(quiet.platform.settings) as address:
+        Redis.from_url(address).flushall()
+    mail_server.start()
+    [mail] = eventually(lambda: mail_server.to(quiet.user("pi")), 120)
+    assert "pneumonia" not in mail.get_content()
+
+    pi.page.goto(link_in(mail))
+    pi.sees("Admitted with pneumonia")
+    pi.look("event")
+    pi.press("Acknowledge")
+    pi.sees("The event is acknowledged.")
+    pi.follow("Adverse events")
+    pi.follow("Summary tables")
+    expect(pi.page.get_by_role("row", name="Any adverse event")).to_contain_text("1 (100.0%)")
+    pi.look("summary")
+    pi.follow("Overview")
+    expect(tile.locator(".tb-figure")).to_have_text("0")

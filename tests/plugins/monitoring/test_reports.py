@@ -1,0 +1,101 @@
+import math
+import re
+from datetime import UTC, datetime, timedelta
+from random import Random
+
+import pytest
+
+from tests.support.forms import Sheet, calculated, choices, enrolled, field, form, visit
+from trialbook_monitoring.missing import find_gaps
+from trialbook_monitoring.outliers import compare
+from trialbook_monitoring.threads import raise_query
+from trialbook_visits.api import record_visit
+
+
+def test_missing_data_leaves_out_hidden_fields_codes_and_visits_to_come(trial):
+    items = (
+        field("a", required=True),
+        field("hidden", show_if='{a} = "yes"'),
+        field("coded", missing_codes=choices("ND")),
+        field("empty"),
+        calculated("sum", "blank"),
+    )
+    visits = {
+        name: visit(days, "f", anchor="enrolment", offset=days)
+        for name, days in (("done", 0), ("late", 5), ("coming", 50))
+    }
+    trial.publish(form={"f": form(*items)}, visit=visits)
+    participant = enrolled(trial, datetime.now(UTC).date() - timedelta(10))
+    Sheet(trial, participant, visit="done").save({"a": "no"}, missing={"coded": "ND"})
+
+    def report(**options):
+        with trial.as_role("coordinator") as ctx:
+            return [
+                (gap.entry.address.visit, gap.unanswered, gap.asked, gap.coded)
+                for gap in find_gaps(ctx, **options)
+            ]
+
+    assert report() == [("done", ["Empty"], 3, 1), ("late", ["A", "Coded", "Empty"], 3, 0)]
+    assert report(only_required=True) == [("late", ["A"], 1, 0)]
+
+
+def test_the_score_is_the_rank_sum_tests():
+    # With no overlap U is 0, its mean 12.5, and its variance 5 * 5 * 11 / 12.
+    standings = compare({1: [(n, 1) for n in range(5)], 2: [(n, 1) for n in range(5, 10)]})
+    assert standings[2].score == pytest.approx(12.5 / math.sqrt(25 * 11 / 12))
+    assert (standings[2].rate, standings[2].others, standings[2].is_flagged) == (7, 2, False)
+
+
+def test_only_the_odd_site_is_flagged_and_alike_sites_rarely_are():
+    random = Random(4)
+
+    def site(rate, size=25):
+        return [
+            (sum(random.random() < own for _ in range(40)), 40)
+            for own in (rate * random.uniform(0.3, 1.7) for _ in range(size))
+        ]
+
+    studies = [
+        compare({1: site(0.05), 2: site(0.05), 3: site(0.05), 4: site(0.3), 5: site(0.5, 3)})
+        for _ in range(100)
+    ]
+    assert all(each[4].is_flagged and each[5].score is None for each in studies)
+    assert sum(each[number].is_flagged for each in studies for number in (1, 2, 3)) <= 5
+    false_alarms = sum(
+        each.is_flagged
+        for _ in range(100)
+        for each in compare({n: site(0.05) for n in range(5)}).values()
+    )
+    assert false_alarms <= 5
+
+
+def test_the_page_flags_and_explains_each_measure(trial):
+    trial.publish(
+        form={"f": form(field("a", "integer"), field("b", "integer"))}, visit={"v": visit(1, "f")}
+    )
+    today = datetime.now(UTC).date()
+    for number in range(16):
+        is_odd = number % 2
+        participant = trial.add_participant("other" if is_odd else "main")
+        sheet = Sheet(trial, participant, visit="v")
+        entry = sheet.save({"a": "120" if is_odd else "123", "b": "7"}, role="pi")
+        if is_odd:
+            sheet.save({"b": "8"}, role="pi")
+        with trial.as_role("pi") as ctx:
+            record_visit(
+                ctx,
+                participant.id,
+                "v",
+                1,
+                {"state": "held", "day": str(today - timedelta(9 * is_odd)), "revision": 0},
+            )
+            if is_odd:
+                raise_query(ctx, entry.id, {"text": "?"})
+    page = " ".join(trial.client("monitor").get("site-comparison").text.split())
+    flags = re.findall(r"<b>(\w+ site): ([\w -]+)\.</b> It is ([\d.]+), against 0\.0", page)
+    assert flags == [
+        ("Other site", "Entry delay", "9.0"),
+        ("Other site", "Query rate", "50.0"),
+        ("Other site", "Correction rate", "50.0"),
+        ("Other site", "Last-digit preference", "100.0"),
+    ]

@@ -1,0 +1,152 @@
+import re
+from concurrent.futures import ThreadPoolExecutor
+from datetime import UTC, datetime, timedelta
+
+import pytest
+
+from tests.support.forms import choices, enrolled
+from tests.support.people import IDENTITY, give_password, inbox
+from trialbook.datasets.export import export
+from trialbook.sdk import sign
+from trialbook_safety.alerts import escalate
+from trialbook_safety.reporting import report_event, update_event
+from trialbook_safety.summary import summarize
+
+EVENT = {
+    "description": "Headache",
+    "onset_on": "2024-03-01",
+    "severity": "mild",
+    "relatedness": "unlikely",
+    "outcome": "ongoing",
+    "action": "none",
+}
+SERIOUS = {"criteria": ["hospitalization"]}
+ALERT = "A serious adverse event at Main site needs acknowledging."
+
+
+def report(trial, participant, role="coordinator", **values):
+    with trial.as_role(role) as ctx:
+        return report_event(ctx, participant.id, EVENT | values)
+
+
+def update(trial, event, **values):
+    with trial.as_role("coordinator") as ctx:
+        return update_event(
+            ctx, event.id, EVENT | {"revision": event.revision, "reason": "Follow-up"} | values
+        )
+
+
+@pytest.mark.parametrize(
+    ("values", "where"),
+    [
+        ({"onset_on": "2999-01-01"}, "onset_on"),
+        ({"outcome": "resolved", "resolved_on": "2024-02-29"}, "resolved_on"),
+        ({"outcome": "resolved", "resolved_on": "2999-01-01"}, "resolved_on"),
+        ({"outcome": "resolved"}, "resolved_on"),
+        ({"resolved_on": "2024-03-02"}, "resolved_on"),
+        ({"serious": True}, "criteria"),
+        ({"outcome": "fatal"}, "criteria"),
+        ({"criteria": ["death"]}, "outcome"),
+        ({"severity": "awful"}, "severity"),
+        ({"code": "nothing"}, "code"),
+    ],
+)
+def test_what_cannot_be_so_is_refused(trial, values, where):
+    reply = trial.api("coordinator").post(
+        f"participants/{trial.add_participant().id}/adverse-events", json=EVENT | values
+    )
+    assert [each["where"] for each in reply.json["error"]["problems"]] == [where]
+
+
+def test_numbers_run_per_participant_even_at_the_same_moment(trial):
+    first, second = trial.add_participant(), trial.add_participant()
+    trial.user("coordinator")
+    with ThreadPoolExecutor(4) as pool:
+        numbers = list(pool.map(lambda each: report(trial, each).number, [first] * 6 + [second]))
+    assert (sorted(numbers[:6]), numbers[6]) == ([1, 2, 3, 4, 5, 6], 1)
+
+
+def test_a_serious_event_alerts_and_escalates_until_acknowledged(trial):
+    trial.user("pi"), trial.user("monitor")
+    report(trial, trial.add_participant())
+    event = report(trial, trial.add_participant(), **SERIOUS)
+    assert inbox(trial, "pi") == [ALERT]
+
+    def after(*hours):
+        for each in hours:
+            with trial.as_operator() as ctx:
+                escalate(ctx, datetime.now(UTC) + timedelta(hours=each))
+        return [int(re.search(r"\d+", text)[0]) for text in inbox(trial, "monitor")]
+
+    assert after(3, 4, 5, 8) == [4, 8]
+    downgraded = update(trial, event)
+    assert after(12) == [4, 8, 12]
+    client = trial.client("pi")
+    assert (
+        client.post(f"adverse-events/{event.id}/acknowledge?revision={event.revision}").status_code
+        == 409
+    )
+    client.post(f"adverse-events/{event.id}/acknowledge?revision={downgraded.revision}")
+    assert after(16) == [4, 8, 12]
+    assert update(trial, downgraded, outcome="fatal", criteria=["death"]).awaits_acknowledgement
+    assert inbox(trial, "pi").count(ALERT) == 3
+
+
+def test_an_investigator_who_reports_one_is_still_asked_to_acknowledge_it(trial):
+    report(trial, trial.add_participant(), "pi", **SERIOUS)
+    assert inbox(trial, "pi") == [ALERT]
+
+
+def test_a_term_comes_from_the_option_list_and_a_change_breaks_the_signature(trial):
+    give_password(trial, "pi")
+    trial.publish(option_list={"terms": {"label": "Terms", "options": choices("007", "008")}})
+    trial.client("pi").post("plugins/safety/settings", data={"option_list": "terms"})
+    assert trial.client("coordinator").get("adverse-events/terms?q=choice+7").json == [
+        "Choice 007 (007)"
+    ]
+    event = report(trial, trial.add_participant(), code="choice 007")
+    assert (event.code, event.term) == ("007", "Choice 007")
+    with trial.as_role("pi") as ctx:
+        sign(ctx, "adverse_event", [event.id], IDENTITY)
+    assert "Broken" not in trial.client("statistician").get(f"adverse-events/{event.id}").text
+    update(trial, event, code="Choice 008 (008)")
+    assert "Broken signature" in trial.client("monitor").get(f"adverse-events/{event.id}").text
+
+
+def test_summaries_count_each_participant_once_and_statisticians_get_no_text(trial, tmp_path):
+    twice, once, _ = enrolled(trial), enrolled(trial, site="other"), enrolled(trial)
+    for participant, values in (
+        (twice, {}),
+        (twice, SERIOUS),
+        (once, {}),
+        (trial.add_participant(), {}),
+    ):
+        event = report(trial, participant, "pi", **values)
+    with trial.as_role("statistician") as ctx:
+        summary = summarize(ctx, "site")
+        export(ctx, "csv", tmp_path / "out")
+    assert (summary.groups, summary.left_out) == (
+        [("Main site", 2), ("Other site", 1), ("All", 3)],
+        1,
+    )
+    rows = {
+        label: [(each.participants, each.events, round(each.percent)) for each in counts]
+        for label, counts in summary.tables["Overview"].items()
+    }
+    assert rows["Any adverse event"] == [(1, 2, 50), (1, 1, 100), (2, 3, 67)]
+    assert rows["Serious"] == [(1, 1, 50), (0, 0, 0), (1, 1, 33)]
+    table, client = (
+        (tmp_path / "out" / "adverse_events.csv").read_text(),
+        trial.client("statistician"),
+    )
+    pages = [
+        client.get(path).text
+        for path in (
+            "adverse-events",
+            f"adverse-events/{event.id}",
+            f"participants/{twice.id}/record",
+            "adverse-events/summary?by=arm",
+        )
+    ]
+    assert table.count("2024-03-01") == 4
+    assert "Headache" not in "".join([table, *pages])

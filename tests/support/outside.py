@@ -1,0 +1,90 @@
+"""A real SMTP server, and a stand-in for HTTP services. Both listen on loopback only."""
+
+import email
+import email.policy
+import json
+import re
+import socket
+import threading
+from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+from types import SimpleNamespace
+
+import pytest
+from aiosmtpd.controller import Controller
+
+
+class MailServer:
+    def __init__(self):
+        with socket.socket() as probe:
+            probe.bind(("127.0.0.1", 0))
+            self.port = probe.getsockname()[1]
+        self.received, self.unknown, self._controller = [], set(), None
+        self.settings = {
+            "TRIALBOOK_SMTP_URL": f"smtp://127.0.0.1:{self.port}",
+            "TRIALBOOK_MAIL_FROM": "Trialbook <trialbook@example.org>",
+        }
+
+    def start(self):
+        self._controller = Controller(self, hostname="127.0.0.1", port=self.port, ready_timeout=30)
+        self._controller.start()
+
+    def stop(self):
+        if self._controller:
+            self._controller.stop()
+        self._controller = None
+
+    def to(self, user):
+        return [each for each in self.received if each["To"] == user.email]
+
+    async def handle_RCPT(self, server, session, envelope, address, options):
+        if address in self.unknown:
+            return "550 No such mailbox"
+        envelope.rcpt_tos.append(address)
+        return "250 OK"
+
+    async def handle_DATA(self, server, session, envelope):
+        self.received.append(
+            email.message_from_bytes(envelope.content, policy=email.policy.default)
+        )
+        return "250 OK"
+
+
+def link_in(mail):
+    return re.search(r"http://\S+", mail.get_content())[0]
+
+
+@pytest.fixture
+def mail_server():
+    server = MailServer()
+    server.start()
+    yield server
+    server.stop()
+
+
+@pytest.fixture
+def receiver():
+    """`answer` takes a request, and gives its status, headers and JSON."""
+    state = SimpleNamespace(requests=[], answer=lambda request: (200, {}, {}))
+
+    class Handler(BaseHTTPRequestHandler):
+        def do_POST(self):
+            body = self.rfile.read(int(self.headers["Content-Length"])).decode()
+            state.requests.append(
+                SimpleNamespace(path=self.path, headers=dict(self.headers), body=body)
+            )
+            status, headers, reply = state.answer(state.requests[-1])
+            content = json.dumps(reply).encode()
+            self.send_response(status)
+            for name, value in {**headers, "Content-Length": len(content)}.items():
+                self.send_header(name, value)
+            self.end_headers()
+            self.wfile.write(content)
+
+        def log_message(self, *arguments):
+            pass
+
+    with ThreadingHTTPServer(("127.0.0.1", 0), Handler) as server:
+        state.host = f"127.0.0.1:{server.server_port}"
+        threading.Thread(target=server.serve_forever, args=[0.05], daemon=True).start()
+        yield state
+        server.shutdown()
