@@ -15,8 +15,9 @@ $(INSTALLED): pyproject.toml themes/package.json themes/vendor.mjs
 demo: $(INSTALLED)
 	exec $(BIN)/trialbook demo $(if $(PORT),--port $(PORT))
 
+# The tests start the command hundreds of times, which is slow with no cached bytecode.
 test: $(INSTALLED)
-	$(BIN)/pytest --numprocesses 2 --dist loadfile $(ARGS)
+	PYTHONDONTWRITEBYTECODE= $(BIN)/pytest --numprocesses 2 --dist loadfile $(ARGS)
 
 lint: $(INSTALLED)
 	$(BIN)/ruff check .
@@ -43,3 +44,4 @@ messages: $(INSTALLED)
 
 bench: $(INSTALLED)
 	$(BIN)/python benchmarks/large_dictionary.py
+	$(BIN)/python benchmarks/simulation.py

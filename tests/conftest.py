@@ -59,4 +59,6 @@ def quiet_app(tmp_path_factory, plugin_registry, redis_url):
 @pytest.fixture
 def quiet(quiet_app):
     """Like `trial`, on that home."""
-    return Trial(quiet_app.extensions["trialbook"], quiet_app)
+    made = Trial(quiet_app.extensions["trialbook"], quiet_app)
+    yield made
+    made.put_away()

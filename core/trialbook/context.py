@@ -60,6 +60,8 @@ class Study:
     practice_of: int | None
     #: Set while the study is locked. A locked study is also closed or archived.
     locked_at: datetime | None
+    #: From then on every role sees what was blinded.
+    unblinded_at: datetime | None
     requires_second_factor: bool
 
     @property
@@ -131,6 +133,10 @@ class StudyContext(Context):
 
     def can(self, permission: str) -> bool:
         return self.grant.permissions is None or permission in self.grant.permissions
+
+    @property
+    def sees_blinded(self) -> bool:
+        return self.can("blinded.read") or self.study.unblinded_at is not None
 
     def require(self, permission: str) -> None:
         if not self.can(permission):

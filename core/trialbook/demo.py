@@ -102,7 +102,7 @@ def _build(outside: Context, accounts: dict[str, User]) -> None:
 
     for (kind, name), body in read_items(Path(__file__).with_suffix(".yaml")).items():
         create_item(ctx, kind, body, name)
-    steps = ctx.plugins.collect("demo_steps")
+    steps = sorted(ctx.plugins.collect("demo_steps"), key=lambda step: step.position)
     for step in steps:
         if step.design:
             step.design(ctx)

@@ -6,6 +6,7 @@ from .content import (
     ItemProblem,
     LibraryItem,
     LogicReference,
+    LogicSource,
     Problem,
     SetupTask,
     StudyTemplate,
@@ -35,7 +36,14 @@ from .notifications import (
 from .pages import Change, MenuItem, PageSlot, TrailDescription, TrailView
 from .phrases import Phrase
 from .plugin import API_VERSION, DemoStep, Job, Manifest, Permission
-from .randomization import Allocation, AllocationRequest, RandomizationMethod, RandomSource
+from .randomization import (
+    Allocation,
+    AllocationRequest,
+    Allocator,
+    RandomizationMethod,
+    RandomSource,
+    draw_index,
+)
 from .records import OpenItem, Signable, SignedRecord
 from .specs import hookimpl
 from .visits import Activity, ActivityKind, ActivityRecord, Anchor, AnchorKind
@@ -49,6 +57,7 @@ __all__ = [
     "ActivityRecord",
     "Allocation",
     "AllocationRequest",
+    "Allocator",
     "Anchor",
     "AnchorKind",
     "Cell",
@@ -74,6 +83,7 @@ __all__ = [
     "Job",
     "LibraryItem",
     "LogicReference",
+    "LogicSource",
     "Manifest",
     "MenuItem",
     "Message",
@@ -94,5 +104,6 @@ __all__ = [
     "TrailDescription",
     "TrailView",
     "Unparsed",
+    "draw_index",
     "hookimpl",
 ]

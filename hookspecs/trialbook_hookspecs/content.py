@@ -1,6 +1,6 @@
 """Kinds of design content, and what plugins say about a design."""
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, TypeAlias
 
@@ -114,6 +114,18 @@ class LogicReference:
     choices: tuple[Choice, ...] = ()
     #: Its value is a list of codes.
     is_list: bool = False
+
+
+@dataclass(frozen=True)
+class LogicSource:
+    """Participants' data, for logic that runs outside a form, such as a stratum's."""
+
+    name: str
+    #: What a reference's key names in a design, or None if it is not this source's.
+    describe: Callable[[Design, str], LogicReference | None]
+    #: Given a `trialbook.sdk.Participant` and keys: each one's value, and whether that is blank
+    #: only because nobody has said yet.
+    read: Callable[[StudyContext, Any, Sequence[str]], Mapping[str, tuple[Any, bool]]]
 
 
 @dataclass(frozen=True)

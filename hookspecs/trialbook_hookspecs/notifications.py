@@ -40,6 +40,8 @@ class NotificationRule:
     channels: tuple[str, ...] = ("in_app",)
     #: Also tell the event's `user_ids`.
     concerned: bool = False
+    #: These roles hear of it in the app, whatever rules the study makes.
+    is_binding: bool = False
 
 
 @dataclass(frozen=True)

@@ -60,3 +60,5 @@ class TrailView:
     #: Where free text can be redacted, besides the text columns that are marked identifying. By
     #: JSON column: the last steps of the dotted keys that hold it, or None for every key.
     free_text: Callable[[StudyContext], Mapping[str, Sequence[str] | None]] = lambda ctx: {}
+    #: False if `describe` itself says all that the reader may know of the marked columns.
+    lists_withheld: bool = True

@@ -55,3 +55,5 @@ class DemoStep:
 
     design: Callable[[StudyContext], None] | None = None
     data: Callable[[StudyContext, Random], None] | None = None
+    #: A step that uses what other plugins made goes after theirs.
+    position: int = 50

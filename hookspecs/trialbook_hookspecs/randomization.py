@@ -1,10 +1,14 @@
-"""Randomization methods."""
+"""Randomization methods, and how other plugins learn what a participant was allocated."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, Protocol
+from types import MappingProxyType
+from typing import Any, Literal, NamedTuple, Protocol
 
 from marshmallow import Schema
+
+from .content import Design
+from .plugin import StudyContext
 
 
 class RandomSource(Protocol):
@@ -13,26 +17,70 @@ class RandomSource(Protocol):
     def random(self) -> float: ...
 
 
-@dataclass(frozen=True)
-class Allocation:
+def draw_index(chances: Sequence[int], source: RandomSource) -> int:
+    """One draw u: the first index at which the running share of the chances exceeds u."""
+    point, reached = source.random() * sum(chances), 0
+    for index, chance in enumerate(chances):
+        reached += chance
+        if point < reached:
+            return index
+    raise ValueError("no chance is above zero")
+
+
+# These two are tuples because a simulation makes millions of them.
+class Allocation(NamedTuple):
     arm: str
+    #: Whole numbers in proportion to the probability that each arm had.
+    chances: Mapping[str, int]
+    #: The request's.
     factors: Mapping[str, str]
-    #: Whatever the method must remember, such as the rest of a block. As secret as the arm.
-    state: Mapping[str, Any]
+    #: JSON that the method must remember, such as what is left of a block. It is as secret as the
+    #: arm.
+    state: Any = None
 
 
-@dataclass(frozen=True)
-class AllocationRequest:
+class AllocationRequest(NamedTuple):
     ratios: Mapping[str, int]
     settings: Mapping[str, Any]
+    #: The newcomer's level of each factor.
     factors: Mapping[str, str]
+    #: Oldest first, since the ratios, settings or factors were last amended. With strata, it holds
+    #: only the newcomer's stratum. With clusters, it outlasts amendments.
     history: Sequence[Allocation]
+    #: By factor.
+    weights: Mapping[str, int] = MappingProxyType({})
+    #: For a method that takes a list: the stratum's arms, in order. At least one is unused.
+    listed: Sequence[str] = ()
 
 
 @dataclass(frozen=True)
 class RandomizationMethod:
     name: str
     label: str
-    #: A pure function, so that every allocation can be replayed.
+    #: A pure function, so that every allocation can be simulated and replayed.
     allocate: Callable[[AllocationRequest, RandomSource], Allocation]
+    #: It must load to plain JSON values.
     settings: type[Schema] = Schema
+    description: str = ""
+    #: What a scheme's factors are to it: each combination is a stratum with its own history; it
+    #: balances them itself; or the only factor names a cluster.
+    factors: Literal["none", "optional_strata", "strata", "balanced", "cluster"] = "optional_strata"
+    #: Reasons why it cannot serve these ratios with these settings.
+    faults: Callable[[Mapping[str, int], Mapping[str, Any]], Iterable[str]] = (
+        lambda ratios, settings: ()
+    )
+    takes_list: bool = False
+
+
+@dataclass(frozen=True)
+class Allocator:
+    """A plugin that puts participants in groups. A group is an arm's name, or a key with a
+    colon."""
+
+    name: str
+    #: Whether it settles the design's arms, which then cannot be recorded by hand.
+    allocates_arms: Callable[[Design], bool]
+    #: Labels by key, for the groups that are not arms.
+    other_groups: Callable[[Design], Mapping[str, str]]
+    #: The groups of these participants, or of all, whatever the reader may see.
+    allocated: Callable[[StudyContext, Sequence[int] | None], Mapping[int, frozenset[str]]]

@@ -39,3 +39,5 @@ class OpenItem:
     count: int
     #: The page that lists it, below the study's address.
     path: str
+    #: Its plugin cannot be disabled while there is any.
+    keeps_plugin: bool = False

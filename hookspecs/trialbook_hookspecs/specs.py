@@ -2,7 +2,7 @@
 
 # mypy: disable-error-code="empty-body"
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import pluggy
@@ -13,6 +13,7 @@ from .content import (
     Impact,
     LibraryItem,
     LogicReference,
+    LogicSource,
     Problem,
     SetupTask,
     StudyTemplate,
@@ -22,7 +23,7 @@ from .fields import FieldType
 from .notifications import AccountMailer, Event, NotificationChannel, NotificationRule
 from .pages import MenuItem, PageSlot, TrailView
 from .plugin import DemoStep, Job, Manifest, Permission, StudyContext
-from .randomization import RandomizationMethod
+from .randomization import Allocator, RandomizationMethod
 from .records import OpenItem, Signable
 from .visits import ActivityKind, AnchorKind
 
@@ -74,6 +75,11 @@ def field_types() -> Sequence[FieldType]:
 @hookspec
 def randomization_methods() -> Sequence[RandomizationMethod]:
     """Ways to allocate participants to arms."""
+
+
+@hookspec
+def allocators() -> Sequence[Allocator]:
+    """Whatever puts participants in arms, for the core and for plugins such as drug supply."""
 
 
 @hookspec
@@ -132,6 +138,11 @@ def logic_references(design: Design) -> Sequence[LogicReference]:
 
 
 @hookspec
+def logic_sources() -> Sequence[LogicSource]:
+    """Data that an expression about a participant can read."""
+
+
+@hookspec
 def library_items() -> Sequence[LibraryItem]:
     """Ready-made content."""
 
@@ -139,6 +150,12 @@ def library_items() -> Sequence[LibraryItem]:
 @hookspec
 def setup_tasks(ctx: StudyContext, design: Design) -> Sequence[SetupTask]:
     """Lines for the checklist of a study that is being set up, given its draft."""
+
+
+@hookspec
+def practice_steps(ctx: StudyContext) -> Sequence[Callable[[StudyContext], None]]:
+    """Asked in the real study. Each step then runs in its practice copy, once that has the
+    design."""
 
 
 @hookspec

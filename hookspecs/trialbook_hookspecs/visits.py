@@ -47,6 +47,11 @@ class ActivityKind:
     #: For many participants at once, whatever the reader may see: each one's id, then for each
     #: record its visit, visit instance and activity, and whether it is finished.
     progress: Callable[[StudyContext, Sequence[int]], Iterable[tuple[int, str, int, str, bool]]]
+    #: For one participant, whatever the reader may see: each record's visit and visit instance, and
+    #: whether it is locked.
+    locks: Callable[[StudyContext, int], Iterable[tuple[str, int, bool]]] = (
+        lambda ctx, participant_id: ()
+    )
 
 
 @dataclass(frozen=True)

@@ -195,3 +195,12 @@ def test_a_proof_withholds_what_its_reader_may_not_see(probed, tmp_path):
     archive = zipfile.ZipFile(tmp_path / "proof.zip")
     assert not re.search(b"Unmistakable|site only", b"".join(map(archive.read, archive.namelist())))
     assert "Content withheld: 2" in verify_proof(tmp_path / "proof.zip")
+
+
+def test_a_name_is_found_between_the_marks_of_a_file_name(trial):
+    sheet = single_form(trial, field("note"))
+    sheet.save({"note": "scan_Jane-Doe_2.pdf, Janes Doe"})
+    give_password(trial, "pi")
+    with trial.as_role("pi") as ctx:
+        redact(ctx, {**IDENTITY, "text": "Jane Doe", "reason": "r"})
+    assert sheet.values["note"] == "scan_[redacted]_2.pdf, Janes Doe"

@@ -108,7 +108,7 @@ def _disclosed_rows(ctx: StudyContext) -> Iterator[ChainRow]:
     views = {
         view.table: view
         for view in ctx.plugins.collect("trail_views")
-        if ctx.can("blinded.read") or view.table not in blinded
+        if ctx.sees_blinded or view.table not in blinded
     }
     for row in chain_rows(ctx.db, ctx.study.id):
         table = action_and_table(row)[1]

@@ -69,7 +69,7 @@ def find_occurrences(ctx: StudyContext, data: Mapping[str, Any]) -> list[Occurre
 
 
 def redact(ctx: StudyContext, data: Mapping[str, Any]) -> int:
-    """Gives how many trail entries held the text. It cannot be undone."""
+    """Gives how many trail entries it changed. It cannot be undone."""
     values = load(RedactionSchema(), data)
     arguments = _arguments(ctx, values)
     confirm_identity(ctx, values)
@@ -96,7 +96,7 @@ def redact(ctx: StudyContext, data: Mapping[str, Any]) -> int:
             "trail?kind=events",
         ),
     )
-    return sum(each.entries for each in found)
+    return len(digests)
 
 
 def _arguments(ctx: StudyContext, values: Mapping[str, Any]) -> dict[str, Any]:
@@ -113,10 +113,11 @@ def _arguments(ctx: StudyContext, values: Mapping[str, Any]) -> dict[str, Any]:
     # Chinese, Japanese and Thai put no spaces between words, so there any position will do.
     start, end = (
         mark * bool(re.match(r"(?=\w)[\0-\u0dff\u1e00-\u1fff]", edge))
-        for mark, edge in ((r"\m", text[0]), (r"\M", text[-1]))
+        for mark, edge in (("(?<![[:alnum:]])", text[0]), ("(?![[:alnum:]])", text[-1]))
     )
     return {
-        "pattern": start + r"\s+".join(words) + end,
+        # File names put other marks between words.
+        "pattern": start + r"[\s_.-]+".join(words) + end,
         "places": _places(ctx),
         "participant": participant,
     }

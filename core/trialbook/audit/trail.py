@@ -118,7 +118,8 @@ def describe(ctx: Context, entry: TrailEntry, views: Mapping[str, TrailView]) ->
         name = entry.new.get("label") or entry.new.get("name") or ""
         changes = list(changed_columns(entry.old, entry.new))
         description = TrailDescription(f"{view.label} {name}".strip(), changes)
-    return replace(description, changes=[*description.changes, *_withheld_changes(entry)])
+    withheld = _withheld_changes(entry) if view.lists_withheld else ()
+    return replace(description, changes=[*description.changes, *withheld])
 
 
 def _withheld_changes(entry: TrailEntry) -> Iterator[Change]:
@@ -151,7 +152,7 @@ def _entry(ctx: Context, row: Any) -> TrailEntry:
     barred: set[str] = set()
     reason = row.reason
     if isinstance(ctx, StudyContext):
-        if not ctx.can("blinded.read"):
+        if not ctx.sees_blinded:
             barred.update(row.blinded or ())
         if not ctx.can("identifiers.read"):
             barred.update(row.identifying or ())

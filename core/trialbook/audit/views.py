@@ -118,7 +118,7 @@ def _confirm_redaction(ctx: StudyContext, *, is_confirmed: bool) -> ResponseRetu
         schema.fields[name].metadata = {"widget": "hidden"}
     form = PageForm(schema, search)
     if is_confirmed and form.submit(lambda data: redaction.redact(ctx, data)):
-        flash(Phrase("The text is erased. Trail entries that held it: {count}.", count=form.result))
+        flash(Phrase("The text is erased. Trail entries changed: {count}.", count=form.result))
         return redirect(url_for(".trail"))
     return form.render(
         Phrase("Redact personal data"),

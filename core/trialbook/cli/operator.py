@@ -8,7 +8,7 @@ from functools import cache
 from trialbook.audit.heads import sign_heads
 from trialbook.context import OPERATOR, Actor, Context, StudyContext
 from trialbook.platform import Platform, open_platform
-from trialbook.plugins.registry import Registry
+from trialbook.plugins.registry import PluginSet, Registry
 from trialbook.settings import Settings
 from trialbook.studies.access import enter_study, find_study, split_name, study_named
 from trialbook.studies.lifecycle import create_study
@@ -17,6 +17,11 @@ from trialbook.studies.lifecycle import create_study
 @cache
 def registry() -> Registry:
     return Registry.discover()
+
+
+def installed_plugins() -> PluginSet:
+    """For a command that concerns no study."""
+    return registry().everything()
 
 
 @contextmanager

@@ -29,7 +29,7 @@ def readable_datasets(ctx: StudyContext) -> list[Dataset]:
 
 def _may_read(ctx: StudyContext, column: Column) -> bool:
     return (not column.identifying or ctx.can("identifiers.read")) and (
-        not column.blinded or ctx.can("blinded.read")
+        not column.blinded or ctx.sees_blinded
     )
 
 

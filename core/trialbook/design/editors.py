@@ -24,9 +24,23 @@ def items_of(type_name: str) -> Options:
 
 def describe_schema(ctx: StudyContext, design: Design, schema: Schema) -> list[dict[str, Any]]:
     return [
-        _describe(ctx, design, field.data_key or name, field)
+        _describe(ctx, design, field.data_key or name, variant)
         for name, field in schema.load_fields.items()
         if field.metadata.get("widget") != "hidden"
+        for variant in _variants(ctx, field)
+    ]
+
+
+def _variants(ctx: StudyContext, field: fields.Field[Any]) -> list[fields.Field[Any]]:
+    if "variants" not in field.metadata:
+        return [field]
+    chooser, schemas = field.metadata["variants"](ctx)
+    return [
+        fields.Nested(
+            schema, required=True, metadata={**field.metadata, "shown_when": {chooser: [code]}}
+        )
+        for code, schema in schemas.items()
+        if schema().fields
     ]
 
 
@@ -79,7 +93,14 @@ def _widget(field: fields.Field[Any], has_choices: bool) -> str:
 
 def summarize(controls: list[dict[str, Any]], body: Any) -> list[tuple[str, list[str]]]:
     """A body in words: each control's label, and a line for each of its values."""
-    rows = [(each["label"], _lines(each, body.get(each["name"]))) for each in controls]
+    rows = [
+        (each["label"], _lines(each, body.get(each["name"])))
+        for each in controls
+        if all(
+            wanted is True or body.get(name) in wanted
+            for name, wanted in each["shown_when"].items()
+        )
+    ]
     return [(label, lines) for label, lines in rows if lines]
 
 

@@ -111,7 +111,7 @@ def _levels(design: Design) -> list[tuple[str, ...]]:
     return [tuple(f"{each['label']}: {level}" for level in each["levels"]) for each in factors]
 
 
-def _level_options(ctx: StudyContext, design: Design) -> list[tuple[str, str]]:
+def factor_levels(ctx: StudyContext, design: Design) -> list[tuple[str, str]]:
     return [(level, level) for levels in _levels(design) for level in levels]
 
 
@@ -141,7 +141,7 @@ class ArmSchema(Schema):
         fields.String(),
         metadata={
             "label": Phrase("Level of each factor"),
-            "options": _level_options,
+            "options": factor_levels,
             "offered": _in_design("factorial"),
         },
     )

@@ -1,10 +1,13 @@
 """Bytes to text, for files saved in any ordinary encoding."""
 
 import codecs
+import os
 import re
 from dataclasses import dataclass
+from pathlib import Path
 
 from trialbook.errors import Invalid
+from trialbook.settings import MEGABYTE
 from trialbook_hookspecs import Phrase
 
 _MARKS = (
@@ -80,3 +83,9 @@ def _checked(text: str, name: str) -> str:
     if "\0" in text:
         raise Invalid(Phrase("{name} is not a text file: it holds null bytes.", name=name))
     return text
+
+
+def read_within(path: Path, limit_mb: int) -> tuple[str, bytes]:
+    """A file's name and data. One byte past the limit is read, which is enough to be refused."""
+    with path.open("rb") as file:
+        return os.fsencode(path.name).decode(errors="replace"), file.read(limit_mb * MEGABYTE + 1)

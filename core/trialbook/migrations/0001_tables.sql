@@ -65,6 +65,7 @@ create table studies (
     shares_design boolean not null default true,
     practice_of bigint references studies,
     locked_at timestamptz,
+    unblinded_at timestamptz,
     unique (organization_id, slug)
 );
 select protect_table('studies', 'study');

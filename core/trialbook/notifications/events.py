@@ -8,7 +8,7 @@ from trialbook.context import StudyContext
 from trialbook.jobs.outbox import enqueue, is_first_time
 from trialbook.languages import dump_text
 from trialbook.notifications.inbox import IN_APP
-from trialbook.notifications.rules import event_labels, rules_for
+from trialbook.notifications.rules import binding_rules, event_labels, rules_for
 from trialbook.studies.team import list_colleagues
 from trialbook_hookspecs import Event, NotificationChannel
 
@@ -44,7 +44,7 @@ def _deliveries(ctx: StudyContext, event: Event) -> Iterator[tuple[str, int]]:
         for each in list_colleagues(ctx)
         if each.works_at(event.site_id) and (event.is_urgent or each.user_id != ctx.actor.user_id)
     ]
-    for rule in rules_for(ctx, event.name):
+    for rule in (*rules_for(ctx, event.name), *binding_rules(ctx, event.name)):
         members = [each.user_id for each in team if rule.names(each, event)]
         for channel in (channels[name] for name in rule.channels if name in channels):
             # Nothing about a practice copy leaves the platform.

@@ -20,7 +20,7 @@ blueprint = Blueprint("alerts", __name__, url_prefix="/alerts")
 def index() -> str:
     ctx = study_context()
     events = [
-        (event, label, rules.rules_for(ctx, event))
+        (event, label, rules.rules_for(ctx, event), rules.binding_rules(ctx, event))
         for event, label in rules.event_labels(ctx).items()
     ]
     names = {name: dict(choices) for name, choices in rules.rule_choices(ctx).items()}

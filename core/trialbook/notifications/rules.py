@@ -75,6 +75,14 @@ def rules_for(ctx: StudyContext, event: str) -> list[Rule]:
     ]
 
 
+def binding_rules(ctx: StudyContext, event: str) -> list[Rule]:
+    return [
+        Rule(event, each.roles, ("in_app",))
+        for each in _defaults(ctx)
+        if each.event == event and each.is_binding
+    ]
+
+
 def rule_choices(ctx: StudyContext) -> dict[str, list[tuple[Any, str]]]:
     return {
         "channels": [

@@ -8,7 +8,7 @@ from trialbook.design.starters import CORE_TEMPLATES
 from trialbook.notifications.delivery import DELIVER
 from trialbook.notifications.inbox import IN_APP
 from trialbook.signatures.datasets import signature_datasets
-from trialbook.studies import locking
+from trialbook.studies import locking, unblinding
 from trialbook.studies.checklist import core_tasks
 from trialbook.studies.dashboard import enrolment_variables
 from trialbook.studies.datasets import participants_dataset
@@ -124,7 +124,7 @@ def notification_rules() -> list[NotificationRule]:
 
 @hookimpl
 def signables() -> list[Signable]:
-    return [releases.SIGNABLE, locking.SIGNABLE]
+    return [releases.SIGNABLE, locking.SIGNABLE, unblinding.SIGNABLE]
 
 
 @hookimpl

@@ -10,6 +10,7 @@ from trialbook.context import StudyContext
 from trialbook.design import content, releases
 from trialbook.errors import NotFound, Refusal
 from trialbook.plugins.registry import Plugin, PluginSet
+from trialbook.studies.participants import require_unfrozen
 from trialbook.studies.roles import seed_permissions
 from trialbook.validation import load
 from trialbook_hookspecs import Phrase, Problem
@@ -51,26 +52,32 @@ def installed_plugin(ctx: StudyContext, name: str) -> Plugin:
     return registry.installed[name]
 
 
-def enable_plugin(ctx: StudyContext, name: str) -> StudyContext:
-    """Enable it and what it requires. Gives the context in which its hooks answer."""
+def enable_plugin(ctx: StudyContext, *names: str) -> StudyContext:
+    """Enable them and what they require. Gives the context in which their hooks answer."""
     ctx = _locked(ctx)
-    plugin = installed_plugin(ctx, name)
-    for required in plugin.manifest.requires:
-        ctx = enable_plugin(ctx, required)
-    ctx.db.run(
-        """insert into study_plugins (study_id, name, version, enabled)
-           values (%(study)s, %(name)s, %(version)s, true)
-           on conflict (study_id, name) do update set enabled = true, version = excluded.version""",
-        study=ctx.study.id,
-        name=name,
-        version=plugin.version,
-    )
-    ctx.db.run(
-        "update outbox set state = 'pending' where plugin = %(name)s and state = 'held'", name=name
-    )
+    for name in dict.fromkeys(each for name in names for each in _with_requirements(ctx, name)):
+        ctx.db.run(
+            """insert into study_plugins (study_id, name, version, enabled)
+               values (%(study)s, %(name)s, %(version)s, true)
+               on conflict (study_id, name)
+               do update set enabled = true, version = excluded.version""",
+            study=ctx.study.id,
+            name=name,
+            version=installed_plugin(ctx, name).version,
+        )
+        ctx.db.run(
+            "update outbox set state = 'pending' where plugin = %(name)s and state = 'held'",
+            name=name,
+        )
     ctx = _refreshed(ctx)
     seed_permissions(ctx)
     return ctx
+
+
+def _with_requirements(ctx: StudyContext, name: str) -> Iterator[str]:
+    for required in installed_plugin(ctx, name).manifest.requires:
+        yield from _with_requirements(ctx, required)
+    yield name
 
 
 def disable_plugin(ctx: StudyContext, name: str) -> StudyContext:
@@ -86,12 +93,27 @@ def disable_plugin(ctx: StudyContext, name: str) -> StudyContext:
         if name in registry.installed[other].manifest.requires
     ]
     needs += dict.fromkeys(_unmet_needs(ctx, registry.subset(others)))
+    if name in ctx.plugins:
+        require_unfrozen(ctx)
+        needs += _unfinished_work(ctx, name)
     if needs and (name in ctx.plugins or name in ctx.plugins.missing):
         raise Refusal(
             Phrase("“{name}” cannot be disabled while the study needs it.", name=name), needs
         )
     ctx.db.run("update study_plugins set enabled = false where name = %(name)s", name=name)
     return _refreshed(ctx)
+
+
+def _unfinished_work(ctx: StudyContext, name: str) -> list[Problem]:
+    implementations = ctx.plugins.hook.open_items.get_hookimpls()
+    own: list[Any] = [each.function for each in implementations if each.plugin_name == name]
+    with ctx.study_wide():
+        return [
+            Problem(item.label, str(item.count))
+            for function in own
+            for item in function(ctx)
+            if item.keeps_plugin and item.count
+        ]
 
 
 def _unmet_needs(ctx: StudyContext, remaining: PluginSet) -> Iterator[Problem]:

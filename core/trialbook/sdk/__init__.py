@@ -4,7 +4,7 @@ from trialbook.accounts.authentication import IdentitySchema, confirm_identity, 
 from trialbook.audit.describe import WITHHELD
 from trialbook.audit.trail import TrailEntry, row_history, rows_as_of
 from trialbook.charts import LineChart, Series
-from trialbook.cli.operator import operator_study
+from trialbook.cli.operator import installed_plugins, operator_study
 from trialbook.context import Actor, Grant, Study, StudyContext
 from trialbook.controls import one_of
 from trialbook.database.transaction import Transaction, contains
@@ -20,7 +20,7 @@ from trialbook.design.content import (
 )
 from trialbook.design.editors import describe_schema, items_of
 from trialbook.design.package import draft_items, read_folder
-from trialbook.design.protocol import is_blinded
+from trialbook.design.protocol import factor_levels, is_blinded, protocol_of
 from trialbook.design.releases import (
     Release,
     design_problems,
@@ -38,9 +38,11 @@ from trialbook.design.translations import closest_language, design_languages, ma
 from trialbook.encryption import decrypt, encrypt
 from trialbook.errors import Forbidden, Invalid, NotFound, Refusal, Stale, TooLarge
 from trialbook.files.dates import AmbiguousDate, DateOrder, infer_date_order, read_date
+from trialbook.files.guard import guarded
+from trialbook.files.records import Line, Matcher, Sheet, read_sheet, refuse_problems, whole_number
 from trialbook.files.storage import StoredFile, find_file, open_file, store_file
 from trialbook.files.tables import Table, TableRow, header_key, read_table
-from trialbook.files.text import Decoded, decode
+from trialbook.files.text import Decoded, decode, read_within
 from trialbook.jobs.outbox import enqueue
 from trialbook.markup import plain_text, safe_html
 from trialbook.notifications.events import emit
@@ -52,6 +54,7 @@ from trialbook.signatures.signing import SIGNING_NOTICE, SigningSchema, records_
 from trialbook.studies.admission import arm_labels
 from trialbook.studies.datasets import PARTICIPANT_COLUMN
 from trialbook.studies.enrolment import change_participant, import_participants
+from trialbook.studies.groups import group_labels, readable_arms, secret_groups
 from trialbook.studies.participants import (
     Participant,
     get_participant,
@@ -62,8 +65,22 @@ from trialbook.studies.participants import (
     require_unfrozen,
 )
 from trialbook.studies.presence import others_present
+from trialbook.studies.randomized import (
+    check_admissible,
+    check_study_randomizes,
+    record_randomization,
+)
 from trialbook.studies.roles import Role, list_roles, role_options
-from trialbook.studies.sites import FIRST_SITE, Site, create_site, get_site, list_sites, update_site
+from trialbook.studies.sites import (
+    FIRST_SITE,
+    Site,
+    create_site,
+    get_site,
+    list_sites,
+    site_today,
+    site_with_code,
+    update_site,
+)
 from trialbook.studies.team import Colleague, list_colleagues
 from trialbook.validation import NAME, Annotations, ReasonSchema, Text, check_storable, load
 
@@ -86,7 +103,9 @@ __all__ = [
     "IdentitySchema",
     "Invalid",
     "Item",
+    "Line",
     "LineChart",
+    "Matcher",
     "NotFound",
     "Participant",
     "ReasonSchema",
@@ -94,6 +113,7 @@ __all__ = [
     "Release",
     "Role",
     "Series",
+    "Sheet",
     "Signature",
     "SigningSchema",
     "Site",
@@ -111,7 +131,9 @@ __all__ = [
     "begin_edit",
     "break_signatures",
     "change_participant",
+    "check_admissible",
     "check_storable",
+    "check_study_randomizes",
     "closest_language",
     "confirm_identity",
     "contains",
@@ -130,9 +152,12 @@ __all__ = [
     "encrypt",
     "enqueue",
     "event_labels",
+    "factor_levels",
     "find_file",
     "get_participant",
     "get_site",
+    "group_labels",
+    "guarded",
     "has_drafts",
     "header_key",
     "hold_participant",
@@ -140,6 +165,7 @@ __all__ = [
     "identity_in",
     "import_participants",
     "infer_date_order",
+    "installed_plugins",
     "is_blinded",
     "items_of",
     "list_colleagues",
@@ -157,13 +183,19 @@ __all__ = [
     "plain_text",
     "plugin_settings",
     "position_field",
+    "protocol_of",
     "publish",
     "published_design",
     "read_date",
     "read_folder",
     "read_items",
+    "read_sheet",
     "read_table",
+    "read_within",
+    "readable_arms",
+    "record_randomization",
     "records_fingerprint",
+    "refuse_problems",
     "release_design",
     "require_unfrozen",
     "retire",
@@ -172,13 +204,17 @@ __all__ = [
     "rows_as_of",
     "safe_html",
     "save_draft",
+    "secret_groups",
     "sign",
     "signatures_of",
     "signed_records",
+    "site_today",
+    "site_with_code",
     "store_file",
     "translator",
     "unused_name",
     "update_site",
     "was_recently_in_force",
+    "whole_number",
     "working_design",
 ]

@@ -3,16 +3,26 @@
 from trialbook.logic.analysis import compared_literals, rewrite_references, verdict
 from trialbook.logic.expression import Expression, Scope, parse, quote
 from trialbook.logic.parser import LogicError
+from trialbook.logic.participants import (
+    Outcome,
+    describe_reference,
+    evaluate_for,
+    expression_faults,
+)
 from trialbook.logic.references import Reference
 from trialbook.logic.values import Value, to_text
 
 __all__ = [
     "Expression",
     "LogicError",
+    "Outcome",
     "Reference",
     "Scope",
     "Value",
     "compared_literals",
+    "describe_reference",
+    "evaluate_for",
+    "expression_faults",
     "parse",
     "quote",
     "rewrite_references",

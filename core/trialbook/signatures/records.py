@@ -113,17 +113,19 @@ def describe_signature(
     ctx: StudyContext, old: Mapping[str, Any], new: Mapping[str, Any]
 ) -> TrailDescription:
     kind = ctx.plugins.named("signables").get(new["kind"])
-    subject = Phrase(
-        "Signature of {name} ({kind} {number})",
-        name=new["signer"],
-        kind=kind.label if kind else new["kind"],
-        number=new["record_id"],
-    )
+    title = kind.label if kind else new["kind"]
+    with suppress(Forbidden, NotFound):
+        title = signable(ctx, new["kind"]).record(ctx, new["record_id"]).title
+    subject = Phrase("Signature of {name} ({title})", name=new["signer"], title=title)
     if old:
         is_broken = new["broken_at"] != old["broken_at"]
         return TrailDescription(
             subject,
-            [Change(Phrase("State"), Phrase("Valid"), Phrase("Broken"))] if is_broken else [],
+            [
+                Change(Phrase("State"), Phrase("Valid"), Phrase("Broken"))
+                if is_broken
+                else Change(Phrase("Site"), "", Phrase("Moved with the participant"))
+            ],
         )
     meaning = MEANINGS.get(new["meaning"], new["meaning"])
     return TrailDescription(

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from datetime import date
 from typing import TYPE_CHECKING, Any
 
@@ -10,11 +10,18 @@ from trialbook.context import StudyContext
 from trialbook.design.protocol import is_blinded, protocol_of
 from trialbook.design.releases import list_releases, release_design
 from trialbook.errors import Invalid, Refusal
+from trialbook.studies.groups import is_allocated_by_plugin, secret_groups
 from trialbook.studies.sites import Site, get_site, site_today
 from trialbook_hookspecs import Phrase, Problem
 
 if TYPE_CHECKING:
     from trialbook.studies.participants import Participant
+
+
+_NOT_YET = Phrase(
+    "They cannot be enrolled yet. They stay in screening until their forms show that they meet "
+    "the criteria."
+)
 
 
 class NotEligible(Invalid):
@@ -35,18 +42,12 @@ def obstacles(ctx: StudyContext, participant: Participant) -> list[Problem]:
 
 
 def check_eligible(
-    ctx: StudyContext, participant: Participant, values: Mapping[str, Any]
+    ctx: StudyContext, participant: Participant, values: Mapping[str, Any], refusal: str = _NOT_YET
 ) -> list[Problem]:
     """Gives what was waived."""
     found = obstacles(ctx, participant)
     if found and not values.get("waive"):
-        raise NotEligible(
-            Phrase(
-                "They cannot be enrolled yet. They stay in screening until their forms show that "
-                "they meet the criteria."
-            ),
-            found,
-        )
+        raise NotEligible(refusal, found)
     if found:
         ctx.require("participants.waive")
         if not values.get("reason"):
@@ -54,6 +55,25 @@ def check_eligible(
                 "reason", Phrase("Give a reason for enrolling them despite the criteria.")
             )
     return found
+
+
+def waiver_note(reason: str, waived: Sequence[Problem]) -> str:
+    return f"{reason} (Criteria waived. {' '.join(map(str, waived))})" if waived else reason
+
+
+def check_agrees_with_allocation(
+    ctx: StudyContext, before: Participant, after: Participant
+) -> None:
+    """A status that is set by hand can neither fake a randomization nor undo one."""
+    if secret_groups(ctx, before.id):
+        if not after.enrolled or after.status == "enrolled" != before.status:
+            raise Invalid.field(
+                "status", Phrase("They have been randomized, which cannot be undone.")
+            )
+    elif after.status == "randomized" != before.status and is_allocated_by_plugin(
+        release_design(ctx, after.release_id)
+    ):
+        raise Invalid.field("status", Phrase("Randomize them from their page instead."))
 
 
 def enrolment_day(ctx: StudyContext, site: Site, given: date | None) -> date:
@@ -74,7 +94,11 @@ def open_arms(
 ) -> dict[str, str]:
     """The arms that are recorded by hand: for sites in a cluster design, else participants."""
     design = release_design(ctx, release_id)
-    if is_blinded(design) or (protocol_of(design).get("design") == "cluster") != of_sites:
+    if (
+        is_allocated_by_plugin(design)
+        or is_blinded(design)
+        or (protocol_of(design).get("design") == "cluster") != of_sites
+    ):
         return {}
     return {arm.name: arm.body["label"] for arm in design.of_type("arm")}
 

@@ -5,6 +5,7 @@ from flask import url_for
 from trialbook.context import StudyContext
 from trialbook.design import protocol, releases, translations
 from trialbook.design.snapshot import Design
+from trialbook.studies.groups import is_allocated_by_plugin
 from trialbook.studies.sites import FIRST_SITE_NAME, list_sites
 from trialbook_hookspecs import Phrase, SetupTask
 
@@ -59,7 +60,9 @@ def core_tasks(ctx: StudyContext, design: Design) -> list[SetupTask]:
                 20,
             )
         )
-    if details.get("design") == "cluster" and not protocol.is_blinded(design):
+    if details.get("design") == "cluster" and not (
+        protocol.is_blinded(design) or is_allocated_by_plugin(design)
+    ):
         tasks.append(
             SetupTask(
                 Phrase("Give each site its arm"),

@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 
 from trialbook.context import StudyContext
 from trialbook.studies.admission import arm_labels
+from trialbook.studies.groups import readable_arms
 from trialbook.studies.participants import STATUSES
 from trialbook.studies.sites import list_sites
 from trialbook_hookspecs import Cell, Choice, Column, Dataset
@@ -13,13 +14,13 @@ PARTICIPANT_COLUMN = Column("participant", "Participant", key=True)
 
 def participants_dataset(ctx: StudyContext) -> Dataset:
     def rows() -> Iterator[Sequence[Cell]]:
+        known = readable_arms(ctx)
         stream = ctx.db.stream(
-            """select p.number, s.code, p.status, to_char(p.enrolled_on, 'YYYY-MM-DD'),
-                      nullif(p.arm, '')
+            """select p.id, p.number, s.code, p.status, to_char(p.enrolled_on, 'YYYY-MM-DD')
                from participants p join sites s on s.id = p.site_id
                where p.removed_at is null order by p.number"""
         )
-        return (row[: len(columns)] for row in stream)
+        return ((*row[1:], known.get(row.id))[: len(columns)] for row in stream)
 
     sites = tuple(Choice(site.code, site.name) for site in list_sites(ctx))
     statuses = tuple(Choice(*status) for status in STATUSES.items())

@@ -13,6 +13,7 @@ from trialbook.errors import Invalid, Refusal, Stale
 from trialbook.languages import known_language
 from trialbook.notifications.events import emit
 from trialbook.studies import admission
+from trialbook.studies.groups import secret_groups
 from trialbook.studies.participants import (
     BEFORE_ENROLMENT,
     LEFT_EARLY,
@@ -31,6 +32,7 @@ _FIRST_STATUSES = {name: STATUSES[name] for name in ("screening", "enrolled")}
 _SUMMARIES = {
     "enrolled": Phrase("{number} was enrolled at {site}."),
     "randomized": Phrase("{number} was randomized at {site}."),
+    "status_changed": Phrase("{number} has a new status at {site}."),
     "moved": Phrase("{number} was moved to {site}."),
     "arm_recorded": Phrase("{number} was given an arm at {site}."),
     "removed": Phrase("{number} was removed at {site}."),
@@ -116,8 +118,8 @@ def add_participant(ctx: StudyContext, data: Mapping[str, Any]) -> Participant:
         participant = get_participant(ctx, _insert(ctx, number, site, values["status"], **columns))
         if enrols:
             admission.check_eligible(ctx, participant, {})
-            _announce(ctx, participant, "enrolled")
-    return participant
+            announce(ctx, participant, "enrolled")
+    return get_participant(ctx, participant.id)
 
 
 def import_participants(ctx: StudyContext, arrivals: Iterable[tuple[str, Site]]) -> dict[str, int]:
@@ -161,28 +163,29 @@ def change_participant(
     after = _changed(ctx, before, site, values)
     if after == before:
         return before
+    admission.check_agrees_with_allocation(ctx, before, after)
     if _needs_reason(before, after) and not values["reason"]:
         raise Invalid.field("reason", Phrase("Give a reason for this change."))
     enrols, reason = after.enrolled and not before.enrolled, values["reason"]
     if enrols:
         admission.check_recruiting(ctx, site)
-    if (enrols or after.status == "eligible" != before.status) and (
-        waived := admission.check_eligible(ctx, after, values)
-    ):
-        reason = f"{reason} (Criteria waived. {' '.join(map(str, waived))})"
+    if enrols or after.status == "eligible" != before.status:
+        reason = admission.waiver_note(reason, admission.check_eligible(ctx, after, values))
     with ctx.because(reason):
         columns = {name: getattr(after, name) for name in _CHANGEABLE}
         ctx.db.update("participants", before.id, revision=before.revision + 1, **columns)
     after = get_participant(ctx, before.id)
     if enrols:
-        _announce(ctx, after, "enrolled")
+        announce(ctx, after, "enrolled")
     if after.status == "randomized" != before.status:
-        _announce(ctx, after, "randomized")
+        announce(ctx, after, "randomized")
     if site.id != before.site_id:
-        _announce(ctx, after, "moved")
+        announce(ctx, after, "moved")
     if after.arm != before.arm:
-        _announce(ctx, after, "arm_recorded")
-    return after
+        announce(ctx, after, "arm_recorded")
+    if after.status != before.status:
+        announce(ctx, after, "status_changed")
+    return get_participant(ctx, before.id)  # a listener may have randomized them
 
 
 def _changed(
@@ -241,6 +244,13 @@ def remove_participant(ctx: StudyContext, participant_id: int, data: Mapping[str
     ctx.require("participants.remove")
     reason = load(ReasonSchema(), data)["reason"]
     participant = lock_participant(ctx, participant_id)
+    if secret_groups(ctx, participant.id):
+        raise Refusal(
+            Phrase(
+                "Someone who was randomized stays in the study's records. Mark the "
+                "allocation as made in error, and withdraw them."
+            )
+        )
     with ctx.because(reason):
         ctx.db.run(
             """update participants set removed_at = now(), removal_reason = %(reason)s,
@@ -248,7 +258,7 @@ def remove_participant(ctx: StudyContext, participant_id: int, data: Mapping[str
             reason=reason,
             id=participant.id,
         )
-    _announce(ctx, participant, "removed")
+    announce(ctx, participant, "removed")
 
 
 def restore_participant(ctx: StudyContext, participant_id: int, data: Mapping[str, Any]) -> None:
@@ -308,7 +318,7 @@ def _insert(ctx: StudyContext, number: str, site: Site, status: str, **more: Any
     )
 
 
-def _announce(ctx: StudyContext, participant: Participant, verb: str) -> None:
+def announce(ctx: StudyContext, participant: Participant, verb: str) -> None:
     summary = _SUMMARIES[verb].format(number=participant.number, site=participant.site_name)
     path = f"participants/{participant.id}"
     emit(ctx, Event(f"participant.{verb}", summary, path, participant.site_id, participant.id))

@@ -132,8 +132,7 @@ def create_study(ctx: Context, data: Mapping[str, Any]) -> StudyContext:
     create_site(study, {"code": FIRST_SITE, "name": FIRST_SITE_NAME})
     if ctx.actor.user_id:
         ctx.db.insert("memberships", study_id=study_id, user_id=ctx.actor.user_id, role="pi")
-    for plugin in plugins:
-        study = enable_plugin(study, plugin)
+    study = enable_plugin(study, *plugins)
     apply_template(study, template)
     return study
 

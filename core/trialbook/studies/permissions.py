@@ -27,6 +27,7 @@ CORE_PERMISSIONS = [
     Permission("study.read", Phrase("Open the study"), EVERYONE),
     Permission("study.manage", Phrase("Change the study's settings, status and sites"), ("pi",)),
     Permission("study.lock", Phrase("Lock and unlock the study"), ("pi",)),
+    Permission("study.unblind", Phrase("Unblind the whole study once it is locked"), ("pi",)),
     Permission("records.sign", Phrase("Sign records"), INVESTIGATORS),
     Permission("alerts.manage", Phrase("Choose who is told of what"), ("pi",)),
     Permission("members.manage", Phrase("Manage members"), INVESTIGATORS),

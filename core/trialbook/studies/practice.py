@@ -87,6 +87,7 @@ def _fill(ctx: StudyContext, copy: Study) -> None:
     members = ctx.db.rows("select * from memberships where ended_at is null order by id")
     plugins = ctx.db.rows("select name, settings from study_plugins where enabled")
     seeded = ctx.db.value("select seeded_permissions from studies")
+    steps = ctx.plugins.collect("practice_steps", ctx=ctx)
     with _inside(ctx, copy) as there, there.because("Copied from the real study"):
         db = there.db
         db.update("studies", copy.id, seeded_permissions=seeded)
@@ -129,3 +130,5 @@ def _fill(ctx: StudyContext, copy: Study) -> None:
         for site in list_sites(there):
             if site.release_id is None and (newest := releases.published_design(there).release_id):
                 record_adoption(there, site, newest)
+        for step in steps:
+            step(there)

@@ -44,6 +44,8 @@ def app(platform: Platform, redis_url: str) -> Flask:
 
 
 @pytest.fixture
-def trial(platform: Platform, app: Flask) -> Trial:
+def trial(platform: Platform, app: Flask) -> Iterator[Trial]:
     """A new study with the sites `main` and `other`, and every installed plugin enabled."""
-    return Trial(platform, app)
+    made = Trial(platform, app)
+    yield made
+    made.put_away()

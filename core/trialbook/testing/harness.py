@@ -115,6 +115,19 @@ class Trial:
 
     def run_jobs(self) -> None:
         """Run this study's due jobs here and now."""
-        for job in due_jobs(self.platform):
-            if job.study_id in (self.study.id, None):
-                run_job(self.platform, job.study_id, job.id)
+        with self.as_operator() as ctx:
+            own = ctx.db.rows(
+                "select id from outbox where state = 'pending' and run_after <= now() order by id"
+            )
+        for job in own:
+            run_job(self.platform, self.study.id, job.id)
+        for due in due_jobs(self.platform):
+            if due.study_id is None:
+                run_job(self.platform, None, due.id)
+
+    def put_away(self) -> None:
+        """Leave a worker nothing to do for this study, so that later tests do not wait behind
+        it."""
+        with self.as_operator() as ctx:
+            ctx.db.run("update outbox set state = 'held' where state = 'pending'")
+            ctx.db.run("update studies set status = 'archived'")

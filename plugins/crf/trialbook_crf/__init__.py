@@ -7,6 +7,7 @@ from trialbook_crf import activities, builder, demo, eligibility, history, rest,
 from trialbook_crf.amending import views as move_views
 from trialbook_crf.amending.impact import form_impact
 from trialbook_crf.amending.losses import lossy_changes
+from trialbook_crf.conditions import ANSWERS
 from trialbook_crf.datasets import form_datasets
 from trialbook_crf.design import bodies, offers, schemas
 from trialbook_crf.design.checking import design_faults, unknown_codes
@@ -26,6 +27,7 @@ from trialbook_hookspecs import (
     Impact,
     LibraryItem,
     LogicReference,
+    LogicSource,
     Manifest,
     MenuItem,
     NotificationRule,
@@ -139,6 +141,11 @@ def amendment_impact(ctx: StudyContext, before: Design, after: Design) -> list[I
 @hookimpl
 def logic_references(design: Design) -> list[LogicReference]:
     return list(offers.logic_references(design))
+
+
+@hookimpl
+def logic_sources() -> list[LogicSource]:
+    return [ANSWERS]
 
 
 @hookimpl

@@ -65,4 +65,14 @@ def _url(participant_id: int, record: ActivityRecord) -> str:
     return url_for("crf.entry", **vars(address))
 
 
-FORMS = ActivityKind("form", _activities, _records, _url, "forms.read", "forms.enter", _progress)
+def _locks(ctx: StudyContext, participant_id: int) -> list[Any]:
+    return ctx.db.rows(
+        """select visit, visit_instance, stage in ('locked', 'signed') as is_locked
+           from form_entries where participant_id = %(id)s and removed_at is null""",
+        id=participant_id,
+    )
+
+
+FORMS = ActivityKind(
+    "form", _activities, _records, _url, "forms.read", "forms.enter", _progress, _locks
+)

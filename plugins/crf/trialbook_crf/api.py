@@ -19,7 +19,7 @@ from trialbook_crf.entries.records import Address, Answers, Entry, stream_entrie
 from trialbook_crf.entries.rights import may_read_form, newest_form, readable_forms, withheld_fields
 from trialbook_crf.entries.saving import remove_entry, save_entry
 from trialbook_crf.entries.surroundings import Casebook
-from trialbook_crf.entries.writing import SAVED, SETTLED, asked_questions
+from trialbook_crf.entries.writing import SAVED, SETTLED, asked_questions, with_minimum_rows
 from trialbook_crf.history import field_label, shown_answer
 from trialbook_crf.workflow.reviewing import review
 
@@ -60,5 +60,6 @@ __all__ = [
     "shown_answer",
     "stream_entries",
     "walk_items",
+    "with_minimum_rows",
     "withheld_fields",
 ]

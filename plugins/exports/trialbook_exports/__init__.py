@@ -31,6 +31,7 @@ def exporters() -> list[Exporter]:
             csv_wide.write,
             ".csv",
             WideOptions,
+            takes_any_dataset=False,
         ),
         Exporter(
             "csv-long",

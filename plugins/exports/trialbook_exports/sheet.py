@@ -7,7 +7,7 @@ from itertools import chain, repeat
 from pathlib import Path
 from typing import Any, TextIO
 
-from trialbook_exports.guard import guarded
+from trialbook.sdk import guarded
 from trialbook_hookspecs import Column
 
 

@@ -14,6 +14,7 @@ from trialbook_crf.api import (
     field_label,
     in_schedule_order,
     readable_forms,
+    with_minimum_rows,
 )
 from trialbook_visits.api import timelines
 
@@ -61,13 +62,17 @@ def find_gaps(
         ]
         for entry in in_schedule_order(ctx, participant, [*casebook.entries.values(), *not_begun]):
             if entry.address.form in forms and visit in ("", entry.address.visit):
-                gap = _gap(ctx, participant, entry, only_required)
+                gap = _gap(casebook, entry, only_required)
                 if gap.unanswered or entry.id is None:
                     yield gap
 
 
-def _gap(ctx: StudyContext, participant: Participant, entry: Entry, only_required: bool) -> Gap:
-    answers = entry.answers
+def _gap(casebook: Casebook, entry: Entry, only_required: bool) -> Gap:
+    ctx, participant, answers = (
+        casebook.ctx,
+        casebook.participant,
+        with_minimum_rows(casebook, entry),
+    )
     asked = [
         (node, path)
         for node, path in asked_questions(entry.form(ctx), answers)

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import click
 
-from trialbook.sdk import MEGABYTE, enable_plugin, operator_study
+from trialbook.sdk import enable_plugin, operator_study, read_within
 from trialbook_redcap.importing import import_project
 from trialbook_redcap.options import DATE_ORDERS, DECIMAL_MARKS, NA_READINGS
 from trialbook_redcap.sources import Upload
@@ -49,7 +49,7 @@ def import_files(name: str, paths: tuple[Path, ...], as_json: bool, **options: s
             if plugin in ctx.platform.registry.installed and plugin not in ctx.plugins:
                 ctx = enable_plugin(ctx, plugin)
         limit_mb = ctx.platform.settings.max_import_mb
-        uploads = [_upload(path, limit_mb) for path in paths]
+        uploads = [Upload(*read_within(path, limit_mb)) for path in paths]
         given = {key: text for key, text in options.items() if text}
         report = import_project(ctx, uploads, given, limit_mb=limit_mb)
     if as_json:
@@ -62,9 +62,3 @@ def import_files(name: str, paths: tuple[Path, ...], as_json: bool, **options: s
         f"Participants: {report.participants:,}. Values: {report.values:,}. "
         f"Warnings: {len(report.warnings):,}."
     )
-
-
-def _upload(path: Path, limit_mb: int) -> Upload:
-    with path.open("rb") as file:
-        # One byte past the limit is enough to be refused.
-        return Upload(click.format_filename(path.name), file.read(limit_mb * MEGABYTE + 1))

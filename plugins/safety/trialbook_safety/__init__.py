@@ -6,6 +6,7 @@ from trialbook.sdk import StudyContext
 from trialbook_hookspecs import (
     Dataset,
     DemoStep,
+    Event,
     Job,
     Manifest,
     MenuItem,
@@ -22,6 +23,7 @@ from trialbook_hookspecs import (
 from trialbook_safety import alerts, demo, panels, rest, views
 from trialbook_safety.datasets import event_datasets
 from trialbook_safety.events import find_events
+from trialbook_safety.reporting import refuse_removal_if_serious
 from trialbook_safety.schemas import SettingsSchema
 
 _INVESTIGATORS = ("pi", "co_investigator")
@@ -66,7 +68,11 @@ def notification_rules() -> list[NotificationRule]:
     every_way = ("in_app", "email", "sms")
     return [
         NotificationRule(
-            "safety.serious", Phrase("A serious event is reported or changes"), ("pi",), every_way
+            "safety.serious",
+            Phrase("A serious event is reported or changes"),
+            ("pi",),
+            every_way,
+            is_binding=True,
         ),
         NotificationRule(
             "safety.escalated",
@@ -75,6 +81,12 @@ def notification_rules() -> list[NotificationRule]:
             every_way,
         ),
     ]
+
+
+@hookimpl
+def on_event(ctx: StudyContext, event: Event) -> None:
+    if event.name == "participant.removed" and event.participant_id:
+        refuse_removal_if_serious(ctx, event.participant_id)
 
 
 @hookimpl
@@ -90,7 +102,12 @@ def signables() -> list[Signable]:
 @hookimpl
 def open_items(ctx: StudyContext) -> list[OpenItem]:
     return [
-        OpenItem(label, len(find_events(ctx, {"show": show})), f"adverse-events?show={show}")
+        OpenItem(
+            label,
+            len(find_events(ctx, {"show": show})),
+            f"adverse-events?show={show}",
+            keeps_plugin=show == "unacknowledged",
+        )
         for show, label in (
             ("unacknowledged", Phrase("Serious events that are not acknowledged")),
             ("ongoing", Phrase("Adverse events that are ongoing")),

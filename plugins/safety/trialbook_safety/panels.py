@@ -1,9 +1,18 @@
 """What the plugin shows on other pages, in the trail and to a signer."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
-from trialbook.sdk import WITHHELD, Participant, Study, StudyContext, rows_as_of, signatures_of
+from trialbook.sdk import (
+    WITHHELD,
+    Participant,
+    Study,
+    StudyContext,
+    TrailEntry,
+    row_history,
+    rows_as_of,
+    signatures_of,
+)
 from trialbook.sdk.web import Moment
 from trialbook_hookspecs import Change, Phrase, Signable, SignedRecord, TrailDescription
 from trialbook_safety.events import facts_of, find_events, get_event, stored_events
@@ -54,6 +63,16 @@ def describe_change(
     if old and old["alerted_at"] != new["alerted_at"]:
         changes.append(Change(Phrase("Investigator alerted"), "", Phrase("Yes")))
     return TrailDescription(subject, changes)
+
+
+def changes_of(ctx: StudyContext, event_id: int) -> list[tuple[TrailEntry, Sequence[Change]]]:
+    """Newest first, since it was reported."""
+    entries = row_history(ctx, "adverse_events", event_id) if ctx.can("trail.read") else []
+    return [
+        (each, describe_change(ctx, each.old, each.new).changes)
+        for each in reversed(entries)
+        if each.reason
+    ]
 
 
 def _signed_record(ctx: StudyContext, event_id: int) -> SignedRecord:

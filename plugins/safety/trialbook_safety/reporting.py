@@ -18,7 +18,7 @@ from trialbook.sdk import (
 )
 from trialbook_hookspecs import Phrase, Problem
 from trialbook_safety.alerts import alert
-from trialbook_safety.events import AdverseEvent, get_event
+from trialbook_safety.events import AdverseEvent, get_event, stored_events
 from trialbook_safety.schemas import (
     CRITERIA,
     EventSchema,
@@ -109,6 +109,17 @@ def acknowledge(ctx: StudyContext, event_id: int, data: Mapping[str, Any]) -> Ad
     return get_event(ctx, event_id)
 
 
+def refuse_removal_if_serious(ctx: StudyContext, participant_id: int) -> None:
+    events = stored_events(ctx, {"participant_id": participant_id, "show": "any"})
+    if any(each.serious and not each.removed_at for each in events):
+        raise Refusal(
+            Phrase(
+                "Their serious adverse event would leave the safety tables. Withdraw them "
+                "instead, or first remove the event if it too is a mistake."
+            )
+        )
+
+
 def _begin(ctx: StudyContext, event_id: int, revision: int) -> tuple[Participant, AdverseEvent]:
     participant = hold_participant(ctx, get_event(ctx, event_id).participant_id)
     event = _unchanged(ctx, event_id, revision)
@@ -134,7 +145,12 @@ def _columns(
     before: AdverseEvent | None,
 ) -> dict[str, Any]:
     problems = [
-        Problem(name, Phrase("Give today or an earlier day."))
+        Problem(
+            name,
+            Phrase("Check the year.")
+            if values[name].year < 1900
+            else Phrase("Give today or an earlier day."),
+        )
         for name in ("onset_on", "resolved_on")
         if values[name] and not date(1900, 1, 1) <= values[name] <= participant.today()
     ]

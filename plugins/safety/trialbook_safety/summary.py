@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 
-from trialbook.sdk import StudyContext, arm_labels, list_participants
+from trialbook.sdk import StudyContext, arm_labels, list_participants, readable_arms
 from trialbook_hookspecs import Phrase
 from trialbook_safety.events import AdverseEvent, find_events
 from trialbook_safety.schemas import OUTCOMES, RELATED, RELATEDNESS, SEVERITIES
@@ -26,7 +26,7 @@ class Summary:
     groups: list[tuple[str, int]]
     #: By heading, then by the label of a row.
     tables: dict[str, dict[str, list[Count]]]
-    #: Events of participants who were never enrolled, and so are in no table.
+    #: Events of participants who were never enrolled or were removed, and so are in no table.
     left_out: int
 
 
@@ -34,19 +34,20 @@ def summarize(ctx: StudyContext, grouping: str = "") -> Summary:
     """Over enrolled participants. One with several events in a row counts once in it."""
     enrolled = [each for each in list_participants(ctx) if each.enrolled]
     everyone, arms = {each.id for each in enrolled}, arm_labels(ctx)
+    known = readable_arms(ctx)
     groups: dict[tuple[str, str], set[int]] = defaultdict(set)
     for each in enrolled if grouping in GROUPINGS else ():
         key = (
             (each.site_name, each.site)
             if grouping == "site"
-            else (arms.get(each.arm, Phrase("Not recorded")), each.arm)
+            else (arms.get(known.get(each.id, ""), Phrase("Not recorded")), known.get(each.id, ""))
         )
         groups[key].add(each.id)
     columns = [
         *((label, ids) for (label, _), ids in sorted(groups.items())),
         (Phrase("All"), everyone),
     ]
-    reported = find_events(ctx, {})
+    reported = [each for each in find_events(ctx, {"show": "any"}) if not each.removed_at]
     events = [each for each in reported if each.participant_id in everyone]
 
     def counts(chosen: Iterable[AdverseEvent]) -> list[Count]:

@@ -8,7 +8,7 @@ from trialbook.sdk.web import Page, PageForm, flash, requires, study_context
 from trialbook_hookspecs import Phrase
 from trialbook_safety import reporting
 from trialbook_safety.events import VIEWS, AdverseEvent, find_events, get_event
-from trialbook_safety.panels import shown_facts
+from trialbook_safety.panels import changes_of, shown_facts
 from trialbook_safety.schemas import (
     OUTCOMES,
     RELATEDNESS,
@@ -48,7 +48,7 @@ def summary() -> str:
     groupings = {
         name: label
         for name, label in GROUPINGS.items()
-        if name == "site" or not is_blinded(published_design(ctx))
+        if name == "site" or ctx.sees_blinded or not is_blinded(published_design(ctx))
     }
     return render_template(
         "safety/summary.html",
@@ -101,7 +101,8 @@ def show(event_id: int) -> str:
         "safety/event.html",
         event=event,
         facts=shown_facts(vars(event)),
-        zone=get_participant(ctx, event.participant_id).time_zone,
+        changes=changes_of(ctx, event.id),
+        participant=get_participant(ctx, event.participant_id),
     )
 
 

@@ -4,9 +4,9 @@ from trialbook_visits.datasets import DATASET as VISITS_DATASET
 from trialbook_visits.datasets import visit_columns
 from trialbook_visits.editing import add_activity
 from trialbook_visits.facts import may_see_targets, timeline_of, timelines
-from trialbook_visits.recording import obstacle_to_starting, record_visit, title_of
+from trialbook_visits.recording import obstacle_to_starting, record_visit, recorded_visit, title_of
 from trialbook_visits.schedule import IMPLICIT_VISIT, Schedule, Slot, Visit, schedule_of
-from trialbook_visits.timeline import Occasion
+from trialbook_visits.timeline import Occasion, Timeline
 
 __all__ = [
     "IMPLICIT_VISIT",
@@ -14,11 +14,13 @@ __all__ = [
     "Occasion",
     "Schedule",
     "Slot",
+    "Timeline",
     "Visit",
     "add_activity",
     "may_see_targets",
     "obstacle_to_starting",
     "record_visit",
+    "recorded_visit",
     "schedule_of",
     "timeline_of",
     "timelines",

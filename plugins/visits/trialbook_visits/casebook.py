@@ -178,7 +178,7 @@ def record_panel(ctx: StudyContext, moment: Moment) -> Mapping[str, Any]:
                 STATES[row["state"]],
                 row,
             )
-            for row in sorted(rows, key=lambda row: row["day"] or "9")
+            for row in sorted(rows, key=lambda row: row["day"] or row.get("target_on") or "9")
             if row["state"]
         ]
     }

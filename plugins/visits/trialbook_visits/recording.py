@@ -35,6 +35,7 @@ STATES = {
     "open": Phrase("Nothing yet"),
 }
 _DATED = ("held", "planned")
+_LOCKED = Phrase("This visit's forms are locked. The principal investigator can unlock them.")
 
 
 class RecordSchema(Schema):
@@ -83,14 +84,33 @@ def find_occasion(
     return timeline, timeline.occasion(name, instance)
 
 
+def _locks(ctx: StudyContext, participant: Participant, name: str, instance: int) -> list[bool]:
+    """Whether each record at the visit is locked."""
+    kinds = ctx.plugins.named("visit_activities").values()
+    return [
+        is_locked
+        for kind in kinds
+        for *place, is_locked in kind.locks(ctx, participant.id)
+        if place == [name, instance]
+    ]
+
+
 def obstacle_to_starting(
     ctx: StudyContext, participant: Participant, name: str, instance: int
 ) -> str | None:
     """Why nothing new can be begun at this visit, if so."""
-    visit = schedule_of(release_design(ctx, participant.release_id)).visits.get(name)
-    if visit is None or not (visit.arms or visit.depends_on):
+    schedule = schedule_of(release_design(ctx, participant.release_id))
+    visit = schedule.visits.get(name)
+    if visit is None or schedule.implicit:
         return None
-    return obstacle(participant, timeline_of(ctx, participant).occasion(name, instance))
+    # A visit with no required activity is a running log, whose lines are locked one by one.
+    is_locked = any(slot.required for slot in visit.slots.values()) and set(
+        _locks(ctx, participant, name, instance)
+    ) == {True}
+    if not (visit.arms or visit.depends_on or is_locked):
+        return None
+    occasion = timeline_of(ctx, participant).occasion(name, instance)
+    return _LOCKED if is_locked and occasion.status == "done" else obstacle(participant, occasion)
 
 
 def obstacle(participant: Participant, occasion: Occasion) -> str | None:
@@ -131,6 +151,8 @@ def record_visit(
     )
     if after == before:
         return occasion
+    if (before.is_settled or state != "held") and any(_locks(ctx, participant, name, instance)):
+        raise Refusal(_LOCKED)
     _check(participant, timeline, occasion, after)
     if before.is_settled and not values["reason"]:
         raise Invalid.field("reason", Phrase("Give a reason for changing what was recorded."))
@@ -239,3 +261,12 @@ def describe_record(
     return TrailDescription(
         title_of(visit, new["instance"]) if visit else f"{new['visit']} {new['instance']}", changes
     )
+
+
+def recorded_visit(ctx: StudyContext, record_id: int) -> tuple[int, str, int]:
+    """Its participant's id, its name and its instance."""
+    for row in ctx.db.rows(
+        "select participant_id, visit, instance from visit_records where id = %(id)s", id=record_id
+    ):
+        return row.participant_id, row.visit, row.instance
+    raise NotFound(Phrase("The schedule has no such visit."))

@@ -34,6 +34,9 @@ class WindowSchema(Schema):
 
 
 class OccasionSchema(Schema):
+    id = fields.Integer(
+        allow_none=True, metadata={"description": "Once something is recorded of it."}
+    )
     visit = fields.String()
     instance = fields.Integer()
     status = fields.String()
@@ -48,6 +51,7 @@ class OccasionSchema(Schema):
 def _dump(ctx: StudyContext, participant: Participant, occasion: Occasion) -> dict[str, Any]:
     record = occasion.record
     return {
+        "id": record.id,
         "visit": occasion.visit.name,
         "instance": occasion.instance,
         "status": occasion.status,

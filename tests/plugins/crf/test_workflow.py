@@ -8,9 +8,10 @@ import pytest
 from tests.support.forms import Sheet, calculated, change, field, form, single_form, visit
 from tests.support.people import IDENTITY, give_password, inbox
 from trialbook.plugins.enabling import configure_plugin
-from trialbook.sdk import Invalid
+from trialbook.sdk import Invalid, Refusal
 from trialbook_crf.workflow.reviewing import plan_review
 from trialbook_crf.workflow.transitions import TRANSITIONS
+from trialbook_visits.api import record_visit
 
 
 @pytest.fixture
@@ -156,3 +157,29 @@ def test_the_dashboard_counts_the_readers_own_sites(trial, sheet):
     assert figures == ["50", "25"]
     assert "T-002" not in trial.client("coordinator").get("forms?state=unanswered").text
     assert "T-002" in trial.client("pi").get("forms?state=unanswered").text
+
+
+def test_a_locked_visit_keeps_its_day_and_takes_no_new_form(trial):
+    trial.publish(
+        form={"f": form(field("x")), "log": form(field("y"), repeats=True)},
+        visit={"v": visit(1, "f", "log")},
+    )
+    participant = trial.add_participant()
+    sheet = Sheet(trial, participant, visit="v")
+    sheet.save({"x": "1"}, status="complete")
+    sheet.bring_to("locked")
+    with trial.as_role("coordinator") as ctx:
+        record_visit(
+            ctx, participant.id, "v", 1, {"state": "held", "day": "2024-01-01", "revision": 0}
+        )
+        with pytest.raises(Refusal, match="forms are locked"):
+            record_visit(
+                ctx,
+                participant.id,
+                "v",
+                1,
+                {"state": "held", "day": "2024-01-02", "revision": 1, "reason": "r"},
+            )
+    assert "forms are locked" in sheet.at(form="log").refused({"y": "1"})
+    sheet.review("unlock", reason="More to add")
+    sheet.at(form="log").save({"y": "1"})

@@ -5,7 +5,17 @@ from random import Random
 
 import pytest
 
-from tests.support.forms import Sheet, calculated, choices, enrolled, field, form, visit
+from tests.support.forms import (
+    Sheet,
+    calculated,
+    choices,
+    enrolled,
+    field,
+    form,
+    section,
+    single_form,
+    visit,
+)
 from trialbook_monitoring.missing import find_gaps
 from trialbook_monitoring.outliers import compare
 from trialbook_monitoring.threads import raise_query
@@ -99,3 +109,23 @@ def test_the_page_flags_and_explains_each_measure(trial):
         ("Other site", "Correction rate", "50.0"),
         ("Other site", "Last-digit preference", "100.0"),
     ]
+
+
+def test_rows_that_a_section_asks_for_count_as_unanswered_unless_it_is_hidden(trial):
+    readings = section(
+        "readings",
+        field("high"),
+        field("low"),
+        repeat={"min": 2, "max": 3},
+        show_if='{done} != "no"',
+    )
+    sheet = single_form(trial, field("done"), readings)
+    for answers, expected in (
+        ({"done": "no"}, (1, 0)),
+        ({"done": "yes", "readings": ["1"], "readings.1.high": "9"}, (5, 3)),
+    ):
+        sheet.save(answers)
+        with trial.as_role("monitor") as ctx:
+            assert ctx.db.rows("select asked, unanswered from form_entries") == [expected]
+            gaps = list(find_gaps(ctx))
+    assert gaps[0].unanswered == ["Readings 2, High", "Readings 1, Low", "Readings 2, Low"]

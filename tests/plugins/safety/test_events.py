@@ -7,7 +7,10 @@ import pytest
 from tests.support.forms import choices, enrolled
 from tests.support.people import IDENTITY, give_password, inbox
 from trialbook.datasets.export import export
-from trialbook.sdk import sign
+from trialbook.notifications.rules import remove_rule
+from trialbook.plugins.enabling import disable_plugin
+from trialbook.sdk import Refusal, sign
+from trialbook.studies.enrolment import remove_participant
 from trialbook_safety.alerts import escalate
 from trialbook_safety.reporting import report_event, update_event
 from trialbook_safety.summary import summarize
@@ -150,3 +153,21 @@ def test_summaries_count_each_participant_once_and_statisticians_get_no_text(tri
     ]
     assert table.count("2024-03-01") == 4
     assert "Headache" not in "".join([table, *pages])
+
+
+def test_a_serious_event_cannot_be_silenced_or_lost(trial):
+    trial.user("pi")
+    with trial.as_role("pi") as ctx:
+        remove_rule(ctx, "safety.serious", 0)
+    event = report(trial, trial.add_participant(), **SERIOUS)
+    assert inbox(trial, "pi") == [ALERT]
+    with pytest.raises(Refusal, match="not acknowledged: 1"), trial.as_role("pi") as ctx:
+        disable_plugin(ctx, "safety")
+    with pytest.raises(Refusal, match="safety tables"), trial.as_role("pi") as ctx:
+        remove_participant(ctx, event.participant_id, {"reason": "x"})
+    update(trial, event)
+    page = trial.client("pi").get(f"adverse-events/{event.id}").text
+    assert all(
+        text in page
+        for text in ("since been downgraded", "Reason: Follow-up", "stay in hospital: Yes")
+    )

@@ -96,7 +96,7 @@ def field_types():
 def randomization_methods():
     def allocate(request, source):
         arms = [arm for arm, ratio in request.ratios.items() for _ in range(ratio)]
-        return Allocation(arms[source.randrange(len(arms))], request.factors, {})
+        return Allocation(arms[source.randrange(len(arms))], request.ratios, request.factors)
 
     return [RandomizationMethod("coin", "Coin", allocate)]
 

@@ -19,15 +19,17 @@ export function drawControls(controls, values, draft, path = "") {
       wanted === true ? valueOf(name) : wanted.includes(valueOf(name)),
     );
   const holders = controls.map(() => element("div"));
-  const refresh = (dropsHidden) =>
+  // Hiding comes first, since variants of one control share a name.
+  const refresh = (dropsHidden) => {
     controls.forEach((control, index) => {
-      const holder = holders[index];
-      if (applies(control) && !holder.firstChild) holder.append(draw(control));
-      if (!applies(control) && holder.firstChild) {
-        holder.replaceChildren();
-        if (dropsHidden) delete values[control.name];
-      }
+      if (applies(control) || !holders[index].firstChild) return;
+      holders[index].replaceChildren();
+      if (dropsHidden) delete values[control.name];
     });
+    controls.forEach((control, index) => {
+      if (applies(control) && !holders[index].firstChild) holders[index].append(draw(control));
+    });
+  };
   const draw = (control) =>
     drawControl(control, {
       draft,

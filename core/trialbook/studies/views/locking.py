@@ -5,6 +5,7 @@ from flask.typing import ResponseReturnValue
 
 from trialbook.accounts.authentication import unused_identity_fields
 from trialbook.studies import locking
+from trialbook.studies.unblinding import UnblindingSchema, unblind_study
 from trialbook.web.access import requires, study_context
 from trialbook.web.forms import PageForm
 from trialbook.web.language import flash
@@ -53,4 +54,23 @@ def unlock() -> ResponseReturnValue:
             "status."
         ),
         cancel=url_for("studies.home"),
+    )
+
+
+@blueprint.route("/unblind", methods=["GET", "POST"])
+@requires("study.unblind")
+def unblind() -> ResponseReturnValue:
+    ctx = study_context()
+    form = PageForm(UnblindingSchema(exclude=unused_identity_fields(ctx)))
+    if form.submit(lambda data: unblind_study(ctx, data)):
+        flash(Phrase("The study is unblinded."))
+        return redirect(url_for("studies.home"))
+    return form.render(
+        Phrase("Unblind the study"),
+        Phrase("Sign and unblind"),
+        intro=Phrase(
+            "Every member will see each participant's arm, on the pages and in exports. This "
+            "cannot be undone, even by unlocking the study."
+        ),
+        cancel=url_for("studies.settings"),
     )

@@ -6,6 +6,7 @@ from markupsafe import Markup
 
 from trialbook.studies import lifecycle
 from trialbook.studies.checklist import checklist
+from trialbook.studies.unblinding import can_be_unblinded
 from trialbook.web.access import requires, study_context
 from trialbook.web.forms import PageForm
 from trialbook.web.language import flash
@@ -48,7 +49,12 @@ def settings() -> ResponseReturnValue:
     if form.submit(lambda data: lifecycle.update_study(ctx, data)):
         flash(Phrase("The settings are saved."))
         return redirect(url_for(".settings"))
-    return form.render(Phrase("Settings"), Phrase("Save"), template="core/studies/settings.html")
+    return form.render(
+        Phrase("Settings"),
+        Phrase("Save"),
+        template="core/studies/settings.html",
+        can_be_unblinded=can_be_unblinded(ctx),
+    )
 
 
 @blueprint.route("/settings/status", methods=["GET", "POST"])

@@ -19,6 +19,7 @@ from trialbook.sdk import (
 from trialbook_crf.amending.advance import Advance
 from trialbook_crf.amending.carrying import ChangedCode, Unmapped
 from trialbook_crf.design.model import Form, Node
+from trialbook_crf.entries.reading import full_title
 from trialbook_crf.entries.recalculating import write_recalculated
 from trialbook_crf.entries.records import Address
 from trialbook_crf.entries.rights import may_read_form, withheld_fields
@@ -82,9 +83,8 @@ def plan_move(ctx: StudyContext, site_id: int) -> Plan:
     blocked = []
     for participant_id in advance.participant_ids(site_id):
         participant = get_participant(ctx, participant_id)
-        for address, carried in advance.carry_all(
-            advance.casebook(participant), lambda doubt: None
-        ).items():
+        casebook = advance.casebook(participant)
+        for address, carried in advance.carry_all(casebook, lambda doubt: None).items():
             form = forms[address.form]
             entries[form.label] += 1
             doubts.update((doubt.changed, doubt.suggestion) for doubt in carried.doubts)
@@ -95,7 +95,8 @@ def plan_move(ctx: StudyContext, site_id: int) -> Plan:
                 for path, obstacle in carried.obstacles.items()
                 if not isinstance(obstacle, Unmapped)
             ):
-                blocked.append(Blocked(address, participant.number, form.label, reasons))
+                title = full_title(ctx, casebook.entries[address])
+                blocked.append(Blocked(address, participant.number, title, reasons))
     questions: dict[ChangedCode, Question] = {}
     for (changed, suggestion), count in doubts.items():
         form, earlier = forms[changed.form], questions.get(changed)

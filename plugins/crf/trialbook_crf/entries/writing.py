@@ -1,12 +1,15 @@
 """The one place where an entry's answers are written."""
 
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from datetime import UTC, datetime
 from typing import Any
 
 from trialbook.sdk import Participant, Refusal, StudyContext, emit
 from trialbook_crf.design.model import Form, Node
+from trialbook_crf.entries.evaluation import Evaluation
 from trialbook_crf.entries.records import AT_ADDRESS, Answers, Entry
+from trialbook_crf.entries.surroundings import Casebook, Surroundings
 from trialbook_hookspecs import Event, Phrase
 
 #: Its details are the entry's `id`, and the `paths` whose answers changed. It is for listeners.
@@ -39,7 +42,7 @@ def write_entry(
         before.status,
         before.release_id,
     )
-    columns = _columns(ctx, after) | {"stage": after.stage if is_as_verified else ""}
+    columns = _columns(ctx, participant, after) | {"stage": after.stage if is_as_verified else ""}
     if after.id is None:
         entry_id = _insert(ctx, participant, after, columns | {"started_at": datetime.now(UTC)})
     else:
@@ -58,7 +61,7 @@ def announce_settled(ctx: StudyContext, participant: Participant) -> None:
 
 
 def write_imported(ctx: StudyContext, participant: Participant, entry: Entry) -> None:
-    _insert(ctx, participant, entry, _columns(ctx, entry))
+    _insert(ctx, participant, entry, _columns(ctx, participant, entry))
 
 
 def _insert(
@@ -79,8 +82,10 @@ def _insert(
     )
 
 
-def _columns(ctx: StudyContext, entry: Entry) -> dict[str, Any]:
-    questions = list(asked_questions(entry.form(ctx), entry.answers))
+def _columns(ctx: StudyContext, participant: Participant, entry: Entry) -> dict[str, Any]:
+    questions = list(
+        asked_questions(entry.form(ctx), with_minimum_rows(Casebook(ctx, participant), entry))
+    )
     return entry.answers.columns() | {
         "status": entry.status,
         "unverified": entry.unverified,
@@ -88,6 +93,21 @@ def _columns(ctx: StudyContext, entry: Entry) -> dict[str, Any]:
         "asked": len(questions),
         "unanswered": sum(not entry.answers.has(path) for _, path in questions),
     }
+
+
+def with_minimum_rows(casebook: Casebook, entry: Entry) -> Answers:
+    """Its answers, with empty rows wherever a repeating section has fewer than it asks for."""
+    values = dict(entry.answers.values)
+    padded = replace(entry.answers, values=values)
+    for node in casebook.form_of(entry).nodes.values():
+        if node.repeat and (least := node.repeat.get("min")):
+            for path in [node.path(rows) for rows in padded.places(node)]:
+                rows = values.get(path, [])
+                values[path] = [*rows, *(f"_{n}" for n in range(len(rows), least))]
+    if values == entry.answers.values:
+        return entry.answers
+    hidden = Evaluation(Surroundings(casebook, entry), padded, calculates=False).answers.hidden
+    return replace(padded, hidden=hidden)
 
 
 def asked_questions(form: Form, answers: Answers) -> Iterator[tuple[Node, str]]:

@@ -36,6 +36,7 @@ const buttons = [
 function update() {
   pages.update();
   unsaved.hidden = !form.isDirty;
+  root.toggleAttribute("data-unsaved", form.isDirty); // for the scripts of other plugins' panels
 }
 
 function say(...content) {

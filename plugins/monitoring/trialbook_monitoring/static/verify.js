@@ -11,6 +11,11 @@ const paths = boxesIn(templates.map((each) => each.content)).map((box) => box.da
 let pending = Promise.resolve();
 
 function send(chosen, verified, box) {
+  if (verified && document.querySelector("[data-unsaved]")) {
+    if (box) box.checked = false;
+    alert(_("Save your changes first. Only saved answers can be verified."));
+    return;
+  }
   pending = pending.then(async () => {
     const reply = await request(url, { paths: chosen, verified, revision: Number(revision) });
     if (!reply.ok) {

@@ -1,0 +1,211 @@
+"""Drug accountability: kits, dispensing, stock and compliance, all from one append-only ledger."""
+
+from collections.abc import Callable
+
+import click
+from flask import Blueprint, url_for
+
+from trialbook.sdk import Design, StudyContext, get_participant
+from trialbook_drug_accountability import (
+    activities,
+    cli,
+    defining,
+    demo,
+    panels,
+    reconciliation,
+    rest,
+)
+from trialbook_drug_accountability.datasets import EXPORTER, drug_datasets
+from trialbook_drug_accountability.doses import DOSE_CHANGED
+from trialbook_drug_accountability.formulary import Formulary
+from trialbook_drug_accountability.log import refuse_removal_if_dispensed
+from trialbook_drug_accountability.settings import SettingsSchema
+from trialbook_drug_accountability.standing import alert_on_compliance
+from trialbook_drug_accountability.trail import TRAIL_VIEWS
+from trialbook_drug_accountability.views import participants as participant_views
+from trialbook_drug_accountability.views import setup as setup_views
+from trialbook_drug_accountability.views import stock as stock_views
+from trialbook_hookspecs import (
+    ActivityKind,
+    ContentType,
+    Dataset,
+    DemoStep,
+    Event,
+    Exporter,
+    Job,
+    Manifest,
+    MenuItem,
+    NotificationRule,
+    OpenItem,
+    PageSlot,
+    Permission,
+    Phrase,
+    Problem,
+    SetupTask,
+    TrailView,
+    hookimpl,
+)
+
+_INVESTIGATORS = ("pi", "co_investigator")
+_DISPENSING = (*_INVESTIGATORS, "coordinator", "pharmacist")
+_READING = (
+    *_DISPENSING,
+    "data_entry",
+    "monitor",
+    "data_manager",
+    "statistician",
+    "unblinded_statistician",
+    "auditor",
+    "read_only",
+)
+
+
+@hookimpl
+def manifest() -> Manifest:
+    return Manifest(
+        Phrase("Drug accountability"),
+        Phrase("Kits, dispensing, returns, site stock and compliance."),
+        requires=("visits",),
+        settings=SettingsSchema,
+    )
+
+
+@hookimpl
+def permissions() -> list[Permission]:
+    return [
+        Permission("drugs.read", Phrase("Read the drug log, stock and compliance"), _READING),
+        Permission("drugs.dispense", Phrase("Dispense and take back study drug"), _DISPENSING),
+        Permission("drugs.dose", Phrase("Record dose changes and holds"), _INVESTIGATORS),
+        Permission(
+            "drugs.stock", Phrase("Receive, quarantine and destroy stock"), ("pi", "pharmacist")
+        ),
+        Permission("drugs.define", Phrase("Define the study's drugs"), ("pi",)),
+        Permission(
+            "drugs.kits", Phrase("Upload and generate kit maps"), ("pi", "unblinded_statistician")
+        ),
+        Permission(
+            "drugs.import",
+            Phrase("Import a drug ledger"),
+            ("pi", "data_manager", "unblinded_statistician"),
+        ),
+    ]
+
+
+@hookimpl
+def content_types() -> list[ContentType]:
+    return [activities.CONTENT_TYPE]
+
+
+@hookimpl
+def visit_activities() -> list[ActivityKind]:
+    return [activities.ACTIVITIES]
+
+
+@hookimpl
+def design_problems(ctx: StudyContext, design: Design) -> list[Problem]:
+    return list(defining.blinding_problems(ctx, design))
+
+
+@hookimpl
+def setup_tasks(ctx: StudyContext) -> list[SetupTask]:
+    return [
+        SetupTask(
+            Phrase("Define the study drugs"),
+            bool(Formulary(ctx).drugs),
+            url_for("drug_setup.index"),
+            55,
+            optional=True,
+        )
+    ]
+
+
+@hookimpl
+def practice_steps(ctx: StudyContext) -> list[Callable[[StudyContext], None]]:
+    return [defining.copy_for_practice(ctx)]
+
+
+@hookimpl
+def on_event(ctx: StudyContext, event: Event) -> None:
+    if event.name == "participant.removed" and event.participant_id:
+        refuse_removal_if_dispensed(ctx, event.participant_id)
+    elif event.name == DOSE_CHANGED and event.participant_id:
+        alert_on_compliance(ctx, get_participant(ctx, event.participant_id))
+
+
+@hookimpl
+def notification_rules() -> list[NotificationRule]:
+    mailed = ("in_app", "email")
+    return [
+        NotificationRule(
+            "drugs.compliance",
+            Phrase("Drug compliance is outside its limits"),
+            (*_INVESTIGATORS, "coordinator"),
+        ),
+        NotificationRule("drugs.low_stock", Phrase("Drug stock is low"), ("pharmacist",), mailed),
+        NotificationRule(
+            "drugs.expiry", Phrase("Kits have expired, or soon will"), ("pharmacist",), mailed
+        ),
+    ]
+
+
+@hookimpl
+def jobs() -> list[Job]:
+    return [reconciliation.JOB]
+
+
+@hookimpl
+def open_items(ctx: StudyContext) -> list[OpenItem]:
+    return panels.unfinished(ctx)
+
+
+@hookimpl
+def datasets(ctx: StudyContext) -> list[Dataset]:
+    return drug_datasets(ctx)
+
+
+@hookimpl
+def exporters() -> list[Exporter]:
+    return [EXPORTER]
+
+
+@hookimpl
+def trail_views() -> list[TrailView]:
+    return TRAIL_VIEWS
+
+
+@hookimpl
+def menu_items() -> list[MenuItem]:
+    return [MenuItem(Phrase("Drug supply"), "drugs.index", "pill", "work", 38)]
+
+
+@hookimpl
+def page_slots() -> list[PageSlot]:
+    return [
+        PageSlot(
+            "participant", "drug_accountability/panel.html", panels.shown_figures, "drugs.read", 58
+        ),
+        PageSlot(
+            "record", "drug_accountability/record.html", panels.record_panel, "drugs.read", 70
+        ),
+        PageSlot("figures", "drug_accountability/figures.html", panels.figures, "drugs.read", 50),
+    ]
+
+
+@hookimpl
+def blueprints() -> list[Blueprint]:
+    return [participant_views.blueprint, stock_views.blueprint, setup_views.blueprint]
+
+
+@hookimpl
+def api_blueprints() -> list[Blueprint]:
+    return [rest.blueprint]
+
+
+@hookimpl
+def commands() -> list[click.Command]:
+    return [cli.drugs]
+
+
+@hookimpl
+def demo_steps() -> list[DemoStep]:
+    return [DemoStep(demo.add_design, demo.add_data, position=70)]

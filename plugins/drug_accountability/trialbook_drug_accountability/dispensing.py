@@ -1,0 +1,358 @@
+"""Dispensing and taking back, all or nothing. The visit's screen and the API both come here."""
+
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from contextlib import suppress
+from datetime import date
+from functools import partial
+from typing import Any
+
+from marshmallow import Schema, ValidationError, fields, validate
+
+from trialbook.sdk import (
+    Invalid,
+    NotFound,
+    Participant,
+    StudyContext,
+    hold_participant,
+    load,
+    release_design,
+)
+from trialbook_drug_accountability.bottles import Entry, Fault
+from trialbook_drug_accountability.ledger import Ledger, all_or_nothing, check_days, select_entries
+from trialbook_drug_accountability.picking import check_named_kit, pick_kits
+from trialbook_drug_accountability.standing import alert_on_compliance
+from trialbook_hookspecs import Phrase, Problem
+from trialbook_visits.api import Occasion, obstacle_to_starting, schedule_of, timeline_of
+
+_MOST_BOTTLES = 200
+
+
+class _Name(fields.Field[str]):
+    """Text, or a number that stands for it."""
+
+    def _deserialize(self, value: Any, attr: str | None, data: Any, **_: Any) -> str:
+        if type(value) not in (str, int):
+            raise ValidationError(Phrase("Give text."))
+        return str(value).strip()
+
+
+def _name(description: str = "") -> _Name:
+    return _Name(load_default=None, metadata={"type": "string", "description": description})
+
+
+class _BottleSchema(Schema):
+    ip_id = _name("The bottle's number. Left out of a dispensing, the system picks a kit.")
+    drug = _name("An id, code, name or blinded label. Needed unless the kit map has the bottle.")
+    drug_id, drug_code, drug_name = _name(), _name(), _name()
+
+
+class DispensedSchema(_BottleSchema):
+    count = fields.Integer(
+        load_default=None, metadata={"description": "By default, all that the site has in it."}
+    )
+    start_date = fields.Date(
+        load_default=None,
+        metadata={"description": "Of the first dose. By default, the visit's day or today."},
+    )
+
+
+class ReturnedSchema(_BottleSchema):
+    count = fields.Integer(load_default=None, metadata={"description": "Units that came back."})
+    lost = fields.Integer(load_default=None, metadata={"description": "Units that they lost."})
+    last_dose_date = fields.Date(load_default=None)
+    date = fields.Date(
+        load_default=None, metadata={"description": "By default, the visit's day or today."}
+    )
+
+
+class AccountabilitySchema(Schema):
+    dispensed_bottles = fields.List(
+        fields.Nested(DispensedSchema),
+        load_default=list,
+        validate=validate.Length(max=_MOST_BOTTLES),
+    )
+    returned_bottles = fields.List(
+        fields.Nested(ReturnedSchema),
+        load_default=list,
+        validate=validate.Length(max=_MOST_BOTTLES),
+    )
+
+
+def record_accountability(
+    ctx: StudyContext,
+    participant_id: int,
+    place: tuple[str, int] | None,
+    data: Mapping[str, Any],
+    request: str = "",
+) -> list[Entry]:
+    """`place` is a visit and its instance. Gives the entries that the data stands for.
+
+    Sent twice, it is recorded once: by its `request` key if it has one, and otherwise by matching
+    each bottle with what the visit has already.
+    """
+    ctx.require("drugs.dispense")
+    values = _loaded(data)
+    participant = hold_participant(ctx, participant_id)
+    earlier = "participant_id = %(id)s and request = %(request)s"
+    if request and ctx.db.value(
+        f"select 1 from drug_events where {earlier}", id=participant.id, request=request
+    ):
+        return select_entries(ctx, earlier, id=participant.id, request=request)
+    with all_or_nothing(ctx) as ledger:
+        handover = Handover(ledger, participant, place, request)
+        handover.record(**values)
+    alert_on_compliance(ctx, participant)
+    return handover.entries
+
+
+def _loaded(data: Mapping[str, Any]) -> dict[str, Any]:
+    try:
+        return load(AccountabilitySchema(), data)
+    except Invalid as error:
+        raise Invalid(error.message, [_by_bottle(each, data) for each in error.problems]) from error
+
+
+def _by_bottle(problem: Problem, data: Mapping[str, Any]) -> Problem:
+    with suppress(LookupError, TypeError, ValueError):
+        part, index, column = problem.where.split(".")
+        return Problem(
+            f"{data[part][int(index)]['ip_id'] or data[part][int(index)]['drug']}, {column}",
+            problem.message,
+        )
+    return problem
+
+
+def _drug_named(line: Mapping[str, Any]) -> str:
+    return next(
+        (line[name] for name in ("drug", "drug_id", "drug_code", "drug_name") if line[name]), ""
+    )
+
+
+class Handover:
+    def __init__(
+        self, ledger: Ledger, participant: Participant, place: tuple[str, int] | None, request: str
+    ) -> None:
+        self._ledger, self._ctx, self._participant, self._request = (
+            ledger,
+            ledger.ctx,
+            participant,
+            request,
+        )
+        self._visit, self._instance = place or ("", 1)
+        self._day, self._period = participant.today(), ""
+        self.entries: list[Entry] = []
+        #: What the visit has that no line has matched yet.
+        self._recorded: list[Entry] = []
+        if place:
+            occasion = occasion_of(self._ctx, participant, *place)
+            self._day, self._period = visit_day(participant, occasion), occasion.visit.period
+        if place and not request:
+            at_visit = (
+                "participant_id = %(id)s and visit = %(visit)s and visit_instance = %(instance)s"
+            )
+            self._recorded = select_entries(
+                self._ctx, at_visit, id=participant.id, visit=place[0], instance=place[1]
+            )
+
+    def record(
+        self,
+        dispensed_bottles: Sequence[Mapping[str, Any]],
+        returned_bottles: Sequence[Mapping[str, Any]],
+    ) -> None:
+        """Returns come first, so that a bottle can be counted and handed back; unless it is new."""
+        dispensed, returned = dispensed_bottles, returned_bottles
+        named = {
+            each.lower() for line in dispensed if (each := line["ip_id"]) and self._is_new(each)
+        }
+        new = [line for line in returned if (line["ip_id"] or "").lower() in named]
+        self._each(self._take_back, [line for line in returned if line not in new])
+        self._each(self._dispense, [line for line in dispensed if line["ip_id"]])
+        self._pick([line for line in dispensed if not line["ip_id"]])
+        self._each(self._take_back, new)
+        for number in {each.bottle for each in self._recorded if each.dispensing_id} & {
+            each.bottle for each in self.entries if each.dispensing_id
+        }:
+            self._ledger.problems.append(
+                Problem(
+                    number,
+                    Phrase(
+                        "This visit has another return of it. List that too if it came back "
+                        "in parts, or reverse it."
+                    ),
+                )
+            )
+
+    def _is_new(self, number: str) -> bool:
+        with suppress(Fault):
+            return all(
+                each.dispensing.participant_id != self._participant.id
+                for each in self._ledger.find(number)[1].cycles
+            )
+        return False
+
+    def _each(
+        self, step: Callable[[Mapping[str, Any]], None], lines: Iterable[Mapping[str, Any]]
+    ) -> None:
+        for line in lines:
+            with self._ledger.about(line["ip_id"] or ""):
+                step(line)
+
+    def _is_recorded(self, kind: str, fits: Callable[[Entry], bool], **stated: Any) -> bool:
+        """Whatever the line leaves unsaid matches anything."""
+        for each in self._recorded:
+            if (
+                each.kind == kind
+                and fits(each)
+                and all(value in (None, getattr(each, name)) for name, value in stated.items())
+            ):
+                self._recorded.remove(each)
+                self.entries.append(each)
+                return True
+        return False
+
+    def _take_back(self, line: Mapping[str, Any]) -> None:
+        number, bottle, _ = self._ledger.find(line["ip_id"] or "")
+        parts = [
+            (kind, count)
+            for kind, count in (("returned", line["count"]), ("lost", line["lost"] or None))
+            if count is not None
+        ]
+        if not parts:
+            raise Fault(Phrase("Give how many came back, even if it is 0."))
+        last_dose = line["last_dose_date"]
+        given = [
+            each.dispensing.day
+            for each in bottle.cycles
+            if each.dispensing.participant_id == self._participant.id
+        ]
+        day = line["date"] or max(self._day, last_dose or self._day, *given[-1:])
+        for kind, count in parts:
+            if not self._is_recorded(
+                kind,
+                lambda each: (each.bottle, each.last_dose_on) == (number, last_dose),
+                count=count,
+                day=line["date"],
+            ):
+                self.entries.append(
+                    self._ledger.take_back(
+                        self._participant,
+                        kind,
+                        number,
+                        count,
+                        day,
+                        last_dose,
+                        visit=self._visit,
+                        visit_instance=self._instance,
+                        request=self._request,
+                    )
+                )
+
+    def _dispense(self, line: Mapping[str, Any]) -> None:
+        number, bottle, kit = self._ledger.find(line["ip_id"])
+        if self._is_recorded(
+            "dispensed",
+            lambda each: each.bottle == number,
+            count=line["count"],
+            day=line["start_date"],
+        ):
+            return
+        self._check_may_dispense()
+        drug, day = self._ledger.drug_in(number, _drug_named(line)), line["start_date"] or self._day
+        if (out := bottle.open_cycle) and out.dispensing.participant_id != self._participant.id:
+            raise Fault(Phrase("It is out with someone else."))
+        check_named_kit(
+            self._ctx, self._ledger.formulary, self._participant, drug, bottle, self._period
+        )
+        if kit:
+            kit.check_site(self._participant.site_id)
+            if not bottle.entries:
+                raise Fault(Phrase("It has not been received at the site."))
+            if fault := kit.fault_on(day, day):
+                raise Fault(fault)
+        self._add(number, drug.id, day, bottle.at_site if line["count"] is None else line["count"])
+
+    def _pick(self, lines: Sequence[Mapping[str, Any]]) -> None:
+        formulary = self._ledger.formulary
+        wanted: dict[tuple[str, date], list[int | None]] = defaultdict(list)
+        for line in lines:
+            ids = [
+                each.id
+                for drug in formulary.named(_drug_named(line))[:1]
+                for each in formulary.alike(drug)
+            ]
+            if not self._is_recorded(
+                "dispensed",
+                partial(_is_pick_among, ids),
+                count=line["count"],
+                day=line["start_date"],
+            ):
+                wanted[_drug_named(line), line["start_date"] or self._day].append(line["count"])
+        for (name, day), counts in wanted.items():
+            with self._ledger.about(name):
+                if not (drugs := formulary.named(name)):
+                    raise Fault(
+                        Phrase("The study has no drug “{text}”.", text=name)
+                        if name
+                        else Phrase("The bottle's number is missing.")
+                    )
+                self._check_may_dispense()
+                check_days(self._participant.today(), day)
+                kits = pick_kits(
+                    self._ctx, formulary, self._participant, drugs, self._period, day, len(counts)
+                )
+                for (kit, units), count in zip(kits, counts, strict=True):
+                    self._add(
+                        kit.bottle,
+                        kit.drug_id,
+                        day,
+                        units if count is None else count,
+                        is_picked=True,
+                    )
+
+    def _check_may_dispense(self) -> None:
+        self._ctx.require_open()
+        if not self._visit:
+            raise Fault(Phrase("Dispensing needs a visit."))
+        if self._participant.has_left:
+            raise Fault(Phrase("They have left the study, so nothing more can be dispensed."))
+        if obstacle := obstacle_to_starting(
+            self._ctx, self._participant, self._visit, self._instance
+        ):
+            raise Fault(obstacle)
+
+    def _add(
+        self, number: str, drug_id: int, day: date, count: int, *, is_picked: bool = False
+    ) -> None:
+        own = self._participant
+        entry = Entry(
+            "dispensed",
+            number,
+            drug_id,
+            own.site_id,
+            day,
+            count,
+            own.id,
+            visit=self._visit,
+            visit_instance=self._instance,
+            is_picked=is_picked,
+        )
+        self.entries.append(
+            self._ledger.add(entry, own.site_id, own.today(), request=self._request)
+        )
+
+
+def _is_pick_among(drug_ids: Sequence[int], entry: Entry) -> bool:
+    return entry.is_picked and entry.drug_id in drug_ids
+
+
+def occasion_of(ctx: StudyContext, participant: Participant, visit: str, instance: int) -> Occasion:
+    found = schedule_of(release_design(ctx, participant.release_id)).visits.get(visit)
+    if found is None or not 1 <= instance <= found.maximum:
+        raise NotFound(Phrase("The schedule has no such visit."))
+    return timeline_of(ctx, participant).occasion(visit, instance)
+
+
+def visit_day(participant: Participant, occasion: Occasion | None) -> date:
+    held = occasion.record.day if occasion and occasion.record.state == "held" else None
+    return held or participant.today()

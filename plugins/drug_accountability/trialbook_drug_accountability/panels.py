@@ -1,0 +1,126 @@
+"""What the plugin shows of a participant, and on the dashboard."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from typing import Any
+
+from trialbook.sdk import LineChart, Participant, Series, Study, StudyContext, release_design
+from trialbook.sdk.web import Moment
+from trialbook_drug_accountability.bottles import KINDS, cycles_of
+from trialbook_drug_accountability.compliance import FLAGS, amount_text, percent_text
+from trialbook_drug_accountability.formulary import Formulary
+from trialbook_drug_accountability.ledger import select_entries
+from trialbook_drug_accountability.log import read_log
+from trialbook_drug_accountability.reconciliation import reconcile
+from trialbook_drug_accountability.standing import Standing, standing_of, standings, visit_timing
+from trialbook_hookspecs import OpenItem, Phrase
+from trialbook_visits.api import Timeline, Visit, schedule_of, timeline_of, title_of
+
+
+def shown_figures(ctx: StudyContext, participant: Participant) -> dict[str, Any]:
+    formulary, standing = Formulary(ctx), standing_of(ctx, participant.id)
+    timeline = timeline_of(ctx, participant)
+    return {
+        "participant": participant,
+        "has_drugs": bool(formulary.drugs),
+        "standing": standing,
+        "percent_text": percent_text,
+        "amount_text": amount_text,
+        "flags": FLAGS,
+        "timing": visit_timing(timeline),
+        "chart": _chart(standing, formulary.settings),
+        "visits": list(_visits(ctx, participant, timeline)),
+        "next_visit": next(
+            (
+                f"{each.visit.name}/{each.instance}"
+                for each in reversed(list(timeline))
+                if each.has_begun or each.status == "due"
+            ),
+            "",
+        ),
+    }
+
+
+def _visits(
+    ctx: StudyContext, participant: Participant, timeline: Timeline
+) -> Iterator[tuple[str, str]]:
+    """Those on the timeline, and the next of each that is not planned."""
+    listed = [
+        (each.visit, each.instance)
+        for each in timeline
+        if each.status not in ("missed", "cancelled")
+    ]
+    for visit in schedule_of(release_design(ctx, participant.release_id)).visits.values():
+        instance = max(timeline.used_instances(visit), default=0) + 1
+        if visit.kind not in ("scheduled", "repeating") and instance <= visit.maximum:
+            listed.append((visit, instance))
+    return (
+        (f"{visit.name}/{instance}", visit_title(ctx, participant, visit, instance))
+        for visit, instance in listed
+    )
+
+
+def visit_title(ctx: StudyContext, participant: Participant, visit: Visit, instance: int) -> str:
+    is_implicit = schedule_of(release_design(ctx, participant.release_id)).implicit
+    return Phrase("Today") if is_implicit else title_of(visit, instance)
+
+
+def _chart(standing: Standing, settings: Mapping[str, Any]) -> LineChart | None:
+    series = [
+        Series(
+            drug.drug,
+            [
+                (each.last_day, float(each.figures.percent))
+                for each in drug.periods
+                if each.last_day and each.figures.percent is not None
+            ],
+        )
+        for drug in standing.drugs
+    ]
+    ends = [each.last_day for drug in standing.drugs for each in drug.periods if each.last_day]
+    if not any(each.points for each in series):
+        return None
+    start = min(drug.periods[0].first_day for drug in standing.drugs)
+    limits = (settings["low_percent"], settings["high_percent"])
+    return LineChart(
+        [
+            *series,
+            *(
+                Series(f"{limit}%", [(start, limit), (max(ends), limit)], is_guide=True)
+                for limit in limits
+            ),
+        ]
+    )
+
+
+def record_panel(ctx: StudyContext, moment: Moment) -> Mapping[str, Any]:
+    lines = [
+        each
+        for each in reversed(read_log(ctx, {"participant_id": moment.participant.id}))
+        if not moment.at or each.recorded_at <= moment.at
+    ]
+    known = {each.id for each in lines}
+    return {
+        "lines": [
+            each if each.reversed_by in known else replace(each, reversed_by=None) for each in lines
+        ],
+        "kinds": KINDS,
+    }
+
+
+def figures(ctx: StudyContext, study: Study) -> Mapping[str, Any]:
+    if not ctx.db.value("select 1 from drug_events limit 1"):
+        return {"flagged": None}
+    found = standings(ctx).values()
+    return {
+        "flagged": sum(each.is_flagged for each in found),
+        "dosed": len(found),
+        "stock": sum(each.needs_attention for each in reconcile(ctx)),
+    }
+
+
+def unfinished(ctx: StudyContext) -> list[OpenItem]:
+    out = sum(
+        not each.is_closed for each in cycles_of(select_entries(ctx, "participant_id is not null"))
+    )
+    return [OpenItem(Phrase("Bottles that are still with participants"), out, "drugs?show=out")]

@@ -1,0 +1,177 @@
+"""Which kits a participant may have, and choosing one.
+
+For a blinded reader, no refusal here depends on the participant's arm.
+"""
+
+from collections import defaultdict
+from collections.abc import Collection, Iterable, Sequence
+from datetime import date, timedelta
+from random import SystemRandom
+
+from trialbook.sdk import (
+    Participant,
+    StudyContext,
+    group_labels,
+    list_releases,
+    release_design,
+    secret_groups,
+)
+from trialbook_drug_accountability.bottles import Bottle, Fault
+from trialbook_drug_accountability.formulary import Drug, Formulary
+from trialbook_drug_accountability.kits import Kit, all_kits
+from trialbook_drug_accountability.ledger import site_bottles
+from trialbook_hookspecs import Phrase
+from trialbook_visits.api import schedule_of
+
+
+def _given_to(drug: Drug, groups: Collection[str], period: str) -> bool:
+    return any(key in drug.groups for group in groups for key in (group, f"{group}|{period}"))
+
+
+def is_by_arm(drugs: Iterable[Drug]) -> bool:
+    return any(each.groups for each in drugs)
+
+
+def drug_for(
+    ctx: StudyContext,
+    formulary: Formulary,
+    participant: Participant,
+    alike: Sequence[Drug],
+    period: str,
+) -> Drug:
+    """Among drugs with one label that go by arm. The caller must not give the answer away."""
+    label = alike[0].label
+    schemes = {key.rpartition(":")[0] for each in alike for key in each.groups}
+    groups = {
+        each
+        for each in (*secret_groups(ctx, participant.id), participant.arm)
+        if each and each.rpartition(":")[0] in schemes
+    }
+    if not groups:
+        raise Fault(
+            Phrase("They have not been randomized, so {label} cannot be dispensed.", label=label)
+        )
+    if formulary.is_blind(alike[0]):
+        designs = (release_design(ctx, each.id) for each in list_releases(ctx))
+        every = {
+            key
+            for design in designs
+            for key in group_labels(design)
+            if key.rpartition(":")[0] in schemes
+        }
+        if len(schemes) > 1 or any(
+            sum(_given_to(each, [group], period) for each in alike) != 1 for group in every
+        ):
+            raise Fault(
+                Phrase(
+                    "{label} does not have exactly one drug for every arm at this visit. The "
+                    "investigator sets that on the Study drugs page.",
+                    label=label,
+                )
+            )
+    own = [each for each in alike if _given_to(each, groups, period)]
+    if len(own) != 1:
+        raise Fault(Phrase("{label} is not for their arm at this visit.", label=label))
+    return own[0]
+
+
+def usable_kits(
+    ctx: StudyContext, formulary: Formulary, site_id: int, first: date
+) -> dict[int, list[tuple[Kit, int]]]:
+    """By drug, with their units: unopened, never given out, and good until they would be used
+    up."""
+    kits, found = all_kits(ctx), defaultdict(list)
+    with ctx.study_wide():
+        # Even by mistake, since giving it to another would show that they share an arm.
+        given = {
+            row[0] for row in ctx.db.rows("select bottle from drug_events where kind = 'dispensed'")
+        }
+    for bottle in site_bottles(ctx, [site_id]):
+        receipt, units = bottle.entries[0], bottle.units()["in_stock"]
+        drug, kit = (
+            formulary.drugs[receipt.drug_id],
+            kits.get(receipt.bottle) or Kit(receipt.bottle, receipt.drug_id),
+        )
+        is_spent = receipt.bottle in given if formulary.is_blind(drug) else bool(bottle.cycles)
+        if units and units == receipt.count and not is_spent and receipt.day <= first:
+            last = first + timedelta(min(formulary.dosing(drug).days_covered_by(units), 3650) - 1)
+            if not kit.fault_on(first, last):
+                found[drug.id].append((kit, units))
+    return found
+
+
+def pick_kits(
+    ctx: StudyContext,
+    formulary: Formulary,
+    participant: Participant,
+    drugs: Sequence[Drug],
+    period: str,
+    first: date,
+    number: int,
+) -> list[tuple[Kit, int]]:
+    """`drugs` is one drug, or all with one label."""
+    alike = formulary.alike(drugs[0])
+    if is_by_arm(alike):
+        drug = drug_for(ctx, formulary, participant, alike, period)
+        if drug not in drugs and not formulary.hides(drug):
+            raise Fault(Phrase("{label} is not for their arm at this visit.", label=drugs[0].name))
+    elif alike[1:] and (drugs[1:] or formulary.hides(drugs[0])):
+        raise Fault(Phrase("The bottle's number is missing."))
+    else:
+        drug = drugs[0]
+    stock = usable_kits(ctx, formulary, participant.site_id, first)
+    needed = (
+        [each for each in alike if each.groups] if formulary.hides(drug) and drug.groups else [drug]
+    )
+    if any(len(stock[each.id]) < number for each in needed):
+        raise Fault(
+            Phrase(
+                "The site does not have enough usable stock of {label}. Ask the pharmacist.",
+                label=formulary.shown(drug.id),
+            )
+        )
+    kits = SystemRandom().sample(stock[drug.id], len(stock[drug.id]))
+    # Using up the oldest first would show which blinded kits share a lot.
+    return (
+        kits
+        if formulary.is_blind(drug)
+        else sorted(kits, key=lambda each: each[0].last_day or date.max)
+    )[:number]
+
+
+def check_named_kit(
+    ctx: StudyContext,
+    formulary: Formulary,
+    participant: Participant,
+    drug: Drug,
+    bottle: Bottle,
+    period: str,
+) -> None:
+    alike = formulary.alike(drug)
+    if not is_by_arm(alike):
+        return
+    visits = schedule_of(release_design(ctx, participant.release_id)).visits
+    is_by_period = any("|" in key for each in alike for key in each.groups)
+    is_theirs = [
+        each.dispensing.participant_id == participant.id
+        and (
+            not is_by_period
+            or (each.dispensing.visit in visits and visits[each.dispensing.visit].period == period)
+        )
+        for each in bottle.cycles
+    ]
+    if formulary.hides(drug) and not (is_theirs and all(is_theirs)):
+        raise Fault(
+            Phrase(
+                "Kits of {label} are chosen by the system. Ask for one without a number.",
+                label=drug.label,
+            )
+        )
+    if formulary.is_blind(drug) and any(
+        each.dispensing.participant_id != participant.id for each in bottle.cycles
+    ):
+        raise Fault(Phrase("A blinded kit cannot go to a second participant."))
+    if drug_for(ctx, formulary, participant, alike, period) != drug:
+        raise Fault(
+            Phrase("{label} is not for their arm at this visit.", label=formulary.shown(drug.id))
+        )

@@ -1,0 +1,294 @@
+"""Compliance, the screen for dispensing and taking back, and dose changes."""
+
+import re
+import secrets
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+from flask import Blueprint, redirect, render_template, request, url_for
+from flask.typing import ResponseReturnValue
+from marshmallow import Schema
+
+from trialbook.sdk import (
+    Invalid,
+    Participant,
+    ReasonSchema,
+    StudyContext,
+    Text,
+    get_participant,
+    list_sites,
+    load,
+)
+from trialbook.sdk.web import Page, PageForm, requires, study_context
+from trialbook_drug_accountability import doses
+from trialbook_drug_accountability.bottles import KINDS, Entry, Fault, cycles_of
+from trialbook_drug_accountability.compliance import FLAGS, percent_text
+from trialbook_drug_accountability.dispensing import occasion_of, record_accountability, visit_day
+from trialbook_drug_accountability.formulary import Drug, Formulary
+from trialbook_drug_accountability.ledger import select_entries
+from trialbook_drug_accountability.log import read_log
+from trialbook_drug_accountability.panels import shown_figures
+from trialbook_drug_accountability.picking import drug_for, is_by_arm
+from trialbook_drug_accountability.standing import Standing, with_participants
+from trialbook_hookspecs import Phrase
+from trialbook_visits.api import IMPLICIT_VISIT, Occasion, title_of
+
+blueprint = Blueprint("drugs", __name__)
+_SHOWN: dict[str, tuple[str, Callable[[Standing], bool]]] = {
+    "flagged": (Phrase("Outside the limits"), lambda standing: standing.is_flagged),
+    "out": (
+        Phrase("With bottles out"),
+        lambda standing: any(not each.last_day for drug in standing.drugs for each in drug.periods),
+    ),
+}
+
+
+@blueprint.get("/drugs")
+@requires("drugs.read")
+def index() -> str:
+    ctx, arguments = study_context(), request.args
+    keeps = _SHOWN.get(arguments.get("show", ""), ("", lambda standing: True))[1]
+    rows = [
+        each
+        for each in with_participants(
+            ctx, arguments.get("site", ""), arguments.get("q", "").strip()
+        )
+        if keeps(each[1])
+    ]
+    return render_template(
+        "drug_accountability/index.html",
+        page=Page(lambda limit, offset: rows[offset : offset + limit]),
+        sites=[(site.code, site.name) for site in list_sites(ctx)],
+        views=[(name, label) for name, (label, _) in _SHOWN.items()],
+        percent_text=percent_text,
+        flags=FLAGS,
+        has_drugs=bool(Formulary(ctx).drugs),
+    )
+
+
+@blueprint.get("/participants/<int:participant_id>/drug")
+@requires("drugs.read")
+def show(participant_id: int) -> str:
+    ctx = study_context()
+    return render_template(
+        "drug_accountability/participant.html",
+        **shown_figures(ctx, get_participant(ctx, participant_id)),
+        changes=doses.list_changes(ctx, Formulary(ctx), participant_id),
+        lines=read_log(ctx, {"participant_id": participant_id}),
+        kinds=KINDS,
+    )
+
+
+def _typed_rows(prefix: str, columns: Sequence[str]) -> list[dict[str, str]]:
+    values = (request.form.getlist(f"{prefix}_{column}") for column in columns)
+    return [
+        {column: text.strip() for column, text in zip(columns, row, strict=True)}
+        for row in zip(*values, strict=False)
+    ]
+
+
+def _typed_request(
+    returned: Sequence[Mapping[str, str]],
+    dispensed: Sequence[Mapping[str, str]],
+    wanted: Sequence[Mapping[str, str]],
+) -> dict[str, Any]:
+    def given(row: Mapping[str, str], **more: str) -> dict[str, str]:
+        return {name: text for name, text in {**row, **more}.items() if text}
+
+    back, start = request.form.get("date", "").strip(), request.form.get("start_date", "").strip()
+    if faulty := [row for row in wanted if not re.fullmatch("[0-9]{0,2}", row["kits"])]:
+        raise Invalid.field(faulty[0]["drug"], Phrase("Enter a whole number."))
+    data = {
+        "returned_bottles": [given(row, date=back) for row in returned if len(given(row)) > 1],
+        "dispensed_bottles": [
+            *(given(row, start_date=start) for row in dispensed if row["ip_id"] or row["count"]),
+            *(
+                given({"drug": row["drug"]}, start_date=start)
+                for row in wanted
+                for _ in range(int(row["kits"] or 0))
+            ),
+        ],
+    }
+    if not any(data.values()):
+        raise Invalid(Phrase("Enter something to dispense or take back."))
+    return data
+
+
+@blueprint.route("/participants/<int:participant_id>/drug/handover", methods=["GET", "POST"])
+@requires("drugs.read")
+def handover(participant_id: int) -> ResponseReturnValue:
+    """With no visit, it only takes back. A reader is sent on to the participant's figures."""
+    ctx, figures_page = study_context(), url_for(".show", participant_id=participant_id)
+    if request.method == "POST":
+        ctx.require("drugs.dispense")
+    participant, (name, _, number) = (
+        get_participant(ctx, participant_id),
+        request.args.get("at", "").partition("/"),
+    )
+    if not ctx.can("drugs.dispense"):
+        return redirect(figures_page)
+    occasion = (
+        occasion_of(
+            ctx, participant, name, int(number) if re.fullmatch("[0-9]{1,6}", number) else 1
+        )
+        if name
+        else None
+    )
+    place = (name, occasion.instance) if occasion else None
+    returned = _typed_rows("back", ("ip_id", "count", "lost", "last_dose_date"))
+    dispensed, wanted = (
+        _typed_rows("out", ("ip_id", "drug", "count")),
+        _typed_rows("pick", ("drug", "kits")),
+    )
+    form, key = PageForm(Schema()), request.form.get("request", "")[:40] or secrets.token_hex(16)
+    if form.submit(
+        lambda _: record_accountability(
+            ctx, participant_id, place, _typed_request(returned, dispensed, wanted), key
+        )
+    ):
+        return redirect(url_for(".handed_over", participant_id=participant_id, key=key))
+    formulary = Formulary(ctx)
+    latest = {
+        each.dispensing.bottle: each
+        for each in cycles_of(select_entries(ctx, "participant_id = %(id)s", id=participant_id))
+    }
+    return form.render(
+        _title(occasion),
+        Phrase("Save all"),
+        template="drug_accountability/handover.html",
+        cancel=figures_page,
+        participant=participant,
+        key=key,
+        day=visit_day(participant, occasion),
+        may_dispense=bool(occasion and ctx.study.is_open and not participant.has_left),
+        cycles=sorted(
+            (each for each in latest.values() if each.rest or not each.is_closed),
+            key=lambda each: each.is_closed,
+        ),
+        formulary=formulary,
+        by_arm=_labels_by_arm(ctx, formulary, participant, occasion.visit.period)
+        if occasion
+        else [],
+        nameable=[each for each in formulary.drugs.values() if not formulary.hides(each)],
+        typed={
+            "back": {row["ip_id"]: row for row in returned},
+            "out": dispensed,
+            "pick": {row["drug"]: row["kits"] for row in wanted},
+        },
+        recorded=[
+            each
+            for each in read_log(ctx, {"participant_id": participant_id})
+            if (each.visit, each.visit_instance) == place
+        ][::-1],
+        kinds=KINDS,
+    )
+
+
+def _title(occasion: Occasion | None) -> str:
+    if occasion is None:
+        return Phrase("Quick return")
+    if occasion.visit.name == IMPLICIT_VISIT:
+        return Phrase("Dispense or take back")
+    return Phrase("Study drug at {visit}", visit=title_of(occasion.visit, occasion.instance))
+
+
+def _labels_by_arm(
+    ctx: StudyContext, formulary: Formulary, participant: Participant, period: str
+) -> list[tuple[Drug, str]]:
+    """Each with the reason why it cannot be dispensed, if there is one."""
+    found = []
+    for drug in formulary.first_of_each_label():
+        if is_by_arm(alike := formulary.alike(drug)):
+            try:
+                drug_for(ctx, formulary, participant, alike, period)
+                found.append((drug, ""))
+            except Fault as fault:
+                found.append((drug, fault.args[0]))
+    return found
+
+
+@blueprint.get("/participants/<int:participant_id>/drug/handover/<key>")
+@requires("drugs.dispense")
+def handed_over(participant_id: int, key: str) -> str:
+    ctx = study_context()
+    entries = select_entries(
+        ctx, "participant_id = %(id)s and request = %(key)s", id=participant_id, key=key
+    )
+    return render_template(
+        "drug_accountability/handed_over.html",
+        **shown_figures(ctx, get_participant(ctx, participant_id)),
+        given=[each for each in entries if each.kind == "dispensed"],
+        formulary=Formulary(ctx),
+    )
+
+
+class _ScanSchema(Schema):
+    bottle = Text(Phrase("Bottle"), Phrase("Scan or type its number."), required=True)
+
+
+@blueprint.route("/drugs/return", methods=["GET", "POST"])
+@requires("drugs.dispense")
+def quick_return() -> ResponseReturnValue:
+    ctx, form = study_context(), PageForm(_ScanSchema())
+
+    def last_dispensing(data: Mapping[str, Any]) -> Entry:
+        number = load(_ScanSchema(), data)["bottle"]
+        for entry in select_entries(
+            ctx, "kind = 'dispensed' and lower(bottle) = lower(%(number)s)", number=number
+        )[-1:]:
+            return entry
+        raise Invalid.field(
+            "bottle", Phrase("No participant at your sites has been given this bottle.")
+        )
+
+    if form.submit(last_dispensing):
+        return redirect(
+            url_for(
+                ".handover", participant_id=form.result.participant_id, bottle=form.result.bottle
+            )
+        )
+    return form.render(
+        Phrase("Quick return"),
+        Phrase("Find it"),
+        template="drug_accountability/scan.html",
+        cancel=url_for(".index"),
+    )
+
+
+@blueprint.route("/participants/<int:participant_id>/drug/dose", methods=["GET", "POST"])
+@requires("drugs.dose")
+def change_dose(participant_id: int) -> ResponseReturnValue:
+    ctx, back = study_context(), url_for(".show", participant_id=participant_id)
+    participant, labels = (
+        get_participant(ctx, participant_id),
+        [(each.label, each.label) for each in Formulary(ctx).first_of_each_label()],
+    )
+    form = PageForm(doses.DoseChangeSchema(), {"first_day": participant.today()}, {"drug": labels})
+    if form.submit(lambda data: doses.change_dose(ctx, participant_id, data)):
+        return redirect(back)
+    return form.render(
+        Phrase("Dose change or hold for {number}", number=participant.number),
+        Phrase("Save"),
+        intro=Phrase("On its days, this replaces the drug's own dosing in what is expected."),
+        cancel=back,
+    )
+
+
+@blueprint.route(
+    "/participants/<int:participant_id>/drug/dose/<int:change_id>", methods=["GET", "POST"]
+)
+@requires("drugs.dose")
+def withdraw_change(participant_id: int, change_id: int) -> ResponseReturnValue:
+    ctx, form, back = (
+        study_context(),
+        PageForm(ReasonSchema()),
+        url_for(".show", participant_id=participant_id),
+    )
+    if form.submit(lambda data: doses.withdraw_change(ctx, participant_id, change_id, data)):
+        return redirect(back)
+    return form.render(
+        Phrase("Withdraw the dose change"),
+        Phrase("Withdraw"),
+        intro=Phrase("For one that was entered by mistake. The audit trail keeps it."),
+        cancel=back,
+    )

@@ -1,0 +1,227 @@
+"""The study's drugs, its kit map, and importing."""
+
+import csv
+import io
+
+from flask import Blueprint, Response, redirect, render_template, request, send_file, url_for
+from flask.typing import ResponseReturnValue
+
+from trialbook.sdk import NotFound, Site, StudyContext, draft_design, guarded, list_sites
+from trialbook.sdk.web import Page, PageForm, flash, requires, study_context
+from trialbook_drug_accountability.bottles import STATES
+from trialbook_drug_accountability.cells import DateOrderSchema, Upload
+from trialbook_drug_accountability.defining import DrugSchema, group_options, save_drug
+from trialbook_drug_accountability.formulary import Formulary
+from trialbook_drug_accountability.importing import ImportSchema, import_files
+from trialbook_drug_accountability.kits import Kit, all_kits
+from trialbook_drug_accountability.ledger import site_bottles
+from trialbook_drug_accountability.mapping import GenerationSchema, generate_kits, upload_kits
+from trialbook_hookspecs import Phrase
+
+blueprint = Blueprint("drug_setup", __name__, url_prefix="/drugs")
+
+
+def _upload(name: str) -> Upload | None:
+    file = request.files.get(name)
+    return Upload(file.filename, file.read()) if file and file.filename else None
+
+
+@blueprint.get("/definitions")
+@requires("drugs.read")
+def index() -> str:
+    ctx = study_context()
+    return render_template(
+        "drug_accountability/drugs.html",
+        formulary=Formulary(ctx),
+        groups=group_options(draft_design(ctx)),
+    )
+
+
+@blueprint.route("/definitions/new", methods=["GET", "POST"])
+@blueprint.route("/definitions/<int:drug_id>", methods=["GET", "POST"])
+@requires("drugs.define")
+def edit(drug_id: int | None = None) -> ResponseReturnValue:
+    ctx, back = study_context(), url_for(".index")
+    drug = Formulary(ctx).drugs.get(drug_id or 0)
+    if drug_id is not None and drug is None:
+        raise NotFound(Phrase("There is no such drug."))
+    groups = group_options(draft_design(ctx))
+    groups |= {key: key for key in (drug.groups if drug else ()) if key not in groups}
+    form = PageForm(
+        DrugSchema(exclude=["groups"] * (not groups)),
+        vars(drug) | dict(drug.dosing) if drug else {},
+        {"groups": groups.items()},
+    )
+    if form.submit(lambda data: save_drug(ctx, drug_id, data)):
+        flash(Phrase("The drug is saved."))
+        return redirect(back)
+    warning = {
+        "intro": Phrase(
+            "New dosing changes the compliance of past periods too, and goes to every drug "
+            "with this label. For one participant, record a dose change."
+        )
+    }
+    return form.render(
+        drug.name if drug else Phrase("Add a drug"),
+        Phrase("Save"),
+        cancel=back,
+        **(warning if drug else {}),
+    )
+
+
+def _readable_kits(ctx: StudyContext) -> list[tuple[Kit, str, Site | None, list[str]]]:
+    """With their drug, site and states. Blinded kits are left out for a blinded reader."""
+    formulary, sites = Formulary(ctx), {site.id: site for site in list_sites(ctx)}
+    bottles = {each.entries[0].bottle: each for each in site_bottles(ctx, list(sites))}
+    search = request.args.get("q", "").strip().lower()
+    found: list[tuple[Kit, str, Site | None, list[str]]] = []
+    for number, kit in all_kits(ctx).items():
+        bottle, drug = bottles.get(number), formulary.drugs[kit.drug_id]
+        site = sites.get((bottle.entries[0].stock_site_id if bottle else kit.for_site_id) or 0)
+        if (
+            (site or ctx.grant.site_ids is None)
+            and not formulary.hides(drug)
+            and search in f"{number} {kit.lot} {drug.name}".lower()
+        ):
+            found.append(
+                (
+                    kit,
+                    drug.name,
+                    site,
+                    [label for state, label in STATES.items() if bottle and bottle.units()[state]],
+                )
+            )
+    return found
+
+
+@blueprint.get("/kits")
+@requires("drugs.read")
+def kits() -> str:
+    ctx = study_context()
+    rows, formulary = _readable_kits(ctx), Formulary(ctx)
+    return render_template(
+        "drug_accountability/kits.html",
+        page=Page(lambda limit, offset: rows[offset : offset + limit], 100),
+        is_partial=any(map(formulary.hides, formulary.drugs.values())),
+    )
+
+
+@blueprint.get("/kits/download")
+@requires("drugs.kits")
+def download_kits() -> Response:
+    ctx, text = study_context(), io.StringIO()
+    writer, sites = csv.writer(text), {site.id: site.code for site in list_sites(ctx)}
+    writer.writerow(
+        ["bottle", "drug", "count", "lot", "expiry", "site", "valid_from", "valid_until"]
+    )
+    for kit, drug, _, _ in _readable_kits(ctx):
+        cells = (
+            kit.bottle,
+            drug,
+            kit.count,
+            kit.lot,
+            kit.expires_on,
+            sites.get(kit.for_site_id or 0),
+            kit.valid_from,
+            kit.valid_until,
+        )
+        writer.writerow(guarded(str(each or "")) for each in cells)
+    ctx.record("kits.exported")
+    return send_file(
+        io.BytesIO(text.getvalue().encode("utf-8-sig")),
+        as_attachment=True,
+        download_name=f"{ctx.study.slug}-kits.csv",
+    )
+
+
+@blueprint.route("/kits/generate", methods=["GET", "POST"])
+@requires("drugs.kits")
+def generate() -> ResponseReturnValue:
+    ctx, formulary = study_context(), Formulary(study_context())
+    choices = {
+        "drug": [
+            (each.code, each.name) for each in formulary.drugs.values() if not formulary.hides(each)
+        ],
+        "site": [(site.code, site.name) for site in list_sites(ctx)],
+    }
+    form = PageForm(GenerationSchema(), choices=choices)
+    if form.submit(lambda data: generate_kits(ctx, data)):
+        flash(
+            Phrase(
+                "Kits on the map: {count} more. Download it for whoever labels them.",
+                count=len(form.result),
+            )
+        )
+        return redirect(url_for(".kits"))
+    return form.render(
+        Phrase("Generate kits"),
+        Phrase("Generate"),
+        intro=Phrase(
+            "Their numbers are random. Only an unblinded member can generate kits of a "
+            "blinded drug."
+        ),
+        cancel=url_for(".kits"),
+    )
+
+
+@blueprint.route("/kits/upload", methods=["GET", "POST"])
+@requires("drugs.kits")
+def upload_map() -> ResponseReturnValue:
+    ctx, form = study_context(), PageForm(DateOrderSchema())
+    if form.submit(lambda data: upload_kits(ctx, _upload("file") or Upload("file", b""), data)):
+        for message in (Phrase("Kits read: {count}.", count=form.result[0]), *form.result[1]):
+            flash(message)
+        return redirect(url_for(".kits"))
+    return form.render(
+        Phrase("Upload a kit map"),
+        Phrase("Upload"),
+        intro=Phrase(
+            "A CSV or Excel file with the columns bottle and drug, and if you like count, "
+            "lot, expiry, site, valid_from and valid_until. A kit that is on the map already "
+            "is updated."
+        ),
+        upload={"name": "file", "label": Phrase("File"), "multiple": False},
+        cancel=url_for(".kits"),
+    )
+
+
+@blueprint.route("/import", methods=["GET", "POST"])
+@requires("drugs.import")
+def import_ledger() -> ResponseReturnValue:
+    ctx, formulary = study_context(), Formulary(study_context())
+    form = PageForm(
+        ImportSchema(),
+        choices={
+            "drug": [
+                (each.code, each.name)
+                for each in formulary.drugs.values()
+                if not formulary.hides(each)
+            ]
+        },
+    )
+    if form.submit(
+        lambda data: import_files(
+            ctx,
+            _upload("drugs"),
+            _upload("ledger"),
+            data,
+            limit_mb=ctx.platform.settings.max_upload_mb,
+        )
+    ):
+        report = form.result
+        for message in (
+            Phrase(
+                "New drugs: {drugs}. Ledger entries: {entries}.",
+                drugs=report.drugs,
+                entries=report.entries,
+            ),
+            *report.notes,
+        ):
+            flash(message)
+        return redirect(url_for("drugs.index" if report.entries else ".import_ledger"))
+    return form.render(
+        Phrase("Import a drug ledger"),
+        Phrase("Import"),
+        template="drug_accountability/import.html",
+        cancel=url_for(".index"),
+    )

@@ -1,0 +1,102 @@
+"""A site's stock, and the log."""
+
+from datetime import UTC, datetime
+
+from flask import Blueprint, redirect, render_template, request, url_for
+from flask.typing import ResponseReturnValue
+
+from trialbook.sdk import NotFound, ReasonSchema, StudyContext, list_sites, site_today
+from trialbook.sdk.web import Page, PageForm, flash, requires, study_context
+from trialbook_drug_accountability.bottles import KINDS, STATES
+from trialbook_drug_accountability.formulary import Formulary
+from trialbook_drug_accountability.log import get_line, read_log, reverse_entry
+from trialbook_drug_accountability.reconciliation import reconcile
+from trialbook_drug_accountability.stock import ACTS, StockSchema, record_stock
+from trialbook_hookspecs import Phrase
+
+blueprint = Blueprint("drug_stock", __name__, url_prefix="/drugs")
+
+
+def _sites(ctx: StudyContext) -> list[tuple[str, str]]:
+    return [(site.code, site.name) for site in list_sites(ctx)]
+
+
+@blueprint.get("/stock")
+@requires("drugs.read")
+def index() -> str:
+    return render_template(
+        "drug_accountability/stock.html", lines=reconcile(study_context()), states=STATES, acts=ACTS
+    )
+
+
+@blueprint.route("/stock/<kind>", methods=["GET", "POST"])
+@requires("drugs.stock")
+def act(kind: str) -> ResponseReturnValue:
+    ctx, back = study_context(), url_for(".index")
+    if kind not in ACTS:
+        raise NotFound(Phrase("There is no such record."))
+    formulary = Formulary(ctx)
+    drugs = [
+        (each.code, each.name) for each in formulary.drugs.values() if not formulary.hides(each)
+    ]
+    unused = (
+        ["drug"] * (kind != "received" or not drugs)
+        + ["count"] * (kind in ("quarantined", "released"))
+        + ["lot"] * (not drugs)
+    )
+    today = min((site_today(ctx, site) for site in list_sites(ctx)), default=None)
+    form = PageForm(
+        StockSchema(exclude=unused), {"day": today}, {"site": _sites(ctx), "drug": drugs}
+    )
+    if form.submit(lambda data: record_stock(ctx, kind, data)):
+        flash(Phrase("{kind}. Bottles: {count}.", kind=KINDS[kind], count=form.result))
+        return redirect(back)
+    return form.render(ACTS[kind], Phrase("Save"), cancel=back)
+
+
+@blueprint.get("/log")
+@requires("drugs.read")
+def log() -> str:
+    ctx = study_context()
+    wanted = {name: request.args.get(name, "").strip() for name in ("q", "site", "kind")}
+    formulary = Formulary(ctx)
+    return render_template(
+        "drug_accountability/log.html",
+        page=Page(
+            lambda limit, offset: read_log(ctx, wanted, limit, offset),
+            5000 if "print" in request.args else 100,
+        ),
+        sites=_sites(ctx),
+        kinds=KINDS,
+        is_partial=any(map(formulary.hides, formulary.drugs.values())),
+        now=datetime.now(UTC),
+    )
+
+
+@blueprint.route("/log/<int:entry_id>/reverse", methods=["GET", "POST"])
+@requires("drugs.dispense")
+def reverse(entry_id: int) -> ResponseReturnValue:
+    ctx, form = study_context(), PageForm(ReasonSchema())
+    line = get_line(ctx, entry_id)
+    back = (
+        url_for("drugs.show", participant_id=line.participant_id)
+        if line.participant_id
+        else url_for(".log")
+    )
+    if form.submit(lambda data: reverse_entry(ctx, entry_id, data)):
+        flash(Phrase("The entry is reversed. Enter it again as it should have been."))
+        return redirect(back)
+    return form.render(
+        Phrase("Reverse entry {number}", number=line.id),
+        Phrase("Reverse it"),
+        intro=Phrase(
+            "{kind}: bottle {bottle}, {count} of {drug}, on {day}. It stays in the log, but "
+            "no longer counts.",
+            kind=KINDS[line.kind],
+            bottle=line.bottle,
+            count=line.count,
+            drug=line.drug,
+            day=line.day,
+        ),
+        cancel=back,
+    )

@@ -1,0 +1,277 @@
+"""Randomization: schemes that are simulated, approved and locked, and allocations that replay."""
+
+from collections.abc import Callable
+
+import click
+from flask import Blueprint, url_for
+
+from trialbook.sdk import Design, StudyContext
+from trialbook_hookspecs import (
+    Allocator,
+    AnchorKind,
+    ContentType,
+    Dataset,
+    DemoStep,
+    Event,
+    Impact,
+    Job,
+    Manifest,
+    MenuItem,
+    NotificationRule,
+    PageSlot,
+    Permission,
+    Phrase,
+    Problem,
+    RandomizationMethod,
+    SetupTask,
+    Signable,
+    StudyTemplate,
+    TrailView,
+    hookimpl,
+)
+from trialbook_randomization import (
+    approving,
+    checking,
+    clusters,
+    groups,
+    interims,
+    panels,
+    rest,
+    schemas,
+    starters,
+    tiles,
+)
+from trialbook_randomization.cli import randomization as command_group
+from trialbook_randomization.datasets import allocation_datasets
+from trialbook_randomization.definition import definitions_of
+from trialbook_randomization.lists import uploads
+from trialbook_randomization.methods import METHODS
+from trialbook_randomization.plans import plans_in_force
+from trialbook_randomization.schemas import SCHEME
+from trialbook_randomization.trail import TRAIL_VIEWS
+from trialbook_randomization.views import lists as list_views
+from trialbook_randomization.views import participants as participant_views
+from trialbook_randomization.views import setup as setup_views
+
+_INVESTIGATORS = ("pi", "co_investigator")
+_STATISTICIANS = ("statistician", "unblinded_statistician")
+_READING = (
+    *("coordinator", "data_entry", "monitor", "data_manager", "auditor", "pharmacist", "read_only"),
+    *_INVESTIGATORS,
+    *_STATISTICIANS,
+)
+
+
+@hookimpl
+def manifest() -> Manifest:
+    return Manifest(
+        Phrase("Randomization"),
+        Phrase(
+            "Allocation that can be simulated, replayed and kept blind, with emergency unblinding."
+        ),
+    )
+
+
+@hookimpl
+def permissions() -> list[Permission]:
+    return [
+        Permission("randomization.read", Phrase("See who has been randomized"), _READING),
+        Permission("randomization.allocate", Phrase("Randomize participants"), _INVESTIGATORS),
+        Permission(
+            "randomization.correct",
+            Phrase("Correct strata, and mark an allocation as made in error"),
+            _INVESTIGATORS,
+        ),
+        Permission(
+            "randomization.unblind", Phrase("Unblind a participant in an emergency"), _INVESTIGATORS
+        ),
+        Permission(
+            "randomization.approve",
+            Phrase("Approve and lock randomization schemes and lists"),
+            ("pi",),
+        ),
+        Permission(
+            "randomization.resume",
+            Phrase("Resume allocation after an interim analysis"),
+            ("pi", "unblinded_statistician"),
+        ),
+        Permission(
+            "randomization.inspect",
+            Phrase("Upload lists, and see how allocations were drawn"),
+            ("unblinded_statistician",),
+        ),
+    ]
+
+
+@hookimpl
+def randomization_methods() -> list[RandomizationMethod]:
+    return METHODS
+
+
+@hookimpl
+def allocators() -> list[Allocator]:
+    return [groups.ALLOCATOR]
+
+
+@hookimpl
+def visit_anchors() -> list[AnchorKind]:
+    return [groups.ANCHORS]
+
+
+@hookimpl
+def content_types() -> list[ContentType]:
+    return [schemas.CONTENT_TYPE]
+
+
+@hookimpl
+def design_problems(ctx: StudyContext, design: Design) -> list[Problem]:
+    return list(checking.problems(ctx, design))
+
+
+@hookimpl
+def amendment_impact(ctx: StudyContext, after: Design) -> list[Impact]:
+    note = Phrase(
+        "The locked version goes on allocating until this one is approved and locked, on the "
+        "Randomization page."
+    )
+    return [
+        Impact((SCHEME, name), new.label, Phrase("Changed"), notes=(note,))
+        for name, plan in plans_in_force(ctx).items()
+        if (new := definitions_of(after).get(name)) and new.hash != plan.hash
+    ]
+
+
+@hookimpl
+def setup_tasks(ctx: StudyContext, design: Design) -> list[SetupTask]:
+    found = approving.standings(ctx).values()
+    is_done = bool(found) and all(each.is_current and each.is_published for each in found)
+    return [
+        SetupTask(
+            Phrase("Approve and lock the randomization"),
+            is_done,
+            url_for("randomization_setup.index"),
+            95,
+            optional=not found,
+        )
+    ]
+
+
+@hookimpl
+def study_templates() -> list[StudyTemplate]:
+    return starters.TEMPLATES
+
+
+@hookimpl
+def practice_steps() -> list[Callable[[StudyContext], None]]:
+    return [approving.lock_for_practice]
+
+
+@hookimpl
+def on_event(ctx: StudyContext, event: Event) -> None:
+    if event.name == "participant.enrolled" and event.participant_id:
+        clusters.inherit(ctx, event.participant_id)
+    elif event.participant_id:
+        interims.notice_change(ctx, event.participant_id)
+
+
+@hookimpl
+def notification_rules() -> list[NotificationRule]:
+    mailed = ("in_app", "email")
+    return [
+        NotificationRule(
+            "randomization.unblinded",
+            Phrase("A participant is unblinded in an emergency"),
+            ("pi",),
+            (*mailed, "sms"),
+            is_binding=True,
+        ),
+        NotificationRule(
+            "randomization.interim",
+            Phrase("An interim analysis is due"),
+            ("pi", *_STATISTICIANS),
+            mailed,
+        ),
+        NotificationRule(
+            "randomization.resumed",
+            Phrase("Allocation is resumed"),
+            (*_INVESTIGATORS, "coordinator"),
+        ),
+        NotificationRule(
+            "randomization.locked",
+            Phrase("A randomization scheme comes into force"),
+            (*_INVESTIGATORS, *_STATISTICIANS),
+        ),
+        NotificationRule(
+            "randomization.list_uploaded",
+            Phrase("A randomization list waits for approval"),
+            ("pi",),
+            mailed,
+        ),
+        NotificationRule(
+            "randomization.list_low",
+            Phrase("A randomization list is running out"),
+            ("pi", "unblinded_statistician"),
+            mailed,
+        ),
+    ]
+
+
+@hookimpl
+def jobs() -> list[Job]:
+    return [interims.JOB]
+
+
+@hookimpl
+def signables() -> list[Signable]:
+    return [approving.SIGNABLE, uploads.SIGNABLE]
+
+
+@hookimpl
+def datasets(ctx: StudyContext) -> list[Dataset]:
+    return allocation_datasets(ctx)
+
+
+@hookimpl
+def trail_views() -> list[TrailView]:
+    return TRAIL_VIEWS
+
+
+@hookimpl
+def menu_items() -> list[MenuItem]:
+    return [
+        MenuItem(Phrase("Allocations"), "randomization.index", "arrows-split", "work", 35),
+        MenuItem(Phrase("Randomization"), "randomization_setup.index", "dice-5", "setup", 25),
+    ]
+
+
+@hookimpl
+def page_slots() -> list[PageSlot]:
+    right = "randomization.read"
+    return [
+        PageSlot(
+            "participant", "randomization/participant.html", panels.participant_panel, right, 30
+        ),
+        PageSlot("record", "randomization/record.html", panels.record_panel, right, 10),
+        PageSlot("figures", "randomization/figure.html", tiles.figure, right, 5),
+        PageSlot("study", "randomization/tiles.html", tiles.study_tiles, right, 20),
+    ]
+
+
+@hookimpl
+def blueprints() -> list[Blueprint]:
+    return [setup_views.blueprint, list_views.blueprint, participant_views.blueprint]
+
+
+@hookimpl
+def api_blueprints() -> list[Blueprint]:
+    return [rest.blueprint]
+
+
+@hookimpl
+def commands() -> list[click.Command]:
+    return [command_group]
+
+
+@hookimpl
+def demo_steps() -> list[DemoStep]:
+    return [starters.DEMO]

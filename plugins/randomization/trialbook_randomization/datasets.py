@@ -1,0 +1,85 @@
+"""A dataset for each scheme, with a row for each participant whom it allocated."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from datetime import UTC
+
+from trialbook.sdk import PARTICIPANT_COLUMN, StudyContext
+from trialbook_hookspecs import HIDDEN, Cell, Choice, Column, Dataset
+from trialbook_randomization.allocations import AllocationRecord, find_allocations, groups_ever
+from trialbook_randomization.plans import Plan, list_plans, plans_in_force
+from trialbook_randomization.wording import all_sites, level_labels
+
+_YES_NO = (Choice("0", "No"), Choice("1", "Yes"))
+
+
+def allocation_datasets(ctx: StudyContext) -> list[Dataset]:
+    plans = [plan for plan in list_plans(ctx) if plan.locked_at]
+    return [
+        _dataset(ctx, scheme, [plan for plan in plans if plan.scheme == scheme])
+        for scheme in plans_in_force(ctx)
+    ]
+
+
+def _dataset(ctx: StudyContext, scheme: str, plans: Sequence[Plan]) -> Dataset:
+    factors = {each.code: each for plan in plans for each in plan.definition.factors}
+    site_codes = {str(site.id): site.code for site in all_sites(ctx)}
+    definition, stem = plans[-1].definition, f"rand_{scheme}"
+
+    def levels(allocation: AllocationRecord, strata: Mapping[str, str]) -> Iterator[Cell]:
+        own = {each.code: each for each in allocation.plan.definition.factors}
+        return (
+            HIDDEN
+            if code not in own
+            else strata[code]
+            if own[code].expression
+            else site_codes[strata[code]]
+            for code in factors
+        )
+
+    def rows() -> Iterator[Sequence[Cell]]:
+        for each in sorted(
+            find_allocations(ctx, {"scheme": scheme}), key=lambda each: each.participant
+        ):
+            yield [
+                each.participant,
+                str(each.number),
+                each.allocated_at.astimezone(UTC).strftime("%Y-%m-%d %H:%M:%S"),
+                str(each.plan.number),
+                each.group.code if each.group else None,
+                *levels(each, each.strata),
+                *levels(each, each.corrected_strata or each.strata),
+                str(int(each.is_in_error)),
+                str(int(each.was_unblinded)),
+            ]
+
+    def choices(code: str) -> tuple[Choice, ...]:
+        labels: dict[str, str] = {}
+        for factor in (
+            each for plan in plans for each in plan.definition.factors if each.code == code
+        ):
+            labels |= (
+                level_labels(ctx, factor)
+                if factor.expression
+                else {site.code: site.name for site in all_sites(ctx)}
+            )
+        return tuple(Choice(*each) for each in labels.items())
+
+    arms = tuple(Choice(code, group.label) for code, group in groups_ever(plans, scheme).items())
+    columns = (
+        PARTICIPANT_COLUMN,
+        Column(f"{stem}_number", "Allocation number", "integer"),
+        Column(f"{stem}_at", "Randomized (UTC)", "datetime"),
+        Column(f"{stem}_version", "Version of the scheme", "integer"),
+        Column(f"{stem}_arm", "Allocation", choices=arms, blinded=definition.is_blinded),
+        *(
+            Column(f"{stem}_as_{code}", f"{each.label}, as randomized", choices=choices(code))
+            for code, each in factors.items()
+        ),
+        *(
+            Column(f"{stem}_true_{code}", f"{each.label}, corrected", choices=choices(code))
+            for code, each in factors.items()
+        ),
+        Column(f"{stem}_in_error", "Randomized in error", "integer", choices=_YES_NO),
+        Column(f"{stem}_unblinded", "Unblinded in an emergency", "integer", choices=_YES_NO),
+    )
+    return Dataset(stem, definition.label, columns, rows, "randomization.read")

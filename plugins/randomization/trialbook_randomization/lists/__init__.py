@@ -1,0 +1,1 @@
+"""Lists of allocations that a statistician drew up."""

@@ -1,0 +1,86 @@
+"""What the plugin shows on a participant's pages."""
+
+from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from datetime import UTC, datetime
+from typing import Any
+
+from trialbook.sdk import Participant, Refusal, StudyContext, published_design
+from trialbook.sdk.web import Moment
+from trialbook_randomization.allocations import AllocationRecord, find_allocations
+from trialbook_randomization.definition import definitions_of
+from trialbook_randomization.plans import plans_in_force
+from trialbook_randomization.strata import strata_of
+from trialbook_randomization.wording import stratum_title
+
+
+@dataclass(frozen=True)
+class Shown:
+    """An allocation in words."""
+
+    allocation: AllocationRecord
+    strata: str
+    corrected: str
+    #: What their data gives today, if that is not what is recorded.
+    current: str = ""
+
+
+def shown(
+    ctx: StudyContext, allocation: AllocationRecord, participant: Participant | None = None
+) -> Shown:
+    definition, recorded = (
+        allocation.plan.definition,
+        allocation.corrected_strata or allocation.strata,
+    )
+    current = recorded
+    if participant:
+        with suppress(Refusal):
+            now = strata_of(ctx, participant, definition)
+            # Moving to another site is no mistake.
+            current = {
+                each.code: (now if each.expression else recorded)[each.code]
+                for each in definition.factors
+            }
+    return Shown(
+        allocation,
+        stratum_title(ctx, definition, allocation.strata) if definition.factors else "",
+        stratum_title(ctx, definition, recorded) if recorded != allocation.strata else "",
+        stratum_title(ctx, definition, current) if current != recorded else "",
+    )
+
+
+def participant_panel(ctx: StudyContext, participant: Participant) -> Mapping[str, Any]:
+    made = {
+        each.scheme: each
+        for each in reversed(find_allocations(ctx, {"participant_id": participant.id}))
+    }
+    in_force = plans_in_force(ctx)
+    return {
+        "participant": participant,
+        "made": [
+            shown(ctx, each, participant if ctx.can("randomization.correct") else None)
+            for each in made.values()
+        ],
+        "waiting": [
+            (each, name in in_force)
+            for name, each in definitions_of(published_design(ctx)).items()
+            if name not in made
+            and (not each.after or each.after in made)
+            and not (participant.has_left or participant.removed_at)
+        ],
+    }
+
+
+def record_panel(ctx: StudyContext, moment: Moment) -> Mapping[str, Any]:
+    """Allocations and notes never change, so the past is what had been written by then."""
+    at = moment.at or datetime.max.replace(tzinfo=UTC)
+    allocations = reversed(find_allocations(ctx, {"participant_id": moment.participant.id}))
+    return {
+        "participant": moment.participant,
+        "made": [
+            shown(ctx, replace(each, notes=[note for note in each.notes if note.noted_at <= at]))
+            for each in allocations
+            if each.allocated_at <= at
+        ],
+    }

@@ -1,0 +1,55 @@
+"""The plugin's part of the study templates and of the example trial."""
+
+from datetime import date
+from random import Random
+
+from trialbook.sdk import StudyContext, create_item, draft_design, list_participants
+from trialbook.sdk.logic import expression_faults
+from trialbook_hookspecs import DemoStep, StudyTemplate
+from trialbook_randomization.drawing import allocate
+from trialbook_randomization.plans import (
+    add_plan,
+    plan_in_force,
+    published_definition,
+    put_in_force,
+)
+from trialbook_randomization.schemas import SCHEME
+from trialbook_randomization.strata import strata_of
+
+_SITE = {"label": "Site", "code": "site", "source": "site"}
+_SCHEME = {"label": "Randomization", "method": "stratified_block", "factors": [_SITE]}
+_SEX = {"label": "Sex", "code": "sex", "source": "data", "expression": "{sex}"}
+
+
+def _add_scheme(ctx: StudyContext) -> None:
+    create_item(ctx, SCHEME, _SCHEME, "main")
+
+
+def _demo_design(ctx: StudyContext) -> None:
+    has_forms = not any(expression_faults(draft_design(ctx), _SEX["expression"]))
+    more = {
+        "factors": [_SITE, *[_SEX] * has_forms],
+        "interims": [{"measure": "followed_up", "count": 60}],
+    }
+    create_item(ctx, SCHEME, _SCHEME | more, "main")
+
+
+def _demo_data(ctx: StudyContext, random: Random) -> None:
+    """Those who are only enrolled are left for a visitor to randomize."""
+    put_in_force(ctx, add_plan(ctx, published_definition(ctx, "main"), "Simulated: first version"))
+    plan = plan_in_force(ctx, "main")
+    started = [
+        each for each in list_participants(ctx) if each.enrolled_on and each.status != "enrolled"
+    ]
+    for participant in sorted(started, key=lambda each: each.enrolled_on or date.min):
+        allocate(
+            ctx,
+            plan,
+            strata_of(ctx, participant, plan.definition),
+            participant,
+            participant.enrolled_on,
+        )
+
+
+TEMPLATES = [StudyTemplate(name, _add_scheme) for name in ("rct", "crossover")]
+DEMO = DemoStep(_demo_design, _demo_data, position=60)

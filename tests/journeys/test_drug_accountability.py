@@ -1,0 +1,127 @@
+"""A blinded, double-dummy trial of two drugs, from receipt of stock to the compliance alert."""
+
+import re
+
+from playwright.sync_api import expect
+
+from tests.support.designer import Designer
+from tests.support.drugs import DOUBLE_DUMMY, day, entries
+from tests.support.forms import visit
+from tests.support.people import inbox
+from tests.support.randomization import arms, randomized, start
+
+
+def test_from_receipt_of_stock_to_the_compliance_alert(trial, server, visitor):
+    step = {"activities": [{"kind": "drug_step", "name": "drug"}]}
+    start(
+        trial,
+        drug_step={"drug": {"label": "Study drug step"}},
+        visit={"first": visit(1) | step, "second": visit(2) | step},
+    )
+    randomized(trial)
+    pi, statistician, pharmacist, coordinator = (
+        visitor(server.url).join(trial, role)
+        for role in ("pi", "unblinded_statistician", "pharmacist", "coordinator")
+    )
+
+    def open_tab(user, name):
+        user.follow("Drug supply")
+        user.follow(name)
+
+    def scan(number):
+        coordinator.page.keyboard.type(f"{number}\n")
+
+    open_tab(pi, "Study drugs")
+    for name, (label, arm) in DOUBLE_DUMMY.items():
+        pi.follow("Add a drug")
+        often = "Once a day (QD)" if label == "Drug A" else "Twice a day (BID)"
+        Designer(pi).fill(Name=name, Blinded_label=label, How_often=[often], **{arm.title(): True})
+        pi.press("Save")
+    pi.look("drugs")
+
+    open_tab(statistician, "Kit map")
+    for name in DOUBLE_DUMMY:
+        statistician.follow("Generate kits")
+        Designer(statistician).fill(
+            Drug=[name], Number_of_kits="4", Units_in_each="40", Lot=f"L-{name}", Expiry=day(-300)
+        )
+        statistician.press("Generate")
+    statistician.look("kits")
+    kits = {
+        row.split()[0]: row.split()[1]
+        for row in statistician.page.locator("tbody tr").all_inner_texts()
+    }
+
+    open_tab(pharmacist, "Stock")
+    pharmacist.follow("Receive")
+    Designer(pharmacist).fill(Bottles="\n".join(kits), Day=day(30))
+    pharmacist.look("receive")
+    pharmacist.press("Save")
+    expect(pharmacist.page.get_by_role("row", name="Wombatol")).to_contain_text("160")
+    pharmacist.look("stock")
+
+    coordinator.follow("Participants")
+    coordinator.follow("T-001")
+    coordinator.follow("Study drug step")
+    Designer(coordinator).fill(Kits_of_Drug_A="1", Kits_of_Drug_B="1", First_dose_on=day(20))
+    coordinator.look("dispense")
+    coordinator.press("Save all")
+    coordinator.sees("Hand over these bottles")
+    first, second = coordinator.page.locator(".tb-figure").all_inner_texts()
+    assert [DOUBLE_DUMMY[kits[each]] for each in (first, second)] == [
+        ("Drug A", *arms(trial)),
+        ("Drug B", *arms(trial)),
+    ]
+    coordinator.look("handed-over")
+
+    coordinator.follow("Back to T-001")
+    Designer(coordinator).fill(At_the_visit=["Visit 2"])
+    coordinator.press("Dispense or take back")
+    expect(coordinator.page.get_by_label("Scan a bottle")).to_be_focused()
+    coordinator.page.wait_for_load_state()
+    for typed in (first, "21", second, "41"):
+        scan(typed)
+    Designer(coordinator).fill(
+        Kits_of_Drug_A="1", **{f"Last dose from {each}": day(1) for each in (first, second)}
+    )
+    count = len(entries(trial))
+    coordinator.press("Save all")
+    coordinator.sees(f"{second}: 41 is more than the 40 that are out.")
+    coordinator.look("refused")
+    assert len(entries(trial)) == count
+    coordinator.page.get_by_label(f"Returned from {second}").fill("14")
+    coordinator.press("Save all")
+    coordinator.sees("outside the study's limits")
+    expect(coordinator.page.get_by_role("row", name="Drug A").last).to_contain_text("95.0%")
+    expect(coordinator.page.get_by_role("row", name="Drug B")).to_contain_text("65.0%, Low")
+    coordinator.follow("Back to T-001")
+    coordinator.page.get_by_role(
+        "img", name="Compliance in each period"
+    ).scroll_into_view_if_needed()
+    coordinator.look("participant")
+
+    coordinator.follow("Drug supply")
+    coordinator.follow("Quick return")
+    coordinator.page.get_by_label("Bottle").fill(second)
+    coordinator.press("Find it")
+    expect(coordinator.page.get_by_label(f"Returned from {second}")).to_be_focused()
+    scan("2")
+    coordinator.press("Save all")
+    coordinator.sees("60.0%, Low")
+    for tab in ("Compliance", "Stock", "Log"):
+        open_tab(coordinator, tab)
+        expect(coordinator.page.locator("main")).not_to_contain_text(
+            re.compile("|".join(DOUBLE_DUMMY))
+        )
+        coordinator.look(f"blinded-{tab.lower()}")
+
+    alert = "A participant's drug compliance at Main site is outside its limits."
+    assert inbox(trial, "pi").count(alert) == 1
+    pi.page.get_by_role("link", name="Notifications").click()
+    pi.follow(alert)
+    pi.sees("Dosing periods")
+    pi.look("alert")
+    open_tab(pharmacist, "Log")
+    pharmacist.follow("Printable log")
+    pharmacist.sees(f"Lot L-{kits[first]}")
+    pharmacist.look("log")

@@ -1,0 +1,134 @@
+import re
+
+import pytest
+
+from tests.support.crawling import change_unseen, read_everything, steady
+from tests.support.drugs import (
+    DOUBLE_DUMMY,
+    add_double_dummy,
+    add_drug,
+    back,
+    day,
+    entries,
+    out,
+    problems,
+    put,
+    stock,
+    supply,
+)
+from tests.support.forms import enrolled, visit
+from tests.support.randomization import ARMS, arms, fill, scheme, start
+from trialbook.sdk import Refusal
+from trialbook_drug_accountability.cells import Upload
+from trialbook_drug_accountability.log import reverse_entry
+from trialbook_drug_accountability.mapping import upload_kits
+
+BOTH = [{"drug": label, "start_date": day(20)} for label in ("Drug A", "Drug B")]
+
+
+@pytest.fixture
+def people(quiet):
+    """One in each arm, by arm."""
+    start(quiet, scheme(settings={"block_sizes": "2"}))
+    allocated = fill(quiet, 2)
+    return dict(zip(arms(quiet), allocated, strict=True))
+
+
+def test_the_system_picks_kits_of_the_arm_and_shows_only_numbers(quiet, people):
+    kits, api = add_double_dummy(quiet), quiet.api("coordinator")
+    for arm, person in people.items():
+        first, again = (put(api, person, BOTH) for _ in range(2))
+        assert first.json == again.json
+        given = {
+            name for name in kits for each in first.json["entries"] if each["ip_id"] in kits[name]
+        }
+        assert given == {name for name, (_, own) in DOUBLE_DUMMY.items() if own == arm}
+        assert not re.search("|".join(kits), first.text)
+    assert "not been randomized" in problems(put(api, enrolled(quiet), BOTH))["Drug A"]
+
+
+def test_no_refusal_depends_on_the_arm(quiet, people):
+    kits, api = add_double_dummy(quiet, 2), quiet.api("coordinator")
+    stock(quiet, "quarantined", *kits["Wombatol"])
+    attempts = [[{"drug": name}] for name in ("Drug A", "Wombatol", "Dummyone")]
+    attempts += [
+        [{"ip_id": kits[name][0], "drug": named}]
+        for name in ("Wombatol", "Dummyone")
+        for named in (None, "Wombatol", "Drug B")
+    ]
+    attempts += [[out("unmapped", drug="Wombatol")], [{"drug": "Drug B"}] * 3]
+    found = [
+        [list(problems(put(api, person, each)).values()) for each in attempts]
+        for person in people.values()
+    ]
+    assert found[0] == found[1]
+    assert found[0][3:6] == found[0][6:9]
+    assert "not for their arm" in str(
+        problems(put(quiet.api("pharmacist"), people["quokka"], [{"ip_id": kits["Dummyone"][0]}]))
+    )
+
+
+def test_a_label_must_cover_every_arm_and_share_its_dosing(quiet, people):
+    with pytest.raises(Refusal, match="needs a label"):
+        add_drug(quiet, "Wombatol", groups=["quokka"])
+    add_drug(quiet, "Wombatol", groups=["quokka"], blinded_label="Drug A")
+    with pytest.raises(Refusal, match="share their units and dosing"):
+        add_drug(quiet, "Dummyone", groups=["zebrafish"], blinded_label="Drug A", frequency="BID")
+    supply(quiet, "Wombatol", 2)
+    for person in people.values():
+        assert "every arm" in problems(put(quiet.api("coordinator"), person, BOTH[:1]))["Drug A"]
+    with pytest.raises(Refusal, match="is blinded"), quiet.as_role("pi") as ctx:
+        upload_kits(ctx, Upload("kits.csv", b"bottle,drug\n1,Wombatol"), {})
+
+
+def test_a_cross_over_gets_each_periods_drug(quiet):
+    periods = {name: {"label": name, "kind": "treatment"} for name in ("one", "two")}
+    steps = [{"period": name, "label": "Treatment"} for name in periods]
+    start(
+        quiet,
+        arms={name: body | {"treatments": steps} for name, body in ARMS.items()},
+        period=periods,
+        visit={name: visit(n, period=name) for n, name in enumerate(periods)},
+    )
+    add_drug(quiet, "Real", blinded_label="Drug A", groups=["quokka|one", "zebrafish|two"])
+    add_drug(quiet, "Dummy", blinded_label="Drug A", groups=["quokka|two", "zebrafish|one"])
+    for name in ("Real", "Dummy"):
+        supply(quiet, name, 3)
+    [person] = fill(quiet, 1)
+    for name in periods:
+        put(quiet.api("coordinator"), person, BOTH[:1], visit=name)
+    assert [each.drug for each in entries(quiet)[-2:]] == (
+        ["Real", "Dummy"] if arms(quiet) == ["quokka"] else ["Dummy", "Real"]
+    )
+
+
+def test_nothing_that_the_investigator_reads_depends_on_which_kit_holds_what(quiet, people):
+    kits, api = add_double_dummy(quiet), quiet.api("coordinator")
+    given = put(api, people["quokka"], BOTH).json["entries"]
+    put(api, people["quokka"], returned=[back(each["ip_id"], 20) for each in given])
+    stock(quiet, "quarantined", kits["Dummyone"][0], note="A Dummyone kit is damp")
+    with quiet.as_role("pharmacist") as ctx:
+        reverse_entry(ctx, entries(quiet)[-2].id, {"reason": "Miscounted the Dummytwo"})
+    before = read_everything(quiet, "pi")
+    named = {
+        address
+        for address, text in before.items()
+        if re.search("Wombatol|Dummy|Numbatin", text)
+        and re.search(r"\b\d{6}\b.*T-00|damp|Miscounted|Lot of", text, re.S)
+    }
+    assert {address for address in named if not re.search("trail|proof", address)} == set()
+    assert not re.search("damp|Miscounted|Lot of", "".join(before.values()))
+    swap = """update {} t set drug_id = (select o.id from study_drugs d join study_drugs o
+              using (study_id, blinded_label) where d.id = t.drug_id and o.id <> d.id) where
+              study_id = %s"""
+    for table in ("drug_kits", "drug_events"):
+        change_unseen(quiet, swap.format(table))
+    after = steady(read_everything(quiet, "pi"))
+    assert {
+        address.rpartition("/")[2]
+        for address, text in steady(before).items()
+        if after[address] != text
+    } == {"simulation"}
+    unused = kits["Dummyone"][1]
+    assert not any(unused in text for text in before.values())
+    assert unused in quiet.client("pharmacist").get("drugs/kits").text

@@ -1,0 +1,142 @@
+import io
+import re
+from random import Random
+
+import pytest
+
+from tests.support.drugs import add_drug, entries
+from trialbook.sdk import Refusal
+from trialbook_drug_accountability.cells import Upload
+from trialbook_drug_accountability.importing import import_files
+from trialbook_drug_accountability.kits import all_kits
+from trialbook_drug_accountability.mapping import upload_kits
+
+DRUGS = "drug,frequency,units_per_dose\nAspirin,BID,1\n"
+HEADER = "participant,drug,bottle,event,count,date,last_dose_date\n"
+LEDGER = [
+    "007,Aspirin,K1,dispensed,60,2024-03-01,",
+    "007,Aspirin,K1,returned,32,2024-03-15,2024-03-14",
+    "007,Aspirin,K1,dispensed,32,2024-03-15,",
+    "007,Aspirin,K1,lost,2,2024-03-20,",
+    "007,Aspirin,K1,returned,10,2024-03-29,2024-03-28",
+    "008,Aspirin,K2,dispensed,10,2024-03-02,",
+    "008,Aspirin,K2,returned,8,2024-03-02,",
+]
+EXPECTED = """participant,drug,taken,expected,percent,flag
+007,Aspirin,48,56,85.7,ok
+008,Aspirin,2,2,100.0,ok
+"""
+
+
+@pytest.fixture
+def ready(trial):
+    for number in ("007", "008"):
+        trial.add_participant(number=number)
+    return trial
+
+
+def bring_in(trial, ledger, drugs=DRUGS, **options):
+    data = ledger if isinstance(ledger, bytes) else (HEADER + "\n".join(ledger)).encode()
+    with trial.as_role("data_manager") as ctx:
+        import_files(
+            ctx,
+            Upload("drugs.csv", drugs.encode()),
+            Upload("ledger.csv", data),
+            options,
+            limit_mb=1,
+        )
+    return trial.api("statistician").get("exports/drug-compliance").text
+
+
+@pytest.mark.reference
+def test_the_shared_ledger_exports_exactly_what_is_expected(installation, reference_data, tmp_path):
+    folder = reference_data / "drugs"
+    installation.run("study", "create", "shared-drugs", "--plugins", "drug_accountability")
+    installation.run("participants", "add", "shared-drugs", *(f"P0{n}" for n in range(1, 9)))
+    installation.run("drugs", "import", "shared-drugs", folder / "drugs.csv", folder / "ledger.csv")
+    assert "K101" in installation.refused(
+        "drugs", "import", "shared-drugs", folder / "drugs.csv", folder / "ledger.csv"
+    )
+    installation.run(
+        "export", "shared-drugs", "--format", "drug-compliance", "--output", tmp_path / "out.csv"
+    )
+    assert (tmp_path / "out.csv").read_text() == (folder / "expected.csv").read_text()
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_rows_may_come_in_any_order(ready, seed):
+    assert bring_in(ready, Random(seed).sample(LEDGER, len(LEDGER))) == EXPECTED
+
+
+def test_a_ledger_as_a_spreadsheet_saves_it_reads_alike(ready):
+    text = "Drug log\n\n" + HEADER.title().replace("_", " ") + "\n".join(LEDGER).upper()
+    text = (
+        re.sub(r"(\d{4})-(\d\d)-(\d\d)", r"\3.\2.\1", text).replace(",", " ;").replace("\n00", "\n")
+    )
+    assert (
+        bring_in(
+            ready,
+            text.replace("\n", "\r\n").encode("utf-16"),
+            "Drug;Frequency;Units per dose\nAspirin;b.i.d.;1,0",
+        )
+        == EXPECTED
+    )
+
+
+def test_a_drug_is_assigned_in_bulk_on_the_page(ready):
+    def send(**typed):
+        files = {"drugs": DRUGS, "ledger": HEADER + "\n".join(LEDGER).replace("Aspirin", "")}
+        return ready.client("data_manager").post(
+            "drugs/import",
+            data={
+                **typed,
+                **{
+                    name: (io.BytesIO(text.encode()), f"{name}.csv") for name, text in files.items()
+                },
+            },
+        )
+
+    assert "It names no drug" in send().text
+    assert send(drug="Aspirin").status_code == 302
+    assert ready.api("monitor").get("exports/drug-compliance").text == EXPECTED
+
+
+@pytest.mark.parametrize(
+    ("row", "message"),
+    [
+        ("009,Aspirin,K3,dispensed,1,2024-03-01,", "no participant “009”"),
+        ("007,Heparin,K3,dispensed,1,2024-03-01,", "no drug “Heparin”"),
+        ("007,Aspirin,K1,returned,21,2024-04-01,", "21 is more than the 20"),
+        ("007,Aspirin,K1,returned,1,2024-02-01,", "had not been dispensed"),
+        ("008,Aspirin,K1,dispensed,1,2024-03-05,", "out with someone else"),
+        ("007,Aspirin,K3,dispensed,1.5,2024-03-01,", "not a whole number"),
+        ("007,Aspirin,K3,dispensed,1,03/04/2024,", "day or the month first"),
+        ("007,Aspirin,K3,eaten,1,2024-03-01,", "Use dispensed, returned or lost"),
+        ("007,Aspirin,1.2E+11,dispensed,1,2024-03-01,", "spreadsheet has rounded"),
+    ],
+)
+def test_one_faulty_row_is_named_and_nothing_is_imported(ready, row, message):
+    with pytest.raises(Refusal, match=f"row 9, bottle .*{message}"):
+        bring_in(ready, [*LEDGER, row])
+    assert entries(ready) == ready.api("pi").get("drugs").json == []
+
+
+def test_a_kit_map_settles_the_drug_and_can_be_extended_in_time(ready):
+    add_drug(ready, frequency="BID")
+    with ready.as_role("pi") as ctx:
+        upload_kits(
+            ctx,
+            Upload(
+                "map.csv",
+                b"Kit No,Drug,Lot,Expiry,Site\nK1,aspirin,L1,2024-01-31,main\nK2,Aspirin,L1,,",
+            ),
+            {},
+        )
+        upload_kits(ctx, Upload("map.csv", b"bottle,drug,expiry\nk1,Aspirin,31/01/2030"), {})
+        assert [(each.lot, str(each.expires_on)) for each in all_kits(ctx).values()] == [
+            ("L1", "2030-01-31"),
+            ("L1", "None"),
+        ]
+        with pytest.raises(Refusal, match="row 3, bottle k5: It is in the file twice"):
+            upload_kits(ctx, Upload("map.csv", b"bottle,drug\nK5,Aspirin\nk5,Aspirin"), {})
+    assert bring_in(ready, [row.replace("Aspirin", "") for row in LEDGER]) == EXPECTED

@@ -1,0 +1,132 @@
+"""Everything that a role can read in a study, found without being told what exists."""
+
+import html
+import io
+import itertools
+import re
+import zipfile
+from collections import Counter
+from contextlib import suppress
+
+from werkzeug.exceptions import HTTPException
+
+from trialbook.sdk import list_participants, published_design
+
+
+def unpacked(data):
+    """Text, from a file or from all that a ZIP holds."""
+    if data.startswith(b"PK"):
+        archive = zipfile.ZipFile(io.BytesIO(data))
+        return "\n".join(f"{name}\n{unpacked(archive.read(name))}" for name in archive.namelist())
+    return data.decode("latin-1")
+
+
+def _values(trial):
+    """What a route's argument could be: every id in the study, and every name in its design."""
+    with trial.as_operator() as ctx:
+        tables = [
+            row[0]
+            for row in ctx.db.rows("select name from protected_tables where scope <> 'platform'")
+        ]
+        ids = {
+            row[0]
+            for table in tables
+            for row in ctx.db.rows(f"select id from {table} order by id limit 2")
+        }
+        names = {name for item in published_design(ctx) for name in item.key}
+        names |= {
+            name for hook in ("exporters", "signables") for name in ctx.plugins.named(hook)
+        } | set(ctx.plugins.names)
+        people = [each.id for each in list_participants(ctx)][:2]
+    return people, sorted(ids | {1}), sorted(names | {"main"})
+
+
+def _addresses(trial):
+    """Routes with one unknown argument. Pages link to those with more."""
+    people, ids, names = _values(trial)
+    known = {
+        "org": [trial.study.organization],
+        "study": [trial.study.slug],
+        "participant_id": people,
+    }
+    for rule in trial.app.url_map.iter_rules():
+        parts = re.findall(r"<(?:(\w+):)?(\w+)>", rule.rule)
+        if (
+            "GET" in rule.methods
+            and rule.endpoint not in ("asset", "messages")
+            and ("study" in rule.arguments or not parts)
+        ):
+            options = [known.get(name) or (ids if kind == "int" else names) for kind, name in parts]
+            if sum(name not in known for _, name in parts) > 1:
+                options = [
+                    known.get(name) or ([1] if kind == "int" else ["main", "f"])
+                    for kind, name in parts
+                ]
+            for values in itertools.product(*options):
+                yield re.sub("<[^>]+>", "{}", rule.rule).format(*values)
+
+
+def _kind(trial, address):
+    path, _, query = address.partition("?")
+    with suppress(HTTPException):
+        return trial.app.url_map.bind("").match(path)[0], re.sub(r"\d+", "", query)
+    return path, ""
+
+
+def read_everything(trial, role):
+    """Text by address: every route, the links and filters on each page, and every export."""
+    browser, token, found, visits = trial.client(role), trial.api(role), {}, Counter()
+    waiting, seen, forbidden = list(_addresses(trial)), set(), set()
+    while waiting:
+        address = waiting.pop()
+        kind = _kind(trial, address)
+        if (
+            address in seen
+            or kind[0] in forbidden
+            or (visits[kind] >= 3 and "export" not in address)
+        ):
+            continue
+        seen.add(address)
+        reply = (token if address.startswith("/api/") else browser).get(address)
+        assert reply.status_code < 500, address
+        if reply.status_code == 403:
+            forbidden.add(kind[0])
+        if reply.status_code != 404:
+            visits[kind] += 1
+            found[address] = text = unpacked(reply.data)
+            waiting += _links(trial, address.partition("?")[0], text)
+    with trial.as_operator() as ctx:
+        for name in ctx.plugins.named("exporters"):
+            found[f"export {name}"] = unpacked(browser.post(f"export/{name}").data)
+    found["proof"] = unpacked(browser.post("trail/export", data={"format": "csv"}).data)
+    return found
+
+
+def _links(trial, path, text):
+    for link in map(html.unescape, re.findall(r'href="([^"#]+)', text)):
+        if link.startswith(("?", trial.study.address)):
+            yield path + link if link.startswith("?") else link
+    for form in re.findall(r'<form[^>]*method="get".*?</form>', text, re.S):
+        for name, options in re.findall(r'<select[^>]*name="(\w+)"(.*?)</select>', form, re.S):
+            yield from (
+                f"{path}?{name}={value}" for value in re.findall(r'value="([^"]+)"', options)
+            )
+
+
+def steady(found):
+    """Without what reading itself changes: the trail, tokens, and the time."""
+    changing = re.compile(
+        r'csrf.token" \w+="[^"]+"|\d\d:\d\d(:\d\d)?|<svg.*?</svg>|id="key".*', re.S
+    )
+    return {
+        address: changing.sub("", text)
+        for address, text in found.items()
+        if not re.search(r"/trail|proof|/tokens|/members|/admin|at=", address)
+    }
+
+
+def change_unseen(trial, statement):
+    """As a superuser, with no trace in the trail. The statement takes the study's id."""
+    with trial.platform.database.owner_connection() as owner, owner.transaction():
+        owner.execute("set local session_replication_role = replica")
+        owner.execute(statement, [trial.study.id])
