@@ -123,6 +123,8 @@ def test_a_reading_role_can_write_nowhere(probed, role):
 def test_every_page_write_needs_the_csrf_token(probed):
     with probed.as_operator() as ctx:
         ctx.db.update("users", probed.user("pi").id, is_admin=True)
+        everything = list(ctx.plugins.named("permissions"))
+        ctx.db.run("update roles set permissions = %(all)s where name = 'pi'", all=everything)
     client = probed.client("pi")
     del client.environ_base["HTTP_X_CSRFTOKEN"]
     for endpoint, method, path, _ in requests_for(probed):

@@ -114,14 +114,14 @@ def _links(trial, path, text):
 
 
 def steady(found):
-    """Without what reading itself changes: the trail, tokens, and the time."""
-    changing = re.compile(
-        r'csrf.token" \w+="[^"]+"|\d\d:\d\d(:\d\d)?|<svg.*?</svg>|id="key".*', re.S
-    )
+    """Without what reading itself changes: the trail, accounts, one-time keys and the time."""
+    changing = re.compile(r'(csrf.token|request)" \w+="[^"]+"|\d\d:\d\d(:\d\d)?')
     return {
         address: changing.sub("", text)
         for address, text in found.items()
-        if not re.search(r"/trail|proof|/tokens|/members|/admin|at=", address)
+        if not re.search(
+            r"/(trail|tokens|members|me|session|account|presence)\b|proof|record\?at=", address
+        )
     }
 
 

@@ -55,7 +55,7 @@ def installed_plugin(ctx: StudyContext, name: str) -> Plugin:
 def enable_plugin(ctx: StudyContext, *names: str) -> StudyContext:
     """Enable them and what they require. Gives the context in which their hooks answer."""
     ctx = _locked(ctx)
-    for name in dict.fromkeys(each for name in names for each in _with_requirements(ctx, name)):
+    for name in dict.fromkeys(each for asked in names for each in _with_requirements(ctx, asked)):
         ctx.db.run(
             """insert into study_plugins (study_id, name, version, enabled)
                values (%(study)s, %(name)s, %(version)s, true)

@@ -70,9 +70,10 @@ def _chart(standing: Standing, settings: Mapping[str, Any]) -> LineChart | None:
         Series(
             drug.drug,
             [
-                (each.last_day, float(each.figures.percent))
+                (day, float(each.figures.percent))
                 for each in drug.periods
                 if each.last_day and each.figures.percent is not None
+                for day in (each.first_day, each.last_day)
             ],
         )
         for drug in standing.drugs

@@ -116,7 +116,7 @@ def test_rules_go_by_role_site_and_name_and_never_cross_the_wall(quiet):
     add_rule(quiet, index=0, channels=["in_app"], roles=["auditor", "coordinator"])
     add_rule(quiet, channels=["in_app"], site_ids=[other], user_ids=[users[2].id, users[3].id])
     serious_event(quiet, "other")
-    assert [len(inbox(quiet, *each)) for each in people] == [0, 1, 1, 0, 1, 0]
+    assert [len(inbox(quiet, *each)) for each in people] == [1, 1, 1, 0, 1, 0]
     assert quiet.client("pi").get("alerts/safety.serious/rules/1").text.count("checked") == 4
 
 

@@ -71,7 +71,11 @@ def test_a_list_is_used_in_order_warns_refuses_when_empty_and_is_extended(listed
     randomized(listed)
     assert arms(listed) == [*ROWS, "quokka"]
     assert differences(listed) == []
-    for path in ("randomization/main/list", "trail"):
+    for path in (
+        "randomization/main/list",
+        "trail?kind=randomization_lists",
+        "trail?kind=allocations",
+    ):
         assert not re.search("quokka|zebrafish|list.csv", listed.client("pi").get(path).text)
     assert "Site: Other site" in listed.client("pi").get("randomization/main/list").text
 
