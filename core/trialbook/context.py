@@ -6,7 +6,7 @@ import os
 import pwd
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import AbstractContextManager, contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import date, datetime
 from typing import TYPE_CHECKING, Any
 from zoneinfo import ZoneInfo
@@ -137,6 +137,15 @@ class StudyContext(Context):
     @property
     def sees_blinded(self) -> bool:
         return self.can("blinded.read") or self.study.unblinded_at is not None
+
+    def including(self, *permissions: str) -> StudyContext:
+        """For an action whose own right, which it has checked, implies these."""
+        held = self.grant.permissions
+        return (
+            self
+            if held is None
+            else replace(self, grant=replace(self.grant, permissions=held.union(permissions)))
+        )
 
     def require(self, permission: str) -> None:
         if not self.can(permission):

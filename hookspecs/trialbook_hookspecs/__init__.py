@@ -25,6 +25,7 @@ from .datasets import (
     Unparsed,
 )
 from .fields import Field, FieldColumn, FieldResources, FieldType, InvalidValue
+from .gateways import Gateway
 from .notifications import (
     AccountMailer,
     DeliveryFailure,
@@ -76,6 +77,7 @@ __all__ = [
     "FieldColumn",
     "FieldResources",
     "FieldType",
+    "Gateway",
     "Hidden",
     "Impact",
     "InvalidValue",

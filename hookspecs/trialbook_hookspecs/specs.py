@@ -20,6 +20,7 @@ from .content import (
 )
 from .datasets import Dataset, Exporter
 from .fields import FieldType
+from .gateways import Gateway
 from .notifications import AccountMailer, Event, NotificationChannel, NotificationRule
 from .pages import MenuItem, PageSlot, TrailView
 from .plugin import DemoStep, Job, Manifest, Permission, StudyContext
@@ -47,6 +48,11 @@ def blueprints() -> Sequence[Any]:
 @hookspec
 def api_blueprints() -> Sequence[Any]:
     """`trialbook.sdk.web.ApiBlueprint`s, mounted below each study in /api/v1."""
+
+
+@hookspec
+def gateways() -> Sequence[Gateway]:
+    """Other systems' APIs. They answer only for studies that have enabled the plugin."""
 
 
 @hookspec

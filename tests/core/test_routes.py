@@ -42,7 +42,10 @@ HARMLESS_WRITES = {"tokens.new", "tokens.revoke", "notify.phone", "audit.export"
 
 
 def requests_for(trial):
+    """Without the gateways, which take no cookie and have a test of their own."""
     for rule in trial.app.url_map.iter_rules():
+        if rule.endpoint in trial.app.extensions["trialbook.gateways"]:
+            continue
         known = {"org": trial.study.organization, "study": trial.study.slug}
         path = re.sub(
             r"<(?:\w+:)?(\w+)>", lambda match, known=known: known.get(match[1], "1"), rule.rule
@@ -76,6 +79,15 @@ def test_nothing_answers_without_signing_in(probed):
                 assert (reply.status_code, reply.location.split("?")[0]) == (302, "/login"), (
                     endpoint
                 )
+
+
+def test_no_gateway_answers_without_a_token(probed):
+    gateways = probed.app.extensions["trialbook.gateways"]
+    paths = [rule.rule for rule in probed.app.url_map.iter_rules() if rule.endpoint in gateways]
+    assert paths
+    for path in paths:
+        for client in (Client(probed.app), probed.client("pi")):
+            assert client.post(path).status_code in (401, 403), path
 
 
 def test_nothing_answers_the_investigator_of_another_study(probed, new_probed):

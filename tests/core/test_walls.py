@@ -11,6 +11,7 @@ from trialbook.testing import Trial
 
 # They hold no study data, so they have no trail. Those with a study_id are still walled.
 BOOKKEEPING = {"outbox", "notifications", "idempotency_keys", "presences"}
+ABOVE_STUDIES = {"users", "organizations", "operator_tokens"}
 SIGN_IN_STATE = {"account_links", "browser_sessions", "sign_in_failures", "used_codes"}
 
 
@@ -153,9 +154,7 @@ def test_every_table_has_its_wall_and_its_trail(probed):
     assert {"form_entries", "probe_notes"} < {name for name, *_ in tables}
     for name, walled, has_study, audited in tables:
         assert audited or name in BOOKKEEPING | SIGN_IN_STATE, name
-        assert walled or (not has_study and name in SIGN_IN_STATE | {"users", "organizations"}), (
-            name
-        )
+        assert walled or (not has_study and name in SIGN_IN_STATE | ABOVE_STUDIES), name
 
 
 def test_scope_does_not_outlive_its_transaction(world):

@@ -1,6 +1,6 @@
 """The trail as a reader may see it."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from datetime import date, datetime
 from typing import Any
@@ -103,6 +103,32 @@ def stream_trail(ctx: StudyContext) -> Iterator[TrailEntry]:
     return (_entry(ctx, row) for row in ctx.db.stream(f"{_SELECT} order by e.id"))
 
 
+def described_trail(
+    ctx: StudyContext, wanted: TrailFilter, keep: Callable[[TrailEntry], bool]
+) -> Iterator[tuple[TrailEntry, TrailDescription]]:
+    """A stream of the entries that `keep` accepts, newest first."""
+    ctx.require("trail.read")
+    views = {view.table: view for view in ctx.plugins.collect("trail_views")}
+    query, values = _query(wanted, ctx.study.time_zone)
+    entries = (_entry(ctx, row) for row in ctx.db.stream(query, **values))
+    return ((entry, describe(ctx, entry, views)) for entry in entries if keep(entry))
+
+
+def participants_changed(
+    ctx: StudyContext, tables: Iterable[str], since: datetime | None, until: datetime | None
+) -> set[int]:
+    """The ids of those who had a row of these tables written between two instants."""
+    rows = ctx.db.rows(
+        """select distinct participant_id from audit_entries where table_name = any(%(tables)s)
+           and at between coalesce(%(since)s, '-infinity'::timestamptz)
+                      and coalesce(%(until)s, 'infinity'::timestamptz)""",
+        tables=list(tables),
+        since=since,
+        until=until,
+    )
+    return {row.participant_id for row in rows}
+
+
 def describe(ctx: Context, entry: TrailEntry, views: Mapping[str, TrailView]) -> TrailDescription:
     if entry.table is None:
         # A redaction's seal is for `audit verify`, not for reading.
@@ -130,6 +156,14 @@ def _withheld_changes(entry: TrailEntry) -> Iterator[Change]:
 def _search(
     ctx: Context, wanted: TrailFilter, zone: str, limit: int, offset: int
 ) -> list[TrailEntry]:
+    query, values = _query(wanted, zone)
+    rows = ctx.db.rows(
+        f"{query} limit %(limit)s offset %(offset)s", **values, limit=limit, offset=offset
+    )
+    return [_entry(ctx, row) for row in rows]
+
+
+def _query(wanted: TrailFilter, zone: str) -> tuple[str, dict[str, Any]]:
     conditions = {
         "p.number = %(participant)s": wanted.participant,
         "e.actor ilike %(actor)s": wanted.actor,
@@ -138,14 +172,8 @@ def _search(
         "e.at < (%(until)s + 1)::timestamp at time zone %(zone)s": wanted.until,
     }
     where = " and ".join(condition for condition, given in conditions.items() if given) or "true"
-    rows = ctx.db.rows(
-        f"{_SELECT} where {where} order by e.id desc limit %(limit)s offset %(offset)s",
-        **{**vars(wanted), "actor": contains(wanted.actor)},
-        zone=zone,
-        limit=limit,
-        offset=offset,
-    )
-    return [_entry(ctx, row) for row in rows]
+    values = {**vars(wanted), "actor": contains(wanted.actor), "zone": zone}
+    return f"{_SELECT} where {where} order by e.id desc", values
 
 
 def _entry(ctx: Context, row: Any) -> TrailEntry:

@@ -14,6 +14,7 @@ from trialbook.plugins import enabling
 from trialbook.studies import lifecycle
 from trialbook.studies.access import enter_study, split_name, study_named
 from trialbook.studies.enrolment import add_participant
+from trialbook.studies.operator_tokens import issue_operator_token, revoke_operator_token
 from trialbook.studies.tokens import create_service_token
 
 study = click.Group("study", help="Create studies, and move their designs.")
@@ -104,6 +105,19 @@ def create_token(name: str, role: str, site: str | None) -> None:
     """Print a token for a new service account."""
     with operator_study(name) as ctx:
         secret = create_service_token(ctx, role, site)
+    click.echo(secret)
+
+
+@token.command("operator")
+@click.option("--organization", metavar="ORG", default="default")
+@click.option("--revoke", is_flag=True, help="End the present one, and make none.")
+def operator_token(organization: str, revoke: bool) -> None:
+    """Print a token that can only create studies. It replaces the earlier one."""
+    with as_operator() as ctx:
+        if revoke:
+            revoke_operator_token(ctx, organization)
+            return
+        secret = issue_operator_token(ctx, organization)
     click.echo(secret)
 
 

@@ -8,7 +8,7 @@ from typing import Any
 from trialbook.context import StudyContext
 from trialbook.datasets.access import readable_datasets
 from trialbook.errors import NotFound, Refusal
-from trialbook.studies.access import enter_study
+from trialbook.studies.access import snapshot_of
 from trialbook.validation import load
 from trialbook_hookspecs import Exporter, ExportRequest, Phrase
 
@@ -49,8 +49,7 @@ def export(
             scratch = Path(folder) / "export"
             if exporter.suffix is None:
                 scratch.mkdir()
-            with ctx.platform.acting_as(ctx.actor, snapshot=True) as outside:
-                reader = enter_study(outside, ctx.study, ctx.grant)
+            with snapshot_of(ctx) as reader:
                 exporter.write(ExportRequest(readable_datasets(reader), checked, reader), scratch)
             ctx.record("data.exported", {"format": name, **exporter.options().dump(checked)})
             scratch.replace(destination)

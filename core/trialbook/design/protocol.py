@@ -270,4 +270,9 @@ def impact(ctx: StudyContext, before: Design, after: Design) -> Iterator[Impact]
                 "Participants who stay in this arm: {query}.",
                 query=ctx.db.value(query, arm=arm.name),
             )
+            if is_blinded(before):
+                note = Phrase(
+                    "Anyone who was allocated this arm stays in it. Their number is blinded."
+                )
+
             yield Impact(arm.key, arm.body["label"], Phrase("Retired"), notes=(note,))

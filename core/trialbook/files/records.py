@@ -5,6 +5,7 @@ import unicodedata
 from collections import defaultdict
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from decimal import Decimal
 
 from trialbook.errors import Invalid
 from trialbook.files.tables import header_key, read_table
@@ -110,6 +111,14 @@ def whole_number(text: str) -> int | None:
     text = text.replace("\u2212", "-")
     if len(text) > 18:
         return None
+    if re.fullmatch(r"\d([.,]\d+)?E\+0?[0-2]", text, re.I):  # any larger may have been rounded
+        value = Decimal(text.replace(",", "."))
+        return (
+            int(value)
+            if value == int(value)
+            and len(re.findall(r"\d", text.upper().partition("E")[0])) >= len(str(int(value)))
+            else None
+        )
     if _WHOLE.fullmatch(text):
         return int(re.split("[.,]", text)[0])
     if (match := _GROUPED.fullmatch(text)) and not re.fullmatch(r"-?\d+\.\d{3}|-?0.*", text):

@@ -12,13 +12,14 @@ from trialbook.context import StudyContext
 from trialbook.errors import Invalid, TooLarge, Unavailable
 from trialbook.settings import MEGABYTE, Settings
 from trialbook.studies.participants import Participant
+from trialbook.studies.sites import Site
 from trialbook_hookspecs import Phrase
 
 
 @dataclass(frozen=True)
 class StoredFile:
     id: int
-    participant_id: int
+    participant_id: int | None
     owner: str
     name: str
     size: int
@@ -26,9 +27,12 @@ class StoredFile:
 
 
 def store_file(
-    ctx: StudyContext, participant: Participant, owner: str, name: str, content: IO[bytes]
+    ctx: StudyContext, holder: Participant | Site | None, owner: str, name: str, content: IO[bytes]
 ) -> StoredFile:
-    """`owner` says what the file is for. The caller checks rights, here and when serving it."""
+    """`owner` says what the file is for. With no holder, it belongs to the whole study.
+
+    The caller checks rights, here and when serving it.
+    """
     settings = ctx.platform.settings
     folder = _folder(settings, ctx.study.id)
     folder.mkdir(parents=True, exist_ok=True, mode=0o700)
@@ -55,17 +59,18 @@ def store_file(
             _intact_path(ctx, digest.hexdigest())
     _sync_folder(folder)
     name = re.sub(r"[\x00-\x1f\x7f]", "", re.split(r"[/\\]", name)[-1])[-200:] or "file"
+    participant_id = holder.id if isinstance(holder, Participant) else None
     file_id = ctx.db.insert(
         "files",
         study_id=ctx.study.id,
-        site_id=participant.site_id,
-        participant_id=participant.id,
+        site_id=holder.site_id if isinstance(holder, Participant) else holder and holder.id,
+        participant_id=participant_id,
         owner=owner,
         name=name,
         size=size,
         sha256=digest.hexdigest(),
     )
-    return StoredFile(file_id, participant.id, owner, name, size, digest.hexdigest())
+    return StoredFile(file_id, participant_id, owner, name, size, digest.hexdigest())
 
 
 def find_file(ctx: StudyContext, file_id: int) -> StoredFile | None:

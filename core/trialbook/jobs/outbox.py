@@ -1,6 +1,8 @@
 """The outbox is the record of work to do. Redis only carries it, so losing Redis loses nothing."""
 
 from collections.abc import Mapping
+from dataclasses import dataclass
+from datetime import datetime
 from typing import Any
 
 from trialbook.context import Context, StudyContext
@@ -48,4 +50,34 @@ def is_first_time(ctx: StudyContext, name: str, key: str) -> bool:
             name=f"once:{name}",
             key=key,
         )
+    )
+
+
+@dataclass(frozen=True)
+class WaitingJob:
+    id: int
+    payload: Mapping[str, Any]
+    attempts: int
+    run_after: datetime
+    last_error: str | None
+
+
+def waiting_jobs(ctx: StudyContext, job: str, *, have_failed: bool = False) -> list[WaitingJob]:
+    """Oldest first. The caller decides who may see them."""
+    return ctx.db.all(
+        WaitingJob,
+        """select * from outbox where job = %(job)s and state = 'pending' and attempts >= %(least)s
+           order by id""",
+        job=job,
+        least=int(have_failed),
+    )
+
+
+def hasten_jobs(ctx: StudyContext, job: str) -> None:
+    """Those that wait for another attempt get it now."""
+    ctx.db.run(
+        """update outbox set run_after = now() where id in (
+               select id from outbox where job = %(job)s and state = 'pending' and run_after > now()
+               for update skip locked)""",
+        job=job,
     )

@@ -25,6 +25,15 @@ create table users (
 );
 select protect_table('users', 'platform', secret => '{password_hash, totp_secret, recovery_hashes}');
 
+create table operator_tokens (
+    id bigint generated always as identity primary key,
+    organization_id bigint not null references organizations,
+    user_id bigint not null references users,
+    token_hash text not null unique,
+    revoked_at timestamptz
+);
+select protect_table('operator_tokens', 'platform', secret => '{token_hash}');
+
 create table account_links (
     token_hash text primary key,
     purpose text not null check (purpose in ('setup', 'invitation', 'reset')),
@@ -91,6 +100,7 @@ create table roles (
     name text not null,
     label text not null,
     permissions text[] not null default '{}',
+    retired boolean not null default false,
     unique (study_id, name)
 );
 select protect_table('roles', 'study');
@@ -170,14 +180,16 @@ select protect_table('participants', 'participant');
 create table files (
     id bigint generated always as identity primary key,
     study_id bigint not null,
-    site_id bigint not null,
-    participant_id bigint not null,
+    site_id bigint,  -- null for a file of the whole study
+    participant_id bigint check (participant_id is null or site_id is not null),
     owner text not null,  -- what it was uploaded for; that plugin decides who may read it
     name text not null,
     size bigint not null,
     sha256 text not null
 );
 select protect_table('files', 'participant', identifying => '{name}');
+create policy whole_study on files using (study_id = current_study() and site_id is null
+    and current_participant() is null);
 revoke update on files from trialbook_app;
 
 -- Design

@@ -2,7 +2,14 @@
 
 from trialbook.accounts.authentication import IdentitySchema, confirm_identity, identity_in
 from trialbook.audit.describe import WITHHELD
-from trialbook.audit.trail import TrailEntry, row_history, rows_as_of
+from trialbook.audit.trail import (
+    TrailEntry,
+    TrailFilter,
+    described_trail,
+    participants_changed,
+    row_history,
+    rows_as_of,
+)
 from trialbook.charts import LineChart, Series
 from trialbook.cli.operator import installed_plugins, operator_study
 from trialbook.context import Actor, Grant, Study, StudyContext
@@ -18,6 +25,7 @@ from trialbook.design.content import (
     save_draft,
     unused_name,
 )
+from trialbook.design.editing import retire_item
 from trialbook.design.editors import describe_schema, items_of
 from trialbook.design.package import draft_items, read_folder
 from trialbook.design.protocol import factor_levels, is_blinded, protocol_of
@@ -36,25 +44,49 @@ from trialbook.design.snapshot import Design, Item
 from trialbook.design.starters import read_items
 from trialbook.design.translations import closest_language, design_languages, map_texts, translator
 from trialbook.encryption import decrypt, encrypt
-from trialbook.errors import Forbidden, Invalid, NotFound, Refusal, Stale, TooLarge
+from trialbook.errors import Forbidden, Invalid, NotFound, Refusal, Stale, TooLarge, Unauthenticated
 from trialbook.files.dates import AmbiguousDate, DateOrder, infer_date_order, read_date
 from trialbook.files.guard import guarded
 from trialbook.files.records import Line, Matcher, Sheet, read_sheet, refuse_problems, whole_number
 from trialbook.files.storage import StoredFile, find_file, open_file, store_file
 from trialbook.files.tables import Table, TableRow, header_key, read_table
 from trialbook.files.text import Decoded, decode, read_within
-from trialbook.jobs.outbox import enqueue
+from trialbook.files.xml import decode_xml, read_xml
+from trialbook.jobs.outbox import WaitingJob, enqueue, hasten_jobs, waiting_jobs
 from trialbook.markup import plain_text, safe_html
 from trialbook.notifications.events import emit
 from trialbook.notifications.rules import event_labels
+from trialbook.outbound import Reply, allowed_hosts, is_allowed_address, is_loopback, post_to
 from trialbook.plugins.enabling import enable_plugin, plugin_settings
 from trialbook.settings import MEGABYTE
 from trialbook.signatures.records import Signature, break_signatures, signatures_of, signed_records
 from trialbook.signatures.signing import SIGNING_NOTICE, SigningSchema, records_fingerprint, sign
-from trialbook.studies.admission import arm_labels
+from trialbook.studies.access import limited_to_site, snapshot_of
+from trialbook.studies.admission import NotEligible, arm_labels, open_arms
 from trialbook.studies.datasets import PARTICIPANT_COLUMN
-from trialbook.studies.enrolment import change_participant, import_participants
-from trialbook.studies.groups import group_labels, readable_arms, secret_groups
+from trialbook.studies.enrolment import (
+    add_participant,
+    change_participant,
+    highest_number,
+    import_participants,
+    release_number,
+    remove_participant,
+)
+from trialbook.studies.groups import (
+    group_labels,
+    is_allocated_by_plugin,
+    readable_arms,
+    secret_groups,
+)
+from trialbook.studies.lifecycle import update_study
+from trialbook.studies.members import (
+    Member,
+    add_member,
+    end_membership,
+    list_members,
+    update_member,
+)
+from trialbook.studies.operator_tokens import StudyFactory
 from trialbook.studies.participants import (
     Participant,
     get_participant,
@@ -62,15 +94,24 @@ from trialbook.studies.participants import (
     hold_study,
     list_participants,
     lock_participant,
+    participants_numbered,
     require_unfrozen,
 )
+from trialbook.studies.permissions import STANDARD_ROLES
 from trialbook.studies.presence import others_present
 from trialbook.studies.randomized import (
     check_admissible,
     check_study_randomizes,
     record_randomization,
 )
-from trialbook.studies.roles import Role, list_roles, role_options
+from trialbook.studies.roles import (
+    Role,
+    create_role,
+    list_roles,
+    retire_role,
+    role_options,
+    update_role,
+)
 from trialbook.studies.sites import (
     FIRST_SITE,
     Site,
@@ -90,6 +131,7 @@ __all__ = [
     "NAME",
     "PARTICIPANT_COLUMN",
     "SIGNING_NOTICE",
+    "STANDARD_ROLES",
     "WITHHELD",
     "Actor",
     "AmbiguousDate",
@@ -106,11 +148,14 @@ __all__ = [
     "Line",
     "LineChart",
     "Matcher",
+    "Member",
+    "NotEligible",
     "NotFound",
     "Participant",
     "ReasonSchema",
     "Refusal",
     "Release",
+    "Reply",
     "Role",
     "Series",
     "Sheet",
@@ -121,12 +166,19 @@ __all__ = [
     "StoredFile",
     "Study",
     "StudyContext",
+    "StudyFactory",
     "Table",
     "TableRow",
     "Text",
     "TooLarge",
     "TrailEntry",
+    "TrailFilter",
     "Transaction",
+    "Unauthenticated",
+    "WaitingJob",
+    "add_member",
+    "add_participant",
+    "allowed_hosts",
     "arm_labels",
     "begin_edit",
     "break_signatures",
@@ -139,10 +191,13 @@ __all__ = [
     "contains",
     "content_hash",
     "create_item",
+    "create_role",
     "create_site",
     "decode",
+    "decode_xml",
     "decrypt",
     "describe_schema",
+    "described_trail",
     "design_languages",
     "design_problems",
     "draft_design",
@@ -150,6 +205,7 @@ __all__ = [
     "emit",
     "enable_plugin",
     "encrypt",
+    "end_membership",
     "enqueue",
     "event_labels",
     "factor_levels",
@@ -159,16 +215,23 @@ __all__ = [
     "group_labels",
     "guarded",
     "has_drafts",
+    "hasten_jobs",
     "header_key",
+    "highest_number",
     "hold_participant",
     "hold_study",
     "identity_in",
     "import_participants",
     "infer_date_order",
     "installed_plugins",
+    "is_allocated_by_plugin",
+    "is_allowed_address",
     "is_blinded",
+    "is_loopback",
     "items_of",
+    "limited_to_site",
     "list_colleagues",
+    "list_members",
     "list_participants",
     "list_releases",
     "list_roles",
@@ -177,12 +240,16 @@ __all__ = [
     "lock_participant",
     "map_texts",
     "one_of",
+    "open_arms",
     "open_file",
     "operator_study",
     "others_present",
+    "participants_changed",
+    "participants_numbered",
     "plain_text",
     "plugin_settings",
     "position_field",
+    "post_to",
     "protocol_of",
     "publish",
     "published_design",
@@ -192,13 +259,18 @@ __all__ = [
     "read_sheet",
     "read_table",
     "read_within",
+    "read_xml",
     "readable_arms",
     "record_randomization",
     "records_fingerprint",
     "refuse_problems",
     "release_design",
+    "release_number",
+    "remove_participant",
     "require_unfrozen",
     "retire",
+    "retire_item",
+    "retire_role",
     "role_options",
     "row_history",
     "rows_as_of",
@@ -210,10 +282,15 @@ __all__ = [
     "signed_records",
     "site_today",
     "site_with_code",
+    "snapshot_of",
     "store_file",
     "translator",
     "unused_name",
+    "update_member",
+    "update_role",
     "update_site",
+    "update_study",
+    "waiting_jobs",
     "was_recently_in_force",
     "whole_number",
     "working_design",

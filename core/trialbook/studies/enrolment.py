@@ -122,8 +122,13 @@ def add_participant(ctx: StudyContext, data: Mapping[str, Any]) -> Participant:
     return get_participant(ctx, participant.id)
 
 
-def import_participants(ctx: StudyContext, arrivals: Iterable[tuple[str, Site]]) -> dict[str, int]:
-    """Add participants who were enrolled in another system. Gives their ids by number."""
+def import_participants(
+    ctx: StudyContext, arrivals: Iterable[tuple[str, Site]], arms: Mapping[str, str] | None = None
+) -> dict[str, int]:
+    """Add participants who were enrolled in another system. Gives their ids by number.
+
+    `arms` has, by number, those that are openly known.
+    """
     ctx.require("data.import")
     ctx.require_open()
     require_unfrozen(ctx)
@@ -139,7 +144,16 @@ def import_participants(ctx: StudyContext, arrivals: Iterable[tuple[str, Site]])
             problems.append(Problem(repr(number), str(error)))
     if problems:
         raise Invalid(Phrase("No participant was added."), problems)
-    return {number: _insert(ctx, number, site, "enrolled") for number, site in sites.items()}
+    return {
+        number: _insert(
+            ctx,
+            number,
+            site,
+            "enrolled",
+            arm=admission.checked_arm(ctx, site, (arms or {}).get(number, "")),
+        )
+        for number, site in sites.items()
+    }
 
 
 def change_participant(
@@ -278,6 +292,17 @@ def restore_participant(ctx: StudyContext, participant_id: int, data: Mapping[st
         )
 
 
+def release_number(ctx: StudyContext, participant_id: int) -> None:
+    """Let a newcomer have a removed participant's number. They keep their data, as NUMBER~ID."""
+    ctx.require("participants.remove")
+    ctx.require_open()
+    participant = lock_even_if_removed(ctx, participant_id)
+    if not participant.removed_at:
+        raise Refusal(Phrase("{number} has not been removed.", number=participant.number))
+    number = f"{participant.number[:80]}~{participant.id}"
+    ctx.db.update("participants", participant.id, number=number, revision=participant.revision + 1)
+
+
 def _chosen_site(ctx: StudyContext, code: str | None) -> Site:
     if code:
         return site_with_code(ctx, code)
@@ -290,14 +315,20 @@ def _chosen_site(ctx: StudyContext, code: str | None) -> Site:
     return candidates[0]
 
 
-def _next_number(ctx: StudyContext) -> str:
-    stem = f"{ctx.study.prefix}-" if ctx.study.prefix else ""
+def highest_number(ctx: StudyContext, stem: str) -> int:
+    """Among the numbers, at any site, that are this stem and then digits. 0 if there is none."""
+    ctx.db.lock(f"numbers:{ctx.study.id}")
     with ctx.study_wide():
         highest = ctx.db.value(
             "select max(substring(number from %(pattern)s)::numeric) from participants",
-            pattern=f"^{stem}([0-9]+)$",
+            pattern=f"^{re.escape(stem)}([0-9]+)$",
         )
-    return f"{stem}{int(highest or 0) + 1:03}"
+    return int(highest or 0)
+
+
+def _next_number(ctx: StudyContext) -> str:
+    stem = f"{ctx.study.prefix}-" if ctx.study.prefix else ""
+    return f"{stem}{highest_number(ctx, stem) + 1:03}"
 
 
 def _taken(ctx: StudyContext, numbers: list[str]) -> list[str]:

@@ -1,5 +1,6 @@
 """Participants, and finding them."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from datetime import UTC, date, datetime
 from zoneinfo import ZoneInfo
@@ -72,6 +73,13 @@ def get_participant(ctx: StudyContext, participant_id: int) -> Participant:
     if participant is None:
         raise NotFound(Phrase("There is no such participant at your sites."))
     return participant
+
+
+def participants_numbered(ctx: StudyContext, numbers: Iterable[str]) -> dict[str, Participant]:
+    """Those at the actor's sites, removed or not."""
+    ctx.require("participants.read")
+    found = ctx.db.all(Participant, f"{_SELECT} where p.number = any(%(n)s)", n=list(numbers))
+    return {each.number: each for each in found}
 
 
 def lock_participant(ctx: StudyContext, participant_id: int) -> Participant:

@@ -83,7 +83,7 @@ def _inside(ctx: StudyContext, study: Study) -> Iterator[StudyContext]:
 
 def _fill(ctx: StudyContext, copy: Study) -> None:
     design, sites = releases.draft_design(ctx), list_sites(ctx)
-    roles = ctx.db.rows("select name, label, permissions from roles order by id")
+    roles = ctx.db.rows("select name, label, permissions from roles where not retired order by id")
     members = ctx.db.rows("select * from memberships where ended_at is null order by id")
     plugins = ctx.db.rows("select name, settings from study_plugins where enabled")
     seeded = ctx.db.value("select seeded_permissions from studies")

@@ -8,7 +8,7 @@ from typing import Any
 from marshmallow import Schema, fields
 
 from trialbook.context import StudyContext
-from trialbook.errors import Invalid, NotFound
+from trialbook.errors import Invalid, NotFound, Refusal
 from trialbook.studies.permissions import STANDARD_ROLES
 from trialbook.validation import Text, load
 from trialbook_hookspecs import Phrase
@@ -33,7 +33,7 @@ class RoleSchema(Schema):
 
 
 def list_roles(ctx: StudyContext) -> list[Role]:
-    return ctx.db.all(Role, "select * from roles order by id")
+    return ctx.db.all(Role, "select * from roles where not retired order by id")
 
 
 def get_role(ctx: StudyContext, name: str) -> Role:
@@ -83,7 +83,10 @@ def create_role(ctx: StudyContext, data: Mapping[str, Any], name: str = "") -> R
     )
     if name in ("operator", "worker") or any(role.name == name for role in roles):
         raise Invalid.field("label", Phrase("This name is taken."))
-    ctx.db.insert("roles", study_id=ctx.study.id, name=name, **values)
+    if retired := ctx.db.value("select id from roles where name = %(name)s", name=name):
+        ctx.db.update("roles", retired, retired=False, **values)
+    else:
+        ctx.db.insert("roles", study_id=ctx.study.id, name=name, **values)
     return get_role(ctx, name)
 
 
@@ -101,6 +104,26 @@ def update_role(ctx: StudyContext, name: str, data: Mapping[str, Any]) -> None:
     if name == ctx.grant.role and "blinded.read" in chosen.difference(role.permissions):
         raise Invalid.field("permissions", Phrase("You cannot unblind your own role."))
     ctx.db.update("roles", role.id, label=values["label"], permissions=sorted(chosen))
+
+
+def retire_role(ctx: StudyContext, name: str) -> None:
+    """For one that the study added, and that nothing needs."""
+    ctx.require("roles.manage")
+    ctx.require_all_sites()
+    ctx.db.lock(f"members:{ctx.study.id}")
+    role = get_role(ctx, name)
+    if name in STANDARD_ROLES:
+        raise Refusal(Phrase("A standard role cannot be removed."))
+    if ctx.db.value(
+        "select 1 from memberships where role = %(name)s and ended_at is null", name=name
+    ):
+        raise Refusal(Phrase("Members still have the role {label}.", label=role.label))
+    if ctx.db.value(
+        "select 1 from content_versions where state <> 'discarded' and body -> 'roles' ? %(name)s",
+        name=name,
+    ):
+        raise Refusal(Phrase("A version of the design names the role {label}.", label=role.label))
+    ctx.db.update("roles", role.id, retired=True)
 
 
 def _checked(ctx: StudyContext, data: Mapping[str, Any]) -> dict[str, Any]:

@@ -73,7 +73,7 @@ def create_token(ctx: StudyContext, data: Mapping[str, Any]) -> str:
     if values["expires_on"] and values["expires_on"] < ctx.study.today():
         raise Invalid.field("expires_on", Phrase("This day has passed."))
     values["scopes"] = sorted({"study.read", *values["scopes"]})
-    return _issue(ctx, membership_id=ctx.grant.membership_id, **values)
+    return issue_token(ctx, membership_id=ctx.grant.membership_id, **values)
 
 
 def create_service_token(ctx: StudyContext, role: str, site: str | None) -> str:
@@ -83,7 +83,7 @@ def create_service_token(ctx: StudyContext, role: str, site: str | None) -> str:
     user = insert_user(ctx, email=email, name=f"Service account ({role})", kind="service")
     sites = {"sites": [site]} if site else {"all_sites": True}
     membership = insert_membership(ctx, user.id, {"role": role, **sites})
-    return _issue(ctx, membership_id=membership, name="Created from the command line")
+    return issue_token(ctx, membership_id=membership, name="Created from the command line")
 
 
 def revoke_token(ctx: StudyContext, token_id: int) -> None:
@@ -124,7 +124,7 @@ def enter_with_token(ctx: Context, secret: str) -> StudyContext:
     return enter_study(ctx, study, grant)
 
 
-def _issue(ctx: StudyContext, **values: Any) -> str:
+def issue_token(ctx: StudyContext, **values: Any) -> str:
     secret = secrets.token_hex(16).upper()
     ctx.db.insert("api_tokens", study_id=ctx.study.id, token_hash=token_hash(secret), **values)
     return secret

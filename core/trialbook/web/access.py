@@ -13,7 +13,7 @@ View = TypeVar("View", bound=Callable[..., Any])
 
 @dataclass(frozen=True)
 class Access:
-    level: Literal["public", "signed_in", "administrator", "study"]
+    level: Literal["public", "signed_in", "administrator", "study", "gateway"]
     permission: str = ""
     despite_missing_plugins: bool = False
 

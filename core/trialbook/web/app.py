@@ -31,6 +31,7 @@ from trialbook.studies.views import (
 from trialbook.web.api import STUDY_API_PREFIX, create_api
 from trialbook.web.errors import API_PREFIX, install_error_handlers
 from trialbook.web.gate import check_routes, install_gate
+from trialbook.web.gateways import install_gateways
 from trialbook.web.security import install_security
 from trialbook.web.templating import install_templating
 
@@ -56,6 +57,7 @@ def create_app(platform: Platform, redis_address: str) -> Flask:
     install_templating(app, platform)
     install_security(app, platform, redis_address)
     install_gate(app)
+    install_gateways(app, platform)
     api = create_api(app)
     install_error_handlers(app)
 

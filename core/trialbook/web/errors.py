@@ -17,6 +17,7 @@ from trialbook.errors import (
     Unavailable,
 )
 from trialbook.validation import problems_in
+from trialbook.web.gateways import current_gateway
 from trialbook.web.language import translate
 from trialbook_hookspecs import ItemProblem, Phrase, Problem
 
@@ -48,6 +49,9 @@ def problem_json(problem: Problem) -> dict[str, str]:
 
 
 def _answer(refusal: Refusal) -> ResponseReturnValue:
+    if gateway := current_gateway():
+        worded: ResponseReturnValue = gateway[1].refuse(refusal)
+        return worded
     if is_api_request() or request.accept_mimetypes.best == "application/json":
         error: dict[str, Any] = {
             "code": refusal.code,

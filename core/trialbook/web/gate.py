@@ -11,12 +11,14 @@ from trialbook.context import Actor, Context, StudyContext
 from trialbook.errors import Forbidden, NeedsSecondFactor, NotFound, Unauthenticated
 from trialbook.platform import Platform
 from trialbook.studies.access import NO_SUCH_STUDY, enter_study, find_study, member_grant
+from trialbook.studies.operator_tokens import enter_with_operator_token
 from trialbook.studies.tokens import enter_with_token
 from trialbook.validation import check_storable
 from trialbook.web import idempotency
 from trialbook.web.access import Access, access_of
 from trialbook.web.errors import is_api_request
-from trialbook_hookspecs import Phrase
+from trialbook.web.gateways import current_gateway
+from trialbook_hookspecs import Gateway, Phrase
 
 
 def install_gate(app: Flask) -> None:
@@ -59,8 +61,12 @@ def _admit() -> Response | None:
     platform = current_platform()
     g.resources = ExitStack()
     db = g.resources.enter_context(platform.database.begin())
+    caller = Context(platform, db, Actor("", f"API {request.remote_addr}"))
+    if gateway := current_gateway():
+        g.ctx = _admit_at_gateway(caller, *gateway)
+        return None
     if is_api_request():
-        return _admit_token(Context(platform, db, Actor("", f"API {request.remote_addr}")), access)
+        return _admit_token(caller, access)
     visitor = Actor("Visitor, not signed in", f"web {request.remote_addr}")
     g.ctx = ctx = Context(platform, db, visitor)
     actor = current_user.user.actor(visitor.source) if current_user.is_authenticated else visitor
@@ -106,11 +112,23 @@ def _admit_token(outside: Context, access: Access) -> Response | None:
     return idempotency.replay(ctx)
 
 
-def _check_study_route(ctx: StudyContext, access: Access) -> None:
-    plugin = current_app.extensions["trialbook.owners"][request.blueprints[-1]]
+def _admit_at_gateway(outside: Context, plugin: str, gateway: Gateway) -> Context:
+    secret = gateway.token()
+    if gateway.serve_operator and (operator := enter_with_operator_token(outside, secret)):
+        return operator
+    ctx = enter_with_token(outside, secret)
+    _check_plugin(ctx, plugin)
+    return ctx
+
+
+def _check_plugin(ctx: StudyContext, plugin: str) -> None:
     if plugin not in ctx.plugins:
         raise NotFound(Phrase("This study has not enabled the plugin “{plugin}”.", plugin=plugin))
     ctx.require("study.read")
+
+
+def _check_study_route(ctx: StudyContext, access: Access) -> None:
+    _check_plugin(ctx, current_app.extensions["trialbook.owners"][request.blueprints[-1]])
     ctx.require(access.permission)
 
 

@@ -14,6 +14,7 @@ from trialbook.keys import token_hash
 from trialbook.platform import Platform
 from trialbook.settings import MEGABYTE
 from trialbook.web.errors import is_api_request
+from trialbook.web.gateways import current_gateway
 
 CONTENT_SECURITY_POLICY = (
     "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self' data:; "
@@ -73,21 +74,24 @@ def _resume(token: str) -> SignedIn | None:
 
 
 def _limit_rates(app: Flask, platform: Platform, redis_address: str) -> None:
+    def is_program() -> bool:
+        return is_api_request() or current_gateway() is not None
+
     def caller() -> str:
+        if gateway := current_gateway():
+            return token_hash(gateway[1].token())
         if is_api_request():
             return token_hash(request.authorization.token or "" if request.authorization else "")
         return request.remote_addr or ""
 
     def limit() -> str:
         settings = platform.settings
-        count = (
-            settings.api_requests_per_minute if is_api_request() else settings.sign_ins_per_minute
-        )
+        count = settings.api_requests_per_minute if is_program() else settings.sign_ins_per_minute
         return f"{count}/minute"
 
     def unlimited() -> bool:
         signing_in = request.blueprint == "accounts" and request.method == "POST"
-        return not (is_api_request() or signing_in)
+        return not (is_program() or signing_in)
 
     app.extensions["trialbook.limiter"] = Limiter(
         caller,

@@ -1,10 +1,12 @@
 """What plugins that require `crf` may import."""
 
+from trialbook_crf.amending.moving import move_forward
 from trialbook_crf.conditions import Condition, blank_entry
 from trialbook_crf.design.checking import design_faults
 from trialbook_crf.design.meanings import can_share_column
 from trialbook_crf.design.model import DesignFault, Form, Node, StudyForms, forms_of
 from trialbook_crf.design.schemas import walk_items
+from trialbook_crf.entries.attachments import readable_file, upload
 from trialbook_crf.entries.importing import ImportedEntry, ImportNote, import_entries
 from trialbook_crf.entries.reading import (
     as_readable,
@@ -14,10 +16,11 @@ from trialbook_crf.entries.reading import (
     get_entry,
     in_schedule_order,
     readable_entries,
+    releases_with_answers,
 )
 from trialbook_crf.entries.records import Address, Answers, Entry, stream_entries
 from trialbook_crf.entries.rights import may_read_form, newest_form, readable_forms, withheld_fields
-from trialbook_crf.entries.saving import remove_entry, save_entry
+from trialbook_crf.entries.saving import Transfer, remove_entry, save_entry
 from trialbook_crf.entries.surroundings import Casebook
 from trialbook_crf.entries.writing import SAVED, SETTLED, asked_questions, with_minimum_rows
 from trialbook_crf.history import field_label, shown_answer
@@ -37,6 +40,7 @@ __all__ = [
     "ImportedEntry",
     "Node",
     "StudyForms",
+    "Transfer",
     "as_readable",
     "asked_questions",
     "blank_entry",
@@ -51,14 +55,18 @@ __all__ = [
     "import_entries",
     "in_schedule_order",
     "may_read_form",
+    "move_forward",
     "newest_form",
     "readable_entries",
+    "readable_file",
     "readable_forms",
+    "releases_with_answers",
     "remove_entry",
     "review",
     "save_entry",
     "shown_answer",
     "stream_entries",
+    "upload",
     "walk_items",
     "with_minimum_rows",
     "withheld_fields",

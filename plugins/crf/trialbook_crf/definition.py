@@ -19,7 +19,7 @@ from trialbook_crf.entries.rights import withheld_fields
 from trialbook_crf.entries.schemas import dump_entry
 from trialbook_crf.entries.surroundings import Casebook, Surroundings
 from trialbook_crf.secret_logic import SecretLogic, as_json, barred_references
-from trialbook_hookspecs import Field, FieldResources, InvalidValue
+from trialbook_hookspecs import Field, FieldResources, InvalidValue, Phrase
 
 Translate = Callable[[str], str]
 
@@ -149,6 +149,7 @@ class _Layout:
             "hidden_if": self._conditions(node.hidden_if),
             "disabled_if": self._conditions(node.disabled_if),
             "inactive_logic": [each["what"] for each in body.get("inactive_logic", ())],
+            "inserts": [self._insert(node, each) for each in body.get("inserts", ())],
         }
         if node.type is None:
             return {**common, "repeat": node.repeat, "items": self._nodes(node.children)}
@@ -165,6 +166,7 @@ class _Layout:
             "withheld": withheld,
             "unit": self._translate(body.get("unit", "")),
             "concealed": body.get("concealed", False),
+            "grid": body.get("grid", ""),
             "missing_codes": [
                 (code, self._translate(text)) for code, text in node.missing_codes.items()
             ],
@@ -172,6 +174,19 @@ class _Layout:
             "checks": self._checks(node.checks),
             **({"calculations": []} if withheld else self._supplied(node)),
         }
+
+    def _insert(self, node: Node, insert: Mapping[str, Any]) -> dict[str, Any]:
+        mark, value = insert["mark"], node.inserts.get(insert["mark"])
+        if value is None:
+            return {"mark": mark, "field": insert.get("field")}
+        if any(each.key in self._secret.keys for each in value.references):
+            return {"mark": mark, "tree": ["constant", Phrase("(withheld)")], "labels": []}
+        source = self._form.targets[value.tree[1]].node if value.tree[0] == "reference" else None
+        codes = source.codes if source and not insert.get("as_code") else None
+        labels = [
+            (code, plain_text(self._translate(label))) for code, label in (codes or {}).items()
+        ]
+        return {"mark": mark, "tree": value.tree, "labels": labels}
 
     def _supplied(self, node: Node) -> dict[str, Any]:
         assert node.type is not None

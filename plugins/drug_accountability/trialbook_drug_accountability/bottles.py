@@ -147,6 +147,11 @@ class Bottle:
         if self.is_quarantined:
             raise Fault(Phrase("It is quarantined."))
         for last in self.cycles[-1:]:
+            returns = [each.day for each in last.entries if each.kind == "returned"]
+            if last.dispensing.participant_id != entry.participant_id and entry.day < min(
+                returns, default=date.max
+            ):
+                raise Fault(Phrase("It is out with someone else."))
             back = min(min(each.day, each.last_dose_on or each.day) for each in last.entries)
             if entry.day <= last.dispensing.day or entry.day < back:
                 raise Fault(
@@ -163,6 +168,12 @@ class Bottle:
             raise Fault(
                 Phrase("It had not been dispensed to this participant by {day}.", day=entry.day)
             )
+        if any(
+            each.dispensing.participant_id != entry.participant_id
+            and cycle.dispensing.day < each.dispensing.day < entry.day
+            for each in self.cycles
+        ):
+            raise Fault(Phrase("It had gone to someone else by {day}.", day=entry.day))
         if entry.count > cycle.rest:
             raise Fault(
                 Phrase(

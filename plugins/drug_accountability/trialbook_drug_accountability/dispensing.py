@@ -20,7 +20,7 @@ from trialbook.sdk import (
 )
 from trialbook_drug_accountability.bottles import Entry, Fault
 from trialbook_drug_accountability.ledger import Ledger, all_or_nothing, check_days, select_entries
-from trialbook_drug_accountability.picking import check_named_kit, pick_kits
+from trialbook_drug_accountability.picking import check_named_kit, drug_to_pick, pick_kits
 from trialbook_drug_accountability.standing import alert_on_compliance
 from trialbook_hookspecs import Phrase, Problem
 from trialbook_visits.api import Occasion, obstacle_to_starting, schedule_of, timeline_of
@@ -168,7 +168,6 @@ class Handover:
         new = [line for line in returned if (line["ip_id"] or "").lower() in named]
         self._each(self._take_back, [line for line in returned if line not in new])
         self._each(self._dispense, [line for line in dispensed if line["ip_id"]])
-        self._pick([line for line in dispensed if not line["ip_id"]])
         self._each(self._take_back, new)
         for number in {each.bottle for each in self._recorded if each.dispensing_id} & {
             each.bottle for each in self.entries if each.dispensing_id
@@ -182,6 +181,8 @@ class Handover:
                     ),
                 )
             )
+
+        self._pick([line for line in dispensed if not line["ip_id"]])
 
     def _is_new(self, number: str) -> bool:
         with suppress(Fault):
@@ -221,6 +222,10 @@ class Handover:
         if not parts:
             raise Fault(Phrase("Give how many came back, even if it is 0."))
         last_dose = line["last_dose_date"]
+        if last_dose and line["date"] and last_dose > line["date"]:
+            raise Fault(Phrase("The last dose is after the return, on {day}.", day=line["date"]))
+        if bottle.entries and _drug_named(line):
+            self._ledger.check_named(bottle.entries[0].drug_id, _drug_named(line))
         given = [
             each.dispensing.day
             for each in bottle.cycles
@@ -288,6 +293,7 @@ class Handover:
                 day=line["start_date"],
             ):
                 wanted[_drug_named(line), line["start_date"] or self._day].append(line["count"])
+        orders = []
         for (name, day), counts in wanted.items():
             with self._ledger.about(name):
                 if not (drugs := formulary.named(name)):
@@ -298,17 +304,31 @@ class Handover:
                     )
                 self._check_may_dispense()
                 check_days(self._participant.today(), day)
-                kits = pick_kits(
-                    self._ctx, formulary, self._participant, drugs, self._period, day, len(counts)
-                )
-                for (kit, units), count in zip(kits, counts, strict=True):
-                    self._add(
-                        kit.bottle,
-                        kit.drug_id,
+                if any(count is not None and count < 1 for count in counts):
+                    raise Fault(Phrase("Give how many units were dispensed."))
+                orders.append(
+                    (
+                        drug_to_pick(self._ctx, formulary, self._participant, drugs, self._period),
                         day,
-                        units if count is None else count,
-                        is_picked=True,
+                        counts,
                     )
+                )
+        # Stock is looked at last, and a shortage does not say whose it is. A request that fails
+        # anyway could otherwise count the kits of the scarcer drug, and so tell the arms apart.
+        try:
+            for drug, day, counts in () if self._ledger.problems else orders:
+                kits = pick_kits(self._ctx, formulary, self._participant.site_id, drug, day, counts)
+                for (kit, units), count in zip(kits, counts, strict=True):
+                    self._add(kit.bottle, kit.drug_id, day, count or units, is_picked=True)
+        except Fault:
+            labels = " / ".join(dict.fromkeys(formulary.shown(drug.id) for drug, _, _ in orders))
+            message = Phrase(
+                "The site does not have enough usable stock of {label}. Ask the pharmacist.",
+                label=labels,
+            )
+            self._ledger.problems += [
+                Problem(name, message) for name in dict.fromkeys(name for name, _ in wanted)
+            ]
 
     def _check_may_dispense(self) -> None:
         self._ctx.require_open()

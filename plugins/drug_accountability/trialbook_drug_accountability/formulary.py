@@ -71,7 +71,11 @@ class Formulary:
         """For someone who says which drug a bottle holds."""
         found = self.named(text)
         if not found:
-            raise Fault(Phrase("The study has no drug “{text}”.", text=text))
+            raise Fault(
+                Phrase("The study has no drug “{text}”.", text=text)
+                if text
+                else Phrase("The drug is missing.")
+            )
         if self.hides(found[0]):
             raise Fault(
                 Phrase(

@@ -1,8 +1,8 @@
 """Bringing in drugs, and a ledger that was kept elsewhere. It is all or nothing."""
 
 import re
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
 from datetime import date
 from itertools import groupby
 from typing import Any
@@ -77,8 +77,8 @@ _EVENTS = {
 class ImportSchema(DateOrderSchema):
     drug = Text(
         Phrase("Drug for rows that name none"),
+        Phrase("Its name or code. Left empty, such rows are refused."),
         load_default="",
-        metadata={"empty": Phrase("None: refuse such rows")},
     )
 
 
@@ -130,9 +130,12 @@ def import_files(
             if sheet and not ledger.problems
             else []
         )
+        _refuse_repeats(ledger, rows)
         if not ledger.problems:
             _add_rows(ledger, rows, options["drug"])
-    notes = [note for each in (drug_sheet, sheet) if each for note in each.notes]
+    notes = [note for each in (drug_sheet, sheet) if each for note in each.notes] + list(
+        _doubts(rows)
+    )
     return Report(added, len(rows), len({each.participant.id for each in rows}), notes)
 
 
@@ -209,6 +212,29 @@ def _read_rows(ledger: Ledger, sheet: Sheet, order: str) -> list[_Row]:
     return rows
 
 
+def _refuse_repeats(ledger: Ledger, rows: Sequence[_Row]) -> None:
+    """A return could be a second part, so nothing else would stop a file from counting twice."""
+    for row in rows:
+        if any(
+            (each.participant_id, each.kind, each.count, each.day)
+            == (row.participant.id, row.kind, row.count, row.day)
+            for each in ledger.find(row.bottle)[1].entries
+        ):
+            ledger.problems.append(Problem(row.place, Phrase("The ledger has this entry already.")))
+
+
+def _doubts(rows: Sequence[_Row]) -> Iterator[str]:
+    seen: set[_Row] = set()
+    for row in rows:
+        if row.last_dose_on and row.last_dose_on > row.day:
+            yield Phrase("Check {place}: the last dose is after the return.", place=row.place)
+        if replace(row, place="") in seen:
+            yield Phrase(
+                "Check {place}: it repeats an earlier row, and both were counted.", place=row.place
+            )
+        seen.add(replace(row, place=""))
+
+
 def _add_rows(ledger: Ledger, rows: Sequence[_Row], fallback: str) -> None:
     """In order of day. Within one, what belongs to an earlier dispensing comes before a new one."""
     named = {each.bottle.lower(): each.drug for each in rows if each.drug}
@@ -257,7 +283,7 @@ def _add_row(ledger: Ledger, row: _Row, named: str, fallback: str) -> None:
     elif bottle.entries:
         drug = formulary.drugs[bottle.entries[0].drug_id]
     else:
-        raise Fault(Phrase("It names no drug. Choose one for all such rows (--drug)."))
+        raise Fault(Phrase("It names no drug. Name one for all such rows, with the drug option."))
     if formulary.hides(drug):
         raise Fault(
             Phrase("Only an unblinded member can import entries of {label}.", label=drug.label)

@@ -110,11 +110,23 @@ class Ledger:
             if has_kits(self.ctx, formulary.alike(drug)):
                 raise Fault(Phrase("It is not on the kit map."))
             return drug
-        drug = formulary.drugs[kit.drug_id]
+        self.check_named(
+            kit.drug_id,
+            named,
+            Phrase("The kit map has it as {drug}.", drug=formulary.shown(kit.drug_id)),
+        )
+        return formulary.drugs[kit.drug_id]
+
+    def check_named(
+        self,
+        drug_id: int,
+        named: str,
+        fault: str = Phrase("The ledger has it as a bottle of another drug."),
+    ) -> None:
+        formulary, drug = self.formulary, self.formulary.drugs[drug_id]
         possible = formulary.alike(drug) if formulary.hides(drug) else [drug]
         if named and not any(each in possible for each in formulary.named(named)):
-            raise Fault(Phrase("The kit map has it as {drug}.", drug=formulary.shown(drug.id)))
-        return drug
+            raise Fault(fault)
 
     def add(
         self, entry: Entry, site_id: int, today: date, note: str = "", request: str = ""

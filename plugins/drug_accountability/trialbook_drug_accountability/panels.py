@@ -87,7 +87,11 @@ def _chart(standing: Standing, settings: Mapping[str, Any]) -> LineChart | None:
         [
             *series,
             *(
-                Series(f"{limit}%", [(start, limit), (max(ends), limit)], is_guide=True)
+                Series(
+                    f"{limits[0]}% – {limits[1]}%",
+                    [(start, limit), (max(ends), limit)],
+                    is_guide=True,
+                )
                 for limit in limits
             ),
         ]

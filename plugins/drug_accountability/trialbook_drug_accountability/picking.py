@@ -75,17 +75,21 @@ def drug_for(
     return own[0]
 
 
+def ever_dispensed(ctx: StudyContext) -> set[str]:
+    """Even by mistake. Giving such a blinded kit to another would show that they share an arm."""
+    with ctx.study_wide():
+        return {
+            row[0] for row in ctx.db.rows("select bottle from drug_events where kind = 'dispensed'")
+        }
+
+
 def usable_kits(
     ctx: StudyContext, formulary: Formulary, site_id: int, first: date
 ) -> dict[int, list[tuple[Kit, int]]]:
     """By drug, with their units: unopened, never given out, and good until they would be used
     up."""
     kits, found = all_kits(ctx), defaultdict(list)
-    with ctx.study_wide():
-        # Even by mistake, since giving it to another would show that they share an arm.
-        given = {
-            row[0] for row in ctx.db.rows("select bottle from drug_events where kind = 'dispensed'")
-        }
+    given = ever_dispensed(ctx)
     for bottle in site_bottles(ctx, [site_id]):
         receipt, units = bottle.entries[0], bottle.units()["in_stock"]
         drug, kit = (
@@ -100,43 +104,44 @@ def usable_kits(
     return found
 
 
-def pick_kits(
+def drug_to_pick(
     ctx: StudyContext,
     formulary: Formulary,
     participant: Participant,
     drugs: Sequence[Drug],
     period: str,
-    first: date,
-    number: int,
-) -> list[tuple[Kit, int]]:
-    """`drugs` is one drug, or all with one label."""
+) -> Drug:
+    """`drugs` is one drug, or all with one label. The caller must not give the answer away."""
     alike = formulary.alike(drugs[0])
-    if is_by_arm(alike):
-        drug = drug_for(ctx, formulary, participant, alike, period)
-        if drug not in drugs and not formulary.hides(drug):
-            raise Fault(Phrase("{label} is not for their arm at this visit.", label=drugs[0].name))
-    elif alike[1:] and (drugs[1:] or formulary.hides(drugs[0])):
-        raise Fault(Phrase("The bottle's number is missing."))
-    else:
-        drug = drugs[0]
-    stock = usable_kits(ctx, formulary, participant.site_id, first)
-    needed = (
-        [each for each in alike if each.groups] if formulary.hides(drug) and drug.groups else [drug]
-    )
-    if any(len(stock[each.id]) < number for each in needed):
-        raise Fault(
-            Phrase(
-                "The site does not have enough usable stock of {label}. Ask the pharmacist.",
-                label=formulary.shown(drug.id),
-            )
-        )
+    if not is_by_arm(alike):
+        if alike[1:] and (drugs[1:] or formulary.hides(drugs[0])):
+            raise Fault(Phrase("The bottle's number is missing."))
+        return drugs[0]
+    drug = drug_for(ctx, formulary, participant, alike, period)
+    if drug not in drugs and not formulary.hides(drug):
+        raise Fault(Phrase("{label} is not for their arm at this visit.", label=drugs[0].name))
+    return drug
+
+
+def pick_kits(
+    ctx: StudyContext,
+    formulary: Formulary,
+    site_id: int,
+    drug: Drug,
+    first: date,
+    counts: Sequence[int | None],
+) -> list[tuple[Kit, int]]:
+    """One for each count, where None takes any size. The only fault is a shortage."""
+    least, usable = max(count or 0 for count in counts), usable_kits(ctx, formulary, site_id, first)
+    is_hidden = formulary.hides(drug) and drug.groups
+    needed = [each for each in formulary.alike(drug) if each.groups] if is_hidden else [drug]
+    stock = {each.id: [kit for kit in usable[each.id] if kit[1] >= least] for each in needed}
+    if any(len(kits) < len(counts) for kits in stock.values()):
+        raise Fault
     kits = SystemRandom().sample(stock[drug.id], len(stock[drug.id]))
-    # Using up the oldest first would show which blinded kits share a lot.
-    return (
-        kits
-        if formulary.is_blind(drug)
-        else sorted(kits, key=lambda each: each[0].last_day or date.max)
-    )[:number]
+    if not formulary.is_blind(drug):  # the oldest first would show which blinded kits share a lot
+        kits.sort(key=lambda each: each[0].last_day or date.max)
+    return kits[: len(counts)]
 
 
 def check_named_kit(

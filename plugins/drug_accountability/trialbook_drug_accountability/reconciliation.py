@@ -10,6 +10,7 @@ from trialbook.sdk import Site, StudyContext, content_hash, emit, list_sites, si
 from trialbook_drug_accountability.formulary import Drug, Formulary
 from trialbook_drug_accountability.kits import all_kits
 from trialbook_drug_accountability.ledger import site_bottles
+from trialbook_drug_accountability.picking import ever_dispensed
 from trialbook_hookspecs import Event, Job, Phrase
 
 
@@ -45,6 +46,7 @@ def reconcile(ctx: StudyContext) -> list[StockLine]:
     )
     today = {site_id: site_today(ctx, site) for site_id, site in sites.items()}
     lines: dict[tuple[int, str], StockLine] = {}
+    given = ever_dispensed(ctx)
 
     def line_for(site_id: int, drug: Drug) -> StockLine:
         name, known = formulary.shown(drug.id), None if formulary.hides(drug) else 0
@@ -64,7 +66,8 @@ def reconcile(ctx: StudyContext) -> list[StockLine]:
             line_for(first.stock_site_id, each).is_tracked = True
         if units["in_stock"]:
             days_left = ((kit and kit.last_day) or date.max) - day
-            line.kits += days_left.days >= 0 or formulary.hides(drug)
+            is_spent = formulary.is_blind(drug) and first.bottle in given
+            line.kits += not is_spent and (days_left.days >= 0 or formulary.hides(drug))
             if line.expired is not None and line.expiring is not None:
                 line.expired += days_left.days < 0
                 line.expiring += 0 <= days_left.days <= formulary.settings["expiry_days"]

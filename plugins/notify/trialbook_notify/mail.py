@@ -7,9 +7,9 @@ from email.message import EmailMessage
 from email.utils import formatdate, make_msgid, parseaddr
 from urllib.parse import unquote, urlsplit
 
-from trialbook.sdk import StudyContext
+from trialbook.sdk import StudyContext, is_loopback
 from trialbook_hookspecs import DeliveryFailure, Message, NotificationChannel, Phrase
-from trialbook_notify.transport import TIMEOUT_SECONDS, is_loopback, setting
+from trialbook_notify.settings import TIMEOUT_SECONDS, setting
 from trialbook_notify.wording import compose
 
 

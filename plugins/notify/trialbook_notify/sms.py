@@ -8,7 +8,7 @@ from urllib.parse import urlencode
 
 from marshmallow import Schema, validate
 
-from trialbook.sdk import StudyContext, Text, decrypt, encrypt, load
+from trialbook.sdk import StudyContext, Text, decrypt, encrypt, load, post_to
 from trialbook_hookspecs import (
     DeliveryFailure,
     Message,
@@ -16,7 +16,7 @@ from trialbook_hookspecs import (
     Phrase,
     TrailDescription,
 )
-from trialbook_notify.transport import post, setting
+from trialbook_notify.settings import setting
 from trialbook_notify.wording import compose
 
 _TWILIO = "https://api.twilio.com"
@@ -71,7 +71,7 @@ def _send(ctx: StudyContext, message: Message) -> None:
     account = setting("TWILIO_ACCOUNT_SID")
     credentials = base64.b64encode(f"{account}:{setting('TWILIO_AUTH_TOKEN')}".encode()).decode()
     server = (setting("TWILIO_URL") or _TWILIO).rstrip("/")
-    status, reply = post(
+    answer = post_to(
         f"{server}/2010-04-01/Accounts/{account}/Messages.json",
         urlencode(
             {"To": phone, "From": setting("TWILIO_FROM"), "Body": compose(ctx, message, "sms")}
@@ -81,12 +81,13 @@ def _send(ctx: StudyContext, message: Message) -> None:
             "Content-Type": "application/x-www-form-urlencoded",
         },
     )
-    if not 200 <= status < 300:
+    if not 200 <= answer.status < 300:
         # Its message would quote the number, so only its code is logged.
-        found = re.search(rb'"code"\s*:\s*([0-9]+)', reply)
+        found = re.search(rb'"code"\s*:\s*([0-9]+)', answer.body)
         code = int(found[1]) if found else None
         raise DeliveryFailure(
-            f"Twilio answered {status}, with the code {code}.", is_final=code in _BAD_RECIPIENT
+            f"Twilio answered {answer.status}, with the code {code}.",
+            is_final=code in _BAD_RECIPIENT,
         )
 
 

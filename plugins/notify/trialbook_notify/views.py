@@ -15,7 +15,7 @@ blueprint = Blueprint("notify", __name__)
 
 
 def webhooks_panel(ctx: StudyContext, study: Study) -> Mapping[str, Any]:
-    return {"webhooks": webhooks.list_webhooks(ctx), "hosts": webhooks.allowed_hosts()}
+    return {"webhooks": webhooks.list_webhooks(ctx), "hosts": webhooks.webhook_hosts()}
 
 
 @blueprint.route("/alerts/webhooks", methods=["GET", "POST"])

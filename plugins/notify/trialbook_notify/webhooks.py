@@ -3,7 +3,6 @@
 import base64
 import hmac
 import json
-import re
 import secrets
 import time
 from collections.abc import Mapping
@@ -13,12 +12,22 @@ from urllib.parse import urlsplit
 
 from marshmallow import Schema
 
-from trialbook.sdk import Invalid, NotFound, StudyContext, Text, decrypt, encrypt, get_site, load
+from trialbook.sdk import (
+    Invalid,
+    NotFound,
+    StudyContext,
+    Text,
+    allowed_hosts,
+    decrypt,
+    encrypt,
+    get_site,
+    is_allowed_address,
+    load,
+    post_to,
+)
 from trialbook_hookspecs import DeliveryFailure, Message, NotificationChannel, Phrase
-from trialbook_notify.transport import is_loopback, post, setting
 
 _PREFIX = "whsec_"
-_PORTS = {"https": 443, "http": 80}
 
 
 @dataclass(frozen=True)
@@ -38,26 +47,12 @@ class WebhookSchema(Schema):
     )
 
 
-def allowed_hosts() -> list[str]:
-    """Each is a host, for its usual port, or HOST:PORT."""
-    return setting("WEBHOOK_HOSTS").lower().replace(",", " ").split()
+def webhook_hosts() -> list[str]:
+    return allowed_hosts("WEBHOOK_HOSTS")
 
 
 def _is_allowed(url: str) -> bool:
-    if not re.fullmatch(r"https?://[A-Za-z0-9.:\[\]-]+([/?][!-~]*)?", url):
-        return False
-    try:
-        parts = urlsplit(url)
-        is_usual_port = parts.port in (None, _PORTS[parts.scheme])
-    except ValueError:
-        return False
-    names = {
-        parts.netloc.lower(),
-        *([parts.hostname, f"{parts.hostname}:{_PORTS[parts.scheme]}"] * is_usual_port),
-    }
-    return (parts.scheme == "https" or is_loopback(parts.hostname)) and not names.isdisjoint(
-        allowed_hosts()
-    )
+    return is_allowed_address(url, webhook_hosts())
 
 
 def list_webhooks(ctx: StudyContext) -> list[Webhook]:
@@ -74,7 +69,7 @@ def add_webhook(ctx: StudyContext, data: Mapping[str, Any]) -> str:
             "url",
             Phrase(
                 "Give an https address on one of these hosts: {hosts}.",
-                hosts=", ".join(allowed_hosts()) or Phrase("None"),
+                hosts=", ".join(webhook_hosts()) or Phrase("None"),
             ),
         )
     secret = _PREFIX + base64.b64encode(secrets.token_bytes(32)).decode()
@@ -126,7 +121,7 @@ def _send(ctx: StudyContext, message: Message) -> None:
         "webhook-timestamp": now,
         "webhook-signature": f"v1,{base64.b64encode(signature).decode()}",
     }
-    status, _ = post(url, body.encode(), headers)
+    status = post_to(url, body.encode(), headers).status
     if not 200 <= status < 300:
         raise DeliveryFailure(f"{rows[0].host} answered {status}.", is_final=status == 410)
 
@@ -135,6 +130,6 @@ CHANNEL = NotificationChannel(
     "webhook",
     Phrase("Webhooks"),
     _send,
-    lambda: bool(allowed_hosts()),
+    lambda: bool(webhook_hosts()),
     lambda ctx: {each.id: each.label for each in list_webhooks(ctx)},
 )

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import click
 from flask import Blueprint, url_for
 
-from trialbook.sdk import Design, StudyContext
+from trialbook.sdk import Design, StudyContext, enqueue
 from trialbook_hookspecs import (
     Allocator,
     AnchorKind,
@@ -170,6 +170,8 @@ def practice_steps() -> list[Callable[[StudyContext], None]]:
 def on_event(ctx: StudyContext, event: Event) -> None:
     if event.name == "participant.enrolled" and event.participant_id:
         clusters.inherit(ctx, event.participant_id)
+    elif event.name == "randomization.resumed":
+        enqueue(ctx, clusters.JOB.name)
     elif event.participant_id:
         interims.notice_change(ctx, event.participant_id)
 
@@ -218,7 +220,7 @@ def notification_rules() -> list[NotificationRule]:
 
 @hookimpl
 def jobs() -> list[Job]:
-    return [interims.JOB]
+    return [interims.JOB, clusters.JOB]
 
 
 @hookimpl

@@ -1,13 +1,14 @@
 """What stops a design with randomization schemes from being published."""
 
 from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from typing import Any
 
 from trialbook.sdk import Design, StudyContext
-from trialbook.sdk.logic import expression_faults
+from trialbook.sdk.logic import expression_faults, parse
 from trialbook_hookspecs import ItemProblem, Phrase
-from trialbook_randomization.definition import Definition, definitions_of
-from trialbook_randomization.plans import is_in_use, plans_in_force
+from trialbook_randomization.definition import Definition, Factor, definitions_of
+from trialbook_randomization.plans import is_in_use, list_plans, plans_in_force
 from trialbook_randomization.schemas import SCHEME, methods_of
 
 _Fault = tuple[str, str]
@@ -112,6 +113,27 @@ def _changes_refused(ctx: StudyContext, design: Design, live: Definition) -> Ite
             "assigns",
             Phrase("It has made allocations, so this cannot change."),
         )
+    earlier = [
+        each
+        for plan in list_plans(ctx)
+        if plan.scheme == live.scheme and plan.locked_at
+        for each in plan.definition.factors
+    ]
+    for index, factor in enumerate(new.factors):
+        if any(
+            each.code.lower() == factor.code.lower() and _meaning(each) != _meaning(factor)
+            for each in earlier
+        ):
+            yield ItemProblem.of(
+                SCHEME,
+                live.scheme,
+                f"factors.{index}.code",
+                Phrase(
+                    "Earlier allocations were stratified by another rule under this code. "
+                    "Give it a new code."
+                ),
+            )
+
     if _cluster_factors(design, new) != _cluster_factors(design, live):
         yield ItemProblem.of(
             SCHEME,
@@ -119,6 +141,12 @@ def _changes_refused(ctx: StudyContext, design: Design, live: Definition) -> Ite
             "method",
             Phrase("It has made allocations, so what counts as a cluster cannot change."),
         )
+
+
+def _meaning(factor: Factor) -> Any:
+    with suppress(ValueError):  # a draft's faults are reported elsewhere
+        return parse(factor.expression).tree
+    return factor.expression
 
 
 def _cluster_factors(design: Design, definition: Definition) -> list[tuple[str, bool]]:

@@ -10,11 +10,14 @@ from trialbook.sdk import (
     Refusal,
     StudyContext,
     confirm_identity,
+    enqueue,
     get_participant,
+    list_participants,
     list_sites,
     load,
+    lock_participant,
 )
-from trialbook_hookspecs import Phrase
+from trialbook_hookspecs import Job, Phrase
 from trialbook_randomization.allocations import allocation_of, groups_ever, sees_arms
 from trialbook_randomization.definition import Group
 from trialbook_randomization.drawing import allocate
@@ -88,6 +91,7 @@ def allocate_clusters(ctx: StudyContext, scheme: str, data: Mapping[str, Any]) -
     confirm_identity(ctx, values)
     for cluster in waiting:
         allocate(ctx, plan, {plan.definition.factors[0].code: cluster.level}, None)
+    enqueue(ctx, JOB.name)
     return len(waiting)
 
 
@@ -104,3 +108,16 @@ def inherit(ctx: StudyContext, participant_id: int) -> None:
                 proposal = propose(ctx, participant, scheme)
                 if set(proposal.strata.values()) <= _arms_by_level(ctx, plan).keys():
                     allocate_participant(ctx, participant, proposal)
+
+
+def _catch_up(ctx: StudyContext, payload: Mapping[str, Any]) -> None:
+    """For those who were enrolled during a pause, or before their cluster had an arm."""
+    if ctx.study.is_open and any(is_clustered(ctx, plan) for plan in plans_in_force(ctx).values()):
+        waiting = [each.id for each in list_participants(ctx, status="enrolled")]
+        for participant_id in sorted(waiting):  # their locks come before that of the schemes
+            lock_participant(ctx, participant_id)
+        for participant_id in sorted(waiting):
+            inherit(ctx, participant_id)
+
+
+JOB = Job("randomization.inherit", _catch_up)

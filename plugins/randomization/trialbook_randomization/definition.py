@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from decimal import Decimal
 from typing import Any
 
@@ -23,6 +23,8 @@ class Group:
     ratio: int
     #: In a factorial design.
     level: str = ""
+    #: In a cross-over: the label of each period, and of what is given in it.
+    treatments: Sequence[Sequence[str]] = field(default_factory=list)
 
 
 @dataclass(frozen=True)
@@ -130,7 +132,19 @@ def _definition(design: Design, name: str, body: Mapping[str, Any]) -> Definitio
 def _groups(design: Design, body: Mapping[str, Any]) -> list[Group]:
     if body["assigns"] == "arms":
         arms = (arm for arm in design.of_type("arm") if arm.name not in body.get("dropped", ()))
-        return [Group(arm.name, arm.body["label"], arm.body["ratio"]) for arm in arms]
+        periods = {each.name: each.body["label"] for each in design.of_type("period")}
+        return [
+            Group(
+                arm.name,
+                arm.body["label"],
+                arm.body["ratio"],
+                treatments=[
+                    [periods.get(each["period"], each["period"]), each["label"]]
+                    for each in arm.body.get("treatments", ())
+                ],
+            )
+            for arm in arms
+        ]
     return [
         Group(each["code"], each["label"], each["ratio"], each.get("level", ""))
         for each in body.get("groups", ())

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from trialbook.sdk import Study, StudyContext, list_sites
+from trialbook.sdk import Site, Study, StudyContext, list_sites
 from trialbook_hookspecs import Phrase
 from trialbook_randomization.allocations import (
     AllocationRecord,
@@ -70,7 +70,7 @@ def overview(ctx: StudyContext, plan: Plan) -> Overview:
         groups,
         row(Phrase("All"), allocations),
         [
-            row(site.name, (each for each in allocations if each.site == site.code), site.code)
+            row(site.name, (each for each in allocations if _was_at(each, site)), site.code)
             for site in list_sites(ctx)
         ],
         [row(title, own) for title, own in sorted(strata.items())],
@@ -91,11 +91,19 @@ def overview(ctx: StudyContext, plan: Plan) -> Overview:
                 for status, label in _FATES.items()
             ),
             row(
-                Phrase("Among them, randomized in error"),
+                Phrase("Of all randomized, in error"),
                 (each for each in allocations if each.is_in_error),
             ),
         ],
     )
+
+
+def _was_at(allocation: AllocationRecord, site: Site) -> bool:
+    """When randomized, if the site was a stratum or a cluster. Otherwise, now."""
+    for factor in allocation.plan.definition.factors:
+        if not factor.expression:
+            return allocation.strata[factor.code] == str(site.id)
+    return allocation.site == site.code
 
 
 def _by_stratum(

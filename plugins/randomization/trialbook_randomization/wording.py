@@ -51,6 +51,12 @@ def facts_of(ctx: StudyContext, definition: Definition) -> dict[str, str]:
             each.label for each in definition.groups
         ),
         Phrase("Ratio"): " : ".join(str(each.ratio) for each in definition.groups),
+        **{
+            Phrase("Treatments of {label}", label=each.label): "; ".join(
+                ": ".join(step) for step in each.treatments
+            )
+            for each in definition.groups
+        },
         Phrase("Blinding"): Phrase("Blinded") if definition.is_blinded else Phrase("Open"),
         Phrase("Method"): method.label if method else definition.method,
         **{

@@ -3,18 +3,35 @@
 import click
 from flask import Blueprint
 
-from trialbook_hookspecs import Exporter, Manifest, MenuItem, Phrase, TrailView, hookimpl
-from trialbook_redcap import views
+from trialbook.sdk import StudyContext
+from trialbook_crf.api import SAVED
+from trialbook_hookspecs import (
+    Event,
+    Exporter,
+    Gateway,
+    Job,
+    Manifest,
+    MenuItem,
+    NotificationRule,
+    Permission,
+    Phrase,
+    TrailView,
+    hookimpl,
+)
+from trialbook_redcap import trail
 from trialbook_redcap.commands import redcap
 from trialbook_redcap.dictionary.exporting import write_dictionary
+from trialbook_redcap.gateway import GATEWAY
+from trialbook_redcap.push import log, sending
 from trialbook_redcap.records.exporting import write_records
+from trialbook_redcap.views import connections, moving_in, repository
 
 
 @hookimpl
 def manifest() -> Manifest:
     return Manifest(
         Phrase("REDCap"),
-        Phrase("Import and export data dictionaries and records."),
+        Phrase("Move a project in, run its scripts here, or push data to REDCap."),
         requires=("crf",),
     )
 
@@ -26,12 +43,16 @@ def command_line() -> list[click.Command]:
 
 @hookimpl
 def blueprints() -> list[Blueprint]:
-    return [views.blueprint]
+    return [moving_in.blueprint, connections.blueprint, repository.blueprint]
 
 
 @hookimpl
 def menu_items() -> list[MenuItem]:
-    return [MenuItem(Phrase("Import from REDCap"), "redcap.upload", "upload", "data", 60)]
+    return [
+        MenuItem(Phrase("File repository"), "repository.index", "folder", "data", 55),
+        MenuItem(Phrase("Import from REDCap"), "redcap.upload", "upload", "data", 60),
+        MenuItem(Phrase("Push to REDCap"), "redcap_push.index", "plug-connected", "data", 61),
+    ]
 
 
 @hookimpl
@@ -62,7 +83,43 @@ def exporters() -> list[Exporter]:
 
 @hookimpl
 def trail_views() -> list[TrailView]:
+    return trail.VIEWS
+
+
+@hookimpl
+def permissions() -> list[Permission]:
+    editors = ("pi", "co_investigator", "coordinator", "data_manager")
     return [
-        TrailView("redcap_imports", Phrase("Columns of a REDCap import")),
-        TrailView("redcap_rows", Phrase("Row of a REDCap import")),
+        Permission(
+            "documents.read", Phrase("Read the file repository"), (*editors, "monitor", "auditor")
+        ),
+        Permission("documents.edit", Phrase("Add to the file repository"), editors),
+        Permission("redcap.connect", Phrase("Connect the study to REDCap"), ("pi", "data_manager")),
+    ]
+
+
+@hookimpl
+def gateways() -> list[Gateway]:
+    return [GATEWAY]
+
+
+@hookimpl
+def jobs() -> list[Job]:
+    return sending.JOBS
+
+
+@hookimpl
+def on_event(ctx: StudyContext, event: Event) -> None:
+    if (
+        event.participant_id and event.name != SAVED
+    ):  # that one is followed by another, once all has settled
+        sending.notice_change(ctx, event.participant_id)
+
+
+@hookimpl
+def notification_rules() -> list[NotificationRule]:
+    return [
+        NotificationRule(
+            log.FAILED, Phrase("Data does not pass a REDCap connection"), ("pi", "data_manager")
+        )
     ]

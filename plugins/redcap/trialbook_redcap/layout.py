@@ -5,15 +5,25 @@ Both exports and the import of records go by this, so they always agree.
 
 import itertools
 from collections import Counter
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 
-from trialbook.sdk import StudyContext, published_design, release_design
-from trialbook_crf.api import Form, Node, StudyForms, can_share_column, forms_of, readable_entries
+from trialbook.sdk import Design, StudyContext, published_design, release_design
+from trialbook_crf.api import (
+    Form,
+    Node,
+    StudyForms,
+    can_share_column,
+    forms_of,
+    releases_with_answers,
+    stream_entries,
+)
 from trialbook_hookspecs import FieldColumn
 from trialbook_redcap.dictionary.originals import is_record_id, original_row
 from trialbook_redcap.naming import EVENT, GROUP, INSTANCE, INSTRUMENT, OWNER, claim, code_suffix
 from trialbook_redcap.project import Event
+from trialbook_redcap.visits import event_label
 
 # A repeating section with at most so many rows is laid out in full, used or not.
 _FEW_ROWS = 10
@@ -70,27 +80,64 @@ class Layout:
     def has_events(self) -> bool:
         return any(event.name for event in self.events.values())
 
+    @cached_property
+    def variables(self) -> dict[str, Variable]:
+        """By name, in lower case."""
+        return {
+            each.name.lower(): each for form in self.instruments.values() for each in form.variables
+        }
+
+    @cached_property
+    def columns(self) -> dict[str, tuple[str, Instrument, Variable | None]]:
+        """By name in lower case: its spelling and what it belongs to. A status has no variable."""
+        found: dict[str, tuple[str, Instrument, Variable | None]] = {}
+        for form in self.instruments.values():
+            found |= {
+                c.lower(): (c, form, each) for each in form.variables for c in each.columns.values()
+            }
+            found[form.status_column.lower()] = form.status_column, form, None
+        return found
+
 
 def published_layout(ctx: StudyContext) -> Layout:
-    return _lay_out([forms_of(published_design(ctx))], {})
+    return design_layout(published_design(ctx))
 
 
-def export_layout(ctx: StudyContext) -> Layout:
-    """With room for every answer that the reader may see, under whichever release it was given."""
-    newest = published_design(ctx)
-    used: set[int] = set()
+def export_layout(
+    ctx: StudyContext, newest: Design | None = None, also: Iterable[int | None] = ()
+) -> Layout:
+    """With room for every answer that the reader may see, under whichever release it was given.
+
+    `newest` is by default the published design. `also` has the ids of more releases to cover.
+    """
+    newest = newest or published_design(ctx)
+    used = {*releases_with_answers(ctx), *filter(None, also)} - {newest.release_id}
+    releases = [
+        forms_of(newest),
+        *(forms_of(release_design(ctx, r)) for r in sorted(used, reverse=True)),
+    ]
+    return _lay_out(releases, _row_counts(ctx, releases))
+
+
+def _row_counts(ctx: StudyContext, releases: Sequence[StudyForms]) -> RowCounts:
+    forms = {
+        form.name
+        for study in releases
+        for form in study.forms.values()
+        if any(node.repeat for node in form.nodes.values())
+    }
     counts: Counter[tuple[str, str]] = Counter()
-    for entry in readable_entries(ctx):
-        retired = entry.answers.retired_parts()
-        used.update([entry.release_id, *retired])
-        for path, value in (
-            pair for part in (entry.answers, *retired.values()) for pair in part.values.items()
-        ):
-            if isinstance(value, list):
-                key = entry.address.form, path.rpartition(".")[2]
-                counts[key] = max(counts[key], len(value))
-    older = [release_design(ctx, r) for r in sorted(used, reverse=True) if r != newest.release_id]
-    return _lay_out([forms_of(design) for design in (newest, *older)], counts)
+    for entry in stream_entries(ctx, "e.form = any(%(forms)s)", forms=list(forms)) if forms else ():
+        for part in (entry.answers, *entry.answers.retired_parts().values()):
+            for path, value in part.values.items():
+                if isinstance(value, list):
+                    key = entry.address.form, path.rpartition(".")[2]
+                    counts[key] = max(counts[key], len(value))
+    return counts
+
+
+def design_layout(design: Design) -> Layout:
+    return _lay_out([forms_of(design)], {})
 
 
 def _lay_out(releases: Sequence[StudyForms], counts: RowCounts) -> Layout:
@@ -185,11 +232,13 @@ def _events(releases: Sequence[StudyForms]) -> dict[str, Event]:
                 item = study.design.get("visit", visit.name)
                 notes = item.body.get("annotations", {}).get(OWNER, {}) if item else {}
                 name = claim(notes.get("event") or f"{visit.name.lower()}_arm_1", taken)
-                events[visit.name] = Event(name if scheduled else "", {})
+                events[visit.name] = Event(
+                    name if scheduled else "", {}, label=event_label(visit.label), notes=notes
+                )
             known = events[visit.name]
             forms = dict(known.forms)
             for (kind, name), slot in visit.slots.items():
                 if kind == "form":
                     forms[name] = forms.get(name, False) or slot.repeats
-            events[visit.name] = Event(known.name, forms, known.repeats or visit.repeats)
+            events[visit.name] = replace(known, forms=forms, repeats=known.repeats or visit.repeats)
     return events

@@ -1,7 +1,9 @@
 """REDCap's names for things, and ours."""
 
+import itertools
 import re
-from collections.abc import Hashable, Iterable
+import string
+from collections.abc import Container, Hashable, Iterable
 from typing import TypeVar
 
 from trialbook.sdk import FIRST_SITE
@@ -10,6 +12,7 @@ EVENT = "redcap_event_name"
 INSTRUMENT = "redcap_repeat_instrument"
 INSTANCE = "redcap_repeat_instance"
 GROUP = "redcap_data_access_group"
+SURVEY_IDENTIFIER = "redcap_survey_identifier"
 #: The key of this plugin's annotations on forms, fields, visits and entries.
 OWNER = "redcap"
 
@@ -41,6 +44,38 @@ def claim(name: str, taken: set[str]) -> str:
     return free
 
 
+def short_name(label: str) -> str:
+    """The stem of the unique name that REDCap gives an event or a group."""
+    return re.sub(r"[^a-z0-9_]", "", label.strip().lower().replace(" ", "_"))[:18].rstrip("_")
+
+
+def lettered(name: str, taken: Container[str]) -> str:
+    """REDCap settles a clash with a letter: b, c and so on."""
+    letters = (
+        "".join(each)
+        for size in (1, 2, 3)
+        for each in itertools.product(string.ascii_lowercase, repeat=size)
+    )
+    return next(
+        each
+        for each in (name + letter * (letter != "a") for letter in letters)
+        if each not in taken
+    )
+
+
+def arm_of(event: str) -> int:
+    match = re.search(r"_arm_([0-9]{1,6})[a-z]*\Z", event)
+    return int(match[1]) if match else 1
+
+
+def natural_order(record: str) -> list[tuple[int, str]]:
+    """9 before 10, wherever the digits stand."""
+    return [
+        (int(part), part) if part.isdecimal() else (-1, part)
+        for part in re.split(r"([0-9]+)", record)
+    ]
+
+
 def site_code(group: str) -> str:
     """The first site is for records with no group, so no group may take its code."""
     if group == FIRST_SITE:
@@ -51,7 +86,7 @@ def site_code(group: str) -> str:
 def group_name(code: str, name: str) -> str:
     if code == FIRST_SITE:
         return ""
-    return name if site_code(name) == code else code
+    return name if site_code(name) == code != short_name(name) else code
 
 
 def interleave(sequences: Iterable[Iterable[Step]]) -> list[Step]:

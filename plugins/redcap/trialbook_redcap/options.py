@@ -4,10 +4,11 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, Literal
 
-from marshmallow import Schema, validate
+from marshmallow import Schema, fields, validate
 
 from trialbook.sdk import DateOrder, Text, load
 from trialbook_hookspecs import Phrase
+from trialbook_redcap.remote import RemoteSchema
 
 DATE_ORDERS = {
     "dmy": Phrase("Day first (31/12/2024)"),
@@ -29,6 +30,7 @@ class Options:
     decimal_mark: Literal["dot", "comma"] | None = None
     na: Literal["empty", "value"] | None = None
     missing_codes: str = ""
+    dry_run: bool = False
 
     @property
     def limits_order(self) -> DateOrder | None:
@@ -41,7 +43,19 @@ def _choice(label: str, hint: str, choices: Mapping[str, str]) -> Text:
     return Text(label, hint, load_default="", validate=validate.OneOf(labels, labels.values()))
 
 
+def _dry_run() -> fields.Boolean:
+    return fields.Boolean(
+        load_default=False,
+        metadata={"label": Phrase("Dry run: give the report, and store nothing")},
+    )
+
+
+class PullSchema(RemoteSchema):
+    dry_run = _dry_run()
+
+
 class OptionsSchema(Schema):
+    dry_run = _dry_run()
     encoding = Text(
         Phrase("Encoding"),
         Phrase(

@@ -132,3 +132,28 @@ def test_nothing_that_the_investigator_reads_depends_on_which_kit_holds_what(qui
     unused = kits["Dummyone"][1]
     assert not any(unused in text for text in before.values())
     assert unused in quiet.client("pharmacist").get("drugs/kits").text
+
+
+def test_a_request_that_fails_anyway_cannot_count_the_stock(quiet, people):
+    add_double_dummy(quiet, 3)
+    api, person = quiet.api("coordinator"), people["quokka"]
+    spoilers = [
+        lambda picks: put(api, person, [each | {"count": 99} for each in picks]),
+        lambda picks: put(api, person, picks, [back("unknown", 1)]),
+        lambda picks: put(api, person, [*picks, *[{"drug": "Drug B"}] * 9]),
+    ]
+    for send in spoilers:
+        within, beyond = (problems(send([{"drug": "Drug A"}] * count)) for count in (3, 4))
+        assert within == beyond
+
+
+def test_a_return_must_agree_with_the_ledger(quiet, people):
+    add_double_dummy(quiet)
+    api, person = quiet.api("coordinator"), people["quokka"]
+    number = put(api, person, BOTH[:1]).json["entries"][0]["ip_id"]
+    assert (
+        "another drug" in problems(put(api, person, [], [back(number, 1, drug="Drug B")]))[number]
+    )
+    assert (
+        "after the return" in problems(put(api, person, [], [back(number, 1, date=day(5))]))[number]
+    )

@@ -140,3 +140,32 @@ def test_a_kit_map_settles_the_drug_and_can_be_extended_in_time(ready):
         with pytest.raises(Refusal, match="row 3, bottle k5: It is in the file twice"):
             upload_kits(ctx, Upload("map.csv", b"bottle,drug\nK5,Aspirin\nk5,Aspirin"), {})
     assert bring_in(ready, [row.replace("Aspirin", "") for row in LEDGER]) == EXPECTED
+
+
+def test_a_file_of_returns_is_not_counted_twice(ready):
+    bring_in(ready, LEDGER)
+    with pytest.raises(Refusal, match="has this entry already"):
+        bring_in(ready, LEDGER[4:5])
+
+
+def test_doubtful_rows_are_named(ready):
+    rows = [LEDGER[0], *["007,Aspirin,K1,returned,4,2024-03-15,2025-03-14"] * 2]
+    files = Upload("d.csv", DRUGS.encode()), Upload("l.csv", (HEADER + "\n".join(rows)).encode())
+    with ready.as_role("data_manager") as ctx:
+        notes = " ".join(import_files(ctx, *files, {}, limit_mb=1).notes)
+    assert "row 3, bottle K1: the last dose is after the return" in notes
+    assert "row 4, bottle K1: it repeats an earlier row" in notes
+
+
+@pytest.mark.parametrize(
+    ("first", "message"), [("lost", "out with someone else"), ("returned", "gone to someone else")]
+)
+def test_two_participants_never_hold_one_bottle(ready, first, message):
+    rows = [
+        LEDGER[0],
+        f"007,Aspirin,K1,{first},2,2024-03-05,",
+        "008,Aspirin,K1,dispensed,2,2024-03-10,",
+        "007,Aspirin,K1,returned,3,2024-03-26,",
+    ]
+    with pytest.raises(Refusal, match=message):
+        bring_in(ready, rows)

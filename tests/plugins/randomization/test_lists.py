@@ -1,3 +1,4 @@
+import random
 import re
 from random import Random
 
@@ -131,3 +132,18 @@ def test_a_list_as_a_spreadsheet_saves_it_reads_alike(listed):
             for data in (table(ROWS).encode(), text.encode("utf-16"))
         )
     assert clean == saved
+
+
+@pytest.mark.parametrize("block", ["AAB", "ABAA", "A"])
+def test_a_list_for_another_ratio_is_warned_of(block):
+    source = random.Random(1)
+    drawn = [arm for _ in range(16) for arm in source.sample(block, len(block))]
+    assert "ratio" in balance_warnings(drawn, {"A": 1, "B": 1})
+
+
+def test_the_list_in_force_stays_open_while_another_method_awaits_approval(trial):
+    publish_design(trial, scheme("list", SITE))
+    accept(trial, upload(trial, table(ROWS)))
+    approve_and_lock(trial)
+    trial.publish(randomization={"main": scheme("block_urn")})
+    assert "Enough left" in trial.client("pi").get("randomization/main/list").text

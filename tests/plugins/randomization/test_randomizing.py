@@ -365,3 +365,45 @@ def test_a_visit_can_be_counted_from_the_allocation(trial):
         assert timeline_of(ctx, participant).occasion(
             "v"
         ).window.target == participant.today() + timedelta(7)
+
+
+def test_a_factor_keeps_its_meaning_under_its_code(trial):
+    start(trial, scheme("stratified_block", AGE))
+    randomized(trial, newcomer(trial, age=56))
+    moved = AGE | {"expression": 'if({age} >= 50, "old", "young")'}
+    with pytest.raises(Refusal, match="Give it a new code"):
+        amend(trial, randomization={"main": scheme("stratified_block", moved)})
+    amend(trial, randomization={"main": scheme("stratified_block", moved | {"code": "over_50"})})
+
+
+def test_unblinding_shows_the_treatments_that_were_signed(trial):
+    def giving(drug):
+        return {
+            name: arm | {"treatments": [{"period": "first", "label": drug}]}
+            for name, arm in ARMS.items()
+        }
+
+    start(trial, arms=giving("Wombatol"), period={"first": {"label": "First", "kind": "treatment"}})
+    person = newcomer(trial)
+    randomized(trial, person)
+
+    def shown():
+        typed = {**IDENTITY, "reason": "Overdose", "told": "The ward"}
+        return trial.client("pi").post(f"participants/{person.id}/unblind", data=typed).text
+
+    amend(trial, arm=giving("Numbatin"))
+    assert "Wombatol" in shown()
+    assert "Numbatin" not in shown()
+    approve_and_lock(trial)
+    assert re.search("Wombatol.*signed amendment.*Numbatin", shown(), re.S)
+
+
+def test_someone_enrolled_during_a_pause_inherits_when_it_ends(quiet):
+    start(quiet, scheme("cluster", SITE, interims=[{"count": 1, "pauses": True}]))
+    randomized(quiet)
+    with quiet.as_role("coordinator") as ctx:
+        add_participant(ctx, {"status": "enrolled"})
+    assert len(arms(quiet)) == 1
+    quiet.client("pi").post("randomization/main/resume", data={"reason": "Go on"})
+    quiet.run_jobs()
+    assert arms(quiet) == arms(quiet)[:1] * 2

@@ -4,7 +4,9 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import pytest
+import redcap
 
+from tests.support.redcap import PROJECT_XML, Script, token_for
 from trialbook.datasets.export import export
 from trialbook.design.releases import published_design
 from trialbook.errors import Refusal
@@ -12,7 +14,7 @@ from trialbook.studies.participants import list_participants
 from trialbook.testing import Trial
 from trialbook_crf.api import forms_of, readable_entries
 from trialbook_redcap.importing import import_project
-from trialbook_redcap.sources import Upload
+from trialbook_redcap.sources.package import Upload
 
 
 @dataclass
@@ -78,3 +80,23 @@ def new_project(platform, app, tmp_path):
 @pytest.fixture
 def project(new_project):
     return new_project()
+
+
+@pytest.fixture
+def moved(project):
+    """The sample project XML, imported."""
+    project.load(PROJECT_XML)
+    return project
+
+
+@pytest.fixture
+def script(moved):
+    return Script(moved.trial)
+
+
+@pytest.fixture
+def pycap(server):
+    """PyCap's client for a study, on the real server."""
+    return lambda trial, *holder: redcap.Project(
+        f"{server.url}/redcap/api/", token_for(trial, *holder)
+    )

@@ -13,7 +13,8 @@ def test_command_creates_the_study_or_leaves_no_trace(installation, tmp_path):
     assert "moved" in installation.refused("plugins", "list", "--study", "moved", "--json")
     report = json.loads(installation.run("redcap", "import", "moved", *FILES, "--json"))
     assert {tuple(each) for each in report.pop("warnings")} == {("field", "message")}
-    assert report == {"study": "moved", "forms": 2, "fields": 12, "participants": 3, "values": 15}
+    counts = {"study": "moved", "forms": 2, "fields": 12, "participants": 3, "values": 15}
+    assert counts.items() <= report.items()
     installation.run(
         "export", "moved", "--format", "redcap-records", "--output", tmp_path / "r.csv"
     )
@@ -29,7 +30,9 @@ def test_command_warns_on_standard_error(installation):
 
 def post(client, *texts):
     files = [(io.BytesIO(text.encode()), f"{n}.csv") for n, text in enumerate(texts)]
-    return client.post("redcap/import", data={"files": files, "date_order": ""})
+    return client.post(
+        "redcap/import", data={"files": files, "date_order": ""}, follow_redirects=True
+    )
 
 
 def test_page_needs_the_rights_and_lists_faults(project):
@@ -41,7 +44,7 @@ def test_page_needs_the_rights_and_lists_faults(project):
     assert "1.csv, row 7, column" in refused.text
     assert "Was the file cut off?" in refused.text
     assert not project.study().forms
-    assert "Import report" in post(trial.client("pi"), DICTIONARY, RECORDS).text
+    assert "Migration report" in post(trial.client("pi"), DICTIONARY, RECORDS).text
     assert len(project.participants()) == 3
     assert "Row of a REDCap import" in trial.client("pi").get("trail").text
 

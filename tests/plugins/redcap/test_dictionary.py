@@ -70,7 +70,7 @@ def test_types_and_tags(project):
     assert project.field("c")["settings"]["exclusive"] == ["0"]
     assert project.field("c")["settings"]["choices"][1]["retired"]
     assert [name for name in "gjk" if project.field(name).get("concealed")] == ["k"]
-    assert {each.field for each in report.warnings} == set("ghijno")
+    assert {each.field for each in report.warnings} == set("gijno")
     assert "site_made" in warnings(report, "i")
     sheet = Sheet(project.trial, project.trial.add_participant())
     assert set(sheet.refused({"g": "123456", "p": "nobody", "id": "2", "i": "x"})) >= set("gpi")
@@ -136,7 +136,6 @@ def test_unsupported_files_are_refused_by_name(project):
     for given, cause in {
         '<?xml version="1.0"?><ODM/>': "project XML",
         "Record ID,Age,Complete?\n1,2,Complete\n": "export of labels",
-        "record,field_name,value\n1,a,2\n": "EAV",
         "a,b\n1,2\n": "“subjid”",
         "": "empty",
         '[{"field_name": ': "JSON",

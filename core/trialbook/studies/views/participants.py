@@ -11,6 +11,7 @@ from trialbook.design.releases import release_design, working_design
 from trialbook.design.translations import design_languages
 from trialbook.languages import language_name
 from trialbook.studies import admission, enrolment, participants
+from trialbook.studies.groups import secret_groups
 from trialbook.studies.sites import list_sites
 from trialbook.validation import ReasonSchema
 from trialbook.web.access import requires, study_context
@@ -82,6 +83,7 @@ def show(participant_id: int) -> str:
         participant=participant,
         arm=admission.arm_labels(ctx).get(participant.arm) if participant.arm else None,
         panels=render_slots(ctx, "participant", participant),
+        is_randomized=bool(secret_groups(ctx, participant.id)),
     )
 
 

@@ -5,6 +5,7 @@ from flask.typing import ResponseReturnValue
 
 from trialbook.controls import Choices
 from trialbook.studies import roles
+from trialbook.studies.permissions import STANDARD_ROLES
 from trialbook.web.access import requires, study_context
 from trialbook.web.forms import PageForm
 from trialbook.web.language import flash
@@ -24,6 +25,7 @@ def index() -> str:
     return render_template(
         "core/studies/roles.html",
         roles=roles.list_roles(study_context()),
+        standard=STANDARD_ROLES,
         permissions=_choices()["permissions"],
     )
 
@@ -47,3 +49,11 @@ def edit(name: str) -> ResponseReturnValue:
         flash(Phrase("The role is saved. It applies from each member's next click."))
         return redirect(url_for(".index"))
     return form.render(role.label, Phrase("Save"), cancel=url_for(".index"))
+
+
+@blueprint.post("/<name>/removal")
+@requires("roles.manage")
+def remove(name: str) -> ResponseReturnValue:
+    roles.retire_role(study_context(), name)
+    flash(Phrase("The role is removed."))
+    return redirect(url_for(".index"))

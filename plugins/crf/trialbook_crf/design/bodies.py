@@ -66,6 +66,10 @@ def adapt_form(design: Design, body: Body, names: Mapping[tuple[str, str], str])
         if item["type"] == "lookup":
             used = item["settings"]["options"]
             item["settings"]["options"] = names.get(("option_list", used), used)
+    for insert in (
+        each for item in walk_items(body) for each in item.get("inserts", ()) if "field" in each
+    ):
+        insert["field"] = renamed.get(insert["field"], insert["field"])
     for rule in body.get("rules", ()):
         rule["targets"] = [renamed.get(name, name) for name in rule.get("targets", ())]
     forms = {old: new for (kind, old), new in names.items() if kind == "form"}

@@ -95,6 +95,7 @@ class _Compiler:
         body, kind = node.body, node.type
         if shown := self._logic(form, node, "show_if", body.get("show_if"), needed=_is_typed(node)):
             node.shown_if.append(shown)
+        self._inserts(form, node)
         if kind is None:
             return
         faults = list(kind.faults(node.spec))
@@ -127,6 +128,21 @@ class _Compiler:
         for source, message in kind.rejections(node.spec):
             if fails := self._logic(form, node, "", source, needed=False):
                 node.checks.append(Check(fails, True, message))
+
+    def _inserts(self, form: Form, node: Node) -> None:
+        for index, insert in enumerate(node.body.get("inserts", ())):
+            slot = f"inserts.{index}"
+            if name := insert.get("field"):
+                other = form.nodes.get(name)
+                if not (other and other.type and other is not node and other.within == node.within):
+                    self._fault(
+                        form.name,
+                        node,
+                        slot,
+                        Phrase("“{name}” is not a field of this form.", name=name),
+                    )
+            elif value := self._logic(form, node, slot, insert["value"], needed=False):
+                node.inserts[insert["mark"]] = value
 
     def _rule(self, form: Form, rule: Mapping[str, Any], slot: str) -> None:
         action = rule["action"]

@@ -64,6 +64,8 @@ class Node:
     calculations: list[tuple[Expression, Expression]] = field(default_factory=list)
     default_from: Expression | None = None
     checks: list[Check] = field(default_factory=list)
+    #: What its wording shows, by the mark that stands for it.
+    inserts: dict[str, Expression] = field(default_factory=dict)
     is_identifying: bool = False
     #: What `meanings` has worked out about other versions of it.
     relocations: dict[Node, Mapping[str, str]] = field(default_factory=dict)

@@ -149,12 +149,36 @@ class _InactiveSchema(Schema):
     reason = fields.String(required=True)
 
 
+class _InsertSchema(Schema):
+    mark = Text(
+        Phrase("In place of"),
+        Phrase("Such as [name], wherever it stands in the label, help or choices."),
+        required=True,
+    )
+    value = fields.String(metadata=_about(Phrase("Show this value"), widget="expression"))
+    as_code = fields.Boolean(metadata=_about(Phrase("Show a choice's code, not its label")))
+    field = fields.String(
+        metadata=_about(
+            Phrase("Or draw this field"), Phrase("The name of another field of this form.")
+        )
+    )
+
+    @validates_schema
+    def _shows_one_thing(self, data: Mapping[str, Any], **_: Any) -> None:
+        if bool(data.get("value")) == bool(data.get("field")):
+            raise ValidationError(Phrase("Give a value or a field, not both."))
+
+
 class _ItemSchema(Schema):
     name = fields.String(required=True, validate=NAME, metadata={"widget": "hidden"})
     type = fields.String(required=True, metadata={"widget": "hidden"})
     label = fields.String(load_default="", metadata=_wording(Phrase("Label"), widget="textarea"))
     help = fields.String(metadata=_wording(Phrase("Help")))
     show_if = fields.String(metadata=_about(Phrase("Show only if"), widget="condition"))
+    inserts = fields.List(
+        fields.Nested(_InsertSchema),
+        metadata=_about(Phrase("Answers and fields within the wording"), folded=True),
+    )
     annotations = Annotations()
     inactive_logic = fields.List(fields.Nested(_InactiveSchema), metadata={"widget": "hidden"})
 
@@ -178,6 +202,13 @@ class FieldSchema(_ItemSchema):
     )
     read_only = fields.Boolean(metadata=_about(Phrase("Read only"), folded=True))
     concealed = fields.Boolean(metadata=_about(Phrase("Never shown"), folded=True))
+    grid = fields.String(
+        metadata=_about(
+            Phrase("Grid"),
+            Phrase("Neighbours with the same grid name and choices are drawn as one table."),
+            folded=True,
+        )
+    )
     missing_codes = _missing_codes(Phrase("Reasons that can stand in place of an answer."))
     clinical_notes = fields.String(
         metadata=_about(

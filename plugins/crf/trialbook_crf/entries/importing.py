@@ -1,10 +1,11 @@
 """Taking in entries from another system. Their values are kept as they are, and flagged."""
 
+import io
 import json
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, Literal
 
 from trialbook.sdk import (
     MEGABYTE,
@@ -12,12 +13,22 @@ from trialbook.sdk import (
     NotFound,
     Participant,
     StudyContext,
+    TooLarge,
     check_storable,
     lock_participant,
+    store_file,
 )
 from trialbook.sdk.logic import parse, quote, to_text
 from trialbook_crf.design.model import Form, Node
-from trialbook_crf.entries.evaluation import REQUIRED, Evaluation, Finding, flags_from, is_blank
+from trialbook_crf.entries.changes import file_owner
+from trialbook_crf.entries.evaluation import (
+    KEPT_HIDDEN,
+    REQUIRED,
+    Evaluation,
+    Finding,
+    flags_from,
+    is_blank,
+)
 from trialbook_crf.entries.reading import scheduled_release
 from trialbook_crf.entries.records import Address, Answers, Entry
 from trialbook_crf.entries.rights import form_versions, require_form
@@ -36,6 +47,8 @@ class ImportedEntry:
     status: str = "draft"
     unverified: bool = False
     annotations: Mapping[str, Any] = field(default_factory=dict)
+    #: By field, for those whose answer names a file: what gives its content.
+    files: Mapping[str, Callable[[], bytes]] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -45,6 +58,9 @@ class ImportNote:
     address: Address
     field: str
     message: str
+    kind: Literal["check", "hidden", "calculation", "file"] = "check"
+    #: For a calculation: what it gives here.
+    result: str = ""
 
 
 def import_entries(ctx: StudyContext, arrivals: Iterable[ImportedEntry]) -> list[ImportNote]:
@@ -68,14 +84,14 @@ def import_entries(ctx: StudyContext, arrivals: Iterable[ImportedEntry]) -> list
                 )
             else:
                 entries.append(casebook.entries.setdefault(entry.address, entry))
-        for entry in [] if problems else entries:
-            findings, answers = _examine(casebook, entry)
+        for entry, arrival in (
+            [] if problems else zip(entries, by_participant[participant_id], strict=True)
+        ):
+            answers = _with_files(
+                ctx, participant, casebook.form_of(entry), arrival, entry.answers, notes
+            )
+            answers = _examine(casebook, replace(entry, answers=answers), notes)
             write_imported(ctx, participant, replace(entry, answers=answers))
-            notes += [
-                ImportNote(entry.address, f.path, f.message)
-                for f in findings
-                if f.message != REQUIRED
-            ]
         announce_settled(ctx, participant)
     if problems:
         raise Invalid(Phrase("Nothing was imported."), problems)
@@ -124,31 +140,60 @@ def _read(form: Form, raw: Mapping[str, Any]) -> Answers:
     return Answers(values, missing, unparsed)
 
 
-def _examine(casebook: Casebook, entry: Entry) -> tuple[list[Finding], Answers]:
+def _with_files(
+    ctx: StudyContext,
+    participant: Participant,
+    form: Form,
+    arrival: ImportedEntry,
+    answers: Answers,
+    notes: list[ImportNote],
+) -> Answers:
+    values = dict(answers.values)
+    for name in arrival.files.keys() & values.keys():
+        content = io.BytesIO(arrival.files[name]())
+        try:
+            file = store_file(
+                ctx, participant, file_owner(form.nodes[name]), values[name]["name"], content
+            )
+        except (Invalid, TooLarge) as error:
+            notes.append(
+                ImportNote(arrival.address, name, f"Only its name is kept. {error.message}", "file")
+            )
+        else:
+            values[name] = {"id": file.id, "name": file.name}
+    return replace(answers, values=values)
+
+
+def _examine(casebook: Casebook, entry: Entry, notes: list[ImportNote]) -> Answers:
     around = Surroundings(casebook, entry)
     result = Evaluation(around, entry.answers, calculates=False)
     findings = list(result.findings(complete=entry.status == "complete"))
-    findings += _stale_calculations(around.form, result)
-    return findings, replace(result.answers, flags=flags_from(findings))
+    notes += [
+        ImportNote(
+            entry.address,
+            each.path,
+            each.message,
+            "hidden" if each.message == KEPT_HIDDEN else "check",
+        )
+        for each in findings
+        if each.message != REQUIRED
+    ]
+    for node in around.form.fields:
+        if node.calculations and (ours := _differing_result(node, result)) is not None:
+            findings.append(Finding(node.name, _DIFFERS, False))
+            notes.append(ImportNote(entry.address, node.name, _DIFFERS, "calculation", ours))
+    return replace(result.answers, flags=flags_from(findings))
 
 
-def _stale_calculations(form: Form, result: Evaluation) -> Iterator[Finding]:
-    for node in form.fields:
-        if node.calculations and node.name in result.answers.values and not _agrees(node, result):
-            yield Finding(node.name, _DIFFERS, False)
-
-
-def _agrees(node: Node, result: Evaluation) -> bool:
-    expression = result.calculation(node, ())
+def _differing_result(node: Node, result: Evaluation) -> str | None:
+    """What the calculation gives now, unless that agrees with the imported result."""
+    stored, _, unparsed = result.answers.at(node.name)
+    expression = result.calculation(node, ()) if stored or unparsed else None
     if expression is None:
-        return True
+        return None
     scope = result.scope(node)
-    ours, theirs = (
-        quote(to_text(expression.evaluate(scope))),
-        quote(str(result.answers.values[node.name])),
-    )
-    if ours == theirs:
-        return True
+    text = to_text(expression.evaluate(scope))
+    ours, theirs = quote(text), quote(str(stored or unparsed))
     # Another system's binary arithmetic differs from ours in the last digits.
     test = f"{ours} = {theirs} or abs({ours} - {theirs}) <= abs({ours}) / 10^12"
-    return len(test) > 30_000 or parse(test).holds(scope)
+    return None if ours == theirs or (len(test) <= 30_000 and parse(test).holds(scope)) else text

@@ -26,7 +26,10 @@ class Proposal:
         before: Entry,
         answers: Mapping[str, Any],
         codes: Mapping[str, Any],
+        *,
+        is_transfer: bool = False,
     ) -> None:
+        self._is_transfer = is_transfer
         self._around, self._stored, self._is_new = around, before.answers, before.id is None
         self._sent = {*answers, *codes}
         self._given, self._unreadable = apply_changes(ctx, before, around.form, answers, codes)
@@ -66,7 +69,9 @@ class Proposal:
         return Evaluation(
             self._around,
             given,
-            keeps_hidden=lambda path: path in self._stored.hidden and path not in self._typed,
+            keeps_hidden=lambda path: (
+                self._is_transfer or (path in self._stored.hidden and path not in self._typed)
+            ),
             takes_default=self._is_first_asked,
             replaces_answers=True,
             sent=self._sent,
@@ -74,8 +79,10 @@ class Proposal:
 
     def _is_first_asked(self, node: Node, rows: Rows) -> bool:
         path, stored = node.path(rows), self._stored
-        return path not in self._sent and (
-            self._is_new or path in stored.hidden or rows not in stored.places(node)
+        return (
+            not self._is_transfer
+            and path not in self._sent
+            and (self._is_new or path in stored.hidden or rows not in stored.places(node))
         )
 
     @cached_property
@@ -99,6 +106,13 @@ class Proposal:
         for path in sorted(self._typed - self.result.calculated):
             node, rows = self._around.form.node_at(path), tuple(path.split(".")[1::2])
             if node is None or (path in self.result.answers.hidden and not self._given.has(path)):
+                continue
+            if (
+                self._is_transfer
+                and node.type
+                and node.type.typed_by_user
+                and (node.body.get("read_only") or node.body.get("concealed"))
+            ):
                 continue
             disabled = self.result.is_disabled(node, rows) and self._before.is_disabled(node, rows)
             if disabled or node.body.get("concealed"):

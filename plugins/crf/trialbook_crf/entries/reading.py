@@ -1,6 +1,6 @@
 """Entries, as far as the reader may see them."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -128,10 +128,29 @@ def participant_entries(ctx: StudyContext, participant_id: int) -> list[Entry]:
     return [as_readable(ctx, each) for each in entries if may_read_form(ctx, each.address.form)]
 
 
-def readable_entries(ctx: StudyContext) -> Iterator[Entry]:
+def readable_entries(
+    ctx: StudyContext, participant_ids: Sequence[int] | None = None
+) -> Iterator[Entry]:
     """A stream of all that the reader may see, in order of participant id."""
-    forms = readable_forms(ctx)
-    return (as_readable(ctx, each) for each in stream_entries(ctx, "e.form = any(%(f)s)", f=forms))
+    where, values = (
+        "e.form = any(%(forms)s)",
+        {"forms": readable_forms(ctx), "ids": list(participant_ids or ())},
+    )
+    if participant_ids is not None:
+        where += " and e.participant_id = any(%(ids)s)"
+    return (as_readable(ctx, each) for each in stream_entries(ctx, where, **values))
+
+
+def releases_with_answers(ctx: StudyContext) -> set[int]:
+    """The ids of those under which the answers that the reader may see are read."""
+    rows = ctx.db.rows(
+        """select distinct coalesce((kept.value ->> 'release')::bigint, e.release_id), e.release_id
+           from form_entries e join participants p on p.id = e.participant_id
+           left join jsonb_each(e.retired) kept on true
+           where e.removed_at is null and p.removed_at is null and e.form = any(%(forms)s)""",
+        forms=readable_forms(ctx),
+    )
+    return {release_id for row in rows for release_id in row}
 
 
 def entry_by_id(ctx: StudyContext, entry_id: int) -> Entry:

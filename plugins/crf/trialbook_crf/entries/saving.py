@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Mapping
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 from marshmallow import Schema, fields, validate
@@ -20,6 +20,7 @@ from trialbook.sdk import (
     load,
     lock_participant,
     plugin_settings,
+    release_design,
 )
 from trialbook_crf.design.model import Form
 from trialbook_crf.design.references import STATUS
@@ -31,7 +32,7 @@ from trialbook_crf.entries.schemas import dump_entry
 from trialbook_crf.entries.surroundings import Casebook, Surroundings
 from trialbook_crf.entries.writing import require_unlocked, write_entry
 from trialbook_hookspecs import Event, Phrase
-from trialbook_visits.api import obstacle_to_starting
+from trialbook_visits.api import obstacle_to_starting, schedule_of
 
 
 class SaveSchema(Schema):
@@ -69,27 +70,58 @@ class SaveSchema(Schema):
     )
 
 
+@dataclass(frozen=True)
+class Transfer:
+    """Marks a save whose values come from another system, with nobody at the form.
+
+    No default is supplied. Read-only and never-shown fields can be filled. An answer that logic
+    hides is kept and flagged, since nobody is there to agree to erasing it.
+    """
+
+    #: For a draft: whether that system has it awaiting verification. None changes nothing.
+    unverified: bool | None = None
+    #: That system's arms only group visits, so a participant may have those of several.
+    is_for_any_arm: bool = False
+
+
 class RemovalSchema(Schema):
     revision = fields.Integer(required=True, metadata={"widget": "hidden"})
     reason = Text(Phrase("Reason"), Phrase("Kept in the audit trail."), longest=2000, required=True)
 
 
-def save_entry(ctx: StudyContext, address: Address, data: Mapping[str, Any]) -> Entry:
+def save_entry(
+    ctx: StudyContext, address: Address, data: Mapping[str, Any], transfer: Transfer | None = None
+) -> Entry:
     """Gives the entry as stored. The server's logic decides, whatever the browser showed."""
     ctx.require("forms.enter")
     request = load(SaveSchema(), data)
     participant, before = _begin(ctx, address, request["revision"], request["release"])
+    starter = (
+        _in_arm_of(ctx, participant, address.visit)
+        if transfer and transfer.is_for_any_arm
+        else participant
+    )
     if before.id is None and (
-        obstacle := obstacle_to_starting(ctx, participant, address.visit, address.visit_instance)
+        obstacle := obstacle_to_starting(ctx, starter, address.visit, address.visit_instance)
     ):
         raise Refusal(obstacle)
     around = Surroundings(Casebook(ctx, participant), before)
-    proposal = Proposal(ctx, around, before, request["answers"], request["missing"])
+    proposal = Proposal(
+        ctx,
+        around,
+        before,
+        request["answers"],
+        request["missing"],
+        is_transfer=transfer is not None,
+    )
     changed = proposal.result.answers.differences(before.answers)
     status = request.get("status", "draft" if changed else before.status)
     answers = proposal.accept(complete=status == "complete", may_erase=request["erase_hidden"])
+    unverified = (
+        transfer.unverified if transfer and transfer.unverified is not None else before.unverified
+    )
     after = replace(
-        before, answers=answers, status=status, unverified=before.unverified and status == "draft"
+        before, answers=answers, status=status, unverified=unverified and status == "draft"
     )
     if after == before and before.id is not None:
         return as_readable(ctx, before)
@@ -141,6 +173,11 @@ def _begin(
             details={"current": dump_entry(ctx, as_readable(ctx, entry))},
         )
     return participant, entry
+
+
+def _in_arm_of(ctx: StudyContext, participant: Participant, name: str) -> Participant:
+    visit = schedule_of(release_design(ctx, participant.release_id)).visits.get(name)
+    return replace(participant, arm=visit.arms[0]) if visit and visit.arms else participant
 
 
 def _corrections(form: Form, before: Entry, changed: set[str]) -> int:

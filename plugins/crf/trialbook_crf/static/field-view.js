@@ -1,6 +1,7 @@
 // One field on the page: its label, its type's control, its messages and its history.
 import { _, element } from "../core/client.js";
 import { pathOf, same } from "./answers.js";
+import { Wording } from "./wording.js";
 
 /** The server has already reduced labels and help to harmless formatting. */
 export function formatted(tag, attributes, html) {
@@ -53,8 +54,9 @@ export class FieldView {
       type: form.types.get(node.type),
     });
     this.id = `field-${this.path}`;
+    form.fieldViews.set(this.path, this);
     this.element = element("div", {
-      class: `crf-field crf-${node.type}`,
+      class: `crf-field crf-${node.type}${node.gridHead ? " crf-in-grid" : ""}`,
       "data-field": this.path,
       hidden: true,
     });
@@ -71,7 +73,9 @@ export class FieldView {
       element("span", { class: "visually-hidden" }, ` (${_("required")})`),
     );
     const label = node.label ? formatted("span", {}, node.label) : node.stores_value && node.text;
-    const labelled = this.type.isGroup || node.withheld ? ["div", {}] : ["label", { for: id }];
+    const hosts = node.inserts.some((insert) => insert.field);
+    const labelled =
+      this.type.isGroup || node.withheld || hosts ? ["div", {}] : ["label", { for: id }];
     const question = element(
       "div",
       { class: "crf-question" },
@@ -95,6 +99,7 @@ export class FieldView {
       this.control.element,
       node.unit && element("span", { class: "crf-unit" }, node.unit),
     );
+    this.wording = new Wording(form, node, this.rows, [question, this.box]);
     const [historyButton, historyList] = history.length ? drawHistory(history, node) : [];
     this.element.append(
       question,
@@ -173,6 +178,7 @@ export class FieldView {
     this.element.hidden = !visible;
     if (!visible) return false;
     if (!this.control) this.draw();
+    this.wording.update();
     if (!node.stores_value || node.withheld) return true;
 
     const supplied = [result.calculated, result.defaulted, result.lapsed].some((s) => s.has(path));
@@ -245,8 +251,8 @@ export class FieldView {
       messages.stuck ? button(_("Undo my change"), () => this.form.undo(this.path)) : "",
     );
     this.element.classList.toggle("crf-invalid", invalid);
-    this.element
-      .querySelector("input[type=text], textarea, .crf-control select")
+    this.box
+      .querySelector("input[type=text], textarea, select")
       ?.setAttribute("aria-invalid", invalid);
   }
 }

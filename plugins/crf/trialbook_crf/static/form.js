@@ -27,6 +27,9 @@ export class Form {
     this.problems = new Map();
     this.onChange = () => {};
     this.beforeSave = [];
+    /** By path: each field on the page, and the places in labels where some are drawn. */
+    this.fieldViews = new Map();
+    this.slots = new Map();
     this.serverResults = definition.server_results;
     const base = (node) => `${definition.url}/fields/${node.name}`;
     /** How fields reach the server. A preview has its own. */

@@ -1,6 +1,7 @@
 // A form's pages, their tabs, and what its rules say about the whole of it.
 import { _, element } from "../core/client.js";
 import { ItemsView } from "./section-view.js";
+import { placeEmbedded } from "./wording.js";
 
 export class PagesView {
   constructor(form, current = 0) {
@@ -50,6 +51,7 @@ export class PagesView {
   update() {
     const { pages } = this;
     for (const page of pages) page.tab.hidden = !page.view.update();
+    placeEmbedded(this.form);
     if (pages[this.current].tab.hidden)
       this.current = Math.max(
         pages.findIndex((page) => !page.tab.hidden),

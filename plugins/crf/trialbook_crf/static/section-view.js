@@ -3,9 +3,39 @@ import { _, element } from "../core/client.js";
 import { pathOf } from "./answers.js";
 import { FieldView, formatted } from "./field-view.js";
 import { newRowId } from "./form.js";
+import { Wording } from "./wording.js";
+
+const codesOf = (node) =>
+  JSON.stringify(node.settings.choices.map(({ code, label }) => [code, label]));
+const fitsGrid = (node) =>
+  Boolean(node?.grid) && ["radio", "checkbox"].includes(node.type) && !node.withheld;
+
+/** Give each field of a grid the first of them, whose choices head the columns. */
+function markGrids(nodes) {
+  nodes.forEach((node, index) => {
+    const before = nodes[index - 1];
+    if (!fitsGrid(node)) return;
+    const continues =
+      fitsGrid(before) && before.grid === node.grid && codesOf(before) === codesOf(node);
+    node.gridHead = continues ? before.gridHead : node;
+  });
+}
+
+function drawGridHead(node) {
+  const names = node.settings.choices.map((choice) => element("span", {}, choice.label));
+  return element(
+    "div",
+    { class: "crf-grid-head", "aria-hidden": "true" },
+    element("div", { class: "crf-scale" }, names),
+  );
+}
 
 export class ItemsView {
   constructor(form, nodes, rows) {
+    markGrids(nodes);
+    this.heads = new Map(
+      nodes.filter((node) => node.gridHead === node).map((node) => [node, drawGridHead(node)]),
+    );
     this.views = nodes.map(
       (node) =>
         new (node.type ? FieldView : node.repeat ? RepeatView : SectionView)(form, node, rows),
@@ -13,40 +43,47 @@ export class ItemsView {
     this.element = element(
       "div",
       {},
-      this.views.map((view) => view.element),
+      this.views.flatMap((view) => [this.heads.get(view.node) ?? "", view.element]),
     );
   }
 
   /** Gives whether anything is on show. */
   update() {
-    return this.views.map((view) => view.update()).includes(true);
+    const shown = this.views.filter((view) => view.update());
+    for (const [first, head] of this.heads)
+      head.hidden = !shown.some((view) => view.node?.gridHead === first);
+    return shown.length > 0;
   }
 }
 
-function frame(node, path, ...content) {
+/** Gives its element, and its wording. */
+function frame(form, node, rows, ...content) {
   let depth = 2;
   for (let outer = node.parent; outer; outer = outer.parent) depth += 1;
-  return element(
-    "div",
-    { class: "crf-section", "data-field": path },
-    node.label &&
-      formatted(
-        "div",
-        { class: "crf-heading", role: "heading", "aria-level": Math.min(depth, 6) },
-        node.label,
-      ),
+  const heading = { class: "crf-heading", role: "heading", "aria-level": Math.min(depth, 6) };
+  const texts = [
+    node.label && formatted("div", heading, node.label),
     node.help && formatted("div", { class: "crf-section-help tb-hint" }, node.help),
-    ...content,
-  );
+  ].filter(Boolean);
+  return {
+    element: element(
+      "div",
+      { class: "crf-section", "data-field": pathOf(node, rows) },
+      ...texts,
+      ...content,
+    ),
+    wording: new Wording(form, node, rows, texts),
+  };
 }
 
 class SectionView {
   constructor(form, node, rows) {
     this.items = new ItemsView(form, node.items, rows);
-    this.element = frame(node, pathOf(node, rows), this.items.element);
+    Object.assign(this, frame(form, node, rows, this.items.element));
   }
 
   update() {
+    this.wording.update();
     this.element.hidden = !this.items.update();
     return !this.element.hidden;
   }
@@ -67,12 +104,8 @@ class RepeatView {
       },
       "+ Add",
     );
-    this.element = frame(
-      node,
-      this.path,
-      this.list,
-      element("div", { class: "crf-row-foot" }, this.adder, this.messages),
-    );
+    const foot = element("div", { class: "crf-row-foot" }, this.adder, this.messages);
+    Object.assign(this, frame(form, node, rows, this.list, foot));
     // Empty rows invite the minimum. The server drops any that stay empty.
     const lacking = form.definition.editable ? node.repeat.min - form.rowsOf(this.path).length : 0;
     if (lacking > 0) {
@@ -119,6 +152,7 @@ class RepeatView {
 
   update() {
     const { form, node, rows } = this;
+    this.wording.update();
     const ids = form.rowsOf(this.path);
     for (const [id, view] of this.views) {
       if (!ids.includes(id)) {

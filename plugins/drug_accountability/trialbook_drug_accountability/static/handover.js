@@ -23,7 +23,8 @@ function take(number) {
     ?.closest("tr")
     .querySelector("[name=back_count]");
   const isOut = count && !count.closest("details");
-  if (count && ((isOut && !count.value) || !rows)) {
+  if (count && ((!count.value && (isOut || !count.dataset.asked)) || !rows)) {
+    count.dataset.asked = "yes";
     count.closest("details")?.setAttribute("open", "");
     count.focus();
   } else if (rows && !find(rows, number)) addRow(number);

@@ -152,6 +152,11 @@ def handover(participant_id: int) -> ResponseReturnValue:
         each.dispensing.bottle: each
         for each in cycles_of(select_entries(ctx, "participant_id = %(id)s", id=participant_id))
     }
+    recorded = [
+        each
+        for each in read_log(ctx, {"participant_id": participant_id})
+        if (each.visit, each.visit_instance) == place
+    ]
     return form.render(
         _title(occasion),
         Phrase("Save all"),
@@ -159,7 +164,8 @@ def handover(participant_id: int) -> ResponseReturnValue:
         cancel=figures_page,
         participant=participant,
         key=key,
-        day=visit_day(participant, occasion),
+        # Whatever is added to a visit that has its entries is most likely happening now.
+        day=participant.today() if recorded else visit_day(participant, occasion),
         may_dispense=bool(occasion and ctx.study.is_open and not participant.has_left),
         cycles=sorted(
             (each for each in latest.values() if each.rest or not each.is_closed),
@@ -175,11 +181,7 @@ def handover(participant_id: int) -> ResponseReturnValue:
             "out": dispensed,
             "pick": {row["drug"]: row["kits"] for row in wanted},
         },
-        recorded=[
-            each
-            for each in read_log(ctx, {"participant_id": participant_id})
-            if (each.visit, each.visit_instance) == place
-        ][::-1],
+        recorded=recorded[::-1],
         kinds=KINDS,
     )
 

@@ -16,6 +16,7 @@ from trialbook_drug_accountability.importing import ImportSchema, import_files
 from trialbook_drug_accountability.kits import Kit, all_kits
 from trialbook_drug_accountability.ledger import site_bottles
 from trialbook_drug_accountability.mapping import GenerationSchema, generate_kits, upload_kits
+from trialbook_drug_accountability.picking import ever_dispensed
 from trialbook_hookspecs import Phrase
 
 blueprint = Blueprint("drug_setup", __name__, url_prefix="/drugs")
@@ -73,7 +74,7 @@ def _readable_kits(ctx: StudyContext) -> list[tuple[Kit, str, Site | None, list[
     """With their drug, site and states. Blinded kits are left out for a blinded reader."""
     formulary, sites = Formulary(ctx), {site.id: site for site in list_sites(ctx)}
     bottles = {each.entries[0].bottle: each for each in site_bottles(ctx, list(sites))}
-    search = request.args.get("q", "").strip().lower()
+    search, given = request.args.get("q", "").strip().lower(), ever_dispensed(ctx)
     found: list[tuple[Kit, str, Site | None, list[str]]] = []
     for number, kit in all_kits(ctx).items():
         bottle, drug = bottles.get(number), formulary.drugs[kit.drug_id]
@@ -83,14 +84,12 @@ def _readable_kits(ctx: StudyContext) -> list[tuple[Kit, str, Site | None, list[
             and not formulary.hides(drug)
             and search in f"{number} {kit.lot} {drug.name}".lower()
         ):
-            found.append(
-                (
-                    kit,
-                    drug.name,
-                    site,
-                    [label for state, label in STATES.items() if bottle and bottle.units()[state]],
-                )
-            )
+            states: list[str] = [
+                label for state, label in STATES.items() if bottle and bottle.units()[state]
+            ]
+            if bottle and not bottle.cycles and number in given and formulary.is_blind(drug):
+                states.append(Phrase("Picked once, so never again"))
+            found.append((kit, drug.name, site, states))
     return found
 
 
@@ -188,17 +187,7 @@ def upload_map() -> ResponseReturnValue:
 @blueprint.route("/import", methods=["GET", "POST"])
 @requires("drugs.import")
 def import_ledger() -> ResponseReturnValue:
-    ctx, formulary = study_context(), Formulary(study_context())
-    form = PageForm(
-        ImportSchema(),
-        choices={
-            "drug": [
-                (each.code, each.name)
-                for each in formulary.drugs.values()
-                if not formulary.hides(each)
-            ]
-        },
-    )
+    ctx, form = study_context(), PageForm(ImportSchema())
     if form.submit(
         lambda data: import_files(
             ctx,

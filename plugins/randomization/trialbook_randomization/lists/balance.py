@@ -12,6 +12,7 @@ WARNINGS = {
         "One arm gets further ahead than chance would allow. The list may have been sorted "
         "by arm, or drawn up for another ratio."
     ),
+    "ratio": Phrase("It keeps closely to a ratio other than the scheme's."),
     "run": Phrase("One arm comes up more times in a row than chance would allow."),
     "pattern": Phrase("It repeats one pattern, so it can be predicted."),
     "absent": Phrase("An arm does not occur in it."),
@@ -20,6 +21,7 @@ WARNINGS = {
 _UNLIKELY = 0.001
 _MOST_DEVIATIONS = 3.5
 _LONGEST_PATTERN = 12
+_BLOCK_SWING = 2.01
 
 
 def balance_warnings(arms: Sequence[str], ratios: Mapping[str, int]) -> Iterator[str]:
@@ -31,6 +33,11 @@ def balance_warnings(arms: Sequence[str], ratios: Mapping[str, int]) -> Iterator
         if max(map(abs, ahead)) > _MOST_DEVIATIONS * math.sqrt(size * share * (1 - share)):
             yield "drift"
             break
+    if any(
+        _keeps_to_another_share([each == arm for each in arms], share)
+        for arm, share in shares.items()
+    ):
+        yield "ratio"
     runs = ((arm, len(list(run))) for arm, run in itertools.groupby(arms))
     if any(
         (size - length + 1) * shares[arm] ** length < _UNLIKELY for arm, length in runs
@@ -44,6 +51,13 @@ def balance_warnings(arms: Sequence[str], ratios: Mapping[str, int]) -> Iterator
         yield "pattern"
     if size >= 4 * whole and set(arms) != set(ratios):
         yield "absent"
+
+
+def _keeps_to_another_share(hits: Sequence[bool], share: float) -> bool:
+    """Chance can end this far from the share, but then it also wanders on the way."""
+    size, own = len(hits), sum(hits) / len(hits)
+    is_off = abs(own - share) * size > 2 * math.sqrt(size * share * (1 - share))
+    return is_off and max(map(abs, itertools.accumulate(hit - own for hit in hits))) <= _BLOCK_SWING
 
 
 def _is_sorted(arms: Sequence[str], shares: Mapping[str, float]) -> bool:

@@ -29,7 +29,7 @@ from trialbook_randomization.definition import Definition
 from trialbook_randomization.lists.balance import balance_warnings
 from trialbook_randomization.lists.reading import read_list
 from trialbook_randomization.lists.stock import list_entries
-from trialbook_randomization.plans import begin_change, published_definition
+from trialbook_randomization.plans import begin_change, plans_in_force, published_definition
 from trialbook_randomization.wording import stratum_title
 
 KIND = "randomization_list"
@@ -79,10 +79,12 @@ def get_upload(ctx: StudyContext, upload_id: int) -> Upload:
 
 
 def listed_definition(ctx: StudyContext, scheme: str) -> Definition:
-    definition = published_definition(ctx, scheme)
-    if not definition.procedure(ctx.plugins).method.takes_list:
-        raise NotFound(Phrase("The published scheme does not use a list."))
-    return definition
+    """The published one or, while that drops the list and waits for approval, the one in force."""
+    live = plans_in_force(ctx).get(scheme)
+    for definition in (published_definition(ctx, scheme), *([live.definition] if live else [])):
+        if definition.procedure(ctx.plugins).method.takes_list:
+            return definition
+    raise NotFound(Phrase("The published scheme does not use a list."))
 
 
 def upload_list(ctx: StudyContext, scheme: str, data: bytes, name: str) -> Sequence[str]:

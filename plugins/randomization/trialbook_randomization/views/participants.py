@@ -11,7 +11,6 @@ from trialbook.sdk import (
     check_admissible,
     get_participant,
     list_sites,
-    published_design,
 )
 from trialbook.sdk.web import Page, PageForm, flash, requires, study_context, unused_identity_fields
 from trialbook_hookspecs import Phrase
@@ -180,18 +179,8 @@ def unblind(participant_id: int) -> ResponseReturnValue:
         PageForm(notes.UnblindingSchema(only=_unblinding_fields(ctx))),
     )
     if form.submit(lambda data: notes.unblind_participant(ctx, participant_id, data)):
-        arms = {
-            arm.name: arm.body.get("treatments", ()) for arm in published_design(ctx).of_type("arm")
-        }
-        periods = {
-            each.name: each.body["label"] for each in published_design(ctx).of_type("period")
-        }
         return render_template(
-            "randomization/unblinded.html",
-            participant=participant,
-            allocations=form.result,
-            treatments=arms,
-            periods=periods,
+            "randomization/unblinded.html", participant=participant, allocations=form.result
         )
     return form.render(
         Phrase("Unblind {number} in an emergency", number=participant.number),

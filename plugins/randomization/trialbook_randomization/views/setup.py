@@ -21,7 +21,7 @@ from trialbook_randomization.definition import definitions_of
 from trialbook_randomization.drawing import series_key
 from trialbook_randomization.interims import resume
 from trialbook_randomization.lists.stock import list_sizes
-from trialbook_randomization.plans import plans_in_force, published_definition
+from trialbook_randomization.plans import list_plans, plans_in_force, published_definition
 from trialbook_randomization.replay import replay
 from trialbook_randomization.schemas import CONTENT_TYPE, SCHEME, methods_of
 from trialbook_randomization.wording import facts_of
@@ -101,6 +101,16 @@ def approve(scheme: str) -> ResponseReturnValue:
         rows=[(label, before.get(label, ""), after.get(label, "")) for label in after | before],
         is_amendment=live is not None,
         restarts=bool(live and series_key(ctx, live.definition) != series_key(ctx, definition)),
+        resumes=max(
+            (
+                plan.number
+                for plan in list_plans(ctx)
+                if plan.scheme == scheme
+                and plan.locked_at
+                and series_key(ctx, plan.definition) == series_key(ctx, definition)
+            ),
+            default=None,
+        ),
     )
 
 

@@ -78,6 +78,7 @@ class _Description:
             "note": "; ".join(filter(None, (body.get("unit"), body.get("help")))),
             "identifier": "y" if body.get("identifier") else "",
             "required": "y" if body.get("required") else "",
+            "matrix": body.get("grid", ""),
         }
         self._take_type()
         self._take_branching()

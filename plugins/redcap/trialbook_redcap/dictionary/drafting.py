@@ -1,7 +1,6 @@
 """A dictionary, as the draft of a design."""
 
 import copy
-import re
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
@@ -19,12 +18,14 @@ from trialbook_redcap.dictionary.choices import CHOICE_TYPES, choices_of
 from trialbook_redcap.dictionary.fields import FieldDraft
 from trialbook_redcap.dictionary.originals import original_row, outdated_cells, with_original
 from trialbook_redcap.dictionary.rows import Row
+from trialbook_redcap.dictionary.wording import Insert, embedded_names, piping, wording_of
+from trialbook_redcap.layout import Layout
 from trialbook_redcap.logic.variables import KnownField, Names
 from trialbook_redcap.naming import OWNER, claim, readable
 from trialbook_redcap.project import Structure
 from trialbook_redcap.report import Notice, Topic
+from trialbook_redcap.visits import arm_item, visit_body
 
-_ARM = re.compile(r"(.+)_arm_(\d+)([a-z]*)")
 Bodies = dict[tuple[str, str], dict[str, Any]]
 
 
@@ -33,36 +34,46 @@ def record_id_of(rows: Sequence[Row]) -> str:
     return rows[0].name if rows[0].kind == "text" else ""
 
 
+def limits_order(rows: Sequence[Row], given: DateOrder | None) -> DateOrder | None:
+    return given or infer_date_order(cell for row in rows for cell in (row.minimum, row.maximum))
+
+
 def draft_project(
     ctx: StudyContext, rows: Sequence[Row], structure: Structure, order: DateOrder | None
 ) -> list[Notice]:
-    names = _names(rows, structure)
-    order = order or infer_date_order(cell for row in rows for cell in (row.minimum, row.maximum))
+    names, order = names_of(rows, structure), limits_order(rows, order)
     drafts = {row.name: FieldDraft(row, names, structure.missing_codes, order) for row in rows}
     forms: dict[str, list[FieldDraft]] = {}
     for draft in drafts.values():
         forms.setdefault(draft.row.form_name, []).append(draft)
-    bodies = dict(_visits(structure))
+
+    bodies = dict(_schedule(structure))
     for position, (name, fields) in enumerate(forms.items(), start=1):
         bodies["form", name] = {
-            "label": readable(name if name == fields[0].row.form else fields[0].row.form),
+            "label": structure.form_labels.get(name) or form_label(fields[0].row),
             "position": position,
             "repeats": name in structure.repeating,
-            "pages": [{"label": "", "items": _items(fields, set(names.fields))}],
+            "pages": one_page(fields, names),
         }
-    notices = _save(ctx, bodies, drafts, names)
+        if label := structure.repeat_labels.get(name):
+            bodies["form", name]["annotations"] = {OWNER: {"custom_form_label": label}}
+    notices = save_drafts(ctx, bodies, drafts, names)
     if not names.record_id:
         message = "The first field is not text, so it was not taken for the record id."
         notices.insert(0, Notice(Topic.FIELDS, rows[0].name, message))
     return notices
 
 
+def form_label(row: Row) -> str:
+    return readable(row.form)
+
+
 def draft_structure(
     ctx: StudyContext, rows: Sequence[Row], structure: Structure, order: DateOrder | None
 ) -> list[Notice]:
     """Give the study's own forms events and repetition. Logic that lacked them is tried again."""
-    names = _names(rows, structure)
-    bodies, drafts = dict(_visits(structure)), {}
+    names = names_of(rows, structure)
+    bodies, drafts = dict(_schedule(structure)), {}
     for form in draft_design(ctx).of_type("form"):
         body = bodies["form", form.name] = copy.deepcopy(dict(form.body))
         if form.name in structure.repeating:
@@ -75,17 +86,23 @@ def draft_structure(
             ):
                 codes = {each["code"]: each["label"] for each in item.get("missing_codes", ())}
                 draft = drafts[row.name] = FieldDraft(row, names, codes, order)
+                embedded = [each for each in item.get("inserts", ()) if "field" in each]
                 item.clear()
                 item.update(draft.item)
                 draft.item = item
-    return _save(ctx, bodies, drafts, names)
+                _add_inserts(item, embedded)
+    return save_drafts(ctx, bodies, drafts, names)
 
 
-def _names(rows: Sequence[Row], structure: Structure) -> Names:
+def names_of(rows: Sequence[Row], structure: Structure) -> Names:
     return Names(
         fields={
             row.name.lower(): KnownField(
-                row.name, row.form_name, row.kind, tuple(choices_of(row).labels)
+                row.name,
+                row.form_name,
+                row.kind,
+                tuple(choices_of(row).labels),
+                "comma_decimal" in row.validation,
             )
             for row in rows
         },
@@ -97,10 +114,20 @@ def _names(rows: Sequence[Row], structure: Structure) -> Names:
     )
 
 
-def _items(fields: Sequence[FieldDraft], taken: set[str]) -> list[dict[str, Any]]:
+def structure_of(layout: Layout, missing_codes: Mapping[str, str]) -> Structure:
+    """Of a study that has its design."""
+    events = layout.events.values()
+    repeating = frozenset(
+        form for event in events for form, repeats in event.forms.items() if repeats
+    )
+    return Structure(tuple(events) if layout.has_events else (), repeating, missing_codes)
+
+
+def one_page(fields: Sequence[FieldDraft], names: Names) -> list[dict[str, Any]]:
     """A section runs from its header to the next."""
     items: list[dict[str, Any]] = []
-    current = items
+    current, taken = items, set(names.fields)
+    free = {each.row.name: each for each in fields}
     for field in fields:
         if field.row.section:
             current = []
@@ -108,28 +135,48 @@ def _items(fields: Sequence[FieldDraft], taken: set[str]) -> list[dict[str, Any]
             items.append(
                 {"name": name, "type": "section", "label": field.row.section, "items": current}
             )
+            inserts, faults = piping(field.row.section, names, field.row.form_name)
+            _add_inserts(items[-1], inserts + _embed(field.row.section, field, names, free, None))
+            for fault in faults:
+                field.warn(Topic.PIPING, fault)
+        _add_inserts(field.item, _embed(wording_of(field.row), field, names, free, field))
         current.append(field.item)
-    return items
+    return [{"label": "", "items": items}]
 
 
-def _visits(structure: Structure) -> Iterator[tuple[tuple[str, str], dict[str, Any]]]:
-    parts = {event.name: _ARM.fullmatch(event.name) for event in structure.events}
-    several_arms = len({match[2] for match in parts.values() if match}) > 1
+def _add_inserts(item: dict[str, Any], inserts: Sequence[Insert]) -> None:
+    if inserts:
+        item.setdefault("inserts", []).extend(inserts)
+
+
+def _embed(
+    text: str, field: FieldDraft, names: Names, free: dict[str, FieldDraft], host: FieldDraft | None
+) -> list[Insert]:
+    """`free` has the form's fields that no wording holds yet. A section has no host field."""
+    inserts = []
+    for mark, known in embedded_names(text, names).items():
+        if known.name not in free or free[known.name] is host:
+            field.warn(
+                Topic.PIPING,
+                f"{mark} is shown as it is written: a field is drawn once, on its own form.",
+            )
+            continue
+        guest = free.pop(known.name)
+        inserts.append({"mark": mark, "field": known.name})
+        if host:
+            guest.show_only_with(host)
+    return inserts
+
+
+def _schedule(structure: Structure) -> Iterator[tuple[tuple[str, str], dict[str, Any]]]:
+    for number, name in structure.arms.items():
+        yield ("arm", arm_item(number)), {"label": name[:200], "position": number, "ratio": 1}
+    several = len({event.arm for event in structure.events}) > 1
     for position, event in enumerate(structure.events, start=1):
-        label = event.name
-        if match := parts[event.name]:
-            label = f"{match[1]} {match[3]}" + f" (arm {match[2]})" * several_arms
-        body = {
-            "label": readable(label),
-            "position": position,
-            "kind": "unscheduled" if event.repeats else "scheduled",
-            "activities": [
-                {"kind": "form", "name": form, "repeats": repeats, "required": not repeats}
-                for form, repeats in event.forms.items()
-            ],
-            "annotations": {OWNER: {"event": event.name}},
-        }
-        yield ("visit", event.name), body
+        yield (
+            ("visit", event.name),
+            visit_body(event, position, structure, has_several_arms=several),
+        )
 
 
 def _logic_of(body: Mapping[str, Any]) -> dict[str, Any]:
@@ -142,7 +189,7 @@ def _logic_of(body: Mapping[str, Any]) -> dict[str, Any]:
     return slim
 
 
-def _save(
+def save_drafts(
     ctx: StudyContext, bodies: Bodies, drafts: Mapping[str, FieldDraft], names: Names
 ) -> list[Notice]:
     """Logic that would stop publishing is switched off first, so each item is written once."""

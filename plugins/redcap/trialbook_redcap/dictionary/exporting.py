@@ -3,13 +3,14 @@
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 
+from trialbook.sdk import StudyContext
 from trialbook_crf.api import Node, may_read_form
 from trialbook_hookspecs import ExportRequest
-from trialbook_redcap.csv_file import write_csv
 from trialbook_redcap.dictionary.describing import describe
 from trialbook_redcap.dictionary.originals import original_row, outdated_cells
 from trialbook_redcap.dictionary.references import PlacesSeenFrom, variables_by_field
 from trialbook_redcap.dictionary.rows import API_HEADER, Row
+from trialbook_redcap.formats import write_csv
 from trialbook_redcap.layout import Instrument, Layout, Variable, export_layout
 
 
@@ -27,6 +28,23 @@ def dictionary_rows(layout: Layout, forms: Sequence[str]) -> Iterator[Row]:
     by_field = variables_by_field(layout)
     for name in forms:
         yield from _form_rows(layout, layout.instruments[name], by_field)
+
+
+def current_rows(ctx: StudyContext, layout: Layout) -> list[Row]:
+    """The reader's forms without what has been retired, as REDCap's API lists them."""
+    newest = layout.releases[0]
+    forms = [name for name, form in newest.forms.items() if ctx.has_role_among(form.roles)]
+    retired = {
+        each.name
+        for each in layout.variables.values()
+        if each.node.form not in newest.forms
+        or each.node.name not in newest.forms[each.node.form].nodes
+    }
+    return (
+        [row for row in dictionary_rows(layout, forms) if row.name not in retired]
+        if newest.forms
+        else []
+    )
 
 
 def _record_row(layout: Layout, forms: Sequence[str]) -> Row:

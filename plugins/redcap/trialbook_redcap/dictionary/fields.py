@@ -6,6 +6,7 @@ from functools import partial
 from typing import Any
 
 from trialbook.sdk import DateOrder
+from trialbook.sdk.logic import parse
 from trialbook_redcap.dictionary.choices import (
     CHOICE_TYPES,
     FIXED_CHOICES,
@@ -17,6 +18,7 @@ from trialbook_redcap.dictionary.limits import read_limit
 from trialbook_redcap.dictionary.rows import Row
 from trialbook_redcap.dictionary.tags import MISSING_CODES, Tag, listed_codes, read_tags
 from trialbook_redcap.dictionary.validations import VALIDATIONS, Validation
+from trialbook_redcap.dictionary.wording import piping, wording_of
 from trialbook_redcap.logic.syntax import Untranslatable
 from trialbook_redcap.logic.translation import Translator
 from trialbook_redcap.logic.variables import Names
@@ -36,7 +38,6 @@ MAPPED_TAGS = (
     *("@CALCTEXT", "@CALCDATE", "@FORCE-MINMAX", MISSING_CODES),
 )
 _YES = ("y", "yes", "1", "true")
-_PIPED = re.compile(r"[\[{](\w+)(?:[:(][^\]}]*)?[\]}]")
 
 
 class FieldDraft:
@@ -66,11 +67,25 @@ class FieldDraft:
             if self.item["type"] not in ("calculated", "descriptive"):
                 self._take_entry_rules(missing_codes)
         self.item |= {flag: True for name, flag in _FLAGS.items() if self._tag(name)}
+        inserts, faults = piping(wording_of(row), names, row.form_name)
+        self.item |= {"inserts": inserts} if inserts else {}
+        for fault in faults:
+            self.warn(Topic.PIPING, fault)
         self._report_the_rest()
+
+    def show_only_with(self, host: "FieldDraft") -> None:
+        """REDCap hides an embedded field with the one that it stands in."""
+        logic = host.item.get("show_if", "")
+        if logic and all(self.row.name not in each.path for each in parse(logic).references):
+            own = self.item.get("show_if")
+            self.item["show_if"] = f"({logic}) and ({own})" if own and own != logic else logic
+            self._origins.setdefault("show_if", ("branching logic", host.row.branching))
 
     def deactivate(self, slot: str, reason: str) -> None:
         """The only fault that a field can have outside its logic is a default that does not fit."""
         slot = slot or "default"
+        if slot.startswith("inserts.") and self.item.pop("inserts", None):
+            self.warn(Topic.PIPING, f"Its wording is shown as it is written. {reason}")
         if slot not in self._origins:
             return
         self._keep_inactive(*self._origins.pop(slot), reason)
@@ -82,14 +97,14 @@ class FieldDraft:
         else:
             del self.item[slot]
 
-    def _warn(self, topic: Topic, message: str) -> None:
+    def warn(self, topic: Topic, message: str) -> None:
         place = f"Row {self.row.number}: " if self.row.number else ""
         self.notices.append(Notice(topic, self.row.name, place + message))
 
     def _keep_inactive(self, what: str, source: str, reason: str) -> None:
         kept = {"what": what, "source": source, "reason": reason}
         self.item.setdefault("inactive_logic", []).append(kept)
-        self._warn(Topic.LOGIC, f"Its {what} is kept but inactive. {reason}")
+        self.warn(Topic.LOGIC, f"Its {what} is kept but inactive. {reason}")
 
     def _translated(self, what: str, source: str, translate: Callable[[str], str]) -> str:
         try:
@@ -126,23 +141,23 @@ class FieldDraft:
             self._calculate(row.choices, self._logic.expression, "number")
         elif kind == "text":
             if validation not in VALIDATIONS:
-                self._warn(
-                    Topic.FIELDS, f"The validation “{validation}” is unknown: any text goes."
-                )
+                self.warn(Topic.FIELDS, f"The validation “{validation}” is unknown: any text goes.")
             elif row.choices.strip():
-                self._warn(Topic.FIELDS, f"It is plain text: “{row.choices[:60]}” is not searched.")
+                self.warn(Topic.FIELDS, f"It is plain text: “{row.choices[:60]}” is not searched.")
             self._take_text(VALIDATIONS.get(validation, Validation()))
         elif kind == "sql":
             self._keep_inactive("SQL query", row.choices, "Its answer is typed as text instead.")
         else:
-            self._warn(Topic.FIELDS, f"The type “{row.type}” is unknown, so it is a text field.")
+            self.warn(Topic.FIELDS, f"The type “{row.type}” is unknown, so it is a text field.")
 
     def _take_choices(self) -> None:
         choices = choices_of(self.row)
         for remark in choices.remarks if choices.labels else ["It has no choices."]:
-            self._warn(Topic.FIELDS, remark)
+            self.warn(Topic.FIELDS, remark)
         listed = as_choice_list(choices.labels)
         self._be(self.row.kind if self.row.kind in CHOICE_TYPES else "radio", choices=listed)
+        if self.row.matrix.strip() and self.row.kind in ("radio", "checkbox"):
+            self.item["grid"] = self.row.matrix.strip()
         if tag := self._tag("@HIDECHOICE"):
             hidden = set(listed_codes(tag.value))
             for choice in listed:
@@ -155,9 +170,7 @@ class FieldDraft:
         low, high = self.row.minimum.strip() or "0", self.row.maximum.strip() or "100"
         whole = all(re.fullmatch(r"-?[0-9]{1,15}", end) for end in (low, high))
         if not whole or int(low) >= int(high):
-            self._warn(
-                Topic.FIELDS, f"A slider cannot go from {low} to {high}, so it has 0 to 100."
-            )
+            self.warn(Topic.FIELDS, f"A slider cannot go from {low} to {high}, so it has 0 to 100.")
             low, high = "0", "100"
         labels = [label.strip() for label in self.row.choices.split("|")]
         labels = labels if any(labels) else []
@@ -182,7 +195,7 @@ class FieldDraft:
         self._be("calculated", expression=expression, result=result)
         self._origins["calculation"] = ("calculation", source)
         if not source.strip():
-            self._warn(Topic.FIELDS, "It has no formula.")
+            self.warn(Topic.FIELDS, "It has no formula.")
 
     def _take_entry_rules(self, project_codes: Mapping[str, str]) -> None:
         choices = self.item.get("settings", {}).get("choices")
@@ -244,9 +257,6 @@ class FieldDraft:
 
     def _report_the_rest(self) -> None:
         if self._unused:
-            self._warn(Topic.TAGS, f"Kept with no effect: {', '.join(self._unused)}.")
+            self.warn(Topic.TAGS, f"Kept with no effect: {', '.join(self._unused)}.")
         if self.row.ranking.strip().lower() in _YES:
-            self._warn(Topic.FIELDS, "Its matrix is a ranking, which is not enforced.")
-        shown = " ".join((self.row.section, self.row.label, self.row.note))
-        if any(name.lower() in self._names.fields for name in _PIPED.findall(shown)):
-            self._warn(Topic.PIPING, "Its label names other fields, and is shown as it is written.")
+            self.warn(Topic.FIELDS, "Its matrix is a ranking, which is not enforced.")

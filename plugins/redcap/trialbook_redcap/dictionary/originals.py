@@ -2,7 +2,7 @@
 
 import hashlib
 import json
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import Any
 
 from trialbook_redcap.dictionary.rows import CELLS, Row
@@ -16,6 +16,7 @@ _ASPECTS = {
     ("minimum", "maximum"): ("type", "settings", "checks"),
     ("identifier",): ("identifier",),
     ("required",): ("required",),
+    ("matrix",): ("grid",),
     ("branching",): ("show_if", "inactive_logic"),
     ("annotation",): (
         *("type", "settings", "checks", "concealed", "read_only"),
@@ -63,3 +64,7 @@ def outdated_cells(item: Mapping[str, Any]) -> set[str]:
         return {cell for cells in _ASPECTS for cell in cells}
     pairs = zip(_ASPECTS, then, _digests(item), strict=True)
     return {cell for cells, old, new in pairs if old != new for cell in cells}
+
+
+def keys_described_by(cells: Collection[str]) -> set[str]:
+    return {key for own, keys in _ASPECTS.items() if not set(own).isdisjoint(cells) for key in keys}

@@ -61,7 +61,9 @@ class Reading:
     decimal_comma: bool = False
 
 
-def read_variable(variable: Variable, names: Names, own_form: str) -> Reading:
+def read_variable(
+    variable: Variable, names: Names, own_form: str, *, takes_lists: bool = False
+) -> Reading:
     parts = list(variable.parts)
     if len(parts) == 1 and (smart := SMART_VARIABLES.get(parts[0].lower())):
         if parts[0].lower() == "event-name" and not names.events:
@@ -89,7 +91,7 @@ def read_variable(variable: Variable, names: Names, own_form: str) -> Reading:
         status = f"{{{visit}{form}.@status{which}}}"
         return Reading(Fragment(f'if({status} = "complete", 2, if({status} = "unverified", 1, 0))'))
     value = f"{{{visit}{known.name}{which}}}"
-    if known.type == "checkbox" or match["code"] is not None:
+    if (known.type == "checkbox" and not takes_lists) or match["code"] is not None:
         ticked = Fragment(f"{quote(_code(known, match['code']))} in {value}", COMPARISON)
         return Reading(Fragment(f"if({ticked.text}, 1, 0)"), ticked=ticked)
     missing = Fragment(f"{{{visit}{known.name}.@missing{which}}}")

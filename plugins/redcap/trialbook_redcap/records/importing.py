@@ -3,7 +3,7 @@
 import re
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from trialbook.sdk import (
     FIRST_SITE,
@@ -13,28 +13,26 @@ from trialbook.sdk import (
     import_participants,
     list_participants,
     list_sites,
+    open_arms,
+    participants_numbered,
 )
 from trialbook_crf.api import import_entries, readable_entries
 from trialbook_hookspecs import Problem
+from trialbook_redcap.formats import refusal
 from trialbook_redcap.layout import Layout, published_layout
-from trialbook_redcap.naming import GROUP, code_suffix, site_code
+from trialbook_redcap.naming import GROUP, SURVEY_IDENTIFIER, code_suffix, site_code
 from trialbook_redcap.options import Options
 from trialbook_redcap.records.cells import TICKED
+from trialbook_redcap.records.checking import calculations_of, findings_of, read_back
 from trialbook_redcap.records.columns import KEY_COLUMNS
 from trialbook_redcap.records.lines import Records
 from trialbook_redcap.records.placing import Placer
 from trialbook_redcap.records.remnants import keep_header, keep_remnant
 from trialbook_redcap.records.spreadsheets import restore
-from trialbook_redcap.report import Notice, Topic, rows_named
-from trialbook_redcap.sources import refusal
-
-
-@dataclass(frozen=True)
-class Stored:
-    participants: int = 0
-    #: Answers, whether or not they passed their checks.
-    values: int = 0
-    notices: tuple[Notice, ...] = ()
+from trialbook_redcap.report import Notice, Report, Topic, rows_named
+from trialbook_redcap.sources.package import Attachments
+from trialbook_redcap.structure import arms_by_record
+from trialbook_redcap.visits import arm_item
 
 
 @dataclass(frozen=True)
@@ -43,11 +41,18 @@ class _Home:
     site_id: int
 
 
-def import_records(ctx: StudyContext, records: Records, options: Options) -> Stored:
+def import_records(
+    ctx: StudyContext, records: Records, options: Options, attachments: Attachments, report: Report
+) -> Report:
+    """Gives the report with what became of them. A dry run stores no file."""
     layout = published_layout(ctx)
-    records = restore(records, layout, options)
+    records = records if records.is_exact else restore(records, layout, options)
     notices = [*records.notices, *_unknown_columns(records, layout), *_shared(records, layout)]
-    placer = Placer(records, layout, {entry.address for entry in readable_entries(ctx)})
+    known = participants_numbered(ctx, {line.record for line in records.lines})
+    filled = {
+        entry.address for entry in readable_entries(ctx, [each.id for each in known.values()])
+    }
+    placer = Placer(records, layout, filled, {} if report.dry_run else attachments)
     homes = _enrol(ctx, records, layout, placer.problems, notices)
     placed = [
         (line, result)
@@ -57,20 +62,56 @@ def import_records(ctx: StudyContext, records: Records, options: Options) -> Sto
     ]
     if faults := [*records.faults, *placer.problems]:
         raise refusal(sorted(faults, key=_row_of))
+
     entries = [entry for _, result in placed for entry in result.entries]
-    numbers = {entry.address: line.number for line, result in placed for entry in result.entries}
-    for note in import_entries(ctx, entries):
-        placer.remarks[Topic.VALUES, note.field, note.message].append(numbers[note.address])
+    notes = import_entries(ctx, entries)
     keep_header(ctx, list(placer.columns.values()))
     for line, result in placed:
         keep_remnant(ctx, result.remnant, homes[line.record].site_id)
+
+    numbers = {entry.address: line.number for line, result in placed for entry in result.entries}
+    noted: dict[tuple[Topic, str, str], list[int]] = defaultdict(list)
+    for note in notes:
+        noted[Topic.VALUES, note.field, note.message].append(numbers[note.address])
     notices += [
-        Notice(topic, field, f"{records.table.name}, {rows_named(rows)}: {message}")
-        for (topic, field, message), rows in placer.remarks.items()
+        Notice(
+            topic,
+            field,
+            f"{records.table.name}, {records.named(rows)}: {message}",
+            remarks is noted,
+        )
+        for remarks in (placer.remarks, noted)
+        for (topic, field, message), rows in remarks.items()
     ]
+    read, stored, lost = read_back(ctx, placed, placer.columns)
+    notices += [
+        Notice(
+            Topic.VALUES,
+            each.field,
+            f"Record {each.record}: this did not read back as it came.",
+            True,
+        )
+        for each in lost
+    ]
+    findings = [*lost, *findings_of(notes, placed, layout)]
     shown = layout.record_field.name if layout.record_field else None
-    values = sum(name != shown for entry in entries for name in entry.raw)
-    return Stored(len(homes), values, (*notices, *_files_named(records, layout)))
+    return replace(
+        report,
+        participants=len(homes),
+        values=sum(name != shown for entry in entries for name in entry.raw),
+        values_read=read,
+        values_stored=stored,
+        files=report.files
+        + (
+            len(attachments)
+            if report.dry_run
+            else sum(len(each.files) for each in entries)
+            - sum(each.kind == "file" for each in notes)
+        ),
+        calculations=calculations_of(placed, findings, layout),
+        findings=findings,
+        warnings=[*report.warnings, *notices, *_files_named(records, layout, attachments)],
+    )
 
 
 def _row_of(fault: Problem) -> int:
@@ -106,7 +147,15 @@ def _enrol(
             problems.append(records.fault(line.number, GROUP, message))
         else:
             homes[record] = _Home(known.id, known.site_id)
-    ids = import_participants(ctx, arrivals.items())
+    own = {
+        record: arm_item(min(arms))
+        for record, arms in arms_by_record(lines).items()
+        if len(arms) == 1 and layout.has_events
+    }
+    offered = open_arms(ctx, layout.releases[0].design.release_id)
+    ids = import_participants(
+        ctx, arrivals.items(), {record: arm for record, arm in own.items() if arm in offered}
+    )
     return homes | {record: _Home(ids[record], site.id) for record, site in arrivals.items()}
 
 
@@ -138,10 +187,18 @@ def _unknown_columns(records: Records, layout: Layout) -> list[Notice]:
     variables = [each for form in layout.instruments.values() for each in form.variables]
     boxes = tuple(f"{each.name.lower()}___" for each in variables if each.is_checkbox)
     advice = " If it is the box of a missing-data code, give that code (--missing-codes)."
+    surveys = {SURVEY_IDENTIFIER, *(f"{name.lower()}_timestamp" for name in layout.instruments)}
+    filled = {column for line in records.lines for column in line.cells}
     notices = [
-        Notice(Topic.COLUMNS, column, message + advice * column.lower().startswith(boxes))
+        Notice(
+            Topic.COLUMNS,
+            column,
+            "No field has this survey column. It is kept for the redcap-records export and the API."
+            if column.lower() in surveys
+            else message + advice * column.lower().startswith(boxes),
+        )
         for column in records.columns
-        if column.lower() not in known
+        if column.lower() not in known and (column in filled or not records.is_exact)
     ]
     absent = [
         variable.name
@@ -183,9 +240,14 @@ def _shared(records: Records, layout: Layout) -> Iterator[Notice]:
                 yield Notice(Topic.VALUES, variable.name, message)
 
 
-def _files_named(records: Records, layout: Layout) -> list[Notice]:
-    filled = {column for line in records.lines for column in line.cells}
-    message = "A record export holds only the names of uploaded files, so the files are not here."
+def _files_named(records: Records, layout: Layout, attachments: Attachments) -> list[Notice]:
+    filled = {
+        column
+        for line in records.lines
+        for column in line.cells
+        if (line.record, line.key, column) not in attachments
+    }
+    message = "The records hold only the names of uploaded files, so the files are not here."
     return [
         Notice(Topic.FILES, variable.name, message)
         for instrument in layout.instruments.values()

@@ -1,8 +1,11 @@
 """Which row of a flat export a form is on."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 
+from trialbook.sdk import whole_number
 from trialbook_crf.api import Address
+from trialbook_redcap.naming import EVENT, INSTANCE, INSTRUMENT
 from trialbook_redcap.project import Event
 
 
@@ -35,3 +38,13 @@ def forms_on(key: RowKey, event: Event) -> list[str]:
     if key.instrument:
         return [key.instrument] if key.instrument in event.forms else []
     return [form for form, repeats in event.forms.items() if not repeats]
+
+
+def key_of_row(row: Mapping[str, str]) -> RowKey:
+    return RowKey(
+        row.get(EVENT, ""), row.get(INSTRUMENT, ""), whole_number(row.get(INSTANCE, "")) or 0
+    )
+
+
+def key_cells(key: RowKey) -> dict[str, str]:
+    return {EVENT: key.event, INSTRUMENT: key.instrument, INSTANCE: str(key.instance or "")}

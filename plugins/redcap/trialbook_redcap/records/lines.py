@@ -6,12 +6,12 @@ from dataclasses import dataclass, field, replace
 
 from trialbook.sdk import Table
 from trialbook_hookspecs import Problem
+from trialbook_redcap.formats import refusal
 from trialbook_redcap.naming import EVENT, GROUP, INSTANCE, INSTRUMENT, is_name
-from trialbook_redcap.records.blanks import read_blanks
+from trialbook_redcap.records.blanks import Blanks, read_blanks
 from trialbook_redcap.records.columns import KEY_COLUMNS, Grid, Owner
 from trialbook_redcap.records.keys import RowKey
-from trialbook_redcap.report import Notice, Topic, rows_named
-from trialbook_redcap.sources import refusal
+from trialbook_redcap.report import Notice, Topic, listing, rows_named
 
 _LAST_INSTANCE = 100_000
 _LABELS = ("incomplete", "unverified", "complete", "checked", "unchecked")
@@ -46,13 +46,24 @@ class Records:
     faults: Sequence[Problem] = ()
     #: The numbers of the rows whose record, event or instance is at fault.
     misfits: Collection[int] = ()
+    #: No spreadsheet can have touched them, and nobody can see their row numbers.
+    is_exact: bool = False
+    #: By row number, if they are exact.
+    ids: Mapping[int, str] = field(default_factory=dict)
 
     @property
     def placeable(self) -> list[Line]:
         return [line for line in self.lines if line.number not in self.misfits]
 
     def fault(self, number: int, column: str, message: str) -> Problem:
-        return Problem(f"{self.table.name}, row {number}, column {column}", message)
+        return Problem(f"{self.table.name}, {self.named([number])}, column {column}", message)
+
+    def named(self, rows: Sequence[int]) -> str:
+        if self.is_exact:
+            return listing(
+                "record", list(dict.fromkeys(self.ids.get(number, "") for number in rows))
+            )
+        return rows_named(rows)
 
 
 def read_lines(
@@ -61,13 +72,23 @@ def read_lines(
     record_id: str,
     missing_codes: Collection[str],
     na: str | None,
+    *,
+    is_exact: bool = False,
 ) -> Records:
     record_id = record_id.lower()
     known = {*owners, *KEY_COLUMNS, record_id}
     columns = [k if k in known else name for k, name in zip(table.keys, table.header, strict=True)]
     notices: list[Notice] = []
-    table = _without_summaries(table, columns.index(record_id), notices)
-    records = Records(table, [column for column in columns if column], [])
+    if record_id not in columns:
+        raise refusal(
+            [Problem(table.name, f"Its records lack the study's record id, “{record_id}”.")]
+        )
+    id_index = columns.index(record_id)
+    table = table if is_exact else _without_summaries(table, id_index, notices)
+    ids = {row.number: row.cells[id_index] for row in table.rows} if is_exact else {}
+    records = Records(
+        table, [column for column in columns if column], [], is_exact=is_exact, ids=ids
+    )
     faults = list(_shape_faults(table, columns, notices))
     # The cells of such a row are under the wrong names, so no more is said of them.
     shifted = {number for number, _, _ in faults}
@@ -77,7 +98,9 @@ def read_lines(
         if row.number not in shifted
     }
     others = [column for column in records.columns if column != record_id]
-    blanks = read_blanks(table.name, others, grid, owners, missing_codes, na)
+    blanks = (
+        Blanks() if is_exact else read_blanks(table.name, others, grid, owners, missing_codes, na)
+    )
     flags = {column for column, owner in owners.items() if owner.is_flag}
     _refuse_labels(records, grid, flags)
     forms = {owner.form.lower(): owner.form for owner in owners.values()}
@@ -94,7 +117,14 @@ def read_lines(
         # REDCap pads no id and no code, so a row where those are padded was padded throughout.
         padded = any(t != t.strip() for c, t in cells.items() if c == record_id or c in flags)
         tidy = {c: t if c in verbatim and not padded else t.strip() for c, t in cells.items()}
-        line = _line(records, row.number, tidy, record_id, forms, misfits)
+        line = _line(
+            records,
+            row.number,
+            cells | {record_id: tidy.get(record_id, "")} if is_exact else tidy,
+            record_id,
+            forms,
+            misfits,
+        )
         lines.append(replace(line, numbers=numbers))
     misfits += _key_faults(lines)
     faults += [*blanks.unclear, *misfits, *_clashes(lines, record_id)]

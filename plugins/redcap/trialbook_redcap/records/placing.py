@@ -15,6 +15,7 @@ from trialbook_redcap.records.keys import RowKey, forms_on, repeats_whole
 from trialbook_redcap.records.lines import Line, Records
 from trialbook_redcap.records.remnants import Remnant
 from trialbook_redcap.report import Topic
+from trialbook_redcap.sources.package import Attachments
 
 _EXPORT_ONLY = "It is kept for the redcap-records export, and shown on no form."
 
@@ -38,7 +39,14 @@ def remedy(change: str) -> str:
 class Placer:
     """Collects what it meets, so that all faults are reported at once."""
 
-    def __init__(self, records: Records, layout: Layout, filled: Collection[Address]) -> None:
+    def __init__(
+        self,
+        records: Records,
+        layout: Layout,
+        filled: Collection[Address],
+        attachments: Attachments,
+    ) -> None:
+        self._attachments = attachments
         self._records, self._layout, self._filled = records, layout, filled
         self._visits = visits_by_event(layout)
         self._forms = {c: name for name, each in layout.instruments.items() for c in each.columns}
@@ -150,7 +158,13 @@ class Placer:
         annotations = {OWNER: {spelling.AS_WRITTEN: differing}} if differing else {}
         if (shown := self._layout.record_field) and shown.form == address.form:
             raw[shown.name] = line.record
-        return ImportedEntry(address, raw, status, unverified, annotations)
+        files = {
+            name: self._attachments[place]
+            for name, given in raw.items()
+            if isinstance(given, dict)
+            and (place := (line.record, line.key, name.lower())) in self._attachments
+        }
+        return ImportedEntry(address, raw, status, unverified, annotations, files)
 
     def _as_we_write(
         self, instrument: Instrument, raw: Mapping[str, Any]

@@ -42,8 +42,9 @@ def imported_headers(ctx: StudyContext) -> list[list[str]]:
     return [row.header for row in ctx.db.rows("select header from redcap_imports order by id")]
 
 
-def remnants(ctx: StudyContext) -> Iterator[Remnant]:
-    """By participant id, and then as they came. The caller applies the reader's rights."""
-    for row in ctx.db.stream("select * from redcap_rows order by participant_id, id"):
+def remnants(ctx: StudyContext, participant_ids: Sequence[int]) -> Iterator[Remnant]:
+    """As they came. The caller applies the reader's rights."""
+    query = "select * from redcap_rows where participant_id = any(%(ids)s) order by id"
+    for row in ctx.db.rows(query, ids=list(participant_ids)):
         key = RowKey(row.event, row.instrument, row.instance)
         yield Remnant(row.participant_id, key, row.entered_forms, row.blank_forms, row.cells)

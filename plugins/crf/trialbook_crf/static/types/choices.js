@@ -54,7 +54,12 @@ function group(field, host, type, style) {
   };
   const list = element(
     "div",
-    { class: style, role: type === "radio" ? "radiogroup" : "group", ...host.labelling, onchange },
+    {
+      class: field.gridHead ? "crf-scale" : style,
+      role: type === "radio" ? "radiogroup" : "group",
+      ...host.labelling,
+      onchange,
+    },
     labels,
   );
   return {

@@ -1,0 +1,25 @@
+"""Other systems' APIs, served beside our own."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+from .plugin import StudyContext
+
+
+@dataclass(frozen=True)
+class Gateway:
+    """One address that takes POSTs. Cookies count for nothing there, and the token names the study.
+
+    Each function reads Flask's request, and those that answer give a Flask response.
+    """
+
+    #: Below /PLUGIN/.
+    path: str
+    token: Callable[[], str]
+    #: Runs as the token's holder. The transaction commits unless the answer is an error.
+    serve: Callable[[StudyContext], Any]
+    #: Words a `trialbook.sdk.Refusal` as that system would.
+    refuse: Callable[[Any], Any]
+    #: Serves an operator's token, which has no study. It is given a `trialbook.sdk.StudyFactory`.
+    serve_operator: Callable[[Any], Any] | None = None

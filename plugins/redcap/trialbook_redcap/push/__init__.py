@@ -1,0 +1,1 @@
+"""Working beside REDCap: connections, their mappings, pushing, pulling and reconciling."""

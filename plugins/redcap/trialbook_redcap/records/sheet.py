@@ -1,0 +1,142 @@
+"""A study's answers as REDCap's flat rows, as far as the reader may see them."""
+
+from collections import defaultdict
+from collections.abc import Collection, Iterable, Iterator, Sequence
+from dataclasses import dataclass
+
+from trialbook.sdk import Participant, StudyContext
+from trialbook_crf.api import Entry, may_read_form, readable_entries, withheld_fields
+from trialbook_redcap.layout import Variable, export_layout
+from trialbook_redcap.naming import EVENT, GROUP, INSTANCE, INSTRUMENT, group_name, interleave
+from trialbook_redcap.records.cells import Cells, entry_cells, untouched_cells
+from trialbook_redcap.records.keys import RowKey, forms_on, key_cells, key_of, repeats_whole
+from trialbook_redcap.records.remnants import Remnant, remnants
+from trialbook_redcap.visits import arm_item
+from trialbook_visits.api import IMPLICIT_VISIT
+
+_BATCH = 200
+
+
+@dataclass(frozen=True)
+class SheetRow:
+    key: RowKey
+    #: An imported row has its cells as they came.
+    cells: Cells
+    #: The forms that belong on it, and those of them that have been begun.
+    forms: Sequence[str]
+    entered: Collection[str]
+
+
+class RecordSheet:
+    def __init__(self, ctx: StudyContext) -> None:
+        self._ctx = ctx
+        self.layout = layout = export_layout(ctx)
+        self.instruments = {
+            n: each for n, each in layout.instruments.items() if may_read_form(ctx, n)
+        }
+        self.untouched = {name: untouched_cells(each) for name, each in self.instruments.items()}
+        self._columns = {name: each.columns for name, each in self.instruments.items()}
+        self._events = {event.name: event for event in layout.events.values()}
+        self._visit_order = {name: index for index, name in enumerate(layout.events)}
+        self._form_order = {name: index for index, name in enumerate(layout.instruments)}
+        self._sees_text = ctx.can("identifiers.read")
+
+    @property
+    def key_columns(self) -> list[str]:
+        """Those that follow the record's id."""
+        repeats = any(
+            event.repeats or any(event.forms.values()) for event in self.layout.events.values()
+        )
+        return [EVENT] * self.layout.has_events + [INSTRUMENT, INSTANCE] * repeats
+
+    @property
+    def sees_everything(self) -> bool:
+        """Nobody knows what a column with no field holds, so only such a reader gets it."""
+        return self._sees_text and len(self.instruments) == len(self.layout.instruments)
+
+    def variables(self, form: str) -> list[Variable]:
+        withheld = withheld_fields(self._ctx, form)
+        return [each for each in self.instruments[form].variables if each.node.name not in withheld]
+
+    def records(
+        self, participants: Sequence[Participant]
+    ) -> Iterator[tuple[Participant, list[SheetRow]]]:
+        for batch in (
+            participants[start : start + _BATCH] for start in range(0, len(participants), _BATCH)
+        ):
+            entries: dict[int, list[Entry]] = defaultdict(list)
+            kept: dict[int, list[Remnant]] = defaultdict(list)
+            for entry in readable_entries(self._ctx, [each.id for each in batch]):
+                entries[entry.address.participant_id].append(entry)
+            for remnant in remnants(self._ctx, [each.id for each in batch]):
+                kept[remnant.participant_id].append(remnant)
+            for each in batch:
+                yield each, list(self._record(each, entries[each.id], kept[each.id]))
+
+    def _record(
+        self, participant: Participant, entries: Sequence[Entry], kept: Iterable[Remnant]
+    ) -> Iterator[SheetRow]:
+        entered: dict[RowKey, list[Entry]] = defaultdict(list)
+        for entry in sorted(entries, key=self._place):
+            entered[key_of(entry.address, self.layout.events[entry.address.visit])].append(entry)
+        imported: dict[RowKey, list[Remnant]] = defaultdict(list)
+        for remnant in kept:
+            key = self._current(remnant.key)
+            if key in entered or self._still_stands(remnant):
+                imported[key].append(remnant)
+        own = {
+            self.layout.record_id: participant.number,
+            GROUP: group_name(participant.site, participant.site_name),
+        }
+        for key in interleave([list(imported), list(entered)]) or [self._first_row(participant)]:
+            here, event = entered.get(key, []), self._events.get(key.event)
+            begun = [entry.address.form for entry in here]
+            forms = (
+                [form for form in forms_on(key, event) if form in self.instruments]
+                if event
+                else begun
+            )
+            cells = self._cells(forms, here, imported.get(key, [])) | own | key_cells(key)
+            yield SheetRow(key, cells, forms, begun)
+
+    def _place(self, entry: Entry) -> tuple[int, ...]:
+        address = entry.address
+        repeats = self.layout.events[address.visit].forms[address.form]
+        form = self._form_order[address.form] if repeats else -1
+        return self._visit_order[address.visit], address.visit_instance, form, address.form_instance
+
+    def _first_row(self, participant: Participant) -> RowKey:
+        events = list(self._events.values())
+        event = next((each for each in events if arm_item(each.arm) == participant.arm), events[0])
+        return RowKey(event.name, "", int(repeats_whole(event)))
+
+    def _current(self, key: RowKey) -> RowKey:
+        """The study may have gained visits, or a visit may have begun to repeat, since."""
+        if not key.event and self.layout.has_events:
+            event = self.layout.events.get(IMPLICIT_VISIT) or next(iter(self._events.values()))
+            key = RowKey(event.name, key.instrument, key.instance)
+        known = self._events.get(key.event)
+        if known and repeats_whole(known) and not key.instance:
+            return RowKey(key.event, "", 1)
+        return key
+
+    def _still_stands(self, remnant: Remnant) -> bool:
+        """A row goes when its entries are removed, or are not the reader's to see."""
+        key = remnant.key
+        if key.instrument and key.instrument not in self.instruments:
+            return False
+        return not (remnant.entered_forms and (key.instance or key.event))
+
+    def _cells(
+        self, forms: Sequence[str], entries: Sequence[Entry], kept: Sequence[Remnant]
+    ) -> Cells:
+        cells: Cells = {}
+        for form in forms:
+            if not (kept and all(form in each.blank_forms for each in kept)):
+                cells |= self.untouched[form]
+        for remnant in kept:
+            cells |= {c: t for c, t in remnant.cells.items() if self._sees_text or t in ("", "0")}
+        for entry in entries:
+            cells |= dict.fromkeys(self._columns[entry.address.form], "")
+            cells |= entry_cells(self.instruments[entry.address.form], entry)
+        return cells
