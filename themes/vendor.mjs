@@ -2,7 +2,13 @@
 import { copyFileSync, mkdirSync, readdirSync, rmSync } from "node:fs";
 
 const target = "trialbook_themes/static/vendor";
+const font = (name) => ({
+  [`fonts/${name}-Regular.ttf`]: `400Regular/${name}_400Regular.ttf`,
+  [`fonts/${name}-Bold.ttf`]: `700Bold/${name}_700Bold.ttf`,
+});
 const libraries = {
+  "@expo-google-fonts/noto-sans": font("NotoSans"),
+  "@expo-google-fonts/noto-sans-arabic": font("NotoSansArabic"),
   "@tabler/core": {
     "tabler.min.css": "dist/css/tabler.min.css",
     "tabler.rtl.min.css": "dist/css/tabler.rtl.min.css",
@@ -19,13 +25,14 @@ const libraries = {
 };
 
 rmSync(target, { recursive: true, force: true });
-mkdirSync(`${target}/licences`, { recursive: true });
+for (const folder of ["licences", "fonts"]) mkdirSync(`${target}/${folder}`, { recursive: true });
 for (const [library, files] of Object.entries(libraries)) {
   const source = `node_modules/${library}`;
   for (const [name, path] of Object.entries(files)) {
     copyFileSync(`${source}/${path}`, `${target}/${name}`);
   }
-  const licence = readdirSync(source).find((name) => /^licen[cs]e/i.test(name));
+  // A font's own licence sorts after that of its package.
+  const licence = readdirSync(source).findLast((name) => /^licen[cs]e/i.test(name));
   if (licence) {
     copyFileSync(`${source}/${licence}`, `${target}/licences/${library.replace(/\W+/g, "_")}.txt`);
   }

@@ -30,7 +30,7 @@ class LineChart:
         across = [_number(x) for x, _ in points]
         self._first, self._last = min(across), max(max(across), min(across) + 1)
         highest = max(y for _, y in points) or 1
-        self._step = _round_step(highest / 4, all(y == int(y) for _, y in points))
+        self._step = round_step(highest / 4, all(y == int(y) for _, y in points))
         self._top = math.ceil(highest / self._step - 1e-9) * self._step
 
     def spots(self, series: Series) -> list[tuple[float, float]]:
@@ -70,7 +70,7 @@ def _number(x: float | date) -> float:
     return x.toordinal() if isinstance(x, date) else x
 
 
-def _round_step(least: float, is_whole: bool) -> float:
+def round_step(least: float, is_whole: bool) -> float:
     power = 10.0 ** math.floor(math.log10(least))
     step = next(power * each for each in (1, 2, 5, 10) if power * each >= least)
     return max(step, 1) if is_whole else step

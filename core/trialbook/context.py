@@ -11,6 +11,7 @@ from datetime import date, datetime
 from typing import TYPE_CHECKING, Any
 from zoneinfo import ZoneInfo
 
+from trialbook.clock import current_time
 from trialbook.errors import Forbidden, Refusal
 from trialbook_hookspecs import Phrase
 
@@ -78,7 +79,7 @@ class Study:
         return self.locked_at is not None or self.status == "archived"
 
     def today(self) -> date:
-        return datetime.now(ZoneInfo(self.time_zone)).date()
+        return current_time().astimezone(ZoneInfo(self.time_zone)).date()
 
 
 @dataclass(frozen=True)
@@ -89,6 +90,8 @@ class Grant:
     permissions: frozenset[str] | None
     site_ids: tuple[int, ...] | None
     membership_id: int | None = None
+    #: Rights that are set aside for now, as for a de-identified export.
+    waived: frozenset[str] = frozenset()
 
 
 OPERATOR = Grant("operator", None, None)
@@ -132,7 +135,8 @@ class StudyContext(Context):
     memo: dict[str, Any] = field(default_factory=dict, init=False, compare=False, repr=False)
 
     def can(self, permission: str) -> bool:
-        return self.grant.permissions is None or permission in self.grant.permissions
+        held = self.grant.permissions
+        return (held is None or permission in held) and permission not in self.grant.waived
 
     @property
     def sees_blinded(self) -> bool:

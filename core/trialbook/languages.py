@@ -26,8 +26,12 @@ def _locale(code: str) -> Locale | None:
     return locale if str(locale) == code else None
 
 
+def is_language(code: str) -> bool:
+    return len(code) <= 20 and _locale(code) is not None
+
+
 def known_language(code: str) -> None:
-    if code and (len(code) > 20 or _locale(code) is None):
+    if code and not is_language(code):
         raise ValidationError("Give a language code such as fr or pt_BR.")
 
 

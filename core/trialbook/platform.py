@@ -79,3 +79,8 @@ def theme_folder() -> Path:
     for entry in metadata.entry_points(group="trialbook.themes", name="default"):
         return Path(inspect.getfile(entry.load())).parent
     raise Unavailable("No default theme is installed. Install trialbook-themes.")
+
+
+def font_folder() -> Path:
+    """Noto Sans, for Latin, Cyrillic, Greek, Arabic and Devanagari."""
+    return theme_folder() / "static" / "vendor" / "fonts"

@@ -22,6 +22,8 @@ from .datasets import (
     ExportRequest,
     Hidden,
     Missing,
+    SavedReport,
+    Selection,
     Unparsed,
 )
 from .fields import Field, FieldColumn, FieldResources, FieldType, InvalidValue
@@ -37,6 +39,7 @@ from .notifications import (
 from .pages import Change, MenuItem, PageSlot, TrailDescription, TrailView
 from .phrases import Phrase
 from .plugin import API_VERSION, DemoStep, Job, Manifest, Permission
+from .printing import PrintedLine, PrintedTable, Printout
 from .randomization import (
     Allocation,
     AllocationRequest,
@@ -96,9 +99,14 @@ __all__ = [
     "PageSlot",
     "Permission",
     "Phrase",
+    "PrintedLine",
+    "PrintedTable",
+    "Printout",
     "Problem",
     "RandomSource",
     "RandomizationMethod",
+    "SavedReport",
+    "Selection",
     "SetupTask",
     "Signable",
     "SignedRecord",

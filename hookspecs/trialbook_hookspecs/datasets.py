@@ -72,6 +72,41 @@ class Dataset:
     permission: str
     #: If any are named, only these roles may read it.
     roles: tuple[str, ...] = ()
+    #: The column, if there is one, that says whom a row is about. Their dates are shifted by it.
+    participant_column: str = "participant"
+    #: For the answers of a form: its name, and the visits that have it.
+    form: str = ""
+    visits: tuple[str, ...] = ()
+    #: Its plugin prints these rows in the casebook itself.
+    is_printed: bool = False
+
+    def index_of(self, name: str) -> int | None:
+        return next((i for i, column in enumerate(self.columns) if column.name == name), None)
+
+
+@dataclass(frozen=True)
+class Selection:
+    """The part of a study that was asked for. An empty list leaves nothing out."""
+
+    #: Forms, and the names of other datasets.
+    forms: Sequence[str] = ()
+    visits: Sequence[str] = ()
+    #: By number.
+    participants: Sequence[str] = ()
+
+    def has(
+        self, *, form: str | None = None, visit: str | None = None, participant: str | None = None
+    ) -> bool:
+        pairs = ((form, self.forms), (visit, self.visits), (participant, self.participants))
+        return all(name is None or not chosen or name in chosen for name, chosen in pairs)
+
+
+@dataclass(frozen=True)
+class SavedReport:
+    id: int
+    name: str
+    #: Given the reader's datasets: its own table, then one for each of its summaries.
+    tables: Callable[[Sequence[Dataset]], Sequence[Dataset]]
 
 
 @dataclass(frozen=True)
@@ -81,6 +116,10 @@ class ExportRequest:
     options: Mapping[str, Any]
     #: Read-only, on the same snapshot as the datasets; for formats that carry the design too.
     context: StudyContext
+    #: The datasets follow it already. None if they are not the study's own, as for a report.
+    selection: Selection | None = None
+    #: Takes the share that is done, from 0 to 1, for a format whose `passes` is 0.
+    progress: Callable[[float], None] = lambda share: None
 
 
 @dataclass(frozen=True)
@@ -95,3 +134,9 @@ class Exporter:
     options: type[Schema] = Schema
     #: It writes whatever datasets it is given, so it can write the audit trail too.
     takes_any_dataset: bool = True
+    #: How often it reads each dataset, by which its progress is shown.
+    passes: int = 1
+    #: False if its content cannot be cut to some forms, visits or participants.
+    follows_selection: bool = True
+    #: It takes so long over each participant that even a small study is exported as a job.
+    is_slow: bool = False

@@ -44,6 +44,8 @@ class Job:
     run: Callable[[StudyContext, Mapping[str, Any]], None]
     #: Also run on this schedule, with an empty payload, in each study that enables the plugin.
     every: timedelta | None = None
+    #: It may take minutes, so it runs beside the others and holds none of them up.
+    is_slow: bool = False
 
 
 @dataclass(frozen=True)

@@ -18,12 +18,13 @@ from .content import (
     SetupTask,
     StudyTemplate,
 )
-from .datasets import Dataset, Exporter
+from .datasets import Dataset, Exporter, SavedReport, Selection
 from .fields import FieldType
 from .gateways import Gateway
 from .notifications import AccountMailer, Event, NotificationChannel, NotificationRule
 from .pages import MenuItem, PageSlot, TrailView
 from .plugin import DemoStep, Job, Manifest, Permission, StudyContext
+from .printing import PrintedTable, Printout
 from .randomization import Allocator, RandomizationMethod
 from .records import OpenItem, Signable
 from .visits import ActivityKind, AnchorKind
@@ -172,6 +173,28 @@ def enrolment_obstacles(ctx: StudyContext, participant: Any) -> Sequence[Problem
 @hookspec
 def datasets(ctx: StudyContext) -> Sequence[Dataset]:
     """Tables for exports. The core applies the reader's rights to them."""
+
+
+@hookspec
+def saved_reports(ctx: StudyContext) -> Sequence[SavedReport]:
+    """Those that the actor may run. Each can be exported, and frozen in a snapshot."""
+
+
+@hookspec
+def blank_printouts(ctx: StudyContext, selection: Selection, language: str) -> Sequence[Printout]:
+    """The forms that the actor may read, with no answers."""
+
+
+@hookspec
+def casebook_printouts(
+    ctx: StudyContext, participant: Any, selection: Selection, language: str
+) -> Sequence[Printout]:
+    """A `trialbook.sdk.Participant`'s records, as far as the actor may read them."""
+
+
+@hookspec
+def record_tables(ctx: StudyContext, kind: str, record_id: int) -> Sequence[PrintedTable]:
+    """What is printed under a record of a signable kind, such as its queries."""
 
 
 @hookspec

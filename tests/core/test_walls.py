@@ -10,7 +10,7 @@ from tests.support.forms import Sheet, field, form
 from trialbook.testing import Trial
 
 # They hold no study data, so they have no trail. Those with a study_id are still walled.
-BOOKKEEPING = {"outbox", "notifications", "idempotency_keys", "presences"}
+BOOKKEEPING = {"outbox", "notifications", "idempotency_keys", "presences", "export_jobs"}
 ABOVE_STUDIES = {"users", "organizations", "operator_tokens"}
 SIGN_IN_STATE = {"account_links", "browser_sessions", "sign_in_failures", "used_codes"}
 

@@ -61,6 +61,8 @@ def _upgrade(database: Database, histories: Mapping[str, Path]) -> None:
                 " set_config('trialbook.actor', 'Trialbook', true),"
                 " set_config('trialbook.source', 'migration', true)"
             )
+            # Its views would stand in the way of changing a column.
+            connection.exec_driver_sql("drop schema if exists past cascade")
             for name, folder in histories.items():
                 config = Config(
                     attributes={"connection": connection, "table": _version_table(name)}
@@ -72,6 +74,7 @@ def _upgrade(database: Database, histories: Mapping[str, Path]) -> None:
                 ):
                     config.set_main_option(option, str(path).replace("%", "%%"))
                 command.upgrade(config, "head")
+            connection.exec_driver_sql("select build_past()")
     except sqlalchemy.exc.DBAPIError as error:
         raise Unavailable(
             f"The database could not be migrated, and is unchanged: {error.orig}"

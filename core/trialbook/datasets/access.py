@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 from trialbook.context import StudyContext
+from trialbook.datasets.shifting import date_shifter
 from trialbook.errors import Refusal
 from trialbook_hookspecs import Cell, Column, Dataset, Phrase, Unparsed
 
@@ -39,10 +40,22 @@ def _restricted(ctx: StudyContext, dataset: Dataset) -> Dataset:
     if sees_text and len(kept) == len(dataset.columns):
         return dataset
 
+    whose, shift = dataset.index_of(dataset.participant_column), date_shifter(ctx)
+    dates = [
+        place
+        for place, index in enumerate(kept)
+        if dataset.columns[index].type in ("date", "datetime")
+    ]
+
     def rows() -> Iterator[Sequence[Cell]]:
         for row in dataset.rows():
             cells = [row[index] for index in kept]
-            # Text that did not parse is free text, whatever its column.
-            yield cells if sees_text else [_WITHHELD if type(c) is Unparsed else c for c in cells]
+            if not sees_text:
+                # Text that did not parse is free text, whatever its column.
+                cells = [_WITHHELD if type(c) is Unparsed else c for c in cells]
+                for place in dates if whose is not None and row[whose] else ():
+                    if isinstance(text := cells[place], str):
+                        cells[place] = shift(str(row[whose or 0]), text)
+            yield cells
 
     return replace(dataset, columns=tuple(dataset.columns[index] for index in kept), rows=rows)

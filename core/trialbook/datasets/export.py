@@ -1,16 +1,28 @@
 """Running an exporter."""
 
+import shutil
 import tempfile
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
+from marshmallow import Schema
+
 from trialbook.context import StudyContext
 from trialbook.datasets.access import readable_datasets
+from trialbook.datasets.progress import watched
+from trialbook.datasets.selecting import (
+    SelectionSchema,
+    check_selection,
+    narrowed,
+    read_moment,
+    selected,
+)
 from trialbook.errors import NotFound, Refusal
-from trialbook.studies.access import snapshot_of
+from trialbook.studies.participants import participants_numbered
+from trialbook.studies.past import snapshot_of
 from trialbook.validation import load
-from trialbook_hookspecs import Exporter, ExportRequest, Phrase
+from trialbook_hookspecs import Exporter, ExportRequest, Phrase, SavedReport, Selection
 
 
 def get_exporter(ctx: StudyContext, name: str) -> Exporter:
@@ -35,13 +47,51 @@ def get_exporter(ctx: StudyContext, name: str) -> Exporter:
     )
 
 
+def options_schema(exporter: Exporter) -> Schema:
+    """What to export, and the format's own options."""
+    unused = ["forms", "visits", "participants"] * (not exporter.follows_selection) + ["report"] * (
+        not exporter.takes_any_dataset
+    )
+    bases = (
+        (SelectionSchema,) if exporter.options is Schema else (exporter.options, SelectionSchema)
+    )
+    schema: Schema = type("ExportOptions", bases, {})(exclude=unused)
+    return schema
+
+
+def checked_options(
+    ctx: StudyContext, exporter: Exporter, options: Mapping[str, Any]
+) -> dict[str, Any]:
+    ctx.require("data.export")
+    checked = load(SelectionSchema(), {}) | load(
+        options_schema(exporter), options, Phrase("Nothing was exported.")
+    )
+    check_selection(ctx, checked)
+    read_moment(ctx, checked["as_of"])
+    if checked["report"] is not None:
+        get_report(ctx, checked["report"])
+    return checked
+
+
+def get_report(ctx: StudyContext, report_id: int) -> SavedReport:
+    reports: list[SavedReport] = ctx.plugins.collect("saved_reports", ctx=ctx)
+    for report in reports:
+        if report.id == report_id:
+            return report
+    raise NotFound(Phrase("There is no such report."))
+
+
 def export(
-    ctx: StudyContext, name: str, destination: Path, options: Mapping[str, Any] | None = None
+    ctx: StudyContext,
+    name: str,
+    destination: Path,
+    options: Mapping[str, Any] | None = None,
+    progress: Callable[[float], None] | None = None,
 ) -> None:
     """Write one snapshot of the committed data. The destination appears whole or not at all."""
     ctx.require("data.export")
     exporter = get_exporter(ctx, name)
-    checked = load(exporter.options(), options or {}, Phrase("Nothing was exported."))
+    checked = checked_options(ctx, exporter, options or {})
     _check_destination(exporter, destination)
     try:
         destination.parent.mkdir(parents=True, exist_ok=True)
@@ -49,9 +99,17 @@ def export(
             scratch = Path(folder) / "export"
             if exporter.suffix is None:
                 scratch.mkdir()
-            with snapshot_of(ctx) as reader:
-                exporter.write(ExportRequest(readable_datasets(reader), checked, reader), scratch)
-            ctx.record("data.exported", {"format": name, **exporter.options().dump(checked)})
+            _write(ctx, exporter, checked, scratch, progress)
+            given = options_schema(exporter).dump(checked)
+            ctx.record(
+                "data.exported",
+                {"format": name}
+                | {
+                    key: value
+                    for key, value in given.items()
+                    if value or key not in SelectionSchema().fields
+                },
+            )
             scratch.replace(destination)
     except OSError as error:
         raise Refusal(
@@ -61,6 +119,57 @@ def export(
                 strerror=error.strerror,
             )
         ) from error
+
+
+def _write(
+    ctx: StudyContext,
+    exporter: Exporter,
+    checked: Mapping[str, Any],
+    path: Path,
+    progress: Callable[[float], None] | None,
+) -> None:
+    selection = Selection(checked["forms"], checked["visits"], checked["participants"])
+    report = get_report(ctx, checked["report"]) if checked["report"] is not None else None
+    with snapshot_of(narrowed(ctx, checked), read_moment(ctx, checked["as_of"])) as reader:
+        if len(selection.participants) == 1:  # so that nobody else's rows are even read
+            reader.db.set_local(
+                participant_id=str(
+                    participants_numbered(ctx, selection.participants)[selection.participants[0]].id
+                )
+            )
+        datasets = selected(readable_datasets(reader), selection)
+        if progress and exporter.passes and not report:
+            numbers = [
+                row.number
+                for row in reader.db.rows("select number from participants order by number")
+            ]
+            datasets = watched(datasets, exporter.passes, numbers, progress)
+        request = ExportRequest(
+            report.tables(datasets) if report else datasets,
+            checked,
+            reader,
+            None if report else selection,
+            progress or (lambda share: None),
+        )
+        exporter.write(request, path)
+
+
+def export_file(
+    ctx: StudyContext,
+    name: str,
+    folder: Path,
+    options: Mapping[str, Any],
+    progress: Callable[[float], None] | None = None,
+) -> Path:
+    """One file in the folder, named for the study. A format of several files is zipped."""
+    exporter = get_exporter(ctx, name)
+    path = folder / f"{ctx.study.slug}-{name}-{ctx.study.today()}{exporter.suffix or ''}"
+    export(ctx, name, path, options, progress)
+    if exporter.suffix is not None:
+        return path
+    packed = Path(shutil.make_archive(str(path), "zip", path))
+    shutil.rmtree(path)
+    return packed
 
 
 def _check_destination(exporter: Exporter, destination: Path) -> None:

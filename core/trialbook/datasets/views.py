@@ -1,57 +1,123 @@
 """The export page."""
 
-import shutil
 import tempfile
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from flask import Blueprint, Response, render_template, send_file, url_for
+from flask import Blueprint, Response, redirect, render_template, request, send_file, url_for
 from flask.typing import ResponseReturnValue
 
 from trialbook.context import StudyContext
-from trialbook.datasets import export as exporting
+from trialbook.datasets.access import readable_datasets
+from trialbook.datasets.background import (
+    ExportJob,
+    is_large,
+    list_export_jobs,
+    prepared_file,
+    start_export,
+)
+from trialbook.datasets.export import export_file, get_exporter, get_report, options_schema
+from trialbook.datasets.selecting import selection_choices
+from trialbook.design.releases import published_design
+from trialbook.files.scratch import scratch_folder
 from trialbook.web.access import requires, study_context
 from trialbook.web.forms import PageForm
-from trialbook_hookspecs import Phrase
+from trialbook_hookspecs import Phrase, SavedReport
 
 blueprint = Blueprint("datasets", __name__, url_prefix="/export")
 
 
+def send_path(path: Path) -> Response:
+    """Opened now, so that the file may be deleted before it has been sent."""
+    response = send_file(path.open("rb"), as_attachment=True, download_name=path.name)
+    response.content_length = path.stat().st_size
+    return response
+
+
 def send_export(ctx: StudyContext, name: str, options: Mapping[str, Any]) -> Response:
     """Written to disk first, so that a failure is an error and never a short download."""
-    exporter = exporting.get_exporter(ctx, name)
-    stem = f"{ctx.study.slug}-{name}-{ctx.study.today()}"
-    with tempfile.TemporaryDirectory(dir=ctx.platform.settings.home, prefix="export-") as folder:
-        path = Path(folder) / (stem + (exporter.suffix or ""))
-        exporting.export(ctx, name, path, options)
-        if exporter.suffix is None:
-            path = Path(shutil.make_archive(str(path), "zip", path))
-        response = send_file(path.open("rb"), as_attachment=True, download_name=path.name)
-        response.content_length = path.stat().st_size
-        return response
+    with tempfile.TemporaryDirectory(dir=scratch_folder(ctx)) as folder:
+        return send_path(export_file(ctx, name, Path(folder), options))
 
 
-@blueprint.get("")
+def _jobs(ctx: StudyContext) -> dict[str, Any]:
+    return {"jobs": list_export_jobs(ctx), "formats": ctx.plugins.named("exporters")}
+
+
+def _report(ctx: StudyContext) -> SavedReport | None:
+    report_id = request.args.get("report", type=int)
+    return None if report_id is None else get_report(ctx, report_id)
+
+
+@blueprint.get("", endpoint="export")
 @requires("data.export")
-def export() -> str:
-    exporters = study_context().plugins.named("exporters").values()
-    return render_template("core/export.html", exporters=exporters)
+def formats() -> str:
+    ctx = study_context()
+    report = _report(ctx)
+    exporters = [
+        each
+        for each in ctx.plugins.named("exporters").values()
+        if each.takes_any_dataset or not report
+    ]
+    return render_template("core/export.html", exporters=exporters, report=report, **_jobs(ctx))
+
+
+@blueprint.get("/jobs")
+@requires("data.export")
+def jobs() -> str:
+    return render_template("core/export_jobs.html", **_jobs(study_context()))
+
+
+@blueprint.get("/jobs/<int:job_id>")
+@requires("data.export")
+def prepared(job_id: int) -> Response:
+    return send_path(prepared_file(study_context(), job_id))
 
 
 @blueprint.route("/<name>", methods=["GET", "POST"])
 @requires("data.export")
 def download(name: str) -> ResponseReturnValue:
     ctx = study_context()
-    exporter = exporting.get_exporter(ctx, name)
-    form = PageForm(exporter.options())
-    if form.submit(lambda options: send_export(ctx, name, options)):
-        response: Response = form.result
-        return response
+    exporter, report = get_exporter(ctx, name), _report(ctx)
+    schema = options_schema(exporter)
+    choices = {
+        key: labels.items()
+        for key, labels in selection_choices(ctx, readable_datasets(ctx)).items()
+        if key in schema.fields
+    }
+    unused = [
+        "participants",
+        *(
+            key
+            for key, offered in choices.items()
+            if len(offered) < 2 or (report and key != "sites")
+        ),
+    ]
+    unused += ["deidentified"] * (not ctx.can("identifiers.read"))
+    for key in unused:
+        schema.load_fields.pop(key, None)
+    choices |= {
+        key: field.metadata["options"](ctx, published_design(ctx))
+        for key, field in schema.fields.items()
+        if "options" in field.metadata
+    }
+    form, is_job = (
+        PageForm(schema, {"report": report and report.id}, choices),
+        is_large(ctx, exporter),
+    )
+    if form.submit(
+        lambda options: (start_export if is_job or "later" in request.form else send_export)(
+            ctx, name, options
+        )
+    ):
+        return redirect(url_for(".export")) if isinstance(form.result, ExportJob) else form.result
     return form.render(
         exporter.label,
-        Phrase("Download"),
+        Phrase("Prepare it") if is_job else Phrase("Download"),
+        template="core/export_options.html",
         intro=exporter.description,
-        cancel=url_for(".export"),
-        download=True,
+        cancel=url_for(".export", report=report and report.id),
+        report=report,
+        is_job=is_job,
     )

@@ -48,11 +48,12 @@ class PublishSchema(Schema):
     reviewed = Text("", load_default="", metadata={"widget": "hidden"})
 
 
-def list_releases(ctx: StudyContext) -> list[Release]:
-    """Newest first."""
+def list_releases(ctx: StudyContext, *, even_later: bool = False) -> list[Release]:
+    """Newest first. `even_later` adds, for a reader of the past, those published since."""
     return ctx.db.all(
         Release,
-        "select id, number, version, note, hash, published_at from releases order by number desc",
+        f"""select id, number, version, note, hash, published_at
+            from {"public." * even_later}releases order by number desc""",
     )
 
 
@@ -74,7 +75,7 @@ def release_design(ctx: StudyContext, release_id: int | None) -> Design:
     items = ctx.db.all(
         Item,
         """select v.type, v.name, v.id as version_id, v.number, v.body
-           from releases r join content_versions v on v.id = any(r.version_ids)
+           from public.releases r join public.content_versions v on v.id = any(r.version_ids)
            where r.id = %(id)s""",
         id=release_id,
     )

@@ -22,3 +22,7 @@ def _is_number_in(column: Column, text: str) -> bool:
     return column.type in ("integer", "decimal") or any(
         choice.code == text for choice in (*column.choices, *column.missing_codes)
     )
+
+
+def unguarded(text: str) -> str:
+    return text[1:] if text.startswith("'") and _FORMULA.match(text) else text

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import IO
 
 from trialbook.context import StudyContext
-from trialbook.errors import Invalid, TooLarge, Unavailable
+from trialbook.errors import TooLarge, Unavailable
 from trialbook.settings import MEGABYTE, Settings
 from trialbook.studies.participants import Participant
 from trialbook.studies.sites import Site
@@ -27,7 +27,13 @@ class StoredFile:
 
 
 def store_file(
-    ctx: StudyContext, holder: Participant | Site | None, owner: str, name: str, content: IO[bytes]
+    ctx: StudyContext,
+    holder: Participant | Site | None,
+    owner: str,
+    name: str,
+    content: IO[bytes],
+    *,
+    is_upload: bool = True,
 ) -> StoredFile:
     """`owner` says what the file is for. With no holder, it belongs to the whole study.
 
@@ -40,7 +46,7 @@ def store_file(
     with tempfile.NamedTemporaryFile(dir=folder, prefix=".new-") as scratch:
         while chunk := content.read(MEGABYTE):
             size += len(chunk)
-            if size > settings.max_upload_mb * MEGABYTE:
+            if is_upload and size > settings.max_upload_mb * MEGABYTE:
                 raise TooLarge(
                     Phrase(
                         "An upload may be at most {max_upload_mb} MB.",
@@ -49,8 +55,7 @@ def store_file(
                 )
             digest.update(chunk)
             scratch.write(chunk)
-        if not size:
-            raise Invalid(Phrase("This file is empty."))
+
         scratch.flush()
         os.fsync(scratch.fileno())
         try:

@@ -20,8 +20,10 @@ def enqueue(
             Phrase("No plugin that this study has enabled offers the job “{job}”.", job=job)
         )
     ctx.db.run(
-        """insert into outbox (study_id, plugin, job, payload, key)
-           values (%(study)s, %(plugin)s, %(job)s, %(payload)s, %(key)s) on conflict do nothing""",
+        """insert into outbox (study_id, plugin, job, payload, key, is_slow)
+           values (%(study)s, %(plugin)s, %(job)s, %(payload)s, %(key)s, %(is_slow)s)
+           on conflict do nothing""",
+        is_slow=ctx.plugins.named("jobs")[job].is_slow,
         study=ctx.study.id,
         plugin=owners[job],
         job=job,

@@ -1,5 +1,8 @@
 """Carrying outbox rows to workers through rq."""
 
+import logging
+import queue
+import threading
 from contextvars import ContextVar
 
 from redis import Redis
@@ -12,6 +15,8 @@ from trialbook.keys import token_hash
 from trialbook.platform import Platform
 
 _platform: ContextVar[Platform] = ContextVar("platform")
+log = logging.getLogger(__name__)
+_slow_lane: queue.Queue[tuple[Platform, int | None, int]] = queue.Queue()
 _JOB_SECONDS = 3600
 # A row that is still due after this long is offered again, in case its worker died.
 _OFFER_SECONDS = 60
@@ -24,21 +29,36 @@ def _queue(platform: Platform, redis: Redis) -> Queue:
 
 
 def dispatch(platform: Platform, redis: Redis) -> None:
-    queue = _queue(platform, redis)
+    jobs = _queue(platform, redis)
     for job in due_jobs(platform):
-        if redis.set(f"{queue.name}:{job.id}:{job.attempts}", 1, nx=True, ex=_OFFER_SECONDS):
-            queue.enqueue(
+        if redis.set(f"{jobs.name}:{job.id}:{job.attempts}", 1, nx=True, ex=_OFFER_SECONDS):
+            jobs.enqueue(
                 perform,
                 job.study_id,
                 job.id,
+                job.is_slow,
                 job_timeout=_JOB_SECONDS,
                 result_ttl=0,
                 failure_ttl=60,
             )
 
 
-def perform(study_id: int | None, outbox_id: int) -> None:
-    run_job(_platform.get(), study_id, outbox_id)
+def perform(study_id: int | None, outbox_id: int, is_slow: bool = False) -> None:
+    if is_slow:
+        _slow_lane.put((_platform.get(), study_id, outbox_id))
+    else:
+        run_job(_platform.get(), study_id, outbox_id)
+
+
+def _run_slow_jobs() -> None:
+    """One at a time, so that an export never keeps the alert of a serious event waiting."""
+    while True:
+        try:
+            run_job(*_slow_lane.get())
+        except Exception as error:
+            log.warning("A slow job will be offered again after: %r", error)
+        finally:
+            _slow_lane.task_done()
 
 
 class _OutboxJob(Job):
@@ -53,4 +73,7 @@ def work(platform: Platform, redis: Redis, *, until_idle: bool = False) -> None:
     worker = SimpleWorker(
         [_queue(platform, redis)], connection=redis, serializer=JSONSerializer, job_class=_OutboxJob
     )
+    threading.Thread(target=_run_slow_jobs, daemon=True).start()
     worker.work(burst=until_idle, logging_level="WARNING")
+    if until_idle:
+        _slow_lane.join()

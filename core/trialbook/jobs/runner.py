@@ -26,6 +26,7 @@ class DueJob:
     id: int
     study_id: int | None
     attempts: int
+    is_slow: bool
 
 
 def due_jobs(platform: Platform) -> list[DueJob]:

@@ -10,6 +10,7 @@ from redis import Redis
 from trialbook.accounts.sessions import forget_expired
 from trialbook.audit.heads import sign_heads
 from trialbook.context import WORKER
+from trialbook.files.scratch import clear_scratch
 from trialbook.jobs.outbox import enqueue
 from trialbook.jobs.queue import dispatch
 from trialbook.jobs.runner import WORKER_ACTOR
@@ -25,6 +26,8 @@ def schedule_jobs(platform: Platform, now: float) -> None:
     """The key names the period, so several schedulers still start each job once."""
     with platform.acting_as(WORKER_ACTOR) as outside:
         forget_expired(outside)
+        for folder in platform.settings.home.glob("scratch/*"):
+            clear_scratch(folder)
         studies = [study for study in all_studies(outside) if study.status != "archived"]
     for study in studies:
         with platform.acting_as(WORKER_ACTOR) as outside:

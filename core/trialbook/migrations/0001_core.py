@@ -9,5 +9,5 @@ down_revision = None
 
 
 def upgrade() -> None:
-    for name in ("audit", "walls", "tables", "redaction"):
+    for name in ("audit", "walls", "tables", "redaction", "past"):
         run_sql((Path(__file__).parent / f"0001_{name}.sql").read_text())

@@ -315,6 +315,7 @@ create table outbox (
     attempts integer not null default 0,
     run_after timestamptz not null default now(),
     last_error text,
+    is_slow boolean not null default false,
     unique (study_id, job, key)
 );
 create index on outbox (run_after) where state = 'pending';
@@ -324,9 +325,9 @@ create policy wall on outbox using (study_id = current_study()
 create policy accounts on outbox for insert with check (study_id is null);
 grant select, insert, update on outbox to trialbook_app;
 
-create function due_jobs() returns table (id bigint, study_id bigint, attempts integer)
+create function due_jobs() returns table (id bigint, study_id bigint, attempts integer, is_slow boolean)
 language sql stable security definer set search_path = public, pg_temp as $$
-    select id, study_id, attempts from outbox
+    select id, study_id, attempts, is_slow from outbox
     where state = 'pending' and run_after <= now() order by run_after, id limit 500
 $$;
 
@@ -345,6 +346,23 @@ alter table notifications enable row level security;
 create policy own on notifications using (user_id = current_account());
 create policy deliver on notifications for insert with check (study_id is null or study_id = current_study());
 grant select, insert, update on notifications to trialbook_app;
+
+create table export_jobs (
+    id bigint generated always as identity primary key,
+    study_id bigint not null references studies,
+    user_id bigint not null references users,
+    format text not null,
+    options jsonb not null,
+    rights jsonb not null,  -- the role, permissions and sites that it is read with
+    state text not null default 'waiting' check (state in ('waiting', 'running', 'done', 'failed')),
+    percent integer not null default 0,
+    message text not null default '',
+    file_name text not null default '',
+    created_at timestamptz not null default now()
+);
+alter table export_jobs enable row level security;
+create policy wall on export_jobs using (study_id = current_study());
+grant select, insert, update, delete on export_jobs to trialbook_app;
 
 create unlogged table presences (
     study_id bigint not null,

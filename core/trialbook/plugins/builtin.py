@@ -1,13 +1,17 @@
 """The core's own answers to the hooks. It is always enabled, and has no other privilege."""
 
+from datetime import timedelta
+
 from trialbook.audit.core_views import CORE_TRAIL_VIEWS
 from trialbook.context import StudyContext
+from trialbook.datasets.background import EXPORT, READY
 from trialbook.design import pages, protocol, releases, translations
 from trialbook.design.snapshot import Design
 from trialbook.design.starters import CORE_TEMPLATES
+from trialbook.files.scratch import clear_scratch, scratch_folder
 from trialbook.notifications.delivery import DELIVER
 from trialbook.notifications.inbox import IN_APP
-from trialbook.signatures.datasets import signature_datasets
+from trialbook.signatures.datasets import signature_datasets, signature_tables
 from trialbook.studies import locking, unblinding
 from trialbook.studies.checklist import core_tasks
 from trialbook.studies.dashboard import enrolment_variables
@@ -16,6 +20,7 @@ from trialbook.studies.permissions import CORE_PERMISSIONS, INVESTIGATORS, STAND
 from trialbook_hookspecs import (
     ContentType,
     Dataset,
+    Event,
     Impact,
     Job,
     MenuItem,
@@ -25,6 +30,7 @@ from trialbook_hookspecs import (
     PageSlot,
     Permission,
     Phrase,
+    PrintedTable,
     Problem,
     SetupTask,
     Signable,
@@ -80,7 +86,18 @@ def trail_views() -> list[TrailView]:
 
 @hookimpl
 def jobs() -> list[Job]:
-    return [DELIVER]
+    return [DELIVER, EXPORT]
+
+
+@hookimpl
+def record_tables(ctx: StudyContext, kind: str, record_id: int) -> list[PrintedTable]:
+    return signature_tables(ctx, kind, record_id)
+
+
+@hookimpl
+def on_event(ctx: StudyContext, event: Event) -> None:
+    if event.name == "trail.redacted":  # prepared exports are copies of the text
+        clear_scratch(scratch_folder(ctx), timedelta(0))
 
 
 @hookimpl
@@ -106,6 +123,7 @@ def notification_rules() -> list[NotificationRule]:
             Phrase("A participant is removed"),
             (*INVESTIGATORS, "data_manager"),
         ),
+        NotificationRule(READY, Phrase("An export is ready"), concerned=True),
         NotificationRule("member.ended", Phrase("A member is deactivated"), ("pi",), mailed),
         NotificationRule(
             "study.access_taken", Phrase("An administrator takes access"), ("pi",), mailed

@@ -154,3 +154,12 @@ def _refuse_double_installation() -> None:
             f"Both the all-in-one “trialbook” and “{present[1]}” are installed, and they "
             "overwrite each other's files. Uninstall both, then install one form."
         )
+
+
+def core_version() -> str:
+    found = (
+        each.version
+        for name in ("trialbook", "trialbook-core")
+        for each in metadata.distributions(name=name)
+    )
+    return next(found, "unknown")

@@ -10,12 +10,18 @@ from trialbook.audit.trail import (
     row_history,
     rows_as_of,
 )
-from trialbook.charts import LineChart, Series
+from trialbook.charts import LineChart, Series, round_step
 from trialbook.cli.operator import installed_plugins, operator_study
+from trialbook.clock import current_time
 from trialbook.context import Actor, Grant, Study, StudyContext
 from trialbook.controls import one_of
 from trialbook.database.transaction import Transaction, contains
-from trialbook.design.adoption import was_recently_in_force
+from trialbook.datasets.access import readable_datasets
+from trialbook.datasets.export import export, get_report
+from trialbook.datasets.selecting import ParticipantRows
+from trialbook.datasets.shifting import date_shifter
+from trialbook.datasets.viewpoints import Viewpoint, revisiting, viewpoint_of
+from trialbook.design.adoption import list_adoptions, was_recently_in_force
 from trialbook.design.content import (
     begin_edit,
     content_hash,
@@ -25,7 +31,7 @@ from trialbook.design.content import (
     save_draft,
     unused_name,
 )
-from trialbook.design.editing import retire_item
+from trialbook.design.editing import replace_draft, retire_item
 from trialbook.design.editors import describe_schema, items_of
 from trialbook.design.package import draft_items, read_folder
 from trialbook.design.protocol import factor_levels, is_blinded, protocol_of
@@ -46,22 +52,26 @@ from trialbook.design.translations import closest_language, design_languages, ma
 from trialbook.encryption import decrypt, encrypt
 from trialbook.errors import Forbidden, Invalid, NotFound, Refusal, Stale, TooLarge, Unauthenticated
 from trialbook.files.dates import AmbiguousDate, DateOrder, infer_date_order, read_date
-from trialbook.files.guard import guarded
+from trialbook.files.guard import guarded, unguarded
 from trialbook.files.records import Line, Matcher, Sheet, read_sheet, refuse_problems, whole_number
+from trialbook.files.scratch import scratch_folder, set_aside, take_up
 from trialbook.files.storage import StoredFile, find_file, open_file, store_file
 from trialbook.files.tables import Table, TableRow, header_key, read_table
 from trialbook.files.text import Decoded, decode, read_within
 from trialbook.files.xml import decode_xml, read_xml
 from trialbook.jobs.outbox import WaitingJob, enqueue, hasten_jobs, waiting_jobs
+from trialbook.languages import is_language, language_name
 from trialbook.markup import plain_text, safe_html
 from trialbook.notifications.events import emit
 from trialbook.notifications.rules import event_labels
 from trialbook.outbound import Reply, allowed_hosts, is_allowed_address, is_loopback, post_to
+from trialbook.platform import font_folder
 from trialbook.plugins.enabling import enable_plugin, plugin_settings
+from trialbook.plugins.registry import core_version
 from trialbook.settings import MEGABYTE
 from trialbook.signatures.records import Signature, break_signatures, signatures_of, signed_records
 from trialbook.signatures.signing import SIGNING_NOTICE, SigningSchema, records_fingerprint, sign
-from trialbook.studies.access import limited_to_site, snapshot_of
+from trialbook.studies.access import limited_to_site
 from trialbook.studies.admission import NotEligible, arm_labels, open_arms
 from trialbook.studies.datasets import PARTICIPANT_COLUMN
 from trialbook.studies.enrolment import (
@@ -97,6 +107,7 @@ from trialbook.studies.participants import (
     participants_numbered,
     require_unfrozen,
 )
+from trialbook.studies.past import link_hash, snapshot_of
 from trialbook.studies.permissions import STANDARD_ROLES
 from trialbook.studies.presence import others_present
 from trialbook.studies.randomized import (
@@ -152,6 +163,7 @@ __all__ = [
     "NotEligible",
     "NotFound",
     "Participant",
+    "ParticipantRows",
     "ReasonSchema",
     "Refusal",
     "Release",
@@ -175,6 +187,7 @@ __all__ = [
     "TrailFilter",
     "Transaction",
     "Unauthenticated",
+    "Viewpoint",
     "WaitingJob",
     "add_member",
     "add_participant",
@@ -190,9 +203,12 @@ __all__ = [
     "confirm_identity",
     "contains",
     "content_hash",
+    "core_version",
     "create_item",
     "create_role",
     "create_site",
+    "current_time",
+    "date_shifter",
     "decode",
     "decode_xml",
     "decrypt",
@@ -208,9 +224,12 @@ __all__ = [
     "end_membership",
     "enqueue",
     "event_labels",
+    "export",
     "factor_levels",
     "find_file",
+    "font_folder",
     "get_participant",
+    "get_report",
     "get_site",
     "group_labels",
     "guarded",
@@ -227,9 +246,13 @@ __all__ = [
     "is_allocated_by_plugin",
     "is_allowed_address",
     "is_blinded",
+    "is_language",
     "is_loopback",
     "items_of",
+    "language_name",
     "limited_to_site",
+    "link_hash",
+    "list_adoptions",
     "list_colleagues",
     "list_members",
     "list_participants",
@@ -261,22 +284,28 @@ __all__ = [
     "read_within",
     "read_xml",
     "readable_arms",
+    "readable_datasets",
     "record_randomization",
     "records_fingerprint",
     "refuse_problems",
     "release_design",
     "release_number",
     "remove_participant",
+    "replace_draft",
     "require_unfrozen",
     "retire",
     "retire_item",
     "retire_role",
+    "revisiting",
     "role_options",
+    "round_step",
     "row_history",
     "rows_as_of",
     "safe_html",
     "save_draft",
+    "scratch_folder",
     "secret_groups",
+    "set_aside",
     "sign",
     "signatures_of",
     "signed_records",
@@ -284,12 +313,15 @@ __all__ = [
     "site_with_code",
     "snapshot_of",
     "store_file",
+    "take_up",
     "translator",
+    "unguarded",
     "unused_name",
     "update_member",
     "update_role",
     "update_site",
     "update_study",
+    "viewpoint_of",
     "waiting_jobs",
     "was_recently_in_force",
     "whole_number",

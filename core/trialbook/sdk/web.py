@@ -4,29 +4,45 @@ from trialbook.accounts.authentication import unused_identity_fields
 from trialbook.design.views.editor import editor_state
 from trialbook.studies.views.record import Moment
 from trialbook.web.access import requires, study_context
-from trialbook.web.api import ApiBlueprint, CursorSchema, cursor_page, page_schema
-from trialbook.web.forms import PageForm, json_body
+from trialbook.web.api import (
+    FILE,
+    ApiBlueprint,
+    CursorSchema,
+    ImportReportSchema,
+    cursor_number,
+    cursor_page,
+    offset_page,
+    page_schema,
+    reply_schema,
+)
+from trialbook.web.forms import PageForm, json_body, uploaded_files
 from trialbook.web.language import flash, reader_language, translate
 from trialbook.web.paging import Page
 from trialbook.web.templating import asset_url, local_time, render_slots
 
 __all__ = [
+    "FILE",
     "ApiBlueprint",
     "CursorSchema",
+    "ImportReportSchema",
     "Moment",
     "Page",
     "PageForm",
     "asset_url",
+    "cursor_number",
     "cursor_page",
     "editor_state",
     "flash",
     "json_body",
     "local_time",
+    "offset_page",
     "page_schema",
     "reader_language",
     "render_slots",
+    "reply_schema",
     "requires",
     "study_context",
     "translate",
     "unused_identity_fields",
+    "uploaded_files",
 ]

@@ -2,11 +2,12 @@
 
 from collections.abc import Iterator, Sequence
 from datetime import UTC
+from zoneinfo import ZoneInfo
 
 from trialbook.context import StudyContext
 from trialbook.errors import Forbidden, NotFound
 from trialbook.signatures.records import MEANINGS, signable, signatures_of
-from trialbook_hookspecs import Cell, Choice, Column, Dataset
+from trialbook_hookspecs import Cell, Choice, Column, Dataset, PrintedTable
 
 _COLUMNS = (
     Column("signature", "Signature", "integer", key=True),
@@ -55,4 +56,33 @@ def signature_datasets(ctx: StudyContext) -> list[Dataset]:
 
     if not ctx.db.value("select 1 from signatures limit 1"):
         return []
-    return [Dataset("signatures", "Signatures", _COLUMNS, rows, "participants.read")]
+    return [
+        Dataset(
+            "signatures",
+            "Signatures",
+            _COLUMNS,
+            rows,
+            "participants.read",
+            participant_column="signed_participant",
+            is_printed=True,
+        )
+    ]
+
+
+def signature_tables(ctx: StudyContext, kind: str, record_id: int) -> list[PrintedTable]:
+    rows = [
+        [
+            f"{each.signer}, {each.role}",
+            f"{each.signed_at.astimezone(ZoneInfo(each.time_zone)):%Y-%m-%d %H:%M:%S} "
+            f"{each.time_zone}",
+            each.meaning_label,
+            "BROKEN: the record has changed since" if each.is_broken else "Valid",
+            f"{each.address}\nSHA-256 {each.hash}",
+        ]
+        for each in signatures_of(ctx, kind, record_id)
+    ]
+    return (
+        [PrintedTable("Signatures", ("Signer", "When", "Meaning", "State", "Details"), rows)]
+        if rows
+        else []
+    )

@@ -63,7 +63,7 @@ for (const region of document.querySelectorAll("[data-refresh]")) {
     region.classList.toggle("tb-stale", !reply?.ok);
     region.dataset.staleNote = _("These figures could not be refreshed. Reload the page.");
   };
-  setInterval(refresh, REFRESH_MS);
+  setInterval(refresh, region.dataset.seconds * 1000 || REFRESH_MS);
   document.addEventListener("visibilitychange", refresh);
 }
 

@@ -137,10 +137,3 @@ def limited_to_site(ctx: StudyContext, site_id: int) -> StudyContext:
     if site_id not in (ctx.grant.site_ids or [site_id]):
         raise NotFound(Phrase("There is no such site."))
     return enter_study(ctx, ctx.study, replace(ctx.grant, site_ids=(site_id,)))
-
-
-@contextmanager
-def snapshot_of(ctx: StudyContext) -> Iterator[StudyContext]:
-    """The same reader, on one unchanging view of the committed data."""
-    with ctx.platform.acting_as(ctx.actor, snapshot=True) as outside:
-        yield enter_study(outside, ctx.study, ctx.grant)

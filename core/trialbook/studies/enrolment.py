@@ -123,11 +123,15 @@ def add_participant(ctx: StudyContext, data: Mapping[str, Any]) -> Participant:
 
 
 def import_participants(
-    ctx: StudyContext, arrivals: Iterable[tuple[str, Site]], arms: Mapping[str, str] | None = None
+    ctx: StudyContext,
+    arrivals: Iterable[tuple[str, Site]],
+    arms: Mapping[str, str] | None = None,
+    details: Mapping[str, Mapping[str, str]] | None = None,
 ) -> dict[str, int]:
     """Add participants who were enrolled in another system. Gives their ids by number.
 
-    `arms` has, by number, those that are openly known.
+    `arms` has, by number, those that are openly known, and `details` a `status`, `enrolled_on` or
+    `language`.
     """
     ctx.require("data.import")
     ctx.require_open()
@@ -149,10 +153,21 @@ def import_participants(
             ctx,
             number,
             site,
-            "enrolled",
             arm=admission.checked_arm(ctx, site, (arms or {}).get(number, "")),
+            **_imported_details((details or {}).get(number, {})),
         )
         for number, site in sites.items()
+    }
+
+
+def _imported_details(given: Mapping[str, str]) -> dict[str, Any]:
+    values = {"status": "enrolled"} | load(
+        ParticipantChangeSchema(only=["status", "enrolled_on", "language"]), given
+    )
+    status = values["status"]
+    return values | {
+        "enrolled": status not in BEFORE_ENROLMENT
+        and ("enrolled_on" in values or status not in LEFT_EARLY)
     }
 
 
@@ -344,8 +359,7 @@ def _insert(ctx: StudyContext, number: str, site: Site, status: str, **more: Any
         site_id=site.id,
         number=number,
         status=status,
-        enrolled=status == "enrolled",
-        **more,
+        **{"enrolled": status == "enrolled", **more},
     )
 
 

@@ -2,9 +2,10 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
-from datetime import UTC, date, datetime
+from datetime import date, datetime
 from zoneinfo import ZoneInfo
 
+from trialbook.clock import current_time
 from trialbook.context import LOCKED, StudyContext
 from trialbook.database.transaction import contains
 from trialbook.errors import NotFound, Refusal
@@ -58,7 +59,7 @@ class Participant:
 
     def today(self, now: datetime | None = None) -> date:
         """By the calendar at their site."""
-        return (now or datetime.now(UTC)).astimezone(ZoneInfo(self.time_zone)).date()
+        return (now or current_time()).astimezone(ZoneInfo(self.time_zone)).date()
 
 
 _SELECT = """

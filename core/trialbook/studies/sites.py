@@ -2,12 +2,13 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from datetime import date, datetime
+from datetime import date
 from typing import Any
 from zoneinfo import ZoneInfo
 
 from marshmallow import Schema, fields
 
+from trialbook.clock import current_time
 from trialbook.context import StudyContext
 from trialbook.errors import Invalid, NotFound
 from trialbook.validation import SLUG, Text, known_zone, load, zone_choices
@@ -71,7 +72,7 @@ def get_site(ctx: StudyContext, site_id: int) -> Site:
 
 
 def site_today(ctx: StudyContext, site: Site) -> date:
-    return datetime.now(ZoneInfo(site.time_zone or ctx.study.time_zone)).date()
+    return current_time().astimezone(ZoneInfo(site.time_zone or ctx.study.time_zone)).date()
 
 
 def site_with_code(ctx: StudyContext, code: str, field: str = "site") -> Site:

@@ -1,15 +1,22 @@
 """The frame of /api/v1."""
 
-from collections.abc import Callable, Sequence
-from typing import TYPE_CHECKING, Any, TypeVar
+import re
+from collections.abc import Callable, Mapping, Sequence
+from datetime import date, datetime
+from functools import wraps
+from typing import TYPE_CHECKING, Any, TypeVar, cast
 
-from flask import Flask
+from flask import Flask, request
 from flask_smorest import Api, Blueprint
 from marshmallow import Schema, fields, validate
 
-from trialbook.web.access import View
+from trialbook.controls import label_of
+from trialbook.errors import Invalid
+from trialbook.web.access import View, requires, study_context
 from trialbook.web.errors import API_PREFIX
+from trialbook.web.forms import json_body, uploaded_files
 from trialbook.web.idempotency import HEADER
+from trialbook_hookspecs import Phrase, Problem
 
 Row = TypeVar("Row")
 
@@ -50,6 +57,70 @@ def cursor_page(rows: Sequence[Row], limit: int, cursor: Callable[[Row], str]) -
     return {"items": rows[:limit], "next": cursor(rows[limit - 1]) if len(rows) > limit else None}
 
 
+class ImportWarningSchema(Schema):
+    field = fields.String()
+    message = fields.String()
+
+
+class ImportReportSchema(Schema):
+    study = fields.String()
+    forms = fields.Integer()
+    field_count = fields.Integer(data_key="fields", attribute="fields")
+    participants = fields.Integer()
+    values = fields.Function(lambda report: report["values"], metadata={"type": "integer"})
+    warnings = fields.List(fields.Nested(ImportWarningSchema))
+
+
+#: As an operation's `reply`: it answers with a download.
+FILE = {"type": "string", "format": "binary"}
+_BY_TYPE: dict[object, Callable[..., fields.Field[Any]]] = {
+    str: fields.String,
+    int: fields.Integer,
+    float: fields.Float,
+    bool: fields.Boolean,
+    date: fields.Date,
+    datetime: fields.DateTime,
+    dict: fields.Dict,
+    object: fields.Raw,
+}
+
+
+def reply_schema(title: str, /, **members: Any) -> type[Schema]:
+    """A schema from types: a plain one, a schema, or a list of one. Any value may be null."""
+
+    def field_for(kind: Any) -> fields.Field[Any]:
+        if isinstance(kind, list):
+            return fields.List(field_for(kind[0]), allow_none=True)
+        return (
+            _BY_TYPE[kind](allow_none=True)
+            if kind in _BY_TYPE
+            else fields.Nested(kind, allow_none=True)
+        )
+
+    return Schema.from_dict(
+        {name: field_for(kind) for name, kind in members.items()}, name=f"{title}Schema"
+    )
+
+
+def offset_page(
+    query: Mapping[str, Any], fetch: Callable[[int, int], Sequence[Row]]
+) -> dict[str, Any]:
+    """For a list with no key to go on from. `fetch` takes a limit and an offset."""
+    start = cursor_number(query) or 0
+    return cursor_page(
+        fetch(query["limit"] + 1, start), query["limit"], lambda row: str(start + query["limit"])
+    )
+
+
+def cursor_number(query: Mapping[str, Any]) -> int | None:
+    if not re.fullmatch(r"[0-9]{0,15}", query["after"]):
+        raise Invalid(
+            Phrase("The request is not valid."),
+            [Problem("after", "Give the `next` of the page before.")],
+        )
+    return int(query["after"]) if query["after"] else None
+
+
 class ApiBlueprint(Blueprint):  # type: ignore[misc]
     """A flask-smorest blueprint."""
 
@@ -57,13 +128,77 @@ class ApiBlueprint(Blueprint):  # type: ignore[misc]
 
         def _decorator(self, *arguments: Any, **options: Any) -> Callable[[View], View]: ...
 
-        get = post = put = patch = arguments = response = doc = _decorator
+        get = post = put = patch = route = arguments = response = doc = _decorator
+
+    def operation(
+        self,
+        route: str,
+        permission: str,
+        *,
+        body: type[Schema] | None = None,
+        query: type[Schema] | None = None,
+        upload: type[Schema] | None = None,
+        reply: Any = None,
+        status: int = 200,
+    ) -> Callable[[View], View]:
+        """Serve and document "METHOD /path", whose summary is the function's docstring.
+
+        The function takes the context and the path's arguments. It also takes `data` for a body,
+        which its action checks; `query`; or `files` and `data` for an upload. `reply` is a schema,
+        a list of one, or FILE. Without it the answer is 204.
+        """
+        method, path = route.split()
+
+        def register(function: View) -> View:
+            def view(**arguments: Any) -> Any:
+                if body:
+                    arguments["data"] = json_body()
+                if upload:
+                    arguments |= {"files": uploaded_files(), "data": request.form.to_dict()}
+                result = function(study_context(), **arguments)
+                return None if reply is None else result
+
+            view.__name__, view.__doc__ = function.__name__, function.__doc__
+            if reply is None:
+                served = self.response(204)(view)
+            elif reply is FILE:
+                served = self.response(status, FILE, content_type="*/*")(view)
+            else:
+                served = self.response(
+                    status, reply[0](many=True) if isinstance(reply, list) else reply
+                )(view)
+            if query:
+                served = self._with_query(served, query)
+            if body:
+                served = self.body(body)(served)
+            if upload:
+                served = self.doc(requestBody=_upload_document(upload))(served)
+            self.route(path, methods=[method])(requires(permission)(served))
+            return function
+
+        return register
+
+    def _with_query(self, view: View, schema: type[Schema]) -> View:
+        @wraps(view)
+        def named(values: Mapping[str, Any], **arguments: Any) -> Any:
+            return view(query=values, **arguments)
+
+        return cast(View, self.arguments(schema, location="query", unknown="raise")(named))
 
     def body(self, schema: type[Schema]) -> Callable[[View], View]:
         """Document the body. The view hands `json_body()` to an action, which checks it."""
         document = {"required": True, "content": {"application/json": {"schema": schema}}}
         decorator: Callable[[View], View] = self.doc(requestBody=document)
         return decorator
+
+
+def _upload_document(schema: type[Schema]) -> dict[str, Any]:
+    others = {
+        name: {"type": "string", "description": label_of(name, each)}
+        for name, each in schema().fields.items()
+    }
+    parts = {"type": "object", "required": ["file"], "properties": {"file": FILE, **others}}
+    return {"required": True, "content": {"multipart/form-data": {"schema": parts}}}
 
 
 class _Api(Api):  # type: ignore[misc]

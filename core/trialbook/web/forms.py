@@ -10,6 +10,7 @@ from marshmallow import Schema, fields, missing
 
 from trialbook.controls import Choices, fixed_choices, label_of
 from trialbook.errors import Forbidden, Invalid, Refusal, Unavailable
+from trialbook.validation import check_storable
 from trialbook.web.access import context
 from trialbook_hookspecs import Phrase
 
@@ -144,3 +145,12 @@ def json_body() -> dict[str, Any]:
     if not isinstance(body, dict):
         raise Invalid(Phrase("The body must be a JSON object."))
     return body
+
+
+def uploaded_files(name: str = "file") -> list[tuple[str, bytes]]:
+    """Each with its name."""
+    files = [(each.filename or "", each.read()) for each in request.files.getlist(name) if each]
+    check_storable([file_name for file_name, _ in files])
+    if not files:
+        raise Invalid(Phrase("Choose a file."))
+    return files

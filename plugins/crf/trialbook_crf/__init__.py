@@ -13,6 +13,7 @@ from trialbook_crf.design import bodies, offers, schemas
 from trialbook_crf.design.checking import design_faults, unknown_codes
 from trialbook_crf.entries.recalculating import recalculate_dependants
 from trialbook_crf.entries.rights import may_read_form
+from trialbook_crf.printing import blank_forms, filled_forms
 from trialbook_crf.types import STANDARD_TYPES
 from trialbook_crf.workflow import overview, reviewing
 from trialbook_crf.workflow import views as workflow_views
@@ -35,7 +36,9 @@ from trialbook_hookspecs import (
     PageSlot,
     Permission,
     Phrase,
+    Printout,
     Problem,
+    Selection,
     SetupTask,
     Signable,
     StudyTemplate,
@@ -271,3 +274,15 @@ def api_blueprints() -> list[Blueprint]:
 @hookimpl
 def demo_steps() -> list[DemoStep]:
     return [DemoStep(demo.add_design, demo.add_data)]
+
+
+@hookimpl
+def blank_printouts(ctx: StudyContext, selection: Selection, language: str) -> list[Printout]:
+    return list(blank_forms(ctx, selection, language))
+
+
+@hookimpl
+def casebook_printouts(
+    ctx: StudyContext, participant: Participant, selection: Selection, language: str
+) -> list[Printout]:
+    return list(filled_forms(ctx, participant, selection, language))

@@ -8,14 +8,15 @@ from typing import Any
 
 from trialbook.sdk import (
     StudyContext,
+    release_design,
     unused_name,
 )
 from trialbook_crf.design.meanings import can_share_column, wording
 from trialbook_crf.design.model import Form, Node
 from trialbook_crf.entries.records import Answers, Rows
-from trialbook_crf.entries.rights import form_versions, identifying_fields, newest_form
+from trialbook_crf.entries.rights import form_roles, form_versions, identifying_fields, newest_form
 from trialbook_hookspecs import HIDDEN, Cell, Choice, Column, Dataset, Missing, Unparsed
-from trialbook_visits.api import VISITS_DATASET, visit_columns
+from trialbook_visits.api import VISITS_DATASET, schedule_of, visit_columns
 
 _EARLIER = " / earlier: "
 _STATUSES = (
@@ -51,10 +52,28 @@ def form_datasets(ctx: StudyContext) -> list[Dataset]:
                     tuple(table.columns),
                     partial(table.rows, ctx),
                     "forms.read",
-                    newest.roles,
+                    form_roles(ctx, name),
+                    form=name,
+                    visits=_visits_with(ctx, name),
+                    is_printed=True,
                 )
             )
     return datasets
+
+
+def _visits_with(ctx: StudyContext, form: str) -> tuple[str, ...]:
+    schedules = (
+        schedule_of(release_design(ctx, release_id))
+        for release_id in reversed(form_versions(ctx)[form])
+    )
+    return tuple(
+        dict.fromkeys(
+            name
+            for each in schedules
+            for name, visit in each.visits.items()
+            if ("form", form) in visit.slots
+        )
+    )
 
 
 def _releases_with_answers(ctx: StudyContext) -> Mapping[str, set[int]]:

@@ -16,6 +16,8 @@ def receive_file(ctx: StudyContext, address: Address, field: str) -> dict[str, A
     if not (sent := request.files.get("file")):
         raise Invalid(Phrase("Send the file as a multipart part called “file”."))
     file = attachments.upload(ctx, address, field, sent.filename or "", sent.stream)
+    if not file.size:
+        raise Invalid(Phrase("This file is empty."))
     return {"id": file.id, "name": file.name}
 
 

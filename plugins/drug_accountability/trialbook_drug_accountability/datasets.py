@@ -200,4 +200,5 @@ EXPORTER = Exporter(
     _write_compliance,
     ".csv",
     takes_any_dataset=False,
+    follows_selection=False,
 )

@@ -1,13 +1,46 @@
-"""CSV and JSON exports."""
+"""File formats, and analysis snapshots."""
+
+from flask import Blueprint
 
 from trialbook_exports import csv_long, csv_tidy, csv_wide, json_file
-from trialbook_exports.options import CsvOptions, TableOptions, WideOptions
-from trialbook_hookspecs import Exporter, Manifest, Phrase, hookimpl
+from trialbook_exports.options import (
+    CsvOptions,
+    FolderOptions,
+    LabelOptions,
+    PdfOptions,
+    SasOptions,
+    WideOptions,
+)
+from trialbook_exports.pdf import documents
+from trialbook_exports.pdf import views as pdf_views
+from trialbook_exports.snapshots import producing, records
+from trialbook_exports.snapshots import views as snapshot_views
+from trialbook_exports.statistical import r, sas, spss, stata, xlsx
+from trialbook_hookspecs import (
+    Exporter,
+    Job,
+    Manifest,
+    MenuItem,
+    NotificationRule,
+    PageSlot,
+    Permission,
+    Phrase,
+    Signable,
+    TrailView,
+    hookimpl,
+)
 
 
 @hookimpl
 def manifest() -> Manifest:
-    return Manifest(Phrase("Exports"), Phrase("The study's data as CSV or JSON."), recommended=True)
+    return Manifest(
+        Phrase("Exports"),
+        Phrase(
+            "The study's data for spreadsheets and statistical packages, casebooks as PDF, "
+            "and analysis snapshots."
+        ),
+        recommended=True,
+    )
 
 
 @hookimpl
@@ -16,10 +49,14 @@ def exporters() -> list[Exporter]:
         Exporter(
             "csv",
             Phrase("CSV, a table per form"),
-            Phrase("A tidy table for each form and repeating section, with a codebook."),
+            Phrase(
+                "A tidy table for each form and repeating section, with a codebook and "
+                "scripts for SPSS and Stata."
+            ),
             csv_tidy.write,
             None,
-            TableOptions,
+            FolderOptions,
+            passes=2,
         ),
         Exporter(
             "csv-wide",
@@ -32,6 +69,7 @@ def exporters() -> list[Exporter]:
             ".csv",
             WideOptions,
             takes_any_dataset=False,
+            passes=2,
         ),
         Exporter(
             "csv-long",
@@ -50,4 +88,117 @@ def exporters() -> list[Exporter]:
             json_file.write,
             ".json",
         ),
+        Exporter(
+            "xlsx",
+            "Excel",
+            Phrase("One workbook, with a sheet for each table and a codebook."),
+            xlsx.write,
+            ".xlsx",
+            LabelOptions,
+            passes=2,
+        ),
+        Exporter(
+            "spss",
+            "SPSS",
+            Phrase("A .sav file for each table, with labels and user-missing values."),
+            spss.write,
+            None,
+            passes=2,
+        ),
+        Exporter(
+            "stata",
+            "Stata",
+            Phrase("A .dta file for each table, with labels and extended missing values."),
+            stata.write,
+            None,
+            passes=2,
+        ),
+        Exporter(
+            "sas",
+            "SAS",
+            Phrase("A transport file for each table, and a program that adds the formats."),
+            sas.write,
+            None,
+            SasOptions,
+            passes=2,
+        ),
+        Exporter(
+            "r",
+            "R",
+            Phrase("A CSV file for each table, and a script that sets types, factors and labels."),
+            r.write,
+            None,
+            passes=2,
+        ),
+        Exporter(
+            "pdf",
+            "PDF",
+            Phrase(
+                "Each participant's casebook with signatures, queries and history, and blank "
+                "and annotated forms."
+            ),
+            documents.write,
+            None,
+            PdfOptions,
+            passes=0,
+            is_slow=True,
+        ),
+    ]
+
+
+@hookimpl
+def permissions() -> list[Permission]:
+    roles = ("pi", "co_investigator", "data_manager", "statistician", "unblinded_statistician")
+    return [Permission("snapshots.take", Phrase("Take analysis snapshots"), roles)]
+
+
+@hookimpl
+def blueprints() -> list[Blueprint]:
+    return [pdf_views.blueprint, snapshot_views.blueprint]
+
+
+@hookimpl
+def menu_items() -> list[MenuItem]:
+    return [MenuItem(Phrase("Snapshots"), "snapshots.index", "snowflake", "data", 15)]
+
+
+@hookimpl
+def page_slots() -> list[PageSlot]:
+    return [
+        PageSlot(
+            "participant",
+            "exports/printing.html",
+            lambda ctx, participant: {"participant": participant},
+            "participants.read",
+            95,
+        )
+    ]
+
+
+@hookimpl
+def jobs() -> list[Job]:
+    return producing.JOBS
+
+
+@hookimpl
+def signables() -> list[Signable]:
+    return [records.SIGNABLE]
+
+
+@hookimpl
+def notification_rules() -> list[NotificationRule]:
+    return [
+        NotificationRule(producing.READY, Phrase("A snapshot is ready"), ("pi",), concerned=True)
+    ]
+
+
+@hookimpl
+def trail_views() -> list[TrailView]:
+    return [
+        TrailView(
+            "analysis_snapshots",
+            Phrase("Analysis snapshot"),
+            records.describe_snapshot,
+            lists_withheld=False,
+        )
     ]

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from pathlib import Path
 
+from trialbook_exports.labels import chosen_datasets
 from trialbook_exports.names import unique_names
 from trialbook_exports.reading import key_text, rows_of, with_a_value
 from trialbook_exports.sheet import Sheet, new_sheet
@@ -14,7 +15,7 @@ _AFTER_KEYS = ("column", "value", "state")
 
 
 def write(request: ExportRequest, path: Path) -> None:
-    datasets = [with_a_value(dataset) for dataset in request.datasets]
+    datasets = [with_a_value(dataset) for dataset in chosen_datasets(request)]
     keys = list(
         dict.fromkeys(
             name for dataset in datasets for name, column in _named(dataset) if column.key

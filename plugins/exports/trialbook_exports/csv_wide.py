@@ -10,6 +10,7 @@ from operator import itemgetter
 from pathlib import Path
 
 from trialbook.sdk import PARTICIPANT_COLUMN
+from trialbook_exports.labels import chosen_datasets
 from trialbook_exports.layout import Layout
 from trialbook_exports.occasions import Occasion, Occasions
 from trialbook_exports.reading import with_a_value
@@ -22,7 +23,9 @@ Placed = tuple[str, list[tuple[int, Cell]]]
 
 
 def write(request: ExportRequest, path: Path) -> None:
-    sources = [Occasions(with_a_value(d)) for d in request.datasets if _is_by_participant(d)]
+    sources = [
+        Occasions(with_a_value(d)) for d in chosen_datasets(request) if _is_by_participant(d)
+    ]
     plan = _Plan(sources, full_names=request.options["full_names"])
     # An exporter has no way to warn its reader but the file itself.
     left_out = [

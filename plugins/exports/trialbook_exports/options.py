@@ -2,6 +2,7 @@
 
 from marshmallow import Schema, fields
 
+from trialbook.sdk import Text, design_languages, language_name, one_of
 from trialbook_hookspecs import Phrase
 
 
@@ -11,7 +12,13 @@ def _switch(label: str, description: str, *, default: bool = False) -> fields.Bo
     )
 
 
-class CsvOptions(Schema):
+class LabelOptions(Schema):
+    labels = _switch(
+        Phrase("Write labels in place of codes"), Phrase("Such as “Female” in place of 2.")
+    )
+
+
+class CsvOptions(LabelOptions):
     formula_guard = _switch(
         Phrase("Keep spreadsheets from running text as a formula"),
         Phrase(
@@ -41,6 +48,48 @@ class TableOptions(CsvOptions):
         Phrase("Give every column a state column"),
         Phrase("Otherwise a column has one only if it holds something besides answers and blanks."),
     )
+
+
+class FolderOptions(TableOptions):
+    scripts = _switch(
+        Phrase("Add scripts for SPSS and Stata"),
+        Phrase("They load the tables with their types and labels."),
+        default=True,
+    )
+
+
+class SasOptions(Schema):
+    version_5 = _switch(
+        Phrase("Use version 5 of the transport format"),
+        Phrase(
+            "Regulators ask for it. Names are cut to 8 characters, and text is split every "
+            "200 bytes."
+        ),
+    )
+
+
+class PdfOptions(Schema):
+    content = one_of(
+        Phrase("What to print"),
+        {
+            "everything": Phrase("Casebooks, and blank and annotated forms"),
+            "casebooks": Phrase("Participants' casebooks"),
+            "blank": Phrase("Blank forms"),
+            "annotated": Phrase("Annotated forms, with names, codes and logic"),
+        },
+        load_default="everything",
+    )
+    language = Text(
+        Phrase("Language of the questions"),
+        load_default="",
+        metadata={
+            "options": lambda ctx, design: [
+                (code, language_name(code)) for code in design_languages(design)
+            ],
+            "empty": Phrase("As designed"),
+        },
+    )
+    combined = _switch(Phrase("Put all casebooks in one file"), Phrase("For a few participants."))
 
 
 class WideOptions(TableOptions):

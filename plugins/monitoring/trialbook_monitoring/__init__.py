@@ -17,6 +17,7 @@ from trialbook_hookspecs import (
     PageSlot,
     Permission,
     Phrase,
+    PrintedTable,
     Problem,
     StudyTemplate,
     TrailView,
@@ -33,7 +34,7 @@ from trialbook_monitoring import (
     verification,
     views,
 )
-from trialbook_monitoring.datasets import query_datasets
+from trialbook_monitoring.datasets import query_datasets, query_tables
 from trialbook_monitoring.trail import TRAIL_VIEWS
 
 _INVESTIGATORS = ("pi", "co_investigator")
@@ -167,3 +168,8 @@ def api_blueprints() -> list[Blueprint]:
 @hookimpl
 def demo_steps() -> list[DemoStep]:
     return [DemoStep(demo.add_design, demo.add_data)]
+
+
+@hookimpl
+def record_tables(ctx: StudyContext, kind: str, record_id: int) -> list[PrintedTable]:
+    return query_tables(ctx, record_id) if kind == "form" else []

@@ -2,11 +2,20 @@
 
 from collections.abc import Iterator, Sequence
 from datetime import UTC
+from zoneinfo import ZoneInfo
 
-from trialbook.sdk import StudyContext
-from trialbook_hookspecs import Cell, Choice, Column, Dataset
+from trialbook.sdk import StudyContext, get_participant
+from trialbook_crf.api import entry_by_id
+from trialbook_hookspecs import Cell, Choice, Column, Dataset, PrintedTable
 from trialbook_monitoring.panels import with_subjects
-from trialbook_monitoring.queries import PRIORITIES, STATES, find_queries, thread_of
+from trialbook_monitoring.queries import (
+    PRIORITIES,
+    STATES,
+    all_queries_of,
+    find_queries,
+    subject_of,
+    thread_of,
+)
 
 _COLUMNS = (
     Column("query", "Query", "integer", key=True),
@@ -56,4 +65,39 @@ def query_datasets(ctx: StudyContext) -> list[Dataset]:
                 yield [str(cell) if cell else None for cell in cells]
 
     has_any = ctx.db.value("select 1 from queries limit 1")
-    return [Dataset("queries", "Queries", _COLUMNS, rows, "queries.read")] if has_any else []
+    return (
+        [
+            Dataset(
+                "queries",
+                "Queries",
+                _COLUMNS,
+                rows,
+                "queries.read",
+                participant_column="query_participant",
+                is_printed=True,
+            )
+        ]
+        if has_any
+        else []
+    )
+
+
+def query_tables(ctx: StudyContext, entry_id: int) -> list[PrintedTable]:
+    if not ctx.can("queries.read"):
+        return []
+    entry = entry_by_id(ctx, entry_id)
+    zone = ZoneInfo(get_participant(ctx, entry.address.participant_id).time_zone)
+    rows = [
+        [
+            f"{query.id}: {subject_of(ctx, entry, query.path)}",
+            STATES[query.state],
+            "\n".join(
+                f"{post.written_at.astimezone(zone):%Y-%m-%d %H:%M %Z}, "
+                f"{post.author or 'Rule'} ({post.act}): {post.text}"
+                for post in thread_of(ctx, query)
+            ),
+        ]
+        for query in all_queries_of(ctx, entry.address.participant_id)
+        if query.entry_id == entry_id
+    ]
+    return [PrintedTable("Queries", ("Query", "State", "Thread"), rows)] if rows else []

@@ -66,6 +66,8 @@ def exporters() -> list[Exporter]:
             ),
             write_dictionary,
             ".csv",
+            passes=0,
+            follows_selection=False,
             takes_any_dataset=False,
         ),
         Exporter(
@@ -76,6 +78,8 @@ def exporters() -> list[Exporter]:
             ),
             write_records,
             ".csv",
+            passes=0,
+            follows_selection=False,
             takes_any_dataset=False,
         ),
     ]

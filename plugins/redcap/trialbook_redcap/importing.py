@@ -49,7 +49,7 @@ from trialbook_redcap.structure import read_structure
 from trialbook_redcap.visits import has_own_arms, is_event_group
 
 #: Enabled, where they are installed, in a study that is made for a project.
-COMPANIONS = ("crf", "redcap", "exports", "odm")
+COMPANIONS = ("crf", "redcap", "exports", "odm", "reports")
 _NOTE = "Imported from REDCap"
 _RECORD_ID = re.compile(r"((record|study|participant|subject|patient)_?)?id", re.I)
 #: Project settings that do nothing here, if they are set.

@@ -180,7 +180,14 @@ class ScheduleDraft:
                 for name in forms
                 if (visit, name) in pairs and name not in self.events[visit].forms
             ]
-            body["activities"] = kept + [form_slot(name, repeats=False) for name in new]
+            # As in REDCap, a form that is mapped again repeats if it did before.
+            for slot in body["activities"]:
+                if slot not in kept and self.events[visit].forms.get(slot["name"]):
+                    self._note(body, f"repeated:{slot['name']}", "1")
+            notes = body.get("annotations", {}).get(OWNER, {})
+            body["activities"] = kept + [
+                form_slot(name, repeats=bool(notes.pop(f"repeated:{name}", ""))) for name in new
+            ]
             self._save(visit)
 
     def set_repeating(self, labels: Mapping[tuple[str, str], str]) -> None:

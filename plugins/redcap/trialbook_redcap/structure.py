@@ -103,6 +103,17 @@ def read_structure(
                 "see their windows.",
             )
         )
+    notices += [
+        Notice(
+            Topic.STRUCTURE,
+            "",
+            f"{event.name} has no window, since its {key}, “{event.notes[key]}”, is not a "
+            "whole number of days.",
+        )
+        for event in events
+        for key in EVENT_NOTES[:3]
+        if key in event.notes and whole_number(event.notes[key]) is None
+    ]
     return _with_arms(structure, package, lines, notices), notices
 
 
@@ -143,7 +154,7 @@ def _listed_events(package: Package, problems: list[Problem]) -> dict[str, Event
         try:
             event = read_event(row, events)
         except ValueError as error:
-            problems.append(Problem(f"{where} event_name", str(error)))
+            problems.append(Problem(where.removesuffix(", column"), str(error)))
         else:
             if events.setdefault(event.name, event) is not event:
                 problems.append(

@@ -8,7 +8,9 @@ from pathlib import Path
 from trialbook_exports import exporters
 from trialbook_hookspecs import Column, Dataset, ExportRequest
 
-FORMATS = {exporter.name: exporter for exporter in exporters()}
+FORMATS = {
+    exporter.name: exporter for exporter in exporters() if exporter.name.startswith(("csv", "json"))
+}
 PARTICIPANT = Column("participant", "Participant", key=True)
 
 
@@ -20,7 +22,7 @@ def dataset(name, columns, rows):
 def read(path):
     """A folder as its files by name, JSON as its datasets by name, and CSV as lists of cells."""
     if path.is_dir():
-        return {each.name: read(each) for each in path.iterdir()}
+        return {each.name: read(each) for each in path.glob("*.csv")}
     with path.open(encoding="utf-8", newline="") as file:
         if path.suffix == ".json":
             return {each["name"]: each for each in json.load(file)["datasets"]}

@@ -77,6 +77,7 @@ def test_csv(people, exported):
         "missing_codes": '{"-99": "Not done"}',
         "key": "0",
         "file": "intake.csv",
+        "name_in_scripts": "weight",
     }
     assert json.loads(codebook["visit"]["choices"]) == {"main": "Forms"}
 

@@ -3,6 +3,7 @@
 import io
 from xml.etree import ElementTree
 
+import pypdf
 import pytest
 
 from tests.plugins.redcap.samples import parsed
@@ -310,3 +311,96 @@ def test_files(script):
         script.post("file", action="export", record="1", field="x", format="csv").text
         == "ERROR: The field 'x' does not exist or is not a 'file' field"
     )
+
+
+def test_an_instance_with_no_value_is_kept(script):
+    rows = [
+        AT_SCREENING
+        | {
+            "pid": "6",
+            "redcap_repeat_instrument": "drugs",
+            "redcap_repeat_instance": "1",
+            "drugs_complete": "0",
+        },
+        {
+            "pid": "1",
+            "redcap_event_name": "call_arm_1",
+            "redcap_repeat_instance": "3",
+            "vitals_complete": "0",
+        },
+    ]
+    for _ in range(2):
+        script.send("record", rows)
+    assert script.cells("redcap_repeat_instance", records="1", events="call_arm_1") == [1, 2, 3]
+    assert script.cells("redcap_repeat_instrument", records="6") == ["drugs"]
+
+
+def test_a_filter_may_read_a_repeating_form_that_is_not_asked_for(script):
+    assert script.cells("pid", fields="pid,weight", filterLogic="[drug] = 'Aspirin'") == ["1"]
+
+
+def test_a_deleted_event_takes_no_more_values(script):
+    script.text("event", action="delete", events="week_4_arm_1")
+    assert "no longer" in script.error(
+        "record", [{"pid": "1", "redcap_event_name": "week_4_arm_1", "weight": "77"}]
+    )
+
+
+def test_a_form_that_is_mapped_again_repeats_again(script):
+    mapping, repeating = script.json("formEventMapping"), script.json("repeatingFormsEvents")
+    script.send("formEventMapping", [each for each in mapping if each["form"] != "drugs"])
+    script.send("formEventMapping", mapping)
+    assert script.json("repeatingFormsEvents") == repeating
+
+
+def test_a_statistician_gets_shifted_dates(moved, script):
+    column = next(
+        each["field_name"]
+        for each in script.json("metadata")
+        if each["text_validation_type_or_show_slider_number"].startswith("datetime")
+    )
+    true, shifted = script.cells(column), Script(moved.trial, "statistician").cells(column)
+    assert (
+        len(true) == len(shifted) > 0 and shifted[0] < true[0] and shifted[0][10:] == true[0][10:]
+    )
+
+
+def test_an_imported_report_runs(script):
+    rows = script.json("report", report_id="R-HEAVY")
+    weights = [float(each["weight"]) for each in rows]
+    assert weights == sorted(weights, reverse=True) and len(weights) > 1 and min(weights) > 70
+    assert "height" not in rows[0]
+
+
+@pytest.mark.parametrize(
+    "parameters",
+    [
+        {},
+        {"record": "1"},
+        {"record": "1", "event": "week_4_arm_1", "instrument": "vitals"},
+        {"allRecords": "True"},
+    ],
+)
+def test_pdfs(script, parameters):
+    text = " ".join(
+        page.extract_text()
+        for page in pypdf.PdfReader(io.BytesIO(script.post("pdf", **parameters).data)).pages
+    )
+    assert "Weight" in text
+    assert ("Casebook of 1" in text, "Casebook of 2" in text) == (
+        bool(parameters),
+        "allRecords" in parameters,
+    )
+
+
+def test_an_empty_file_is_a_file(script):
+    script.post(
+        "file",
+        action="import",
+        record="1",
+        field="scan",
+        event="screening_arm_1",
+        file=(io.BytesIO(), "empty.txt"),
+    )
+    reply = script.post("file", action="export", record="1", field="scan", event="screening_arm_1")
+    assert (reply.status_code, reply.data) == (200, b"")

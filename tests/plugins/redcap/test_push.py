@@ -273,3 +273,18 @@ def test_events_instances_and_boxes_arrive_where_they_belong(
         ["1,60"],
         ["1"],
     )
+
+
+def test_a_draft_that_redcap_has_too_is_no_difference(link):
+    link.connect()
+    Sheet(link.trial, link.trial.add_participant()).save({"weight": "70"})
+    link.theirs.send("record", [{"id": "T-001", "kg": "70"}])
+    assert parsed(link.act(reconcile).as_csv())[1:] == [["matched", "T-001", "", "", ""]]
+
+
+def test_a_record_can_be_put_in_its_access_group(link):
+    link.theirs.send("dag", [{"data_access_group_name": "Other", "unique_group_name": ""}])
+    link.connect(mapped=[{"source": "@site", "target": "redcap_data_access_group"}])
+    link.complete("other", weight="70")
+    assert link.theirs.cells("redcap_data_access_group", exportDataAccessGroups="true") == ["other"]
+    assert link.act(reconcile).matched

@@ -42,13 +42,15 @@ _DIFFERS = Phrase("The imported result differs from what the calculation gives n
 @dataclass(frozen=True)
 class ImportedEntry:
     address: Address
-    #: By field, outside repeating sections: what its type would parse, or a missing-data code.
+    #: By path: what its type would parse, a missing-data code, or a repeating section's row ids.
     raw: Mapping[str, Any]
     status: str = "draft"
     unverified: bool = False
     annotations: Mapping[str, Any] = field(default_factory=dict)
     #: By field, for those whose answer names a file: what gives its content.
     files: Mapping[str, Callable[[], bytes]] = field(default_factory=dict)
+    #: The release that it was given under, if that is not the site's.
+    release_id: int | None = None
 
 
 @dataclass(frozen=True)
@@ -102,7 +104,9 @@ def _entry(
     ctx: StudyContext, participant: Participant, casebook: Casebook, arrival: ImportedEntry
 ) -> Entry:
     address = arrival.address
-    release_id = scheduled_release(ctx, participant, address)
+    release_id = scheduled_release(
+        ctx, replace(participant, release_id=arrival.release_id or participant.release_id), address
+    )
     require_form(ctx, address.form)
     if address in casebook.entries:
         raise Invalid(Phrase("This form has been filled in already."))
@@ -119,9 +123,12 @@ def _entry(
 
 
 def _read(form: Form, raw: Mapping[str, Any]) -> Answers:
-    values, missing, unparsed = {}, {}, {}
+    values, missing, unparsed = dict[str, Any](), {}, {}
     for name, given in raw.items():
         node = form.node_at(name)
+        if node and node.repeat and isinstance(given, list):
+            values[name] = given
+            continue
         if node is None or node.type is None or not node.holds_value:
             raise Invalid(Phrase("The form has no field “{name}” that takes a value.", name=name))
         if is_blank(given):

@@ -5,16 +5,23 @@ from trialbook_crf.design.model import Form, forms_of
 from trialbook_hookspecs import Phrase
 
 
-def form_versions(ctx: StudyContext) -> dict[str, dict[int, Form]]:
-    """For each form ever published, its model under each release that has it, oldest first."""
-    if "crf.versions" not in ctx.memo:
+def form_versions(ctx: StudyContext, *, even_later: bool = False) -> dict[str, dict[int, Form]]:
+    """For each form ever published, its model under each release that has it, oldest first.
+
+    Rights go by `even_later`, so that reading the past never gets round a rule made since.
+    """
+    if (key := f"crf.versions.{even_later}") not in ctx.memo:
         versions: dict[str, dict[int, Form]] = {}
-        for release in reversed(list_releases(ctx)):
+        for release in reversed(list_releases(ctx, even_later=even_later)):
             for name, form in forms_of(release_design(ctx, release.id)).forms.items():
                 versions.setdefault(name, {})[release.id] = form
-        ctx.memo["crf.versions"] = versions
-    found: dict[str, dict[int, Form]] = ctx.memo["crf.versions"]
+        ctx.memo[key] = versions
+    found: dict[str, dict[int, Form]] = ctx.memo[key]
     return found
+
+
+def form_roles(ctx: StudyContext, name: str) -> tuple[str, ...]:
+    return next(reversed(form_versions(ctx, even_later=True)[name].values())).roles
 
 
 def newest_form(ctx: StudyContext, name: str) -> Form:
@@ -22,7 +29,7 @@ def newest_form(ctx: StudyContext, name: str) -> Form:
 
 
 def may_read_form(ctx: StudyContext, name: str) -> bool:
-    return ctx.can("forms.read") and ctx.has_role_among(newest_form(ctx, name).roles)
+    return ctx.can("forms.read") and ctx.has_role_among(form_roles(ctx, name))
 
 
 def readable_forms(ctx: StudyContext) -> list[str]:
@@ -37,7 +44,7 @@ def require_form(ctx: StudyContext, name: str) -> None:
 
 def identifying_fields(ctx: StudyContext, name: str) -> frozenset[str]:
     """Those that any version of the form has marked, and free text."""
-    versions = form_versions(ctx)[name].values()
+    versions = form_versions(ctx, even_later=True)[name].values()
     return frozenset(node.name for form in versions for node in form.fields if node.is_identifying)
 
 

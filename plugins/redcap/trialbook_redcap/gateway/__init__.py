@@ -7,6 +7,7 @@ from flask import Response, request
 from trialbook.sdk import Refusal, StudyContext
 from trialbook_hookspecs import Gateway
 from trialbook_redcap.gateway import (
+    documents,
     events,
     files,
     log,
@@ -77,11 +78,11 @@ _HANDLERS: dict[str, dict[str, Handler]] = {
     },
     "userRoleMapping": {"export": people.export_role_mapping, "import": people.import_role_mapping},
     "log": {"export": log.export_log},
+    "report": {"export": documents.export_report},
+    "pdf": {"export": documents.export_pdf},
 }
 #: What the other calls need.
 _LACKING = {
-    "report": "the plugin “reports”",
-    "pdf": "the format “pdf” of the plugin “exports”",
     **dict.fromkeys(
         (
             "surveyLink",

@@ -1,5 +1,6 @@
 """The parameters of a call, however its client spells them."""
 
+import copy
 import csv
 import io
 import re
@@ -11,6 +12,7 @@ from urllib.parse import unquote_to_bytes
 from zoneinfo import ZoneInfo
 
 from flask import request
+from werkzeug.datastructures import ImmutableMultiDict
 
 from trialbook.sdk import Invalid, check_storable, read_xml
 from trialbook_redcap.formats import Rows, json_rows, xml_rows
@@ -55,6 +57,13 @@ class Call:
             is_sound = False
         if not is_sound:
             raise Invalid("The request is not in UTF-8.")
+
+    def with_parameters(self, **values: str) -> "Call":
+        """These replace any that were sent."""
+        other = copy.copy(self)
+        other._form = ImmutableMultiDict({**self._form.to_dict(), **values})
+        other._lists = {}
+        return other
 
     def has(self, name: str) -> bool:
         return bool(self.text(name))

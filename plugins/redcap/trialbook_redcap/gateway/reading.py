@@ -1,7 +1,8 @@
 """Exporting records."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from datetime import timedelta
+from decimal import Decimal
 from typing import Any
 
 from flask import Response
@@ -19,6 +20,7 @@ from trialbook_redcap.gateway.labels import Wording
 from trialbook_redcap.gateway.replies import table
 from trialbook_redcap.naming import GROUP, INSTANCE, SURVEY_IDENTIFIER, natural_order
 from trialbook_redcap.project import project_settings
+from trialbook_redcap.push.transforms import is_number
 from trialbook_redcap.records.cells import TICKED
 from trialbook_redcap.records.columns import KEY_COLUMNS
 from trialbook_redcap.records.filtering import RowFilter
@@ -27,7 +29,10 @@ from trialbook_redcap.records.remnants import imported_headers
 from trialbook_redcap.records.sheet import RecordSheet, SheetRow
 
 
-def export_records(ctx: StudyContext, call: Call) -> Response:
+def export_records(
+    ctx: StudyContext, call: Call, order: Sequence[tuple[str, bool]] = ()
+) -> Response:
+    """`order` has columns to sort by, each with whether it descends."""
     ctx.require("data.export")
     ctx.require("forms.read")
     with snapshot_of(ctx) as reader:
@@ -39,7 +44,7 @@ def export_records(ctx: StudyContext, call: Call) -> Response:
             labels = (
                 [export.wording.heading(column) for column in export.header] if has_labels else None
             )
-            response = table(call, export.header, export.flat_rows(), "records", labels)
+            response = table(call, export.header, export.flat_rows(order), "records", labels)
     ctx.record(
         "data.exported",
         {
@@ -49,6 +54,11 @@ def export_records(ctx: StudyContext, call: Call) -> Response:
         },
     )
     return response
+
+
+def _sort_key(text: str) -> tuple[Any, ...]:
+    number = text.replace(",", ".")
+    return (1, Decimal(number)) if is_number(number) else (2 * bool(text), natural_order(text))
 
 
 class _Export:
@@ -147,7 +157,10 @@ class _Export:
         for participant, rows in self._sheet.records(self.participants):
             for row in self._filter(participant, rows) if self._filter else rows:
                 if (self._events and row.key.event.lower() not in self._events) or (
-                    row.key.instrument and self._columns and row.key.instrument not in self._columns
+                    row.key.instrument
+                    and self._columns
+                    and row.key.instrument not in self._columns
+                    and not self._filter
                 ):
                     continue
                 cells = dict(row.cells)
@@ -164,8 +177,13 @@ class _Export:
     def _keys(self, participant: Participant, row: SheetRow) -> dict[str, Any]:
         return self.wording.keys(participant, row) | {INSTANCE: row.key.instance or ""}
 
-    def flat_rows(self) -> Iterator[Mapping[str, Any]]:
-        for participant, row, cells in self._rows():
+    def flat_rows(self, order: Sequence[tuple[str, bool]]) -> Iterator[Mapping[str, Any]]:
+        rows: Iterable[tuple[Participant, SheetRow, dict[str, str]]] = self._rows()
+        for column, descends in reversed(order):
+            rows = sorted(
+                rows, key=lambda each: _sort_key(each[2].get(column, "")), reverse=descends
+            )
+        for participant, row, cells in rows:
             yield self.wording.cells(cells) | self._keys(participant, row)
 
     def eav_rows(self) -> Iterator[Mapping[str, Any]]:

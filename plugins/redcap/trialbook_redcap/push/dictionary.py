@@ -11,7 +11,7 @@ from trialbook_redcap.dictionary.choices import choices_of, read_choices
 from trialbook_redcap.dictionary.rows import Row, read_rows
 from trialbook_redcap.dictionary.validations import VALIDATIONS
 from trialbook_redcap.formats import table_of
-from trialbook_redcap.naming import code_suffix
+from trialbook_redcap.naming import GROUP, code_suffix
 from trialbook_redcap.records.keys import RowKey
 from trialbook_redcap.remote import Remote, Unreachable
 
@@ -78,6 +78,7 @@ def read_remote_project(remote: Remote) -> RemoteProject:
         )
         for row in rows
     }
+    columns[GROUP] = RemoteColumn(rows[0].form_name, "Data access group", "text")
     events: dict[str, list[str]] = {}
     for each in (
         remote.rows("formEventMapping") if information.get("is_longitudinal") == "1" else ()

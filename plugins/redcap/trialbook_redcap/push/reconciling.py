@@ -82,6 +82,7 @@ def _differences(
     ctx: StudyContext, bridge: Bridge, participant: Participant, theirs: Mapping[Slot, str]
 ) -> Iterator[Difference]:
     outgoing = bridge.outgoing(participant)
+    ours = bridge.outgoing(participant, even_held=True).values
     pushed = {
         (event, each.target) for each in bridge.pushed for event in bridge.events[each.id].values()
     }
@@ -93,6 +94,8 @@ def _differences(
             theirs.get(slot, ""),
             bridge.project.columns[slot[1]],
         )
+        if there and slot not in outgoing.values:  # a draft's value, or one that is held back
+            here = ours.get(slot, "")
         # REDCap writes 0 for a box or a status that nobody has touched.
         is_flag = "___" in slot[1] or slot[1] == f"{column.form}_complete"
         if not _are_equal(here or "0" * is_flag, there or "0" * is_flag, column):

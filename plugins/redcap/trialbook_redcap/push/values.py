@@ -9,6 +9,7 @@ from trialbook.sdk import Participant, Refusal, StudyContext
 from trialbook.sdk.logic import evaluate_for, to_text
 from trialbook_crf.api import Entry, may_read_form, readable_entries
 from trialbook_redcap.layout import Layout, published_layout
+from trialbook_redcap.naming import GROUP
 from trialbook_redcap.push.checking import Checker, events_for, fits, forms_read
 from trialbook_redcap.push.connections import Connection, project_of, remote_of
 from trialbook_redcap.push.mappings import list_mappings
@@ -27,6 +28,7 @@ Slot = tuple[RowKey, str]
 @dataclass
 class Outgoing:
     values: dict[Slot, str] = field(default_factory=dict)
+    held: dict[Slot, str] = field(default_factory=dict)
     #: Why some values are held back.
     faults: list[str] = field(default_factory=list)
 
@@ -78,12 +80,12 @@ class Bridge:
         self.events = {each.id: events_for(self.layout, self.project, each) for each in sound}
         self._forms = {each.id: forms_read(published, each) for each in sound}
 
-    def outgoing(self, participant: Participant) -> Outgoing:
-        """Nothing, until one of their forms is complete."""
+    def outgoing(self, participant: Participant, *, even_held: bool = False) -> Outgoing:
+        """Nothing, until one of their forms is complete. `even_held` adds what is not yet sent."""
         entries = [
             each
             for each in readable_entries(self._ctx, [participant.id])
-            if each.status == "complete"
+            if each.status == "complete" or even_held
         ]
         result, complete = Outgoing(), {each.address.form for each in entries}
         by_form: dict[str, list[FieldMapping]] = defaultdict(list)
@@ -111,6 +113,8 @@ class Bridge:
                     if at.visit in self.events[each.id]
                 ],
             )
+        if even_held:
+            result.values |= result.held
         if entries:
             result.faults += [
                 f"{each.target}: {self.faults[each.id]}"
@@ -133,7 +137,7 @@ class Bridge:
             except (ValueError, Refusal) as error:
                 faults.append(f"{slot_title(slot)}: {error}")
         result.faults += faults
-        result.values |= {} if faults else values
+        (result.held if faults else result.values).update(values)
 
     def _for_redcap(self, mapping: FieldMapping, text: str, is_code: bool) -> str:
         column = self.project.columns[mapping.target]
@@ -190,8 +194,11 @@ class Bridge:
         }
         fields = sorted({name.partition("___")[0] if box else name for name, box in is_box.items()})
         found: dict[str, dict[Slot, str]] = {}
+        fields = [name for name in fields if name != GROUP]
         for row in remote_of(self._ctx, self.connection).records(
-            project.record_id, fields or [project.record_id]
+            project.record_id,
+            fields or [project.record_id],
+            exportDataAccessGroups=str(GROUP in is_box).lower(),
         ):
             key, own = key_of_row(row), found.setdefault(row[project.record_id], {})
             if lacking := is_box.keys() - row.keys():

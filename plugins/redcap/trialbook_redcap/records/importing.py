@@ -132,7 +132,11 @@ def _enrol(
     firsts |= {line.record: line for line in reversed(lines) if line.group}
     present = {each.number: each for each in list_participants(ctx)}
     removed = {each.number for each in list_participants(ctx, removed=True)}
-    groups = {line.group: None for line in lines if line.record not in present}
+    groups = {
+        line.group: None
+        for line in lines
+        if line.record not in present and (line.group or not firsts[line.record].group)
+    }
     sites = _sites(ctx, groups, problems, notices)
     homes, arrivals = {}, {}
     for record in dict.fromkeys(line.record for line in lines):
@@ -206,7 +210,8 @@ def _unknown_columns(records: Records, layout: Layout) -> list[Notice]:
         if any(
             column.lower() not in given
             for code, column in variable.columns.items()
-            if not code or column == f"{variable.name}___{code_suffix(code)}"
+            if not code
+            or (code in variable.choices and column == f"{variable.name}___{code_suffix(code)}")
         )
     ]
     if absent:

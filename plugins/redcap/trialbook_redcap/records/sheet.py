@@ -1,10 +1,11 @@
 """A study's answers as REDCap's flat rows, as far as the reader may see them."""
 
+import re
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 
-from trialbook.sdk import Participant, StudyContext
+from trialbook.sdk import Participant, StudyContext, date_shifter
 from trialbook_crf.api import Entry, may_read_form, readable_entries, withheld_fields
 from trialbook_redcap.layout import Variable, export_layout
 from trialbook_redcap.naming import EVENT, GROUP, INSTANCE, INSTRUMENT, group_name, interleave
@@ -40,6 +41,12 @@ class RecordSheet:
         self._visit_order = {name: index for index, name in enumerate(layout.events)}
         self._form_order = {name: index for index, name in enumerate(layout.instruments)}
         self._sees_text = ctx.can("identifiers.read")
+        self._shift = date_shifter(ctx)
+        self._dates = [
+            name
+            for name, _, each in layout.columns.values()
+            if each and each.part.type in ("date", "datetime") and not self._sees_text
+        ]
 
     @property
     def key_columns(self) -> list[str]:
@@ -97,6 +104,9 @@ class RecordSheet:
                 else begun
             )
             cells = self._cells(forms, here, imported.get(key, [])) | own | key_cells(key)
+            for column in self._dates:
+                if re.match(r"\d{4}", cells.get(column, "")):
+                    cells[column] = self._shift(participant.number, cells[column])
             yield SheetRow(key, cells, forms, begun)
 
     def _place(self, entry: Entry) -> tuple[int, ...]:

@@ -20,6 +20,7 @@ from trialbook.sdk import (
     open_arms,
     participants_numbered,
     read_date,
+    release_design,
     release_number,
     whole_number,
 )
@@ -27,6 +28,7 @@ from trialbook_crf.api import (
     Address,
     Entry,
     Transfer,
+    forms_of,
     get_entry,
     may_read_form,
     readable_entries,
@@ -41,7 +43,7 @@ from trialbook_redcap.project import Event
 from trialbook_redcap.records.cells import status_code
 from trialbook_redcap.records.changes import CellError, Changes
 from trialbook_redcap.records.columns import KEY_COLUMNS
-from trialbook_redcap.records.keys import RowKey, forms_on, repeats_whole
+from trialbook_redcap.records.keys import RowKey, forms_on, key_of, repeats_whole
 from trialbook_redcap.records.places import Place, place_of
 from trialbook_redcap.records.remnants import Remnant, keep_remnant, remnants
 from trialbook_redcap.visits import arm_item, is_event_group
@@ -159,7 +161,7 @@ class RecordWriter:
                 )
             else:
                 self._refuse_strays(record, form, place, by_form[form])
-        if not is_saved and self._layout.has_events and not key.instance:
+        if not is_saved and (self._layout.has_events or key.instance):
             self._keep_empty_row(participant, key, place)
 
     def _participant(self, record: str, row: Mapping[str, str], place: Place) -> Participant | None:
@@ -251,8 +253,14 @@ class RecordWriter:
             for each in stream_entries(self._ctx, "e.participant_id = %(id)s", id=participant.id)
         )
         own = [each for each in addresses if each.visit == place.visit and form in ("", each.form)]
+        kept = (
+            each.key for each in remnants(self._ctx, [participant.id]) if not each.entered_forms
+        )
+        empty = [
+            key.instance for key in kept if (key.event, key.instrument) == (place.event.name, form)
+        ]
         return 1 + max(
-            (each.form_instance if form else each.visit_instance for each in own), default=0
+            [0, *empty, *(each.form_instance if form else each.visit_instance for each in own)]
         )
 
     @staticmethod
@@ -296,6 +304,9 @@ class RecordWriter:
             code = code if code in ("0", "1", "2") else before
             if not (changes.answers or changes.missing) and code == before:
                 return entry.id is not None
+            schedule = forms_of(release_design(self._ctx, self._people[record].release_id)).schedule
+            if schedule.slot(address.visit, "form", address.form) is None:
+                raise Refusal(f"The form “{address.form}” is no longer part of this event.")
             request = {
                 "revision": entry.revision,
                 "answers": changes.answers,
@@ -360,8 +371,9 @@ class RecordWriter:
                 for each in remnants(self._ctx, [participant.id])
             )
             and not any(
-                each.address.visit == place.visit
+                key_of(each.address, place.event) == key if key.instance else True
                 for each in readable_entries(self._ctx, [participant.id])
+                if each.address.visit == place.visit
             )
         ):
             keep_remnant(self._ctx, Remnant(participant.id, key, [], [], {}), participant.site_id)

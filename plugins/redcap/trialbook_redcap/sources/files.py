@@ -25,15 +25,14 @@ from trialbook_redcap.records.eav import EAV_COLUMNS
 from trialbook_redcap.report import Notice, Topic
 from trialbook_redcap.sources.package import Package, Upload
 from trialbook_redcap.sources.project_xml import read_project_xml
-from trialbook_redcap.visits import EVENT_NOTES
 
 _WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 _INSTEAD = "Download the data dictionary, and export the records as “CSV (raw data)”."
 #: By kind: the columns that it must have, and the others that it may have, or None for any.
 _SETTINGS: dict[str, tuple[set[str], set[str] | None]] = {
-    "mapping": ({"unique_event_name", "form"}, {"arm_num"}),
-    "events": ({"event_name", "arm_num"}, {"unique_event_name", *EVENT_NOTES}),
-    "arms": ({"arm_num", "name"}, set()),
+    "mapping": ({"unique_event_name", "form"}, None),
+    "events": ({"event_name", "arm_num"}, None),
+    "arms": ({"arm_num", "name"}, None),
     "repeating": ({"form_name"}, {"event_name", "custom_form_label"}),
     "groups": ({"data_access_group_name"}, {"unique_group_name", "data_access_group_id"}),
     "instruments": ({"instrument_name", "instrument_label"}, set()),

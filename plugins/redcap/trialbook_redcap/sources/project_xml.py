@@ -153,8 +153,15 @@ def _read_settings(settings: Element, name: str, package: Package) -> None:
         )
     if reports := [dict(each.attrib) for each in settings.iter("Reports")]:
         package.settings["reports"] = reports
-        titles = ", ".join(f"“{each.get('title', '')}”" for each in reports)
-        package.note(Topic.FEATURES, f"These reports are kept, but cannot be run: {titles}.")
+        titles = ", ".join(
+            f"“{each.get('title', '')}” ({each.get('unique_report_name', 'no name')})"
+            for each in reports
+        )
+        package.note(
+            Topic.FEATURES,
+            "These reports run through the API alone, with their unique name as report_id: "
+            f"{titles}.",
+        )
     for each in settings:
         is_set = len(each) or (each.text or "").strip() not in ("", "0")
         if is_set and each.tag not in _INFORMATION and not _SAY_NOTHING.fullmatch(each.tag):

@@ -1,0 +1,180 @@
+"""Exports that run as jobs. Each is its requester's alone, and is kept for a short while."""
+
+import logging
+import shutil
+import traceback
+from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from datetime import datetime
+from pathlib import Path
+from typing import Any
+
+import psycopg
+
+from trialbook.accounts.users import get_user
+from trialbook.context import Grant, StudyContext
+from trialbook.datasets.export import checked_options, export_file, get_exporter
+from trialbook.errors import Forbidden, NotFound, Refusal
+from trialbook.files.scratch import LIFETIME, scratch_folder
+from trialbook.jobs.outbox import enqueue
+from trialbook.notifications.events import emit
+from trialbook.studies.access import NO_SUCH_STUDY, enter_study, member_grant
+from trialbook_hookspecs import Event, Exporter, Job, Phrase
+
+READY = "export.finished"
+log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class ExportJob:
+    id: int
+    user_id: int
+    format: str
+    options: Mapping[str, Any]
+    rights: Mapping[str, Any]
+    state: str
+    percent: int
+    message: str
+    file_name: str
+    created_at: datetime
+
+
+def is_large(ctx: StudyContext, exporter: Exporter) -> bool:
+    most = ctx.platform.settings.large_export_records
+    return exporter.is_slow or bool(
+        ctx.db.value(
+            "select 1 from audit_entries where participant_id is not null offset %(most)s limit 1",
+            most=max(most - 1, 0),
+        )
+    )
+
+
+def _rights(grant: Grant) -> dict[str, Any]:
+    return {
+        "role": grant.role,
+        "permissions": sorted(grant.permissions or ()),
+        "sites": grant.site_ids,
+    }
+
+
+def start_export(ctx: StudyContext, name: str, options: Mapping[str, Any]) -> ExportJob:
+    checked_options(ctx, get_exporter(ctx, name), options)
+    ctx.db.run("delete from export_jobs where created_at < now() - %(life)s", life=LIFETIME)
+    job_id = ctx.db.insert(
+        "export_jobs",
+        study_id=ctx.study.id,
+        user_id=ctx.actor.user_id,
+        format=name,
+        options=dict(options),
+        rights=_rights(ctx.grant),
+    )
+    enqueue(ctx, EXPORT.name, {"id": job_id, "source": ctx.actor.source})
+    return get_export_job(ctx, job_id)
+
+
+def list_export_jobs(ctx: StudyContext) -> list[ExportJob]:
+    """The actor's own, newest first."""
+    return ctx.db.all(
+        ExportJob,
+        "select * from export_jobs where user_id = %(user)s and created_at > now() - "
+        "%(life)s order by id desc",
+        user=ctx.actor.user_id,
+        life=LIFETIME,
+    )
+
+
+def get_export_job(ctx: StudyContext, job_id: int) -> ExportJob:
+    for job in list_export_jobs(ctx):
+        if job.id == job_id:
+            return job
+    raise NotFound(Phrase("There is no such export, or it is no longer kept."))
+
+
+def _folder(ctx: StudyContext, job: ExportJob) -> Path:
+    return scratch_folder(ctx) / f"export-{job.id}"
+
+
+def prepared_file(ctx: StudyContext, job_id: int) -> Path:
+    job, now = get_export_job(ctx, job_id), _rights(ctx.grant)
+    if job.state != "done":
+        raise Refusal(job.message or Phrase("This export is not ready yet."))
+    then = job.rights
+    has_sites = now["sites"] is None or (
+        then["sites"] is not None and set(then["sites"]) <= set(now["sites"])
+    )
+    if then["role"] != now["role"] or not has_sites or not all(map(ctx.can, then["permissions"])):
+        raise Refusal(Phrase("Your rights have changed since this was exported. Export it again."))
+    if not (path := _folder(ctx, job) / job.file_name).exists():
+        raise NotFound(Phrase("There is no such export, or it is no longer kept."))
+    ctx.record("data.downloaded", {"format": job.format})
+    return path
+
+
+def _note(ctx: StudyContext, job: ExportJob, **values: Any) -> None:
+    """In a transaction of its own, so that the page sees it at once."""
+    with ctx.platform.acting_as(ctx.actor) as outside, suppress(LookupError):
+        enter_study(outside, ctx.study, ctx.grant).db.update("export_jobs", job.id, **values)
+
+
+def _export_as_requester(ctx: StudyContext, job: ExportJob, source: str) -> None:
+    shown = 0
+
+    def report(share: float) -> None:
+        nonlocal shown
+        if (percent := min(int(share * 100), 99)) > shown:
+            shown = percent
+            _note(ctx, job, percent=percent)
+
+    user = get_user(ctx, job.user_id)
+    if not user.active:
+        raise Forbidden(NO_SUCH_STUDY)
+    with ctx.platform.acting_as(user.actor(source)) as outside:
+        grant = member_grant(outside, ctx.study)
+        grant = replace(
+            grant,
+            permissions=(grant.permissions or frozenset()).intersection(job.rights["permissions"]),
+        )
+        shutil.rmtree(_folder(ctx, job), ignore_errors=True)  # a worker may have died over it
+        path = export_file(
+            enter_study(outside, ctx.study, grant),
+            job.format,
+            _folder(ctx, job),
+            job.options,
+            report,
+        )
+    _note(ctx, job, state="done", percent=100, file_name=path.name, rights=_rights(grant))
+
+
+def _run(ctx: StudyContext, payload: Mapping[str, Any]) -> None:
+    if (
+        job := ctx.db.one(
+            ExportJob, "select * from export_jobs where id = %(id)s", id=payload["id"]
+        )
+    ) is None:
+        return
+    _note(ctx, job, state="running")
+    summary = Phrase("Your export is ready.")
+    try:
+        _export_as_requester(ctx, job, payload["source"])
+    except psycopg.OperationalError:
+        raise
+    except Exception as error:
+        if not isinstance(error, Refusal):
+            log.error(
+                "Export %s failed: %s\n%s",
+                job.id,
+                type(error),
+                "".join(traceback.format_tb(error.__traceback__)),
+            )
+        message = (
+            str(error)
+            if isinstance(error, Refusal)
+            else "Trialbook could not finish this. The operator's log has the cause."
+        )
+        _note(ctx, job, state="failed", message=message)
+        summary = Phrase("Your export failed.")
+    emit(ctx, Event(READY, summary, "export", user_ids=(job.user_id,)))
+
+
+EXPORT = Job("core.export", _run, is_slow=True)

@@ -1,0 +1,68 @@
+"""All that decides what an export holds, written down so that it can be read again alike."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from datetime import datetime
+
+from trialbook.clock import current_time
+from trialbook.context import Grant, StudyContext
+from trialbook.errors import Refusal
+from trialbook.studies.past import Past, past_at, snapshot_of
+from trialbook_hookspecs import Phrase
+
+
+@dataclass(frozen=True)
+class Viewpoint:
+    position: int
+    moment: str
+    user_id: int | None
+    role: str
+    #: None for the operator.
+    permissions: list[str] | None
+    waived: list[str]
+    plugins: list[str]
+    is_unblinded: bool
+
+
+def viewpoint_of(ctx: StudyContext, *, deidentified: bool = False) -> Viewpoint:
+    """Of the whole study, as it is now."""
+    ctx.require_all_sites()
+    past, held = past_at(ctx, current_time()), ctx.grant.permissions
+    return Viewpoint(
+        past.position,
+        past.moment.isoformat(),
+        ctx.actor.user_id,
+        ctx.grant.role,
+        None if held is None else sorted(held),
+        ["identifiers.read"] * deidentified,
+        list(ctx.plugins.names[1:]),
+        ctx.study.unblinded_at is not None,
+    )
+
+
+@contextmanager
+def revisiting(ctx: StudyContext, viewpoint: Viewpoint) -> Iterator[StudyContext]:
+    """Read-only, with the rights of that time. The caller decides who gets what is read."""
+    plugins = ctx.platform.registry.subset(viewpoint.plugins)
+    if plugins.missing:
+        raise Refusal(
+            Phrase(
+                "This needs plugins that are not installed: {names}.",
+                names=", ".join(plugins.missing),
+            )
+        )
+    held = None if viewpoint.permissions is None else frozenset(viewpoint.permissions)
+    then = replace(
+        ctx,
+        actor=replace(ctx.actor, user_id=viewpoint.user_id),
+        plugins=plugins,
+        grant=Grant(viewpoint.role, held, None, waived=frozenset(viewpoint.waived)),
+        study=replace(
+            ctx.study, unblinded_at=ctx.study.unblinded_at if viewpoint.is_unblinded else None
+        ),
+    )
+    with snapshot_of(
+        then, Past(viewpoint.position, datetime.fromisoformat(viewpoint.moment))
+    ) as reader:
+        yield reader

@@ -1,0 +1,1 @@
+"""`pdf`: blank forms, annotated forms, casebooks, and any table."""

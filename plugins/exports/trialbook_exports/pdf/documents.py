@@ -1,0 +1,131 @@
+"""Which files a `pdf` export has, and what goes in each."""
+
+from collections.abc import Sequence
+from itertools import count, islice
+from pathlib import Path
+from typing import Literal
+
+from trialbook.sdk import ParticipantRows, Refusal, StudyContext, participants_numbered
+from trialbook_exports.codebook import HEADER, described
+from trialbook_exports.names import CODEBOOK, file_stems
+from trialbook_exports.pdf.tables import as_lines, as_tables, participant_printout
+from trialbook_exports.pdf.typesetting import Typesetter
+from trialbook_exports.reading import rows_of
+from trialbook_exports.sheet import new_sheet
+from trialbook_hookspecs import Dataset, ExportRequest, Phrase, Printout, Selection
+
+_ROWS_IN_A_FILE = 2000
+_FORM_FILES = ("blank-forms", "annotated-forms")
+
+
+def write(request: ExportRequest, folder: Path) -> None:
+    ctx, selection, options = request.context, request.selection, request.options
+    press = Typesetter(ctx.study)
+    if selection is None:
+        _write_tables(press, request.datasets, folder)
+        return
+    for style in ("blank", "annotated"):
+        if options["content"] in ("everything", style) and (
+            content := form_pdf(ctx, selection, options["language"], style, press)
+        ):
+            (folder / f"{style}-forms.pdf").write_bytes(content)
+    if options["content"] in ("everything", "casebooks"):
+        _write_casebooks(press, request, selection, folder)
+    if options["content"] == "everything":
+        with new_sheet(
+            folder / f"{CODEBOOK}.csv",
+            HEADER[:-1],
+            {"byte_order_mark": False, "formula_guard": True},
+        ) as sheet:
+            for dataset in request.datasets:
+                for column in dataset.columns:
+                    sheet.write(described(dataset, column, "")[:-1])
+    if not any(folder.iterdir()):
+        raise Refusal(Phrase("There is nothing of that kind to print."))
+
+
+def form_pdf(
+    ctx: StudyContext,
+    selection: Selection,
+    language: str,
+    style: Literal["blank", "annotated"],
+    press: Typesetter,
+) -> bytes | None:
+    printouts = ctx.plugins.collect(
+        "blank_printouts", ctx=ctx, selection=selection, language=language
+    )
+    head = (
+        "Annotated form"
+        if style == "annotated"
+        else "Participant: ______________   Date: ______________"
+    )
+    return press.pdf([(head, each) for each in printouts], style=style) if printouts else None
+
+
+def _write_casebooks(
+    press: Typesetter, request: ExportRequest, selection: Selection, folder: Path
+) -> None:
+    everyone = next((each for each in request.datasets if each.name == "participants"), None)
+    if everyone is None:
+        return
+    ctx, rows = request.context, list(everyone.rows())
+    others = [
+        ParticipantRows(each)
+        for each in request.datasets
+        if each is not everyone
+        and not each.is_printed
+        and each.index_of(each.participant_column) is not None
+    ]
+    note = (
+        ""
+        if ctx.can("identifiers.read")
+        else "De-identified: dates are shifted, and free text and history are left out."
+    )
+    if moment := request.options["as_of"]:
+        note = f"As it stood at {moment}. {note}"
+    together: list[tuple[str, Printout]] = []
+    for done, (row, stem) in enumerate(
+        zip(rows, file_stems((str(row[0]) for row in rows), _FORM_FILES), strict=True)
+    ):
+        number = str(row[0])
+        participant = participants_numbered(ctx, [number])[number]
+        printouts = [
+            Printout(f"Casebook of {number}", note, list(as_lines(everyone, row))),
+            *ctx.plugins.collect(
+                "casebook_printouts",
+                ctx=ctx,
+                participant=participant,
+                selection=selection,
+                language=request.options["language"],
+            ),
+            *(
+                participant_printout(each.dataset, own)
+                for each in others
+                if (own := each.of(number))
+            ),
+        ]
+        parts = [(f"Participant {number}", each) for each in printouts]
+        if request.options["combined"]:
+            together += parts
+        else:
+            (folder / f"{stem}.pdf").write_bytes(press.pdf(parts, style="filled"))
+        request.progress((done + 1) / len(rows))
+    if together:
+        (folder / "casebooks.pdf").write_bytes(press.pdf(together, style="filled"))
+
+
+def _write_tables(press: Typesetter, datasets: Sequence[Dataset], folder: Path) -> None:
+    for dataset, stem in zip(datasets, file_stems(each.name for each in datasets), strict=True):
+        rows = rows_of(dataset)
+        for done in count():
+            batch = list(islice(rows, _ROWS_IN_A_FILE))
+            if done and not batch:
+                break
+            first = done * _ROWS_IN_A_FILE + 1
+            subtitle = f"Rows {first} to {first + len(batch) - 1}" if batch else "No rows"
+            printout = Printout(
+                dataset.label, subtitle, tables=list(as_tables(dataset, batch, first=first))
+            )
+            (folder / f"{stem}{f'.{done + 1}' * bool(done)}.pdf").write_bytes(
+                press.pdf([("", printout)], style="tables")
+            )

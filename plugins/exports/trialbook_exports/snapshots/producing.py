@@ -1,0 +1,144 @@
+"""Writing a snapshot's files. The first time and every later time, they come from the trail."""
+
+import hashlib
+import json
+import secrets
+import shutil
+import tempfile
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from trialbook.sdk import (
+    Refusal,
+    StudyContext,
+    Viewpoint,
+    core_version,
+    current_time,
+    emit,
+    get_report,
+    link_hash,
+    list_releases,
+    readable_datasets,
+    revisiting,
+    scratch_folder,
+    store_file,
+)
+from trialbook_exports import csv_tidy
+from trialbook_exports.options import FolderOptions
+from trialbook_exports.snapshots.records import CHECK, TAKE, Snapshot, get_snapshot
+from trialbook_hookspecs import Event, ExportRequest, Job, Phrase
+
+READY = "snapshot.finished"
+
+
+def _produce(
+    ctx: StudyContext, snapshot: Snapshot, folder: Path
+) -> tuple[dict[str, Any], dict[str, Any]]:
+    """Gives its manifest, and the rights that it takes to read it."""
+    viewpoint, options = Viewpoint(**snapshot.viewpoint), FolderOptions().load({})
+    with revisiting(ctx, viewpoint) as reader:
+        datasets = readable_datasets(reader)
+        reports = {f"reports/{each}": get_report(reader, each) for each in snapshot.report_ids}
+        for place, tables in {
+            "data": datasets,
+            **{place: each.tables(datasets) for place, each in reports.items()},
+        }.items():
+            (folder / place).mkdir(parents=True)
+            csv_tidy.write(ExportRequest(tables, options, reader), folder / place)
+        release = next(iter(list_releases(reader)), None)
+        sees_text = reader.can("identifiers.read")
+        needs = {
+            "permissions": sorted({each.permission for each in datasets})
+            + ["identifiers.read"] * sees_text,
+            "roles": sorted({each.roles for each in datasets}),
+            "unblinded": reader.sees_blinded,
+        }
+    installed = ctx.platform.registry.installed
+    return {
+        "study": f"{ctx.study.organization}/{ctx.study.slug}",
+        "label": snapshot.label,
+        "taken_at": viewpoint.moment,
+        "taken_by": snapshot.taken_by,
+        "role": viewpoint.role,
+        "deidentified": not sees_text,
+        "unblinded": needs["unblinded"],
+        "release": release and {"version": release.version, "hash": release.hash},
+        "plugins": {"core": core_version()}
+        | {name: installed[name].version for name in viewpoint.plugins},
+        "audit_chain_head": {
+            "position": viewpoint.position,
+            "hash": link_hash(ctx, viewpoint.position),
+        },
+        "reports": {place: each.name for place, each in reports.items()},
+        "files": {
+            str(path.relative_to(folder)): _digest(path)
+            for path in sorted(folder.rglob("*"))
+            if path.is_file()
+        },
+        # So that a blinded signer's hash of this manifest gives nothing away.
+        "salt": secrets.token_hex(16),
+    }, needs
+
+
+def _digest(path: Path) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+def _take(ctx: StudyContext, payload: Mapping[str, Any]) -> None:
+    snapshot = get_snapshot(ctx, payload["id"])
+    summary = Phrase("The snapshot is ready to be signed.")
+    with tempfile.TemporaryDirectory(dir=scratch_folder(ctx)) as scratch:
+        folder = Path(scratch) / "snapshot"
+        try:
+            manifest, needs = _produce(ctx, snapshot, folder)
+        except Refusal as refusal:
+            ctx.db.update("analysis_snapshots", snapshot.id, state="failed", message=str(refusal))
+            summary = Phrase("The snapshot could not be taken.")
+        else:
+            (folder / "manifest.json").write_text(
+                json.dumps(manifest, indent=2, ensure_ascii=False), encoding="utf-8"
+            )
+            with Path(shutil.make_archive(str(folder), "zip", folder)).open("rb") as packed:
+                file = store_file(
+                    ctx,
+                    None,
+                    "exports/snapshot",
+                    f"{ctx.study.slug}-snapshot-{snapshot.id}.zip",
+                    packed,
+                    is_upload=False,
+                )
+            ctx.db.update(
+                "analysis_snapshots",
+                snapshot.id,
+                state="done",
+                manifest=manifest,
+                needs=needs,
+                file_id=file.id,
+            )
+    taker = snapshot.viewpoint["user_id"]
+    emit(ctx, Event(READY, summary, f"snapshots/{snapshot.id}", user_ids=(taker,) if taker else ()))
+
+
+def _check(ctx: StudyContext, payload: Mapping[str, Any]) -> None:
+    snapshot = get_snapshot(ctx, payload["id"])
+    before = (snapshot.manifest or {})["files"]
+    with tempfile.TemporaryDirectory(dir=scratch_folder(ctx)) as folder:
+        try:
+            after = _produce(ctx, snapshot, Path(folder))[0]["files"]
+            differences = [
+                name for name in sorted(before | after) if before.get(name) != after.get(name)
+            ]
+        except Refusal as refusal:
+            differences = [str(refusal)]
+    ctx.db.update(
+        "analysis_snapshots",
+        snapshot.id,
+        is_being_checked=False,
+        checked_at=current_time(),
+        differences=differences,
+    )
+
+
+JOBS = [Job(TAKE, _take, is_slow=True), Job(CHECK, _check, is_slow=True)]

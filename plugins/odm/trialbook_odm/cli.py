@@ -1,0 +1,56 @@
+"""`trialbook odm`."""
+
+import json
+from contextlib import suppress
+from pathlib import Path
+
+import click
+
+from trialbook.sdk import enable_plugin, operator_study, read_within
+from trialbook_odm.reading.importing import import_odm
+
+_COMPANIONS = ("crf", "odm", "exports", "redcap", "reports")
+
+
+class _Rehearsed(Exception):
+    """Undoes the creation of a study for a dry run."""
+
+
+@click.group()
+def odm() -> None:
+    """Move a study in from CDISC ODM."""
+
+
+@odm.command("import")
+@click.argument("name", metavar="STUDY")
+@click.argument(
+    "paths",
+    metavar="FILE...",
+    nargs=-1,
+    required=True,
+    type=click.Path(exists=True, dir_okay=False, path_type=Path),
+)
+@click.option("--json", "as_json", is_flag=True, help="Print the report as JSON.")
+@click.option("--dry-run", is_flag=True, help="Give the report, and store nothing.")
+def import_files(name: str, paths: tuple[Path, ...], as_json: bool, dry_run: bool) -> None:
+    """Import a design and its data, from files in any order. The study is created if need be."""
+    with suppress(_Rehearsed), operator_study(name, create=True) as ctx:
+        ctx = enable_plugin(
+            ctx, *(each for each in _COMPANIONS if each in ctx.platform.registry.installed)
+        )
+        report = import_odm(
+            ctx, [read_within(path, ctx.platform.settings.max_import_mb) for path in paths], {}
+        )
+        if dry_run:
+            raise _Rehearsed
+    if as_json:
+        click.echo(json.dumps(report.as_json(), indent=2))
+        return
+    for warning in report.warnings:
+        click.echo(": ".join(filter(None, ("Warning", *warning.values()))), err=True)
+    outcome = "A dry run: nothing was stored in" if dry_run else "Imported into"
+    click.echo(
+        f"{outcome} {report.study}. Forms: {report.forms:,}. Fields: {report.fields:,}. "
+        f"Participants: {report.participants:,}. Values: {report.values:,}. Warnings: "
+        f"{len(report.warnings):,}."
+    )

@@ -1,0 +1,1 @@
+"""Importing, leniently, since other systems' files are often not valid."""
