@@ -24,6 +24,7 @@ PUBLIC = {
     "messages",
     "healthz",
     "api-docs.openapi_json",
+    "api-docs.page",
 }
 # What any signed-in user or token may reach: only their own things.
 PERSONAL = {
@@ -38,7 +39,14 @@ PERSONAL = {
     *("notifications.index", "notifications.mark_read", "token_api.me"),
 }
 # Writes that need no more than the right to read.
-HARMLESS_WRITES = {"tokens.new", "tokens.revoke", "notify.phone", "audit.export"}
+HARMLESS_WRITES = {
+    "tokens.new",
+    "tokens.revoke",
+    "notify.phone",
+    "notify_api.phone",
+    "people_api.revoke_token",
+    "audit.export",
+}
 
 
 def requests_for(trial):

@@ -42,6 +42,8 @@ class TrailFilter:
     kind: str = ""
     since: date | None = None
     until: date | None = None
+    #: Only entries with a lower id.
+    before: int | None = None
 
 
 _SELECT = """
@@ -167,6 +169,7 @@ def _query(wanted: TrailFilter, zone: str) -> tuple[str, dict[str, Any]]:
     conditions = {
         "p.number = %(participant)s": wanted.participant,
         "e.actor ilike %(actor)s": wanted.actor,
+        "e.id < %(before)s": wanted.before,
         f"coalesce(e.table_name, '{EVENTS}') = %(kind)s": wanted.kind,
         "e.at >= %(since)s::timestamp at time zone %(zone)s": wanted.since,
         "e.at < (%(until)s + 1)::timestamp at time zone %(zone)s": wanted.until,

@@ -26,7 +26,7 @@ from trialbook_hookspecs import Phrase, TrailView
 blueprint = Blueprint("audit", __name__)
 
 
-class _FilterSchema(Schema):
+class TrailFilterSchema(Schema):
     participant = Text(Phrase("Participant"))
     actor = Text(Phrase("Who"))
     kind = Text(Phrase("What"))
@@ -40,7 +40,7 @@ def render_trail(
     views: Sequence[TrailView],
 ) -> str:
     given = {name: value for name, value in request.args.items() if value}
-    wanted = TrailFilter(**load(_FilterSchema(unknown="exclude"), given))
+    wanted = TrailFilter(**load(TrailFilterSchema(unknown="exclude"), given))
     page = Page(lambda limit, offset: read(ctx, wanted, limit, offset))
     by_table = {view.table: view for view in views}
     return render_template(

@@ -56,7 +56,7 @@ def _describe(
         "name": name,
         "label": label_of(name, field),
         "hint": notes.get("description", ""),
-        "required": field.required,
+        "required": field.required or notes.get("always", False),
         "default": default if default is not missing and isinstance(default, str | int) else None,
         "choices": None if choices is None else [[str(code), label] for code, label in choices],
         "empty": notes.get("empty", ""),

@@ -80,7 +80,7 @@ def read_sheet(
             _plain(cell) for cell in row.cells
         ] != names:  # a header repeated where files were joined
             cells = zip(found, row.cells, strict=True)
-            lines.append(Line(place, {column: _trimmed(cell) for column, cell in cells if column}))
+            lines.append(Line(place, {column: unwrapped(cell) for column, cell in cells if column}))
     refuse_problems(Phrase("{name} cannot be read as a table.", name=name), problems)
     notes = list(table.notes)
     if unread := [
@@ -160,7 +160,7 @@ def _plain(heading: str) -> str:
     return re.sub(r"[\W_]+", "", _folded(heading))
 
 
-def _trimmed(cell: str) -> str:
+def unwrapped(cell: str) -> str:
     """Without spaces, or the ="007" that keeps a spreadsheet from dropping zeros."""
     text = re.sub("[\ufeff\u200b]", "", cell).strip()
     return text[2:-1] if re.fullmatch(r'="[^"]*"', text) else text

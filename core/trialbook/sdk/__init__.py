@@ -53,7 +53,15 @@ from trialbook.encryption import decrypt, encrypt
 from trialbook.errors import Forbidden, Invalid, NotFound, Refusal, Stale, TooLarge, Unauthenticated
 from trialbook.files.dates import AmbiguousDate, DateOrder, infer_date_order, read_date
 from trialbook.files.guard import guarded, unguarded
-from trialbook.files.records import Line, Matcher, Sheet, read_sheet, refuse_problems, whole_number
+from trialbook.files.records import (
+    Line,
+    Matcher,
+    Sheet,
+    read_sheet,
+    refuse_problems,
+    unwrapped,
+    whole_number,
+)
 from trialbook.files.scratch import scratch_folder, set_aside, take_up
 from trialbook.files.storage import StoredFile, find_file, open_file, store_file
 from trialbook.files.tables import Table, TableRow, header_key, read_table
@@ -317,6 +325,7 @@ __all__ = [
     "translator",
     "unguarded",
     "unused_name",
+    "unwrapped",
     "update_member",
     "update_role",
     "update_site",

@@ -1,12 +1,13 @@
 """For a plugin's pages and API endpoints."""
 
 from trialbook.accounts.authentication import unused_identity_fields
-from trialbook.design.views.editor import editor_state
+from trialbook.design.views.editor import editor_state, parsed_logic
 from trialbook.studies.views.record import Moment
 from trialbook.web.access import requires, study_context
 from trialbook.web.api import (
     FILE,
     ApiBlueprint,
+    CreatedSchema,
     CursorSchema,
     ImportReportSchema,
     cursor_number,
@@ -23,6 +24,7 @@ from trialbook.web.templating import asset_url, local_time, render_slots
 __all__ = [
     "FILE",
     "ApiBlueprint",
+    "CreatedSchema",
     "CursorSchema",
     "ImportReportSchema",
     "Moment",
@@ -37,6 +39,7 @@ __all__ = [
     "local_time",
     "offset_page",
     "page_schema",
+    "parsed_logic",
     "reader_language",
     "render_slots",
     "reply_schema",

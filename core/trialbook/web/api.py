@@ -3,16 +3,18 @@
 import re
 from collections.abc import Callable, Mapping, Sequence
 from datetime import date, datetime
-from functools import wraps
+from functools import cache, wraps
 from typing import TYPE_CHECKING, Any, TypeVar, cast
 
-from flask import Flask, request
+from apispec.ext.marshmallow import MarshmallowPlugin
+from flask import Flask, g, request
 from flask_smorest import Api, Blueprint
 from marshmallow import Schema, fields, validate
 
 from trialbook.controls import label_of
 from trialbook.errors import Invalid
 from trialbook.web.access import View, requires, study_context
+from trialbook.web.documentation import documentation_page
 from trialbook.web.errors import API_PREFIX
 from trialbook.web.forms import json_body, uploaded_files
 from trialbook.web.idempotency import HEADER
@@ -44,6 +46,7 @@ class CursorSchema(Schema):
     limit = fields.Integer(load_default=100, validate=validate.Range(1, 1000))
 
 
+@cache
 def page_schema(item: type[Schema]) -> type[Schema]:
     members: dict[str, Any] = {
         "items": fields.List(fields.Nested(item), required=True),
@@ -55,20 +58,6 @@ def page_schema(item: type[Schema]) -> type[Schema]:
 def cursor_page(rows: Sequence[Row], limit: int, cursor: Callable[[Row], str]) -> dict[str, Any]:
     """`rows` holds one more than the limit if there is a next page."""
     return {"items": rows[:limit], "next": cursor(rows[limit - 1]) if len(rows) > limit else None}
-
-
-class ImportWarningSchema(Schema):
-    field = fields.String()
-    message = fields.String()
-
-
-class ImportReportSchema(Schema):
-    study = fields.String()
-    forms = fields.Integer()
-    field_count = fields.Integer(data_key="fields", attribute="fields")
-    participants = fields.Integer()
-    values = fields.Function(lambda report: report["values"], metadata={"type": "integer"})
-    warnings = fields.List(fields.Nested(ImportWarningSchema))
 
 
 #: As an operation's `reply`: it answers with a download.
@@ -102,6 +91,18 @@ def reply_schema(title: str, /, **members: Any) -> type[Schema]:
     )
 
 
+ImportReportSchema = reply_schema(
+    "ImportReport",
+    study=str,
+    forms=int,
+    fields=int,
+    participants=int,
+    values=int,
+    warnings=[reply_schema("ImportWarning", field=str, message=str)],
+)
+CreatedSchema = reply_schema("Created", id=int)
+
+
 def offset_page(
     query: Mapping[str, Any], fetch: Callable[[int, int], Sequence[Row]]
 ) -> dict[str, Any]:
@@ -128,7 +129,7 @@ class ApiBlueprint(Blueprint):  # type: ignore[misc]
 
         def _decorator(self, *arguments: Any, **options: Any) -> Callable[[View], View]: ...
 
-        get = post = put = patch = route = arguments = response = doc = _decorator
+        get = post = put = patch = route = arguments = response = alt_response = doc = _decorator
 
     def operation(
         self,
@@ -140,14 +141,16 @@ class ApiBlueprint(Blueprint):  # type: ignore[misc]
         upload: type[Schema] | None = None,
         reply: Any = None,
         status: int = 200,
+        is_secret: bool = False,
     ) -> Callable[[View], View]:
         """Serve and document "METHOD /path", whose summary is the function's docstring.
 
         The function takes the context and the path's arguments. It also takes `data` for a body,
         which its action checks; `query`; or `files` and `data` for an upload. `reply` is a schema,
-        a list of one, or FILE. Without it the answer is 204.
+        a list of one, or FILE. Without it the answer is 204. A secret reply is not kept for a
+        repeat.
         """
-        method, path = route.split()
+        method, path = route.split(" ")
 
         def register(function: View) -> View:
             def view(**arguments: Any) -> Any:
@@ -156,6 +159,8 @@ class ApiBlueprint(Blueprint):  # type: ignore[misc]
                 if upload:
                     arguments |= {"files": uploaded_files(), "data": request.form.to_dict()}
                 result = function(study_context(), **arguments)
+                if is_secret:
+                    g.pop("idempotency_key", None)
                 return None if reply is None else result
 
             view.__name__, view.__doc__ = function.__name__, function.__doc__
@@ -173,6 +178,7 @@ class ApiBlueprint(Blueprint):  # type: ignore[misc]
                 served = self.body(body)(served)
             if upload:
                 served = self.doc(requestBody=_upload_document(upload))(served)
+            served = self.doc(**{"x-permission": permission})(served)
             self.route(path, methods=[method])(requires(permission)(served))
             return function
 
@@ -201,6 +207,14 @@ def _upload_document(schema: type[Schema]) -> dict[str, Any]:
     return {"required": True, "content": {"multipart/form-data": {"schema": parts}}}
 
 
+def _schema_name(schema: Any) -> str:
+    """Two plugins may each have a SettingsSchema."""
+    kind = schema if isinstance(schema, type) else type(schema)
+    package = kind.__module__.partition(".")[0]
+    owner = package.removeprefix("trialbook_") + "." if package.startswith("trialbook_") else ""
+    return owner + (kind.__name__.strip("_").removesuffix("Schema") or "Nothing")
+
+
 class _Api(Api):  # type: ignore[misc]
     ERROR_SCHEMA = ErrorSchema
 
@@ -224,6 +238,7 @@ def create_api(app: Flask) -> Any:
             },
         },
     )
-    api = _Api(app)
+    api = _Api(app, spec_kwargs={"marshmallow_plugin": MarshmallowPlugin(_schema_name)})
+    app.add_url_rule(f"{API_PREFIX}/docs", "api-docs.page", lambda: documentation_page(api.spec))
     api.spec.components.security_scheme("token", {"type": "http", "scheme": "bearer"})
     return api

@@ -7,16 +7,22 @@ from werkzeug.routing import IntegerConverter
 
 from trialbook.accounts import admin_views, second_factor_views
 from trialbook.accounts import views as account_views
+from trialbook.audit import rest as audit_rest
 from trialbook.audit import views as audit_views
+from trialbook.datasets import rest as dataset_rest
 from trialbook.datasets import views as dataset_views
+from trialbook.design import rest as design_rest
 from trialbook.design.views import editor, information, items, library, releases, translations
+from trialbook.notifications import rest as alert_rest
 from trialbook.notifications import rule_views
 from trialbook.notifications import views as notification_views
 from trialbook.platform import Platform
 from trialbook.plugins import views as plugin_views
 from trialbook.plugins.registry import CORE
 from trialbook.signatures import views as signature_views
-from trialbook.studies import rest
+from trialbook.studies.rest import participants as participant_rest
+from trialbook.studies.rest import people as people_rest
+from trialbook.studies.rest import study as study_rest
 from trialbook.studies.views import (
     directory,
     locking,
@@ -45,6 +51,17 @@ _STUDY_PAGES = (
 )
 
 
+_STUDY_APIS = (
+    study_rest,
+    participant_rest,
+    people_rest,
+    design_rest,
+    dataset_rest,
+    audit_rest,
+    alert_rest,
+)
+
+
 class _StorableInteger(IntegerConverter):
     regex = r"[0-9]{1,18}"
 
@@ -69,14 +86,17 @@ def create_app(platform: Platform, redis_address: str) -> Flask:
 
     for module in _PLATFORM_PAGES:
         app.register_blueprint(module.blueprint)
-    api.register_blueprint(rest.token_api, url_prefix=API_PREFIX)
+    api.register_blueprint(people_rest.token_api, url_prefix=API_PREFIX)
 
     plugins = platform.registry.everything()
     pages = [(CORE, module.blueprint) for module in _STUDY_PAGES] + plugins.by_plugin("blueprints")
     for plugin, blueprint in pages:
         owners[blueprint.name] = plugin
         app.register_blueprint(blueprint, url_prefix=STUDY_PREFIX + (blueprint.url_prefix or ""))
-    for plugin, blueprint in [(CORE, rest.study_api), *plugins.by_plugin("api_blueprints")]:
+    for plugin, blueprint in [
+        *((CORE, module.blueprint) for module in _STUDY_APIS),
+        *plugins.by_plugin("api_blueprints"),
+    ]:
         owners[blueprint.name] = plugin
         api.register_blueprint(
             blueprint, url_prefix=STUDY_API_PREFIX + (blueprint.url_prefix or "")

@@ -94,7 +94,11 @@ def _http_error(error: HTTPException) -> ResponseReturnValue:
         refusal.message = Phrase(
             "Trialbook could not finish this. The operator's log has the cause."
         )
-    return _answer(refusal)
+    response = current_app.make_response(_answer(refusal))
+    response.headers.update(
+        (name, value) for name, value in error.get_headers() if name in ("Allow", "Retry-After")
+    )
+    return response
 
 
 def _database_away(error: psycopg.OperationalError) -> ResponseReturnValue:

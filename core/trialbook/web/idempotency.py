@@ -1,11 +1,12 @@
 """A write sent twice with one Idempotency-Key is done once, and answered alike."""
 
 import hashlib
+import hmac
 
 from flask import Response, g, request
 
 from trialbook.context import StudyContext
-from trialbook.errors import Invalid
+from trialbook.errors import Invalid, Refusal
 
 HEADER = "Idempotency-Key"
 _THIS_KEY = "token_id = local_setting('token_id')::bigint and key = %(key)s"
@@ -18,7 +19,10 @@ def replay(ctx: StudyContext) -> Response | None:
         return None
     if not 0 < len(key) <= 200 or not key.isprintable():
         raise Invalid(f"{HEADER} must have 1 to 200 printable characters.")
-    fingerprint = _fingerprint()
+    # Keyed, since a body may hold a password.
+    fingerprint = hmac.new(
+        ctx.platform.keys.get("idempotency").encode(), _digest(), "sha256"
+    ).hexdigest()
     ctx.db.run("delete from idempotency_keys where created_at < now() - interval '7 days'")
     if ctx.db.run(
         """insert into idempotency_keys (study_id, token_id, key, fingerprint)
@@ -33,6 +37,10 @@ def replay(ctx: StudyContext) -> Response | None:
     [earlier] = ctx.db.rows(f"select * from idempotency_keys where {_THIS_KEY}", key=key)
     if earlier.fingerprint != fingerprint:
         raise Invalid(f"This {HEADER} was used for a different request.")
+    if earlier.status is None:
+        raise Refusal(
+            "This request has been carried out. Its answer held a secret, and was not kept."
+        )
     return Response(
         earlier.body, earlier.status, {"Idempotent-Replayed": "true"}, mimetype="application/json"
     )
@@ -48,11 +56,11 @@ def remember(ctx: StudyContext, response: Response) -> None:
         )
 
 
-def _fingerprint() -> str:
+def _digest() -> bytes:
     digest = hashlib.sha256(f"{request.method} {request.full_path}\n".encode())
     # A multipart body gets a new boundary on each attempt, so its parts are hashed instead.
     for name, upload in request.files.items(multi=True):
         digest.update(f"{name} {upload.filename}\n".encode() + upload.read())
         upload.seek(0)
     digest.update(repr(list(request.form.items(multi=True))).encode() + request.get_data())
-    return digest.hexdigest()
+    return digest.digest()

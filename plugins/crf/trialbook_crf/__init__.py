@@ -7,6 +7,7 @@ from trialbook_crf import activities, builder, demo, eligibility, history, rest,
 from trialbook_crf.amending import views as move_views
 from trialbook_crf.amending.impact import form_impact
 from trialbook_crf.amending.losses import lossy_changes
+from trialbook_crf.bulk import views as bulk_views
 from trialbook_crf.conditions import ANSWERS
 from trialbook_crf.datasets import form_datasets
 from trialbook_crf.design import bodies, offers, schemas
@@ -238,12 +239,21 @@ def page_slots() -> list[PageSlot]:
 
 @hookimpl
 def blueprints() -> list[Blueprint]:
-    return [views.blueprint, builder.blueprint, move_views.blueprint, workflow_views.blueprint]
+    return [
+        views.blueprint,
+        builder.blueprint,
+        move_views.blueprint,
+        workflow_views.blueprint,
+        bulk_views.blueprint,
+    ]
 
 
 @hookimpl
 def menu_items() -> list[MenuItem]:
-    return [MenuItem(Phrase("Forms"), "crf_workflow.index", "clipboard-text", "work", 25)]
+    return [
+        MenuItem(Phrase("Forms"), "crf_workflow.index", "clipboard-text", "work", 25),
+        MenuItem(Phrase("Import a spreadsheet"), "crf_bulk.upload", "file-spreadsheet", "data", 58),
+    ]
 
 
 @hookimpl
@@ -268,7 +278,7 @@ def notification_rules() -> list[NotificationRule]:
 
 @hookimpl
 def api_blueprints() -> list[Blueprint]:
-    return [rest.blueprint]
+    return [rest.blueprint, bulk_views.api]
 
 
 @hookimpl

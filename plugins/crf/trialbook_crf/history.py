@@ -185,3 +185,18 @@ def shown_answer(node: Node, answers: Answers, path: str) -> str:
     if value is not None:
         return f"{node.render(value)} {node.body.get('unit', '')}".rstrip()
     return text or ""
+
+
+def entry_changes(ctx: StudyContext, before: Entry, after: Entry) -> Sequence[Change]:
+    """As the trail would word them."""
+
+    def row(entry: Entry) -> dict[str, Any]:
+        return {
+            **vars(entry),
+            **vars(entry.address),
+            **entry.answers.columns(),
+            "removed_at": None,
+            "site_id": 0,
+        }
+
+    return describe_entry(ctx, row(before) if before.id else {}, row(after)).changes

@@ -1,17 +1,40 @@
 """Forms and entries in /api/v1."""
 
+from datetime import datetime
 from typing import Any
 
-from marshmallow import Schema, fields
+from marshmallow import Schema, fields, validate
 
-from trialbook.sdk import get_participant, published_design
-from trialbook.sdk.web import ApiBlueprint, json_body, requires, study_context
+from trialbook.sdk import (
+    ReasonSchema,
+    StudyContext,
+    get_participant,
+    get_site,
+    load,
+    published_design,
+)
+from trialbook.sdk.web import (
+    ApiBlueprint,
+    CursorSchema,
+    json_body,
+    offset_page,
+    page_schema,
+    reply_schema,
+    requires,
+    study_context,
+)
 from trialbook_crf import transfers
+from trialbook_crf.amending.carrying import ChangedCode
+from trialbook_crf.amending.moving import move_forward, plan_move
+from trialbook_crf.eligibility import standings_of
 from trialbook_crf.entries import reading, saving
+from trialbook_crf.entries.attachments import search_options
 from trialbook_crf.entries.records import Address
 from trialbook_crf.entries.rights import may_read_form
 from trialbook_crf.entries.schemas import EntrySchema, dump_entry
+from trialbook_crf.history import field_history
 from trialbook_crf.views import ENTRY_ADDRESS
+from trialbook_crf.workflow import overview
 from trialbook_crf.workflow.reviewing import ReviewSchema, ScopeSchema, review
 from trialbook_crf.workflow.transitions import TRANSITIONS, Transition
 
@@ -126,5 +149,132 @@ def _add_review_endpoint(transition: Transition) -> None:
 
 
 for _transition in TRANSITIONS.values():
-    if _transition.name != "sign":  # that takes a person at a browser
+    if _transition.name != "sign":  # the core's /signatures does that
         _add_review_endpoint(_transition)
+
+_LISTED = reply_schema(
+    "ListedEntry",
+    id=int,
+    participant_id=int,
+    number=str,
+    visit=str,
+    visit_instance=int,
+    form=str,
+    form_instance=int,
+    state=str,
+    revision=int,
+)
+_FIELD_CHANGE = reply_schema(
+    "FieldChange", path=str, label=str, old=str, new=str, at=datetime, actor=str, reason=str
+)
+
+
+class EntryQuerySchema(CursorSchema):
+    state = fields.String(load_default="", validate=validate.OneOf(("", *overview.FILTERS)))
+    form = fields.String(load_default="")
+    site = fields.String(load_default="")
+    q = fields.String(load_default="", metadata={"description": "Part of a participant number."})
+
+
+class OptionQuerySchema(Schema):
+    q = fields.String(load_default="")
+    language = fields.String(load_default="")
+
+
+class RecodingSchema(Schema):
+    form = fields.String(required=True)
+    field = fields.String(required=True)
+    code = fields.String(required=True)
+    label = fields.String(required=True)
+    is_missing_code = fields.Boolean(load_default=False)
+    new_code = fields.String(
+        required=True, allow_none=True, metadata={"description": "As read, a suggestion."}
+    )
+
+
+class MoveSchema(ReasonSchema):
+    release = fields.Integer(required=True)
+    codes = fields.List(fields.Nested(RecodingSchema), load_default=list)
+
+
+@blueprint.operation(
+    "GET /entries", "forms.read", query=EntryQuerySchema, reply=page_schema(_LISTED)
+)
+def find_entries(ctx: StudyContext, query: dict[str, Any]) -> Any:
+    """Saved forms, and where each stands"""
+    wanted = {key: query[key] for key in ("state", "form", "site", "q")}
+    return offset_page(
+        query,
+        lambda limit, offset: [
+            row._asdict() | {"state": entry.state}
+            for entry, row in overview.list_entries(ctx, wanted, limit, offset)
+        ],
+    )
+
+
+@blueprint.operation(f"GET {ENTRY_ADDRESS}/history", "trail.read", reply=[_FIELD_CHANGE])
+def entry_history(ctx: StudyContext, **place: Any) -> Any:
+    """Each change to a form's answers, newest first"""
+    return [
+        vars(each.entry) | vars(each.change) | {"path": each.path}
+        for each in field_history(ctx, reading.get_entry(ctx, Address(**place)))
+    ]
+
+
+@blueprint.operation(
+    f"GET {ENTRY_ADDRESS}/fields/<field>/options",
+    "forms.read",
+    query=OptionQuerySchema,
+    reply=[reply_schema("Option", code=str, label=str)],
+)
+def options(ctx: StudyContext, field: str, query: dict[str, Any], **place: Any) -> Any:
+    """Search a field's option list"""
+    return search_options(ctx, Address(**place), field, query["q"], query["language"])
+
+
+@blueprint.operation(
+    "GET /participants/<int:participant_id>/eligibility",
+    "forms.read",
+    reply=[reply_schema("Criterion", name=str, label=str, kind=str, is_met=bool)],
+)
+def criteria(ctx: StudyContext, participant_id: int) -> Any:
+    """How a participant stands against each criterion. Null is not known yet"""
+    return [
+        vars(each.criterion) | {"is_met": each.is_met}
+        for each in standings_of(ctx, get_participant(ctx, participant_id))
+    ]
+
+
+@blueprint.operation(
+    "GET /sites/<int:site_id>/move",
+    "forms.move",
+    reply=reply_schema(
+        "MovePlan",
+        release=int,
+        entries=dict,
+        codes=[RecodingSchema],
+        blocked=[reply_schema("BlockedEntry", participant=str, form_label=str, reasons=[str])],
+    ),
+)
+def move_plan(ctx: StudyContext, site_id: int) -> Any:
+    """What moving a site's answers forward to its release would involve"""
+    plan = plan_move(ctx, site_id)
+    return vars(plan) | {
+        "release": get_site(ctx, site_id).release_id,
+        "codes": [vars(each.changed) | {"new_code": each.suggestion} for each in plan.questions],
+    }
+
+
+@blueprint.operation(
+    "POST /sites/<int:site_id>/move",
+    "forms.move",
+    body=MoveSchema,
+    reply=reply_schema("MoveResult", moved=int, left=int),
+)
+def move(ctx: StudyContext, site_id: int, data: dict[str, Any]) -> Any:
+    """Move a site's answers forward"""
+    values = load(MoveSchema(), data)
+    mapping = {
+        ChangedCode(**each): code for each in values["codes"] if (code := each.pop("new_code"))
+    }
+    return move_forward(ctx, site_id, values["release"], mapping, values["reason"])

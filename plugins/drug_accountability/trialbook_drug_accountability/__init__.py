@@ -14,6 +14,7 @@ from trialbook_drug_accountability import (
     panels,
     reconciliation,
     rest,
+    supply_rest,
 )
 from trialbook_drug_accountability.datasets import EXPORTER, drug_datasets
 from trialbook_drug_accountability.doses import DOSE_CHANGED
@@ -198,7 +199,7 @@ def blueprints() -> list[Blueprint]:
 
 @hookimpl
 def api_blueprints() -> list[Blueprint]:
-    return [rest.blueprint]
+    return [rest.blueprint, supply_rest.blueprint]
 
 
 @hookimpl

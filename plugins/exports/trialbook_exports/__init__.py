@@ -13,7 +13,7 @@ from trialbook_exports.options import (
 )
 from trialbook_exports.pdf import documents
 from trialbook_exports.pdf import views as pdf_views
-from trialbook_exports.snapshots import producing, records
+from trialbook_exports.snapshots import producing, records, rest
 from trialbook_exports.snapshots import views as snapshot_views
 from trialbook_exports.statistical import r, sas, spss, stata, xlsx
 from trialbook_hookspecs import (
@@ -155,6 +155,11 @@ def permissions() -> list[Permission]:
 @hookimpl
 def blueprints() -> list[Blueprint]:
     return [pdf_views.blueprint, snapshot_views.blueprint]
+
+
+@hookimpl
+def api_blueprints() -> list[Blueprint]:
+    return [rest.blueprint]
 
 
 @hookimpl

@@ -1,20 +1,33 @@
 """Queries and source verification in /api/v1."""
 
+from itertools import islice
 from typing import Any
 
 from marshmallow import Schema, fields, validate
 
+from trialbook.sdk import StudyContext
 from trialbook.sdk.web import (
     ApiBlueprint,
     CursorSchema,
     cursor_page,
     json_body,
+    offset_page,
     page_schema,
+    reply_schema,
     requires,
     study_context,
 )
 from trialbook_monitoring import threads
-from trialbook_monitoring.queries import Query, QueryFilterSchema, find_queries, thread_of
+from trialbook_monitoring.comparison import compare_sites
+from trialbook_monitoring.missing import find_gaps
+from trialbook_monitoring.queries import (
+    Query,
+    QueryFilterSchema,
+    find_queries,
+    get_query,
+    thread_of,
+)
+from trialbook_monitoring.raising import run_all_rules
 from trialbook_monitoring.verification import VerificationSchema, verify_fields
 
 blueprint = ApiBlueprint("monitoring_api", __name__, description="Queries and source verification")
@@ -101,3 +114,76 @@ def review(query_id: int) -> Any:
 def verify(entry_id: int) -> Any:
     """Mark fields as verified against the source, or undo that"""
     return {"verified": list(verify_fields(study_context(), entry_id, json_body()))}
+
+
+class GapQuerySchema(CursorSchema):
+    site = fields.String()
+    search = fields.String()
+    visit = fields.String()
+    form = fields.String()
+    only_required = fields.Boolean()
+
+
+_GAP = reply_schema(
+    "Gap", participant=str, visit=str, form=str, path=str, asked=int, unanswered=[str], coded=int
+)
+_STANDING = reply_schema(
+    "SiteStanding",
+    measure=str,
+    site_id=int,
+    rate=float,
+    others=float,
+    participants=int,
+    score=float,
+    is_flagged=bool,
+)
+
+
+@blueprint.operation("GET /queries/<int:query_id>", "queries.read", reply=QuerySchema)
+def show(ctx: StudyContext, query_id: int) -> Any:
+    """One query, with its thread"""
+    return _dump(get_query(ctx, query_id))
+
+
+@blueprint.operation(
+    "PUT /queries/<int:query_id>/assignment",
+    "queries.raise",
+    body=threads.AssignmentSchema,
+    reply=QuerySchema,
+)
+def assign(ctx: StudyContext, query_id: int, data: dict[str, Any]) -> Any:
+    """Change a query's assignee and priority"""
+    return _dump(threads.assign(ctx, query_id, data))
+
+
+@blueprint.operation("POST /query-rules/run", "queries.raise")
+def run_rules(ctx: StudyContext) -> None:
+    """Run the query rules over every participant"""
+    run_all_rules(ctx)
+
+
+@blueprint.operation(
+    "GET /missing-data", "queries.read", query=GapQuerySchema, reply=page_schema(_GAP)
+)
+def missing_data(ctx: StudyContext, query: dict[str, Any]) -> Any:
+    """Forms with unanswered questions"""
+    gaps = find_gaps(
+        ctx, **{key: value for key, value in query.items() if key not in ("after", "limit")}
+    )
+    return offset_page(
+        query,
+        lambda limit, offset: [
+            vars(each) | {"participant": each.participant.number, "path": each.entry.address.path}
+            for each in islice(gaps, offset, offset + limit)
+        ],
+    )
+
+
+@blueprint.operation("GET /site-comparison", "sites.compare", reply=[_STANDING])
+def site_comparison(ctx: StudyContext) -> Any:
+    """Each site against the others, on each measure"""
+    return [
+        vars(each) | {"measure": measure, "site_id": site_id}
+        for measure, by_site in compare_sites(ctx).items()
+        for site_id, each in by_site.items()
+    ]

@@ -15,7 +15,7 @@ from trialbook_hookspecs import (
     TrailView,
     hookimpl,
 )
-from trialbook_notify import mail, sms, views, webhooks, wording
+from trialbook_notify import mail, rest, sms, views, webhooks, wording
 
 
 @hookimpl
@@ -72,3 +72,8 @@ def page_slots() -> list[PageSlot]:
 @hookimpl
 def blueprints() -> list[Blueprint]:
     return [views.blueprint]
+
+
+@hookimpl
+def api_blueprints() -> list[Blueprint]:
+    return [rest.blueprint]

@@ -1,13 +1,37 @@
 """Allocations in /api/v1."""
 
+from collections.abc import Sequence
+from datetime import datetime
+from functools import partial
 from typing import Any
 
 from marshmallow import Schema, fields
 
-from trialbook.sdk import get_participant
-from trialbook.sdk.web import ApiBlueprint, json_body, requires, study_context
+from trialbook.sdk import IdentitySchema, ReasonSchema, StudyContext, get_participant, load
+from trialbook.sdk.web import (
+    ApiBlueprint,
+    CursorSchema,
+    json_body,
+    offset_page,
+    page_schema,
+    reply_schema,
+    requires,
+    study_context,
+)
+from trialbook_randomization import approving, notes
 from trialbook_randomization.allocations import find_allocations
+from trialbook_randomization.clusters import allocate_clusters
+from trialbook_randomization.comparison import compare
+from trialbook_randomization.interims import reached_interims, resume
+from trialbook_randomization.lists.uploads import (
+    ListApprovalSchema,
+    approve_list,
+    list_uploads,
+    upload_list,
+)
+from trialbook_randomization.plans import published_definition
 from trialbook_randomization.randomizing import RandomizeSchema, propose, randomize
+from trialbook_randomization.replay import replay
 
 blueprint = ApiBlueprint("randomization_api", __name__, description="Randomization")
 
@@ -56,8 +80,202 @@ def show_strata(participant_id: int, scheme: str) -> Any:
 @blueprint.post("/participants/<int:participant_id>/randomization/<scheme>")
 @requires("randomization.allocate")
 @blueprint.body(RandomizeSchema)
+@blueprint.alt_response(200, schema=AllocationSchema, success=True)
 @blueprint.response(201, AllocationSchema)
 def randomize_participant(participant_id: int, scheme: str) -> Any:
     """Randomize them, with the token holder's password; if it is done already, the answer is 200"""
     allocation, is_new = randomize(study_context(), participant_id, scheme, json_body())
     return allocation, 201 if is_new else 200
+
+
+class AllocationQuerySchema(CursorSchema):
+    scheme = fields.String()
+    site = fields.String()
+    q = fields.String(metadata={"description": "Part of a participant number."})
+
+
+class CorrectionSchema(ReasonSchema):
+    strata = fields.Dict(
+        fields.String(),
+        fields.String(),
+        required=True,
+        metadata={"description": "The right level of each factor."},
+    )
+
+
+class SimulationQuerySchema(Schema):
+    participants = fields.Integer(load_default=None)
+
+
+_SCHEME = reply_schema(
+    "Scheme",
+    name=str,
+    label=str,
+    seen=str,
+    in_force=int,
+    is_current=bool,
+    awaits_lock=bool,
+    is_paused=bool,
+)
+_UPLOAD = reply_schema(
+    "ListUpload", id=int, scheme=str, state=str, uploaded_at=datetime, sizes=dict, warnings=dict
+)
+_SIMULATION = reply_schema(
+    "Simulation",
+    method=str,
+    correct_guess_share=float,
+    informed_guess_share=float,
+    forced_share=float,
+    mean_max_imbalance=float,
+)
+
+
+@blueprint.operation(
+    "GET /allocations",
+    "randomization.read",
+    query=AllocationQuerySchema,
+    reply=page_schema(AllocationSchema),
+)
+def find(ctx: StudyContext, query: dict[str, Any]) -> Any:
+    """Allocations, newest first"""
+    return offset_page(query, partial(find_allocations, ctx, query))
+
+
+@blueprint.operation(
+    "POST /allocations/<int:allocation_id>/error", "randomization.correct", body=ReasonSchema
+)
+def mark_in_error(ctx: StudyContext, allocation_id: int, data: dict[str, Any]) -> None:
+    """Mark an allocation as made in error. It stands all the same"""
+    notes.mark_in_error(ctx, allocation_id, data)
+
+
+@blueprint.operation(
+    "POST /allocations/<int:allocation_id>/strata", "randomization.correct", body=CorrectionSchema
+)
+def correct_strata(ctx: StudyContext, allocation_id: int, data: dict[str, Any]) -> None:
+    """Record the strata that they should have been randomized in"""
+    values = load(CorrectionSchema(), data)
+    notes.correct_strata(
+        ctx,
+        allocation_id,
+        {f"level_{code}": level for code, level in values["strata"].items()}
+        | {"reason": values["reason"]},
+    )
+
+
+@blueprint.operation(
+    "POST /participants/<int:participant_id>/unblinding",
+    "randomization.unblind",
+    body=notes.UnblindingSchema,
+    reply=[AllocationSchema],
+    is_secret=True,
+)
+def unblind(ctx: StudyContext, participant_id: int, data: dict[str, Any]) -> Any:
+    """Unblind one participant in an emergency. The arm is shown once"""
+    return notes.unblind_participant(ctx, participant_id, data)
+
+
+@blueprint.operation("GET /schemes", "design.read", reply=[_SCHEME])
+def schemes(ctx: StudyContext) -> Any:
+    """How far each scheme has come. Send `seen` back to approve one"""
+    return [
+        {
+            "name": name,
+            "label": each.newest.label,
+            "seen": each.published and each.published.hash,
+            "in_force": each.in_force and each.in_force.number,
+            "is_current": each.is_current,
+            "awaits_lock": bool(each.awaiting_lock),
+            "is_paused": any(reached.is_pausing for reached in reached_interims(ctx, name)),
+        }
+        for name, each in approving.standings(ctx).items()
+    ]
+
+
+@blueprint.operation(
+    "GET /schemes/<scheme>/simulation",
+    "design.read",
+    query=SimulationQuerySchema,
+    reply=[_SIMULATION],
+)
+def simulation(ctx: StudyContext, scheme: str, query: dict[str, Any]) -> Any:
+    """A published scheme, simulated beside other methods"""
+    return [
+        vars(each) | {"method": method}
+        for method, each in compare(
+            ctx, published_definition(ctx, scheme), query["participants"]
+        ).results.items()
+    ]
+
+
+@blueprint.operation(
+    "POST /schemes/<scheme>/approval", "randomization.approve", body=approving.ApprovalSchema
+)
+def approve(ctx: StudyContext, scheme: str, data: dict[str, Any]) -> None:
+    """Sign a published scheme or amendment"""
+    approving.approve(ctx, scheme, data)
+
+
+@blueprint.operation("POST /schemes/<scheme>/lock", "randomization.approve")
+def lock(ctx: StudyContext, scheme: str) -> None:
+    """Put an approved scheme in force"""
+    approving.lock(ctx, scheme)
+
+
+@blueprint.operation(
+    "POST /schemes/<scheme>/clusters",
+    "randomization.approve",
+    body=IdentitySchema,
+    reply=reply_schema("ClustersAllocated", allocated=int),
+)
+def clusters(ctx: StudyContext, scheme: str, data: dict[str, Any]) -> Any:
+    """Allocate the clusters that have no arm yet"""
+    return {"allocated": allocate_clusters(ctx, scheme, data)}
+
+
+@blueprint.operation("POST /schemes/<scheme>/resumption", "randomization.resume", body=ReasonSchema)
+def resume_scheme(ctx: StudyContext, scheme: str, data: dict[str, Any]) -> None:
+    """Go on after an interim analysis"""
+    resume(ctx, scheme, data)
+
+
+@blueprint.operation(
+    "POST /schemes/<scheme>/lists",
+    "randomization.inspect",
+    upload=Schema,
+    reply=reply_schema("ListNotes", notes=[str]),
+    status=201,
+    is_secret=True,
+)
+def add_list(
+    ctx: StudyContext, scheme: str, files: Sequence[tuple[str, bytes]], data: dict[str, Any]
+) -> Any:
+    """Upload a list, or an extension of one"""
+    return {"notes": upload_list(ctx, scheme, files[0][1], files[0][0] or "file")}
+
+
+@blueprint.operation("GET /randomization-lists", "design.read", reply=[_UPLOAD])
+def lists(ctx: StudyContext) -> Any:
+    """The uploaded lists, without their contents"""
+    ctx.require_all_sites()
+    return list_uploads(ctx)
+
+
+@blueprint.operation(
+    "POST /randomization-lists/<int:upload_id>/approval",
+    "randomization.approve",
+    body=ListApprovalSchema,
+)
+def approve_upload(ctx: StudyContext, upload_id: int, data: dict[str, Any]) -> None:
+    """Sign an uploaded list"""
+    approve_list(ctx, upload_id, data)
+
+
+@blueprint.operation(
+    "GET /randomization-replay",
+    "design.read",
+    reply=[reply_schema("Replay", label=str, allocations=int, differences=[str])],
+)
+def replayed(ctx: StudyContext) -> Any:
+    """Work every allocation out again, and compare"""
+    return replay(ctx)

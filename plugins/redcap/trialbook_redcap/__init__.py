@@ -18,7 +18,7 @@ from trialbook_hookspecs import (
     TrailView,
     hookimpl,
 )
-from trialbook_redcap import trail
+from trialbook_redcap import rest, trail
 from trialbook_redcap.commands import redcap
 from trialbook_redcap.dictionary.exporting import write_dictionary
 from trialbook_redcap.gateway import GATEWAY
@@ -127,3 +127,8 @@ def notification_rules() -> list[NotificationRule]:
             log.FAILED, Phrase("Data does not pass a REDCap connection"), ("pi", "data_manager")
         )
     ]
+
+
+@hookimpl
+def api_blueprints() -> list[Blueprint]:
+    return [rest.blueprint]

@@ -1,6 +1,29 @@
-"""Reports."""
+"""The data browser, saved reports and their figures."""
 
-from trialbook_hookspecs import Manifest, Phrase, hookimpl
+from flask import Blueprint
+
+from trialbook.sdk import StudyContext
+from trialbook_hookspecs import (
+    DemoStep,
+    Manifest,
+    MenuItem,
+    Permission,
+    Phrase,
+    SavedReport,
+    TrailView,
+    hookimpl,
+)
+from trialbook_reports import browser, demo, rest, saved, views
+
+_BUILDERS = (
+    "pi",
+    "co_investigator",
+    "coordinator",
+    "monitor",
+    "data_manager",
+    "statistician",
+    "unblinded_statistician",
+)
 
 
 @hookimpl
@@ -10,3 +33,56 @@ def manifest() -> Manifest:
         Phrase("Browse the data, build and share reports, and draw charts with the usual tests."),
         recommended=True,
     )
+
+
+@hookimpl
+def permissions() -> list[Permission]:
+    return [
+        Permission(
+            "reports.read",
+            Phrase("Browse the data and run reports"),
+            (*_BUILDERS, "auditor", "read_only"),
+        ),
+        Permission("reports.build", Phrase("Build and share reports"), _BUILDERS),
+    ]
+
+
+@hookimpl
+def blueprints() -> list[Blueprint]:
+    return [views.blueprint, browser.blueprint]
+
+
+@hookimpl
+def api_blueprints() -> list[Blueprint]:
+    return [rest.blueprint]
+
+
+@hookimpl
+def menu_items() -> list[MenuItem]:
+    return [
+        MenuItem(Phrase("Browse data"), "browser.index", "table", "data", 2),
+        MenuItem(Phrase("Reports"), "reports.index", "chart-bar", "data", 4),
+    ]
+
+
+@hookimpl
+def saved_reports(ctx: StudyContext) -> list[SavedReport]:
+    return saved.for_export(ctx)
+
+
+@hookimpl
+def trail_views() -> list[TrailView]:
+    return [
+        TrailView(
+            "saved_reports",
+            Phrase("Report"),
+            saved.describe_report,
+            lambda ctx, row: False,
+            lists_withheld=False,
+        )
+    ]
+
+
+@hookimpl
+def demo_steps() -> list[DemoStep]:
+    return [DemoStep(data=demo.add_reports, position=90)]

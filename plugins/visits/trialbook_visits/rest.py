@@ -2,16 +2,25 @@
 
 from typing import Any
 
-from marshmallow import Schema, fields
+from marshmallow import Schema, fields, validate
 
 from trialbook.sdk import Participant, StudyContext, get_participant, published_design
-from trialbook.sdk.web import ApiBlueprint, json_body, requires, study_context
+from trialbook.sdk.web import (
+    ApiBlueprint,
+    CursorSchema,
+    json_body,
+    offset_page,
+    page_schema,
+    requires,
+    study_context,
+)
 from trialbook_visits import recording
 from trialbook_visits.facts import may_see_targets, timeline_of
 from trialbook_visits.schedule import schedule_of
 from trialbook_visits.schemas import SlotSchema
 from trialbook_visits.timeline import Occasion
 from trialbook_visits.views import OCCASION
+from trialbook_visits.worklist import VIEWS, worklist
 
 blueprint = ApiBlueprint("visits_api", __name__, description="The schedule and timelines")
 
@@ -103,3 +112,30 @@ def record_visit(participant_id: int, visit: str, instance: int) -> Any:
     ctx = study_context()
     occasion = recording.record_visit(ctx, participant_id, visit, instance, json_body())
     return _dump(ctx, get_participant(ctx, participant_id), occasion)
+
+
+class WorklistQuerySchema(CursorSchema):
+    show = fields.String(load_default="", validate=validate.OneOf(VIEWS))
+    site = fields.String(load_default="")
+    search = fields.String(load_default="")
+
+
+class TaskSchema(OccasionSchema):
+    participant_id = fields.Integer()
+    participant = fields.String()
+
+
+@blueprint.operation(
+    "GET /worklist", "participants.read", query=WorklistQuerySchema, reply=page_schema(TaskSchema)
+)
+def tasks(ctx: StudyContext, query: dict[str, Any]) -> Any:
+    """Visits that need attention; by default, those that are due or overdue"""
+    found = worklist(ctx, query["show"], site=query["site"], search=query["search"])
+    return offset_page(
+        query,
+        lambda limit, offset: [
+            _dump(ctx, each.participant, each.occasion)
+            | {"participant_id": each.participant.id, "participant": each.participant.number}
+            for each in found[offset : offset + limit]
+        ],
+    )

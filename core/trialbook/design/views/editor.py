@@ -83,6 +83,11 @@ def save(kind: str) -> dict[str, Any]:
 @blueprint.post("/logic")
 @requires("design.edit")
 def logic() -> dict[str, Any]:
+    return parsed_logic()
+
+
+def parsed_logic() -> dict[str, Any]:
+    """What the condition builder asks at its `logic_url`."""
     try:
         return {"tree": parse(str(json_body().get("source"))).tree}
     except LogicError as error:

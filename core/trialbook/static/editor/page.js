@@ -51,11 +51,11 @@ root.append(
       preview,
     ),
     draft.bar(
-      element("button", { class: "btn btn-primary" }, _("Save draft")),
+      element("button", { class: "btn btn-primary" }, draft.state.save_label ?? _("Save draft")),
       element("a", { class: "btn", href: draft.state.done_url }, _("Cancel")),
     ),
   ),
 );
 root.removeAttribute("aria-busy");
-if (draft.state.name) draft.review();
+if (draft.state.name || draft.body.label) draft.review();
 else controls.querySelector("input")?.focus();

@@ -6,17 +6,14 @@ import io
 from flask import Blueprint, Response, redirect, render_template, request, send_file, url_for
 from flask.typing import ResponseReturnValue
 
-from trialbook.sdk import NotFound, Site, StudyContext, draft_design, guarded, list_sites
+from trialbook.sdk import NotFound, draft_design, guarded, list_sites
 from trialbook.sdk.web import Page, PageForm, flash, requires, study_context
-from trialbook_drug_accountability.bottles import STATES
 from trialbook_drug_accountability.cells import DateOrderSchema, Upload
 from trialbook_drug_accountability.defining import DrugSchema, group_options, save_drug
 from trialbook_drug_accountability.formulary import Formulary
 from trialbook_drug_accountability.importing import ImportSchema, import_files
-from trialbook_drug_accountability.kits import Kit, all_kits
-from trialbook_drug_accountability.ledger import site_bottles
+from trialbook_drug_accountability.kit_list import readable_kits
 from trialbook_drug_accountability.mapping import GenerationSchema, generate_kits, upload_kits
-from trialbook_drug_accountability.picking import ever_dispensed
 from trialbook_hookspecs import Phrase
 
 blueprint = Blueprint("drug_setup", __name__, url_prefix="/drugs")
@@ -70,34 +67,11 @@ def edit(drug_id: int | None = None) -> ResponseReturnValue:
     )
 
 
-def _readable_kits(ctx: StudyContext) -> list[tuple[Kit, str, Site | None, list[str]]]:
-    """With their drug, site and states. Blinded kits are left out for a blinded reader."""
-    formulary, sites = Formulary(ctx), {site.id: site for site in list_sites(ctx)}
-    bottles = {each.entries[0].bottle: each for each in site_bottles(ctx, list(sites))}
-    search, given = request.args.get("q", "").strip().lower(), ever_dispensed(ctx)
-    found: list[tuple[Kit, str, Site | None, list[str]]] = []
-    for number, kit in all_kits(ctx).items():
-        bottle, drug = bottles.get(number), formulary.drugs[kit.drug_id]
-        site = sites.get((bottle.entries[0].stock_site_id if bottle else kit.for_site_id) or 0)
-        if (
-            (site or ctx.grant.site_ids is None)
-            and not formulary.hides(drug)
-            and search in f"{number} {kit.lot} {drug.name}".lower()
-        ):
-            states: list[str] = [
-                label for state, label in STATES.items() if bottle and bottle.units()[state]
-            ]
-            if bottle and not bottle.cycles and number in given and formulary.is_blind(drug):
-                states.append(Phrase("Picked once, so never again"))
-            found.append((kit, drug.name, site, states))
-    return found
-
-
 @blueprint.get("/kits")
 @requires("drugs.read")
 def kits() -> str:
     ctx = study_context()
-    rows, formulary = _readable_kits(ctx), Formulary(ctx)
+    rows, formulary = readable_kits(ctx, request.args.get("q", "")), Formulary(ctx)
     return render_template(
         "drug_accountability/kits.html",
         page=Page(lambda limit, offset: rows[offset : offset + limit], 100),
@@ -113,7 +87,7 @@ def download_kits() -> Response:
     writer.writerow(
         ["bottle", "drug", "count", "lot", "expiry", "site", "valid_from", "valid_until"]
     )
-    for kit, drug, _, _ in _readable_kits(ctx):
+    for kit, drug, _, _ in readable_kits(ctx, request.args.get("q", "")):
         cells = (
             kit.bottle,
             drug,

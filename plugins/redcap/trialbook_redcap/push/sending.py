@@ -22,6 +22,7 @@ from trialbook_redcap.push.connections import (
     get_connection,
     list_connections,
     remote_of,
+    update_connection,
 )
 from trialbook_redcap.push.log import failed_participants, last_outcome, log_exchange, unsent
 from trialbook_redcap.push.pulling import pull_enrolment
@@ -154,3 +155,11 @@ def _every_hour(ctx: StudyContext, payload: Mapping[str, Any]) -> None:
 
 PUSH = Job("redcap.push", _push)
 JOBS = [PUSH, Job("redcap.hourly", _every_hour, timedelta(hours=1))]
+
+
+def change_settings(ctx: StudyContext, connection_id: int, data: Mapping[str, Any]) -> None:
+    """A connection that becomes active again catches up."""
+    was_active = get_connection(ctx, connection_id).is_active
+    update_connection(ctx, connection_id, data)
+    if not was_active and get_connection(ctx, connection_id).is_active:
+        push_everything(ctx, connection_id)

@@ -20,6 +20,7 @@ from trialbook_redcap.push.pulling import pull_enrolment
 from trialbook_redcap.push.reconciling import reconcile
 from trialbook_redcap.push.sending import (
     cause_of_delay,
+    change_settings,
     push_everything,
     retry_failures,
     waiting_pushes,
@@ -186,9 +187,9 @@ def settings(connection_id: int) -> ResponseReturnValue:
     ctx = study_context()
     connection = connections.get_connection(ctx, connection_id)
     form = PageForm(connections.SettingsSchema(), vars(connection))
-    if form.submit(lambda data: connections.update_connection(ctx, connection_id, data)):
-        if not connection.is_active and connections.get_connection(ctx, connection_id).is_active:
-            push_everything(ctx, connection_id)  # what was completed meanwhile
+    if form.submit(
+        lambda data: change_settings(ctx, connection_id, data)
+    ):  # what was completed meanwhile
         return redirect(_back(connection_id))
     return form.render(
         connection.label,

@@ -1,0 +1,81 @@
+"""Alerts in /api/v1."""
+
+from datetime import datetime
+from functools import partial
+from typing import Any
+
+from marshmallow import fields
+
+from trialbook.context import StudyContext
+from trialbook.notifications import delivery, rules
+from trialbook.web.api import ApiBlueprint, CursorSchema, offset_page, page_schema, reply_schema
+
+blueprint = ApiBlueprint("alerts_api", __name__, description="Alerts")
+_RULE = reply_schema(
+    "AlertRule", roles=[str], channels=[str], concerned=bool, site_ids=[int], user_ids=[int]
+)
+_DELIVERY = reply_schema(
+    "Delivery",
+    id=int,
+    created_at=datetime,
+    summary=str,
+    channel=str,
+    recipient=str,
+    state=str,
+    attempts=int,
+    last_error=str,
+)
+
+
+class DeliveryQuerySchema(CursorSchema):
+    state = fields.String(load_default="")
+    channel = fields.String(load_default="")
+
+
+@blueprint.operation(
+    "GET /alerts",
+    "alerts.manage",
+    reply=[reply_schema("Alert", event=str, label=str, rules=[_RULE])],
+)
+def list_alerts(ctx: StudyContext) -> Any:
+    """Each event, and who is told of it"""
+    return [
+        {"event": event, "label": label, "rules": rules.rules_for(ctx, event)}
+        for event, label in rules.event_labels(ctx).items()
+    ]
+
+
+@blueprint.operation("POST /alerts/<event>/rules", "alerts.manage", body=rules.RuleSchema)
+def add_rule(ctx: StudyContext, event: str, data: dict[str, Any]) -> None:
+    """Add a rule"""
+    rules.save_rule(ctx, event, None, data)
+
+
+@blueprint.operation(
+    "PUT /alerts/<event>/rules/<int:index>", "alerts.manage", body=rules.RuleSchema
+)
+def change_rule(ctx: StudyContext, event: str, index: int, data: dict[str, Any]) -> None:
+    """Replace a rule, counting from 0"""
+    rules.save_rule(ctx, event, index, data)
+
+
+@blueprint.operation("DELETE /alerts/<event>/rules/<int:index>", "alerts.manage")
+def remove_rule(ctx: StudyContext, event: str, index: int) -> None:
+    """Remove a rule"""
+    rules.remove_rule(ctx, event, index)
+
+
+@blueprint.operation(
+    "GET /deliveries", "alerts.manage", query=DeliveryQuerySchema, reply=page_schema(_DELIVERY)
+)
+def list_deliveries(ctx: StudyContext, query: dict[str, Any]) -> Any:
+    """The delivery log"""
+    return offset_page(
+        query, partial(delivery.list_deliveries, ctx, query["state"], query["channel"])
+    )
+
+
+@blueprint.operation("POST /deliveries/<int:delivery_id>/retry", "alerts.manage")
+def retry(ctx: StudyContext, delivery_id: int) -> None:
+    """Try a delivery again"""
+    delivery.retry_delivery(ctx, delivery_id)

@@ -1,0 +1,1 @@
+"""The study, its participants and its people in /api/v1."""

@@ -1,0 +1,173 @@
+"""What a spreadsheet's columns can be mapped to, and reading a cell for each."""
+
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from trialbook.sdk import (
+    Matcher,
+    StudyContext,
+    header_key,
+    infer_date_order,
+    plain_text,
+    published_design,
+    read_date,
+    whole_number,
+)
+from trialbook_crf.design.model import Node, forms_of
+from trialbook_crf.entries.rights import may_read_form, withheld_fields
+from trialbook_hookspecs import Phrase
+
+KEYS = {
+    "@participant": Phrase("Participant number"),
+    "@visit": Phrase("Visit"),
+    "@visit_instance": Phrase("Visit instance"),
+    "@form_instance": Phrase("Form instance"),
+}
+_KEY_HEADINGS = {
+    "@participant": ("id", "record_id", "subject", "subject_id", "participant_id", "number"),
+    "@visit": ("event",),
+    "@form_instance": ("instance",),
+}
+_TICKS = Matcher(
+    [("1", each) for each in ("1", "yes", "true", "x", "ticked", "checked")]
+    + [("0", each) for each in ("0", "no", "false", "not ticked", "unchecked")]
+)
+
+
+@dataclass(frozen=True)
+class Target:
+    node: Node
+    label: str
+    #: A checkbox's code or a matrix's row, for a column that holds only that.
+    part: str = ""
+
+
+def targets_of(ctx: StudyContext) -> dict[str, Target]:
+    """By the name of its column in an export. Fields of repeating sections have none."""
+    found = {}
+    for form in forms_of(published_design(ctx)).forms.values():
+        for node in form.fields if may_read_form(ctx, form.name) else ():
+            kind = node.type
+            if (
+                not kind
+                or not kind.typed_by_user
+                or kind.holds_file
+                or node.within
+                or node.name in withheld_fields(ctx, form.name)
+            ):
+                continue
+            label = f"{form.label}: {node.label[:70]}"
+            if node.body["type"] != "matrix":
+                found[node.name] = Target(node, label)
+            parts = (
+                (node.codes or ())
+                if node.body["type"] == "checkbox"
+                else kind.parts(node.spec)
+                if node.body["type"] == "matrix"
+                else ()
+            )
+            for part, column in zip(parts, kind.columns(node.spec), strict=False):
+                found[node.name + column.suffix] = Target(
+                    node, f"{label}: {column.label[:40]}", part
+                )
+    return found
+
+
+def guessed_mapping(header: Sequence[str], targets: Mapping[str, Target]) -> list[str]:
+    """By name, or else by label. Empty for a column that is not read."""
+
+    def plain(text: str) -> str:
+        return re.sub(r"[\W_]+", "_", header_key(text)).strip("_")
+
+    ways = [
+        Matcher([*((name, name) for name in targets), *((key, key[1:]) for key in KEYS)]),
+        Matcher(
+            (name, plain(text))
+            for name, text in [
+                *((name, name) for name in targets),
+                *KEYS.items(),
+                *((key, key) for key in KEYS),
+            ]
+        ),
+        Matcher((name, plain(each.node.label)) for name, each in targets.items() if not each.part),
+        Matcher((key, text) for key, texts in _KEY_HEADINGS.items() for text in texts),
+    ]
+    mapping = [""] * len(header)
+    for rank, way in enumerate(ways):
+        for index, text in enumerate(header):
+            if (
+                not mapping[index]
+                and (name := way(plain(text) if rank else text))
+                and name not in mapping
+            ):
+                mapping[index] = name
+    return mapping
+
+
+class CellReader:
+    """Turns a cell into what its field's type parses. Raises ValueError where it could mean
+    two things."""
+
+    def __init__(
+        self,
+        target: Target,
+        options: Mapping[str, Any],
+        cells: Sequence[str],
+        *,
+        has_decimal_commas: bool,
+    ) -> None:
+        self.target, self._node, self._has_commas = target, target.node, has_decimal_commas
+        self._order = options["date_order"] or infer_date_order(cells)
+        codes, given_as = self._node.codes or {}, options["choices"]
+        names = [(code, code) for code in codes if given_as != "labels"] + [
+            (code, plain_text(label)) for code, label in codes.items() if given_as != "codes"
+        ]
+        self._match = Matcher(names)
+
+    def __call__(self, text: str) -> Any:
+        node = self._node
+        if node.body["type"] == "checkbox" and self.target.part:
+            if (tick := _TICKS(text)) is None:
+                raise ValueError(Phrase("Write yes or no."))
+            return tick == "1"
+        if node.body["type"] == "checkbox":
+            return [
+                self._code(each.strip())
+                for each in ([text] if self._match(text) else re.split("[;,|]", text))
+                if each.strip()
+            ]
+        if node.codes is not None:
+            return self._code(text)
+        if node.column_type in ("date", "datetime"):
+            moment = read_date(text, self._order) or text
+            return re.sub(r" 00:00(:00)?$", "", moment) if node.column_type == "date" else moment
+        if node.column_type == "integer":
+            return (
+                text
+                if re.fullmatch(r"-?[0-9]+", text)
+                or (number := whole_number(text)) is None
+                or (self._has_commas and "," in text)
+                else str(number)
+            )
+        return self._decimal(text.replace("\u2212", "-")) if node.column_type == "decimal" else text
+
+    def _code(self, text: str) -> str:
+        if (code := self._match(text)) is None:
+            raise ValueError(
+                Phrase(
+                    "“{text}” is not one of the choices, or could be several. If it could, "
+                    "say whether the file has codes or labels.",
+                    text=text,
+                )
+            )
+        return code
+
+    def _decimal(self, text: str) -> str:
+        thousands = "." if self._has_commas else ","
+        if re.fullmatch(rf"-?[1-9][0-9]{{0,2}}[{thousands}][0-9]{{3}}", text):
+            raise ValueError(
+                Phrase("In “{text}”, the mark could be for decimals or for thousands.", text=text)
+            )
+        return text.replace(",", ".")

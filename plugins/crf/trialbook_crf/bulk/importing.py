@@ -1,0 +1,367 @@
+"""Saving a spreadsheet's rows through the same action as the form's page: all, or none."""
+
+import re
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from dataclasses import astuple, dataclass, field
+from typing import Any
+
+from marshmallow import Schema, fields
+
+from trialbook.sdk import (
+    Invalid,
+    Matcher,
+    Participant,
+    Refusal,
+    Stale,
+    StudyContext,
+    Table,
+    TableRow,
+    Text,
+    content_hash,
+    header_key,
+    list_participants,
+    load,
+    one_of,
+    published_design,
+    read_table,
+    refuse_problems,
+    release_design,
+    unguarded,
+    unwrapped,
+    whole_number,
+)
+from trialbook_crf.bulk.columns import KEYS, CellReader, Target, guessed_mapping, targets_of
+from trialbook_crf.design.model import forms_of
+from trialbook_crf.entries.evaluation import is_blank
+from trialbook_crf.entries.reading import full_title, get_entry
+from trialbook_crf.entries.records import Address, Entry
+from trialbook_crf.entries.saving import Transfer, save_entry
+from trialbook_crf.history import entry_changes
+from trialbook_hookspecs import Phrase, Problem
+from trialbook_visits.api import schedule_of
+
+
+class BulkSchema(Schema):
+    visit = Text(
+        Phrase("Visit"),
+        Phrase("For rows that name none."),
+        load_default="",
+        metadata={"empty": Phrase("The only one that has the form")},
+    )
+    choices = one_of(
+        Phrase("Choices are given as"),
+        {"either": Phrase("Codes or labels"), "codes": Phrase("Codes"), "labels": Phrase("Labels")},
+        load_default="either",
+    )
+    date_order = one_of(
+        Phrase("Dates such as 03/04/2024 are"),
+        {"": Phrase("As the file shows"), "dmy": Phrase("Day first"), "mdy": Phrase("Month first")},
+        load_default="",
+    )
+    erase = fields.Boolean(
+        load_default=False, metadata={"label": Phrase("An empty cell erases the answer")}
+    )
+    complete = fields.Boolean(
+        load_default=False,
+        metadata={
+            "label": Phrase("Mark the forms complete"),
+            "description": Phrase("Otherwise each form that changes becomes a draft."),
+        },
+    )
+    reason = Text(Phrase("Reason"), Phrase("Kept in the audit trail."), longest=2000, required=True)
+    #: The preview's fingerprint. Without it, nothing is stored.
+    seen = Text("", load_default="", metadata={"widget": "hidden"})
+
+
+@dataclass(frozen=True)
+class PlannedChange:
+    participant: str
+    form: str
+    field: str
+    old: str
+    new: str
+
+
+@dataclass
+class BulkOutcome:
+    notes: list[str]
+    changes: list[PlannedChange] = field(default_factory=list)
+    forms: int = 0
+    is_stored: bool = False
+
+    @property
+    def fingerprint(self) -> str:
+        return content_hash([list(map(str, astuple(each))) for each in self.changes])
+
+
+class _Undone(Exception):
+    pass
+
+
+def open_table(ctx: StudyContext, name: str, content: bytes) -> tuple[Table, list[str]]:
+    """With the mapping that its headings suggest."""
+    ctx.require("data.import")
+    targets, limit = targets_of(ctx), ctx.platform.settings.max_upload_mb
+    table = read_table(
+        content, name, lambda keys: sum(map(bool, guessed_mapping(keys, targets))), limit_mb=limit
+    )
+    table = table or read_table(
+        content, name, lambda keys: int(sum(map(bool, keys)) > 1), limit_mb=limit
+    )
+    if table is None or not table.rows:
+        raise Invalid(Phrase("The file needs a row of headings, and rows of data under it."))
+    return table, guessed_mapping(table.header, targets)
+
+
+def import_table(
+    ctx: StudyContext, table: Table, mapping: Sequence[str], data: Mapping[str, Any]
+) -> BulkOutcome:
+    """A preview, unless `seen` is the fingerprint of one that showed these very changes."""
+    ctx.require("data.import")
+    ctx.require_open()
+    ctx, options = ctx.including("forms.enter"), load(BulkSchema(), data)
+    unread = [text for text, name in zip(table.header, mapping, strict=True) if text and not name]
+    outcome = BulkOutcome(
+        [
+            *table.notes,
+            *[Phrase("These columns are not read: {names}.", names=", ".join(unread))]
+            * bool(unread),
+        ]
+    )
+    importer = _Importer(ctx, table, mapping, options)
+    with suppress(_Undone), ctx.db.savepoint():
+        importer.save(outcome)
+        refuse_problems(Phrase("Nothing was imported."), importer.problems)
+        if not options["seen"]:
+            raise _Undone
+        if options["seen"] != outcome.fingerprint:
+            raise Stale(
+                Phrase("The changes are no longer those that you previewed. Preview them again.")
+            )
+        ctx.record(
+            "data.imported",
+            {"format": "spreadsheet", "forms": outcome.forms, "values": len(outcome.changes)},
+        )
+        outcome.is_stored = True
+    return outcome
+
+
+class _Importer:
+    def __init__(
+        self, ctx: StudyContext, table: Table, mapping: Sequence[str], options: Mapping[str, Any]
+    ) -> None:
+        self._ctx, self._table, self._options, targets = ctx, table, options, targets_of(ctx)
+        self._keys = {name: index for index, name in enumerate(mapping) if name in KEYS}
+        if odd := [
+            name
+            for name in mapping
+            if name and (mapping.count(name) > 1 or name not in (*KEYS, *targets))
+        ]:
+            raise Invalid(
+                Phrase("“{name}” is no field, or is chosen for two columns.", name=odd[0])
+            )
+        chosen = {index: targets[name] for index, name in enumerate(mapping) if name in targets}
+        if "@participant" not in self._keys or not chosen:
+            raise Invalid(
+                Phrase("Choose the column of participant numbers, and at least one field.")
+            )
+        numbers = (
+            row.cells[index].strip()
+            for row in table.rows
+            for index, each in chosen.items()
+            if each.node.column_type == "decimal"
+        )
+        has_commas = not table.is_workbook and any(
+            re.fullmatch(r"-?[0-9]+,([0-9]{1,2}|[0-9]{4,})", text) for text in numbers
+        )
+        self._readers = {
+            index: CellReader(
+                each,
+                options,
+                [row.cells[index] for row in table.rows],
+                has_decimal_commas=has_commas,
+            )
+            for index, each in chosen.items()
+        }
+        self._people = {each.number: each for each in list_participants(ctx)}
+        self._find_person = Matcher((number, number) for number in self._people)
+        self.problems: list[Problem] = []
+        #: By address: the row that each field's column is in, and its cell.
+        self._cells: dict[Address, dict[int, tuple[int, str]]] = defaultdict(dict)
+        for row in table.rows:
+            if list(map(header_key, row.cells)) != list(
+                table.keys
+            ):  # a header, repeated where files were joined
+                self._take(row)
+
+    def _fault(self, row: int, index: int | None, message: str) -> None:
+        self.problems.append(
+            Problem(
+                f"row {row}"
+                + (f", column {self._table.header[index]}" if index is not None else ""),
+                message,
+            )
+        )
+
+    def _take(self, row: TableRow) -> None:
+        if any(cell.strip() for cell in row.cells[len(self._table.header) :]):
+            self._fault(row.number, None, Phrase("It has more cells than the header."))
+            return
+        keys = {name: unwrapped(row.cells[index]) for name, index in self._keys.items()}
+        if (number := self._find_person(keys["@participant"])) is None:
+            self._fault(
+                row.number,
+                self._keys["@participant"],
+                Phrase(
+                    "There is no participant “{number}” at your sites.", number=keys["@participant"]
+                ),
+            )
+            return
+        for index, reader in self._readers.items():
+            node, text = reader.target.node, row.cells[index]
+            if node.column_type in ("integer", "decimal") and node.codes is None:
+                text = row.numbers.get(index, text)
+            text = (
+                unguarded(text)
+                if node.type and node.type.free_text and text.strip() and not text.startswith('="')
+                else unwrapped(text)
+            )
+            if not text and not self._options["erase"]:
+                continue
+            try:
+                address = self._address(self._people[number], node.form, keys)
+            except ValueError as error:
+                if text:
+                    self._fault(row.number, index, error.args[0])
+                continue
+            first, earlier = self._cells[address].setdefault(index, (row.number, text))
+            if earlier != text:
+                self._fault(
+                    row.number,
+                    index,
+                    Phrase("Row {first} has another value for the same form.", first=first),
+                )
+
+    def _address(self, participant: Participant, form: str, keys: Mapping[str, str]) -> Address:
+        schedule = schedule_of(release_design(self._ctx, participant.release_id))
+        having = {
+            name: each for name, each in schedule.visits.items() if ("form", form) in each.slots
+        }
+        named = keys.get("@visit") or self._options["visit"]
+        visit = (
+            Matcher((name, text) for name, each in having.items() for text in (name, each.label))(
+                named
+            )
+            if named
+            else next(iter(having))
+            if len(having) == 1
+            else None
+        )
+        if visit is None:
+            raise ValueError(
+                Phrase(
+                    "Name a visit that has this form: {names}.",
+                    names=", ".join(each.label for each in having.values()),
+                )
+            )
+        instances = []
+        for key, repeats in (
+            ("@visit_instance", having[visit].repeats),
+            ("@form_instance", having[visit].slots["form", form].repeats),
+        ):
+            if not (instance := whole_number(keys.get(key) or ("" if repeats else "1"))):
+                raise ValueError(
+                    Phrase(
+                        "This repeats, so the row needs a number in a column for: {key}.",
+                        key=KEYS[key],
+                    )
+                )
+            instances.append(instance)
+        return Address(participant.id, visit, form, *instances)
+
+    def save(self, outcome: BulkOutcome) -> None:
+        numbers = {each.id: number for number, each in self._people.items()}
+        order = list(forms_of(published_design(self._ctx)).forms)
+        for address in sorted(
+            self._cells, key=lambda each: (each.participant_id, order.index(each.form))
+        ):
+            cells = self._cells[address]
+            try:
+                with self._ctx.db.savepoint():
+                    before = get_entry(self._ctx, address)
+                    after = self._save(before, cells)
+            except Refusal as refusal:
+                columns = {self._readers[index].target.node.name: index for index in cells}
+                for each in refusal.problems or [Problem("", refusal.message)]:
+                    index = columns.get(each.where)
+                    self._fault(
+                        cells[index if index is not None else next(iter(cells))][0],
+                        index,
+                        each.message if index is not None else str(each),
+                    )
+            else:
+                changes = (
+                    []
+                    if after.revision == before.revision
+                    else entry_changes(self._ctx, before, after)
+                )
+                outcome.forms += bool(changes)
+                outcome.changes += [
+                    PlannedChange(
+                        numbers[address.participant_id],
+                        full_title(self._ctx, after),
+                        *astuple(each),
+                    )
+                    for each in changes
+                ]
+
+    def _save(self, before: Entry, cells: Mapping[int, tuple[int, str]]) -> Entry:
+        answers: dict[str, Any] = {}
+        missing = {}
+        for index, (row, text) in cells.items():
+            reader = self._readers[index]
+            try:
+                if text in reader.target.node.missing_codes:
+                    missing[reader.target.node.name] = text
+                else:
+                    _put(answers, before, reader.target, reader(text) if text else None)
+            except ValueError as error:
+                self._fault(row, index, error.args[0])
+        form, stored = before.form(self._ctx), before.answers
+        answers = {
+            name: raw
+            for name, raw in answers.items()
+            if name not in form.nodes
+            or (stored.has(name) if is_blank(raw) else raw != stored.values.get(name))
+        }
+        missing = {name: code for name, code in missing.items() if stored.missing.get(name) != code}
+        if not (answers or missing or (self._options["complete"] and before.state == "draft")):
+            return before
+        request = {
+            "revision": before.revision,
+            "answers": answers,
+            "missing": missing,
+            "reason": self._options["reason"],
+        }
+        return save_entry(
+            self._ctx,
+            before.address,
+            request | ({"status": "complete"} if self._options["complete"] else {}),
+            Transfer(),
+        )
+
+
+def _put(answers: dict[str, Any], before: Entry, target: Target, value: Any) -> None:
+    name = target.node.name
+    so_far = answers.get(name, before.answers.values.get(name))
+    if not target.part:
+        answers[name] = value
+    elif target.node.body["type"] == "checkbox":
+        ticked = {*(so_far or ())} - {target.part} | ({target.part} if value else set())
+        answers[name] = [code for code in target.node.codes or () if code in ticked]
+    else:
+        answers[name] = {
+            row: code for row, code in {**(so_far or {}), target.part: value}.items() if code
+        }

@@ -1,0 +1,128 @@
+"""Upload, map, preview and import; and the same in /api/v1."""
+
+import json
+from collections.abc import Sequence
+from typing import Any
+
+from flask import Blueprint, redirect, request, url_for
+from flask.typing import ResponseReturnValue
+from marshmallow import Schema
+
+from trialbook.sdk import Invalid, StudyContext, Text, published_design, set_aside, take_up
+from trialbook.sdk.web import (
+    ApiBlueprint,
+    PageForm,
+    flash,
+    reply_schema,
+    requires,
+    study_context,
+    uploaded_files,
+)
+from trialbook_crf.bulk.columns import KEYS, targets_of
+from trialbook_crf.bulk.importing import BulkSchema, import_table, open_table
+from trialbook_hookspecs import Phrase
+from trialbook_visits.api import schedule_of
+
+blueprint = Blueprint("crf_bulk", __name__, url_prefix="/spreadsheet")
+api = ApiBlueprint("crf_bulk_api", __name__, description="Importing a spreadsheet into forms")
+_SHOWN_CHANGES = 500
+_CHANGE = reply_schema("PlannedChange", participant=str, form=str, field=str, old=str, new=str)
+
+
+@blueprint.route("", methods=["GET", "POST"])
+@requires("data.import")
+def upload() -> ResponseReturnValue:
+    ctx, form = study_context(), PageForm(Schema())
+
+    def keep(_: object) -> str:
+        name, content = uploaded_files()[0]
+        open_table(ctx, name, content)
+        return set_aside(ctx, name.encode() + b"\0" + content)
+
+    if form.submit(keep):
+        return redirect(url_for(".review", key=form.result))
+    return form.render(
+        Phrase("Import a spreadsheet"),
+        Phrase("Continue"),
+        intro=Phrase(
+            "A CSV or Excel file with a row of headings, and a row for each participant or "
+            "visit. You then match its columns to fields, and see every change before it is "
+            "made."
+        ),
+        upload={"name": "file", "label": Phrase("File"), "multiple": False},
+    )
+
+
+@blueprint.route("/<key>", methods=["GET", "POST"])
+@requires("data.import")
+def review(key: str) -> ResponseReturnValue:
+    ctx = study_context()
+    name, _, content = take_up(ctx, key).partition(b"\0")
+    table, guessed = open_table(ctx, name.decode(), content)
+    mapping = [request.form.get(f"column-{index}", each) for index, each in enumerate(guessed)]
+    schedule = schedule_of(published_design(ctx))
+    form = PageForm(
+        BulkSchema(exclude=["visit"] * schedule.implicit),
+        choices={"visit": [(each.name, each.label) for each in schedule.visits.values()]},
+    )
+    if (
+        form.submit(
+            lambda data: import_table(
+                ctx, table, mapping, data if "store" in request.form else data | {"seen": ""}
+            )
+        )
+        and form.result.is_stored
+    ):
+        flash(Phrase("The file is imported. Forms changed: {count}.", count=form.result.forms))
+        return redirect(url_for("crf_workflow.index"))
+    form.carry(seen=form.result.fingerprint if form.result else "")
+    return form.render(
+        Phrase("Import {name}", name=table.name),
+        Phrase("Preview the changes"),
+        template="crf/spreadsheet.html",
+        table=table,
+        mapping=mapping,
+        most=_SHOWN_CHANGES,
+        targets=[*KEYS.items(), *((name, each.label) for name, each in targets_of(ctx).items())],
+    )
+
+
+class BulkRequestSchema(BulkSchema):
+    mapping = Text(
+        "A JSON object from headings to fields or keys such as @participant. Other headings "
+        "go by their names.",
+        longest=1_000_000,
+    )
+
+
+@api.operation(
+    "POST /spreadsheet-imports",
+    "data.import",
+    upload=BulkRequestSchema,
+    reply=reply_schema(
+        "BulkOutcome", notes=[str], changes=[_CHANGE], forms=int, fingerprint=str, is_stored=bool
+    ),
+)
+def import_spreadsheet(
+    ctx: StudyContext, files: Sequence[tuple[str, bytes]], data: dict[str, Any]
+) -> Any:
+    """Preview a spreadsheet's changes. To make them, send it again with the fingerprint as
+    `seen`"""
+    table, guessed = open_table(ctx, *files[0])
+    try:
+        given = {
+            heading: str(name) for heading, name in json.loads(data.pop("mapping", "{}")).items()
+        }
+    except (ValueError, AttributeError) as error:
+        raise Invalid.field("mapping", "Give a JSON object.") from error
+    if unknown := given.keys() - set(table.header):
+        raise Invalid.field("mapping", f"The file has no column “{min(unknown)}”.")
+    return import_table(
+        ctx,
+        table,
+        [
+            given.get(heading, "" if name in given.values() else name)
+            for heading, name in zip(table.header, guessed, strict=True)
+        ],
+        data,
+    )
