@@ -126,7 +126,7 @@ def test_openapi_describes_every_endpoint(app):
     routes = {
         (re.sub(r"<(?:\w+:)?(\w+)>", r"{\1}", rule.rule), method.lower())
         for rule in app.url_map.iter_rules()
-        if rule.rule.startswith("/api/v1/") and not rule.rule.endswith("openapi.json")
+        if rule.rule.startswith("/api/v1/") and not rule.endpoint.startswith("api-docs.")
         for method in rule.methods - {"HEAD", "OPTIONS"}
     }
     assert len(routes) > 10

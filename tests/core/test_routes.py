@@ -126,7 +126,9 @@ def test_each_study_route_needs_its_permission_and_no_other_will_do(probed):
     walked = 0
     for endpoint, method, path, access in requests_for(probed):
         if access and access.level == "study":
-            assert ask(lacking[access.permission], method, path).status_code == 403, endpoint
+            # Without that right, a token is no token at all.
+            refusal = 401 if access.permission == "tokens.use" and path.startswith("/api/") else 403
+            assert ask(lacking[access.permission], method, path).status_code == refusal, endpoint
             assert ask(holding, method, path).status_code not in (401, 403, 500), endpoint
             walked += 1
     assert walked > 80

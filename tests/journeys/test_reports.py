@@ -105,5 +105,5 @@ def test_a_report_is_built_saved_charted_and_exported(trial, server, visitor, tm
     statistician.follow("Weight by sex")
     statistician.sees("Rows: 20")
     statistician.page.goto("/api/v1/docs")
-    statistician.page.get_by_text("Replace its settings").click()
+    statistician.page.get_by_text("Replace its settings", exact=True).click()
     statistician.look("api")

@@ -3,10 +3,13 @@
 import os
 import re
 import shutil
+import signal
+import threading
 from pathlib import Path
 
 import pytest
 from axe_playwright_python.sync_playwright import Axe
+from playwright.sync_api import Error as PlaywrightError
 from playwright.sync_api import expect, sync_playwright
 
 from tests.support.people import PASSWORD, give_password
@@ -19,6 +22,44 @@ _REFUSAL = re.compile(r"Failed to load resource: .* status of (400|401|409|422)"
 expect.set_options(timeout=20_000)
 
 
+_QUIET = ["--disable-background-networking", "--disable-component-update", "--disable-sync"]
+_DESKTOP = {"viewport": {"width": 1280, "height": 900}}
+PHONE = {"viewport": {"width": 390, "height": 780}, "is_mobile": True, "has_touch": True}
+
+
+class Chromium:
+    def __init__(self, playwright, program):
+        self._type, self._options = (
+            playwright.chromium,
+            {"executable_path": program, "args": _QUIET},
+        )
+        self._launch()
+
+    def _launch(self):
+        self._browser = self._type.launch(**self._options)
+        processes = self._browser.new_browser_cdp_session().send("SystemInfo.getProcessInfo")
+        [self._pid] = [each["id"] for each in processes["processInfo"] if each["type"] == "browser"]
+
+    def new_page(self, folder=None, **options):
+        """With a folder, it is a browser of its own, which keeps what it stores when it closes."""
+        if folder:
+            return self._type.launch_persistent_context(folder, **self._options, **options).pages[0]
+        # Under load Chromium can hang while it opens a window, and Playwright would wait for ever.
+        watchdog = threading.Timer(60, os.kill, [self._pid, signal.SIGKILL])
+        watchdog.start()
+        try:
+            return self._browser.new_context(**options).new_page()
+        except PlaywrightError:
+            watchdog.cancel()
+            self._launch()
+            return self._browser.new_context(**options).new_page()
+        finally:
+            watchdog.cancel()
+
+    def close(self):
+        self._browser.close()
+
+
 @pytest.fixture(scope="session")
 def chromium():
     names = ("chromium", "chromium-browser", "google-chrome")
@@ -28,9 +69,8 @@ def chromium():
     if not program:
         notice = "No Chromium: install it on PATH, or name it in TRIALBOOK_CHROMIUM."
         (pytest.fail if os.environ.get("CI") else pytest.skip)(notice)
-    quiet = ["--disable-background-networking", "--disable-component-update", "--disable-sync"]
     with sync_playwright() as playwright:
-        browser = playwright.chromium.launch(executable_path=program, args=quiet)
+        browser = Chromium(playwright, program)
         yield browser
         browser.close()
 
@@ -38,15 +78,18 @@ def chromium():
 class Visitor:
     """One person's browser. `page` is Playwright's."""
 
-    def __init__(self, browser, url, test):
+    def __init__(self, browser, url, test, **options):
         self._test = test
-        context = browser.new_context(base_url=url, viewport={"width": 1280, "height": 900})
-        self.page = context.new_page()
+        self.page = browser.new_page(base_url=url, **_DESKTOP | options)
+        #: Set while the test itself breaks the network.
+        self.expects_lost_requests = False
         self.errors = []
         self.page.on("pageerror", lambda error: self.errors.append(str(error)))
         self.page.on("console", self._note)
 
     def _note(self, message):
+        if self.expects_lost_requests and "net::ERR_" in message.text:
+            return
         if message.type == "error" and not _REFUSAL.search(message.text):
             self.errors.append(f"{message.text} at {message.location['url']}")
 
@@ -96,8 +139,8 @@ def visitor(chromium, request):
     """`visitor(url)` opens a new browser. The test fails if any of them logs an error."""
     opened = []
 
-    def open_browser(url):
-        opened.append(Visitor(chromium, url, request.node.name.removeprefix("test_")))
+    def open_browser(url, **options):
+        opened.append(Visitor(chromium, url, request.node.name.removeprefix("test_"), **options))
         return opened[-1]
 
     yield open_browser

@@ -8,9 +8,17 @@ import zipfile
 from collections import Counter
 from contextlib import suppress
 
+import pypdf
+import pyreadstat
 from werkzeug.exceptions import HTTPException
 
 from trialbook.sdk import list_participants, published_design
+
+_READERS = {
+    b"$FL2": pyreadstat.read_sav,
+    b"<stata_dta>": pyreadstat.read_dta,
+    b"HEADER RECORD": pyreadstat.read_xport,
+}
 
 
 def unpacked(data):
@@ -18,6 +26,12 @@ def unpacked(data):
     if data.startswith(b"PK"):
         archive = zipfile.ZipFile(io.BytesIO(data))
         return "\n".join(f"{name}\n{unpacked(archive.read(name))}" for name in archive.namelist())
+    if data.startswith(b"%PDF"):
+        return "\n".join(page.extract_text() for page in pypdf.PdfReader(io.BytesIO(data)).pages)
+    for mark, read in _READERS.items():
+        if data.startswith(mark):
+            table, about = read(io.BytesIO(data))
+            return f"{about.column_labels}\n{about.variable_value_labels}\n{table.to_csv()}"
     return data.decode("latin-1")
 
 
@@ -76,6 +90,8 @@ def _kind(trial, address):
 def read_everything(trial, role):
     """Text by address: every route, the links and filters on each page, and every export."""
     browser, token, found, visits = trial.client(role), trial.api(role), {}, Counter()
+    with trial.as_operator() as ctx:
+        ctx.db.run("delete from export_jobs")  # an earlier reading's
     waiting, seen, forbidden = list(_addresses(trial)), set(), set()
     while waiting:
         address = waiting.pop()

@@ -114,10 +114,8 @@ def test_numbers_and_harmless_text_are_left_alone(column, text):
 def test_headers_keys_and_the_codebook_are_guarded():
     source = dataset("=d", [PARTICIPANT, Column("=x", "@label", unit="+u")], [("=p", "1")])
     folder = written("csv", source)
-    assert (
-        folder["_d.csv", "v_x"] == written("csv-wide", source) == table("participant,'=x \n '=p,1")
-    )
-    assert folder["codebook.csv"][2:] == table("'=d,'=x,'@label,text,'+u,,,0,_d.csv")
+    assert folder["_d.csv"] == written("csv-wide", source) == table("participant,'=x \n '=p,1")
+    assert folder["codebook.csv"][2:] == table("'=d,'=x,'@label,text,'+u,,,0,_d.csv,v_x")
     assert written("csv-long", source)[1:] == table("'=d,1,'=p,'=x,1,answered")
     assert written("json", source)["=d"]["rows"] == [{"participant": "=p", "=x": "1"}]
 

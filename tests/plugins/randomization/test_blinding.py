@@ -128,7 +128,7 @@ def test_swapping_an_arm_changes_nothing_that_the_investigator_reads(world):
         if readings[1][address] != text
     }
     # The replay says that the data was tampered with, and a simulation is random.
-    assert changed == {"replay", "simulation"}
+    assert changed == {"replay", "randomization-replay", "simulation"}
 
 
 def test_no_message_and_no_trail_entry_holds_the_arm_or_the_seed(world):

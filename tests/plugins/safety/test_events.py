@@ -1,3 +1,5 @@
+import csv
+import io
 import re
 from concurrent.futures import ThreadPoolExecutor
 from datetime import UTC, datetime, timedelta
@@ -151,7 +153,9 @@ def test_summaries_count_each_participant_once_and_statisticians_get_no_text(tri
             "adverse-events/summary?by=arm",
         )
     ]
-    assert table.count("2024-03-01") == 4
+    onsets = [row["ae_onset_on"] for row in csv.DictReader(io.StringIO(table))]
+    assert len(onsets) == 4
+    assert all("2023-03-01" < day < "2024-03-01" for day in onsets)  # shifted
     assert "Headache" not in "".join([table, *pages])
 
 
