@@ -45,3 +45,4 @@ messages: $(INSTALLED)
 bench: $(INSTALLED)
 	$(BIN)/python benchmarks/large_dictionary.py
 	$(BIN)/python benchmarks/simulation.py
+	$(BIN)/python -m benchmarks.portal_sync

@@ -15,6 +15,7 @@ const libraries = {
   },
   "@tabler/icons": { "icons.json": "tabler-nodes-outline.json" },
   "decimal.js": { "decimal.js": "decimal.mjs" },
+  dexie: { "dexie.js": "dist/modern/dexie.min.mjs" },
   re2js: { "re2.js": "build/index.js" },
   signature_pad: { "signature-pad.js": "dist/signature_pad.js" },
   sortablejs: { "sortable.js": "modular/sortable.esm.js" },

@@ -182,6 +182,6 @@ class StudyContext(Context):
 
     @contextmanager
     def study_wide(self) -> Iterator[None]:
-        """See every site, under the same actor. Hand back only the result, never the rows."""
-        with self.db.setting("sites", "all"):
+        """See everyone, under the same actor. Hand back only the result, never the rows."""
+        with self.db.setting("sites", "all"), self.db.setting("participant_id", ""):
             yield

@@ -2,9 +2,11 @@
 
 import html
 import re
+from typing import Any
 
 import nh3
 from markdown_it import MarkdownIt
+from markdown_it.tree import SyntaxTreeNode
 from markupsafe import Markup
 
 _FORMATTING = nh3.Cleaner(
@@ -55,6 +57,20 @@ def markdown(text: str) -> Markup:
         if token.tag == "h1":  # the page has its own
             token.tag = "h2"
     return Markup(_MARKDOWN.renderer.render(tokens, _MARKDOWN.options, {}))
+
+
+def markdown_tree(text: str) -> list[dict[str, Any]]:
+    """As JSON, for a typesetter. A node has a `type`, and `text` or `children`."""
+
+    def dump(node: SyntaxTreeNode) -> dict[str, Any]:
+        return {
+            "type": node.type,
+            "text": node.content,
+            "attributes": dict(node.attrs),
+            "children": list(map(dump, node.children)),
+        }
+
+    return list(map(dump, SyntaxTreeNode(_MARKDOWN.parse(text)).children))
 
 
 def plain_text(text: str) -> str:

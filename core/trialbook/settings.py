@@ -28,6 +28,7 @@ class Settings:
     max_import_mb: int = 500
     max_fields: int = 20_000
     max_answers_mb: int = 1
+    max_sync_entries: int = 1000
     #: From this many changes to participants' records, the export page starts a job.
     large_export_records: int = 20_000
 

@@ -21,6 +21,9 @@ SLUG = validate.Regexp(
 NAME = validate.Regexp(
     r"[A-Za-z0-9_]{1,100}\Z", error=Phrase("Use up to 100 letters, digits and underscores.")
 )
+PHONE = validate.Regexp(
+    r"(\+[1-9]([ .-]?[0-9]){6,14})?\Z", error=Phrase("Start with + and the country code.")
+)
 # marshmallow's own messages, in our words.
 _LIBRARY_MESSAGES = {
     "Missing data for required field.": Phrase("This is required."),

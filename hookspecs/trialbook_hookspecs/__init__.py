@@ -1,5 +1,8 @@
 """The contract between Trialbook and its plugins: the hooks, and the types they exchange."""
 
+from trialbook_hookspecs.notifications import Notice
+from trialbook_hookspecs.participants import Entrance, SurveyService
+
 from .content import (
     ContentType,
     Impact,
@@ -73,6 +76,7 @@ __all__ = [
     "Dataset",
     "DeliveryFailure",
     "DemoStep",
+    "Entrance",
     "Event",
     "ExportRequest",
     "Exporter",
@@ -93,6 +97,7 @@ __all__ = [
     "MenuItem",
     "Message",
     "Missing",
+    "Notice",
     "NotificationChannel",
     "NotificationRule",
     "OpenItem",
@@ -111,6 +116,7 @@ __all__ = [
     "Signable",
     "SignedRecord",
     "StudyTemplate",
+    "SurveyService",
     "TrailDescription",
     "TrailView",
     "Unparsed",

@@ -52,6 +52,8 @@ class ContentType:
     reusable: bool = False
     #: The items that must be copied with it.
     needs: Callable[[Body], Iterable[ItemKey]] = lambda body: ()
+    #: The items that are its alone. A form that is claimed, as by a diary, is at no visit.
+    claims: Callable[[Body], Iterable[ItemKey]] = lambda body: ()
     #: The body of a copy for a design, given the new names of the items that are being copied.
     adapt: Callable[[Design, Body, Mapping[ItemKey, str]], Body] = lambda design, body, names: body
     #: The body without its mentions of an item that has left the draft.

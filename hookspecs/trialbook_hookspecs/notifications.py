@@ -64,6 +64,18 @@ class Message:
     language: str = ""
 
 
+@dataclass(frozen=True)
+class Notice:
+    """A message for a participant, in their language."""
+
+    key: str
+    #: An e-mail address, a telephone number, or a browser's push subscription as JSON.
+    address: str
+    subject: str
+    text: str
+    url: str
+
+
 class DeliveryFailure(Exception):
     """Its message goes in the delivery log. Unless it is final, there is a later attempt."""
 
@@ -76,12 +88,17 @@ class DeliveryFailure(Exception):
 class NotificationChannel:
     name: str
     label: str
-    #: Runs in the worker. Any exception asks for a later attempt.
-    send: Callable[[StudyContext, Message], None]
+    #: Runs in the worker. Any exception asks for a later attempt. None if it reaches no members.
+    send: Callable[[StudyContext, Message], None] | None
     #: False while the operator has not set it up. Nothing is queued for it then.
     is_ready: Callable[[], bool] = lambda: True
     #: For a channel that reaches systems rather than members: their names by id.
     destinations: Callable[[StudyContext], Mapping[int, str]] | None = None
+    #: For a channel that can reach participants. It is given their e-mail address if it is called
+    #: `email`, their subscription if it has a browser key, and otherwise their telephone number.
+    send_to: Callable[[StudyContext, Notice], None] | None = None
+    #: The key with which a browser subscribes to it.
+    browser_key: Callable[[StudyContext], str] | None = None
 
 
 @dataclass(frozen=True)

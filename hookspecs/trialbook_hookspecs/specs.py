@@ -7,6 +7,8 @@ from typing import Any
 
 import pluggy
 
+from trialbook_hookspecs.participants import Entrance, SurveyService
+
 from .content import (
     ContentType,
     Design,
@@ -54,6 +56,11 @@ def api_blueprints() -> Sequence[Any]:
 @hookspec
 def gateways() -> Sequence[Gateway]:
     """Other systems' APIs. They answer only for studies that have enabled the plugin."""
+
+
+@hookspec
+def entrances() -> Sequence[Entrance]:
+    """Routes for participants. They answer only for studies that have enabled the plugin."""
 
 
 @hookspec
@@ -168,6 +175,21 @@ def practice_steps(ctx: StudyContext) -> Sequence[Callable[[StudyContext], None]
 @hookspec
 def enrolment_obstacles(ctx: StudyContext, participant: Any) -> Sequence[Problem]:
     """Reasons not to enrol a `trialbook.sdk.Participant`."""
+
+
+@hookspec
+def consent_obstacles(ctx: StudyContext, participant: Any, purpose: str) -> Sequence[str]:
+    """Reasons, which nobody can waive, against a new `entry` of data or an `allocation`."""
+
+
+@hookspec
+def portal_parts() -> Sequence[Any]:
+    """`trialbook_portal.api.PortalPart`s: what runs in the participant's app."""
+
+
+@hookspec
+def survey_services() -> Sequence[SurveyService]:
+    """Whatever gives forms to participants as surveys."""
 
 
 @hookspec

@@ -50,9 +50,12 @@ HARMLESS_WRITES = {
 
 
 def requests_for(trial):
-    """Without the gateways, which take no cookie and have a test of their own."""
+    """Without gateways and entrances, which take no cookie and have tests of their own."""
     for rule in trial.app.url_map.iter_rules():
-        if rule.endpoint in trial.app.extensions["trialbook.gateways"]:
+        if (
+            rule.endpoint in trial.app.extensions["trialbook.gateways"]
+            or rule.endpoint.partition(".")[0] in trial.app.extensions["trialbook.entrances"]
+        ):
             continue
         known = {"org": trial.study.organization, "study": trial.study.slug}
         path = re.sub(

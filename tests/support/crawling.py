@@ -3,6 +3,7 @@
 import html
 import io
 import itertools
+import json
 import re
 import zipfile
 from collections import Counter
@@ -109,13 +110,22 @@ def read_everything(trial, role):
             forbidden.add(kind[0])
         if reply.status_code != 404:
             visits[kind] += 1
-            found[address] = text = unpacked(reply.data)
+            found[address] = text = _whole_list(token, address, reply) or unpacked(reply.data)
             waiting += _links(trial, address.partition("?")[0], text)
     with trial.as_operator() as ctx:
         for name in ctx.plugins.named("exporters"):
             found[f"export {name}"] = unpacked(browser.post(f"export/{name}").data)
     found["proof"] = unpacked(browser.post("trail/export", data={"format": "csv"}).data)
     return found
+
+
+def _whole_list(token, address, reply):
+    """Every page of one of the API's lists, with an item on each line."""
+    page, lines = reply.get_json(silent=True), []
+    while isinstance(page, dict) and page.keys() == {"items", "next"}:
+        lines += [json.dumps(item, ensure_ascii=False) + "\n" for item in page["items"]]
+        page = page["next"] and token.get(address, query_string={"after": page["next"]}).json
+    return "".join(lines)
 
 
 def _links(trial, path, text):

@@ -2,10 +2,12 @@
 
 import email
 import email.policy
+import http.client
 import json
 import re
 import socket
 import threading
+from contextlib import closing, contextmanager, suppress
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from types import SimpleNamespace
 
@@ -68,7 +70,8 @@ def receiver():
 
     class Handler(BaseHTTPRequestHandler):
         def do_POST(self):
-            body = self.rfile.read(int(self.headers["Content-Length"])).decode()
+            data = self.rfile.read(int(self.headers["Content-Length"]))
+            body = data if "Content-Encoding" in self.headers else data.decode()
             state.requests.append(
                 SimpleNamespace(path=self.path, headers=dict(self.headers), body=body)
             )
@@ -85,6 +88,47 @@ def receiver():
 
     with ThreadingHTTPServer(("127.0.0.1", 0), Handler) as server:
         state.host = f"127.0.0.1:{server.server_port}"
+        threading.Thread(target=server.serve_forever, args=[0.05], daemon=True).start()
+        yield state
+        server.shutdown()
+
+
+@contextmanager
+def bad_link(url):
+    """A proxy on loopback. `fates` yields, for each sync in turn, "request" or "reply" for the
+    part that is lost. While `is_down`, nothing gets through."""
+    state = SimpleNamespace(fates=iter(()), lost=[], is_down=False)
+
+    class Handler(BaseHTTPRequestHandler):
+        def relay(self):
+            body = self.rfile.read(int(self.headers.get("Content-Length", 0)))
+            fate = (
+                next(state.fates, "") if self.path.endswith("/sync") and not state.is_down else ""
+            )
+            state.lost += [fate] * bool(fate)
+            if state.is_down or fate == "request":
+                return
+            with closing(http.client.HTTPConnection(url.removeprefix("http://"))) as upstream:
+                upstream.request(self.command, self.path, body, dict(self.headers))
+                reply = upstream.getresponse()
+                content = reply.read()
+            if fate != "reply":
+                self.send_response(reply.status)
+                for name, value in reply.getheaders():
+                    if name.lower() not in ("connection", "transfer-encoding"):
+                        self.send_header(name, value)
+                self.end_headers()
+                with suppress(ConnectionError):
+                    self.wfile.write(content)
+
+        do_GET = do_POST = relay
+
+        def log_message(self, *arguments):
+            pass
+
+    with ThreadingHTTPServer(("127.0.0.1", 0), Handler) as server:
+        server.socket.listen(128)
+        state.url = f"http://127.0.0.1:{server.server_port}"
         threading.Thread(target=server.serve_forever, args=[0.05], daemon=True).start()
         yield state
         server.shutdown()

@@ -48,6 +48,10 @@ class Design:
     def get(self, type_name: str, name: str) -> Item | None:
         return self._items.get((type_name, name))
 
+    def claimed(self) -> Mapping[tuple[str, str], Item]:
+        """By the key of each item that another has for itself, that other."""
+        return self.derive(_claims)
+
     def with_item(self, type_name: str, name: str, body: Mapping[str, Any]) -> Design:
         """The design as it would be with this body, which has not been saved."""
         others = (item for item in self if item.key != (type_name, name))
@@ -59,3 +63,13 @@ class Design:
             self._derived[build] = build(self)
         result: Derived = self._derived[build]
         return result
+
+
+def _claims(design: Design) -> dict[tuple[str, str], Item]:
+    kinds = design.plugins.named("content_types")
+    return {
+        key: item
+        for item in design
+        if item.type in kinds
+        for key in kinds[item.type].claims(item.body)
+    }

@@ -35,7 +35,7 @@ class Delivery:
 
 def _deliver(ctx: StudyContext, payload: Mapping[str, Any]) -> None:
     channel = ctx.plugins.named("notification_channels").get(payload["channel"])
-    if channel is None or not channel.is_ready():
+    if channel is None or channel.send is None or not channel.is_ready():
         raise DeliveryFailure("The channel is disabled, or is not set up.")
     person = {}
     if channel.destinations is None:

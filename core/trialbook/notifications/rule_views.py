@@ -79,7 +79,9 @@ def log() -> str:
         ),
         states=delivery.DELIVERY_STATES,
         channels=[
-            (name, each.label) for name, each in ctx.plugins.named("notification_channels").items()
+            (name, each.label)
+            for name, each in ctx.plugins.named("notification_channels").items()
+            if each.send
         ],
     )
 

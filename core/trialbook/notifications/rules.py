@@ -93,6 +93,7 @@ def rule_choices(ctx: StudyContext) -> dict[str, list[tuple[Any, str]]]:
                 else Phrase("{channel} (not set up by the operator)", channel=each.label),
             )
             for name, each in ctx.plugins.named("notification_channels").items()
+            if each.send
         ],
         "roles": list(role_options(ctx)),
         "site_ids": [(site.id, site.name) for site in list_sites(ctx)],

@@ -21,7 +21,7 @@ from trialbook.datasets.export import export, get_report
 from trialbook.datasets.selecting import ParticipantRows
 from trialbook.datasets.shifting import date_shifter
 from trialbook.datasets.viewpoints import Viewpoint, revisiting, viewpoint_of
-from trialbook.design.adoption import list_adoptions, was_recently_in_force
+from trialbook.design.adoption import Adoption, list_adoptions, was_recently_in_force
 from trialbook.design.content import (
     begin_edit,
     content_hash,
@@ -50,7 +50,16 @@ from trialbook.design.snapshot import Design, Item
 from trialbook.design.starters import read_items
 from trialbook.design.translations import closest_language, design_languages, map_texts, translator
 from trialbook.encryption import decrypt, encrypt
-from trialbook.errors import Forbidden, Invalid, NotFound, Refusal, Stale, TooLarge, Unauthenticated
+from trialbook.errors import (
+    Forbidden,
+    Invalid,
+    NotFound,
+    Refusal,
+    Stale,
+    TooLarge,
+    Unauthenticated,
+    Unavailable,
+)
 from trialbook.files.dates import AmbiguousDate, DateOrder, infer_date_order, read_date
 from trialbook.files.guard import guarded, unguarded
 from trialbook.files.records import (
@@ -67,9 +76,17 @@ from trialbook.files.storage import StoredFile, find_file, open_file, store_file
 from trialbook.files.tables import Table, TableRow, header_key, read_table
 from trialbook.files.text import Decoded, decode, read_within
 from trialbook.files.xml import decode_xml, read_xml
-from trialbook.jobs.outbox import WaitingJob, enqueue, hasten_jobs, waiting_jobs
-from trialbook.languages import is_language, language_name
-from trialbook.markup import plain_text, safe_html
+from trialbook.jobs.outbox import WaitingJob, enqueue, hasten_jobs, is_first_time, waiting_jobs
+from trialbook.keys import token_hash
+from trialbook.languages import (
+    direction,
+    dump_text,
+    is_language,
+    known_language,
+    language_name,
+    load_text,
+)
+from trialbook.markup import markdown, markdown_tree, plain_text, safe_html
 from trialbook.notifications.events import emit
 from trialbook.notifications.rules import event_labels
 from trialbook.outbound import Reply, allowed_hosts, is_allowed_address, is_loopback, post_to
@@ -80,7 +97,13 @@ from trialbook.settings import MEGABYTE
 from trialbook.signatures.records import Signature, break_signatures, signatures_of, signed_records
 from trialbook.signatures.signing import SIGNING_NOTICE, SigningSchema, records_fingerprint, sign
 from trialbook.studies.access import limited_to_site
-from trialbook.studies.admission import NotEligible, arm_labels, open_arms
+from trialbook.studies.admission import (
+    NotEligible,
+    arm_labels,
+    consent_obstacles,
+    open_arms,
+    require_consent,
+)
 from trialbook.studies.datasets import PARTICIPANT_COLUMN
 from trialbook.studies.enrolment import (
     add_participant,
@@ -105,6 +128,7 @@ from trialbook.studies.members import (
     update_member,
 )
 from trialbook.studies.operator_tokens import StudyFactory
+from trialbook.studies.participant_actor import participant_grant
 from trialbook.studies.participants import (
     Participant,
     get_participant,
@@ -142,17 +166,29 @@ from trialbook.studies.sites import (
     update_site,
 )
 from trialbook.studies.team import Colleague, list_colleagues
-from trialbook.validation import NAME, Annotations, ReasonSchema, Text, check_storable, load
+from trialbook.validation import (
+    NAME,
+    PHONE,
+    Annotations,
+    ReasonSchema,
+    Text,
+    check_storable,
+    known_zone,
+    load,
+    zone_choices,
+)
 
 __all__ = [
     "FIRST_SITE",
     "MEGABYTE",
     "NAME",
     "PARTICIPANT_COLUMN",
+    "PHONE",
     "SIGNING_NOTICE",
     "STANDARD_ROLES",
     "WITHHELD",
     "Actor",
+    "Adoption",
     "AmbiguousDate",
     "Annotations",
     "Colleague",
@@ -195,6 +231,7 @@ __all__ = [
     "TrailFilter",
     "Transaction",
     "Unauthenticated",
+    "Unavailable",
     "Viewpoint",
     "WaitingJob",
     "add_member",
@@ -209,6 +246,7 @@ __all__ = [
     "check_study_randomizes",
     "closest_language",
     "confirm_identity",
+    "consent_obstacles",
     "contains",
     "content_hash",
     "core_version",
@@ -224,8 +262,10 @@ __all__ = [
     "described_trail",
     "design_languages",
     "design_problems",
+    "direction",
     "draft_design",
     "draft_items",
+    "dump_text",
     "emit",
     "enable_plugin",
     "encrypt",
@@ -254,9 +294,12 @@ __all__ = [
     "is_allocated_by_plugin",
     "is_allowed_address",
     "is_blinded",
+    "is_first_time",
     "is_language",
     "is_loopback",
     "items_of",
+    "known_language",
+    "known_zone",
     "language_name",
     "limited_to_site",
     "link_hash",
@@ -268,13 +311,17 @@ __all__ = [
     "list_roles",
     "list_sites",
     "load",
+    "load_text",
     "lock_participant",
     "map_texts",
+    "markdown",
+    "markdown_tree",
     "one_of",
     "open_arms",
     "open_file",
     "operator_study",
     "others_present",
+    "participant_grant",
     "participants_changed",
     "participants_numbered",
     "plain_text",
@@ -300,6 +347,7 @@ __all__ = [
     "release_number",
     "remove_participant",
     "replace_draft",
+    "require_consent",
     "require_unfrozen",
     "retire",
     "retire_item",
@@ -322,6 +370,7 @@ __all__ = [
     "snapshot_of",
     "store_file",
     "take_up",
+    "token_hash",
     "translator",
     "unguarded",
     "unused_name",
@@ -335,4 +384,5 @@ __all__ = [
     "was_recently_in_force",
     "whole_number",
     "working_design",
+    "zone_choices",
 ]

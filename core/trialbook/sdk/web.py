@@ -3,7 +3,7 @@
 from trialbook.accounts.authentication import unused_identity_fields
 from trialbook.design.views.editor import editor_state, parsed_logic
 from trialbook.studies.views.record import Moment
-from trialbook.web.access import requires, study_context
+from trialbook.web.access import for_anyone, for_participant, requires, study_context
 from trialbook.web.api import (
     FILE,
     ApiBlueprint,
@@ -16,8 +16,10 @@ from trialbook.web.api import (
     page_schema,
     reply_schema,
 )
+from trialbook.web.entrances import bearer_token, current_participant
 from trialbook.web.forms import PageForm, json_body, uploaded_files
-from trialbook.web.language import flash, reader_language, translate
+from trialbook.web.gate import current_platform
+from trialbook.web.language import flash, reader_language, translate, use_language
 from trialbook.web.paging import Page
 from trialbook.web.templating import asset_url, local_time, render_slots
 
@@ -31,10 +33,15 @@ __all__ = [
     "Page",
     "PageForm",
     "asset_url",
+    "bearer_token",
+    "current_participant",
+    "current_platform",
     "cursor_number",
     "cursor_page",
     "editor_state",
     "flash",
+    "for_anyone",
+    "for_participant",
     "json_body",
     "local_time",
     "offset_page",
@@ -48,4 +55,5 @@ __all__ = [
     "translate",
     "unused_identity_fields",
     "uploaded_files",
+    "use_language",
 ]

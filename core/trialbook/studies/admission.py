@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from datetime import date
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Literal
 
 from trialbook.context import StudyContext
 from trialbook.design.protocol import is_blinded, protocol_of
@@ -41,10 +41,27 @@ def obstacles(ctx: StudyContext, participant: Participant) -> list[Problem]:
     return ctx.plugins.collect("enrolment_obstacles", ctx=ctx, participant=participant)
 
 
+def consent_obstacles(
+    ctx: StudyContext, participant: Participant, purpose: Literal["entry", "allocation"]
+) -> list[str]:
+    return ctx.plugins.collect(
+        "consent_obstacles", ctx=ctx, participant=participant, purpose=purpose
+    )
+
+
+def require_consent(
+    ctx: StudyContext, participant: Participant, purpose: Literal["entry", "allocation"]
+) -> None:
+    """Enrolment counts as an allocation, since a cluster's arm comes with it."""
+    for obstacle in consent_obstacles(ctx, participant, purpose):
+        raise Refusal(obstacle)
+
+
 def check_eligible(
     ctx: StudyContext, participant: Participant, values: Mapping[str, Any], refusal: str = _NOT_YET
 ) -> list[Problem]:
     """Gives what was waived."""
+    require_consent(ctx, participant, "allocation")
     found = obstacles(ctx, participant)
     if found and not values.get("waive"):
         raise NotEligible(refusal, found)

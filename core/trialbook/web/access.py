@@ -13,7 +13,9 @@ View = TypeVar("View", bound=Callable[..., Any])
 
 @dataclass(frozen=True)
 class Access:
-    level: Literal["public", "signed_in", "administrator", "study", "gateway"]
+    level: Literal[
+        "public", "signed_in", "administrator", "study", "gateway", "anyone", "participant"
+    ]
     permission: str = ""
     despite_missing_plugins: bool = False
 
@@ -29,6 +31,9 @@ def access_of(view: Callable[..., Any]) -> Access | None:
 public = Access("public")
 signed_in = Access("signed_in")
 administrator = Access("administrator")
+#: For an entrance's views.
+for_anyone = Access("anyone")
+for_participant = Access("participant")
 
 
 def requires(permission: str) -> Access:

@@ -35,6 +35,7 @@ from trialbook.studies.views import (
     tokens,
 )
 from trialbook.web.api import STUDY_API_PREFIX, create_api
+from trialbook.web.entrances import install_entrances
 from trialbook.web.errors import API_PREFIX, install_error_handlers
 from trialbook.web.gate import check_routes, install_gate
 from trialbook.web.gateways import install_gateways
@@ -75,6 +76,7 @@ def create_app(platform: Platform, redis_address: str) -> Flask:
     install_security(app, platform, redis_address)
     install_gate(app)
     install_gateways(app, platform)
+    install_entrances(app, platform)
     api = create_api(app)
     install_error_handlers(app)
 

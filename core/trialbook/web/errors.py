@@ -17,6 +17,7 @@ from trialbook.errors import (
     Unavailable,
 )
 from trialbook.validation import problems_in
+from trialbook.web.entrances import current_entrance
 from trialbook.web.gateways import current_gateway
 from trialbook.web.language import translate
 from trialbook_hookspecs import ItemProblem, Phrase, Problem
@@ -52,7 +53,11 @@ def _answer(refusal: Refusal) -> ResponseReturnValue:
     if gateway := current_gateway():
         worded: ResponseReturnValue = gateway[1].refuse(refusal)
         return worded
-    if is_api_request() or request.accept_mimetypes.best == "application/json":
+    if (
+        is_api_request()
+        or current_entrance()
+        or request.accept_mimetypes.best == "application/json"
+    ):
         error: dict[str, Any] = {
             "code": refusal.code,
             "message": translate(refusal.message),

@@ -16,6 +16,7 @@ from trialbook.studies.tokens import enter_with_token
 from trialbook.validation import check_storable
 from trialbook.web import idempotency
 from trialbook.web.access import Access, access_of
+from trialbook.web.entrances import admit_participant, bearer_token, current_entrance
 from trialbook.web.errors import is_api_request
 from trialbook.web.gateways import current_gateway
 from trialbook_hookspecs import Gateway, Phrase
@@ -57,6 +58,8 @@ def _admit() -> Response | None:
         return None
     access = access_of(current_app.view_functions[request.endpoint])
     assert access is not None, "checked when the application is built"
+    if access.level == "anyone":
+        return None
     check_storable([request.path, request.args.to_dict()])
     platform = current_platform()
     g.resources = ExitStack()
@@ -64,6 +67,10 @@ def _admit() -> Response | None:
     caller = Context(platform, db, Actor("", f"API {request.remote_addr}"))
     if gateway := current_gateway():
         g.ctx = _admit_at_gateway(caller, *gateway)
+        return None
+    if entrance := current_entrance():
+        g.ctx = admit_participant(platform, db, entrance[1])
+        _check_plugin(g.ctx, entrance[0])
         return None
     if is_api_request():
         return _admit_token(caller, access)
@@ -101,10 +108,7 @@ def _admit() -> Response | None:
 
 def _admit_token(outside: Context, access: Access) -> Response | None:
     """Cookies count for nothing here, which is why the API needs no CSRF token."""
-    header = request.authorization
-    g.ctx = ctx = enter_with_token(
-        outside, header.token or "" if header and header.type == "bearer" else ""
-    )
+    g.ctx = ctx = enter_with_token(outside, bearer_token())
     if access.level == "study":
         if g.study_name != (ctx.study.organization, ctx.study.slug):
             raise NotFound(Phrase("This token belongs to another study."))
@@ -160,7 +164,12 @@ def check_routes(app: Flask) -> None:
         if needs_no_database(rule.endpoint):
             continue
         access = access_of(app.view_functions[rule.endpoint])
-        if access is None or (access.level == "study") != ({"org", "study"} <= rule.arguments):
+        is_entrance = rule.endpoint.partition(".")[0] in app.extensions["trialbook.entrances"]
+        if (
+            access is None
+            or (access.level == "study") != ({"org", "study"} <= rule.arguments)
+            or (access.level in ("anyone", "participant")) != is_entrance
+        ):
             raise Forbidden(
                 Phrase(
                     "The view {endpoint} does not say who may reach it. Mark it with @requires.",

@@ -21,6 +21,11 @@ def _preferences() -> list[str]:
     return [code.replace("-", "_") for code, weight in request.accept_languages if weight]
 
 
+def use_language(code: str) -> None:
+    """For the rest of the request."""
+    g.language = code
+
+
 def reader_language() -> str:
     """For a study's own texts, which may exist in languages that the interface lacks."""
     return next(iter(_preferences()), ENGLISH)

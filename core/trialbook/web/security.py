@@ -13,12 +13,14 @@ from trialbook.accounts.users import User
 from trialbook.keys import token_hash
 from trialbook.platform import Platform
 from trialbook.settings import MEGABYTE
+from trialbook.web.entrances import bearer_token, current_entrance
 from trialbook.web.errors import is_api_request
 from trialbook.web.gateways import current_gateway
 
 CONTENT_SECURITY_POLICY = (
     "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self' data:; "
     "font-src 'self'; connect-src 'self'; form-action 'self'; base-uri 'none'; "
+    "manifest-src 'self'; "
     "frame-ancestors 'none'"
 )
 
@@ -75,13 +77,15 @@ def _resume(token: str) -> SignedIn | None:
 
 def _limit_rates(app: Flask, platform: Platform, redis_address: str) -> None:
     def is_program() -> bool:
-        return is_api_request() or current_gateway() is not None
+        return bool(
+            is_api_request() or current_gateway() or (current_entrance() and bearer_token())
+        )
 
     def caller() -> str:
         if gateway := current_gateway():
             return token_hash(gateway[1].token())
-        if is_api_request():
-            return token_hash(request.authorization.token or "" if request.authorization else "")
+        if is_program():
+            return token_hash(bearer_token())
         return request.remote_addr or ""
 
     def limit() -> str:

@@ -11,7 +11,7 @@ from trialbook_crf.bulk import views as bulk_views
 from trialbook_crf.conditions import ANSWERS
 from trialbook_crf.datasets import form_datasets
 from trialbook_crf.design import bodies, offers, schemas
-from trialbook_crf.design.checking import design_faults, unknown_codes
+from trialbook_crf.design.checking import claimed_form_faults, design_faults, unknown_codes
 from trialbook_crf.entries.recalculating import recalculate_dependants
 from trialbook_crf.entries.rights import may_read_form
 from trialbook_crf.printing import blank_forms, filled_forms
@@ -134,6 +134,7 @@ def design_problems(ctx: StudyContext, design: Design) -> list[Problem]:
         *design_faults(ctx, design),
         *dict.fromkeys(unknown_codes(ctx, design)),
         *lossy_changes(ctx, design),
+        *claimed_form_faults(design),
     ]
 
 

@@ -20,6 +20,7 @@ def _activities(design: Design) -> list[Activity]:
             tuple(item.body.get("roles", ())),
         )
         for item in design.of_type("form")
+        if item.key not in design.claimed()
     ]
 
 

@@ -2,11 +2,14 @@
 
 from trialbook_crf.amending.moving import move_forward
 from trialbook_crf.conditions import Condition, blank_entry
+from trialbook_crf.datasets import AnswerRow, answer_datasets
+from trialbook_crf.definition import offline_layout, offline_references
 from trialbook_crf.design.checking import design_faults
 from trialbook_crf.design.meanings import can_share_column
 from trialbook_crf.design.model import DesignFault, Form, Node, StudyForms, forms_of
 from trialbook_crf.design.schemas import walk_items
 from trialbook_crf.entries.attachments import readable_file, upload
+from trialbook_crf.entries.changes import file_owner
 from trialbook_crf.entries.importing import ImportedEntry, ImportNote, import_entries
 from trialbook_crf.entries.reading import (
     as_readable,
@@ -19,17 +22,35 @@ from trialbook_crf.entries.reading import (
     releases_with_answers,
 )
 from trialbook_crf.entries.records import Address, Answers, Entry, stream_entries
-from trialbook_crf.entries.rights import may_read_form, newest_form, readable_forms, withheld_fields
+from trialbook_crf.entries.rights import (
+    form_versions,
+    may_read_form,
+    newest_form,
+    readable_forms,
+    withheld_fields,
+)
 from trialbook_crf.entries.saving import Transfer, remove_entry, save_entry
+from trialbook_crf.entries.self_reports import (
+    SelfReport,
+    apart_address,
+    checked_answers,
+    derived_paths,
+    save_self_report,
+    self_report_faults,
+    unchecked_lines,
+    with_derived,
+)
 from trialbook_crf.entries.surroundings import Casebook
 from trialbook_crf.entries.writing import SAVED, SETTLED, asked_questions, with_minimum_rows
-from trialbook_crf.history import field_label, shown_answer
+from trialbook_crf.history import answer_lines, field_label, free_text, shown_answer
+from trialbook_crf.transfers import send_stored
 from trialbook_crf.workflow.reviewing import review
 
 __all__ = [
     "SAVED",
     "SETTLED",
     "Address",
+    "AnswerRow",
     "Answers",
     "Casebook",
     "Condition",
@@ -39,17 +60,26 @@ __all__ = [
     "ImportNote",
     "ImportedEntry",
     "Node",
+    "SelfReport",
     "StudyForms",
     "Transfer",
+    "answer_datasets",
+    "answer_lines",
+    "apart_address",
     "as_readable",
     "asked_questions",
     "blank_entry",
     "can_share_column",
+    "checked_answers",
+    "derived_paths",
     "design_faults",
     "entry_by_id",
     "entry_title",
     "field_label",
+    "file_owner",
+    "form_versions",
     "forms_of",
+    "free_text",
     "full_title",
     "get_entry",
     "import_entries",
@@ -57,6 +87,8 @@ __all__ = [
     "may_read_form",
     "move_forward",
     "newest_form",
+    "offline_layout",
+    "offline_references",
     "readable_entries",
     "readable_file",
     "readable_forms",
@@ -64,10 +96,15 @@ __all__ = [
     "remove_entry",
     "review",
     "save_entry",
+    "save_self_report",
+    "self_report_faults",
+    "send_stored",
     "shown_answer",
     "stream_entries",
+    "unchecked_lines",
     "upload",
     "walk_items",
+    "with_derived",
     "with_minimum_rows",
     "withheld_fields",
 ]

@@ -1,7 +1,7 @@
 """A dataset for each form, and one for each repeating section."""
 
 from collections import defaultdict
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Container, Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -31,34 +31,97 @@ _STATUSES = (
 Readers = list[tuple[int, Callable[[Any], str | None] | None]]
 
 
+#: An entry's leading cells, the release that it is read under, and its answers.
+AnswerRow = tuple[Sequence[Cell], int, Answers]
+
+
 def form_datasets(ctx: StudyContext) -> list[Dataset]:
     """Columns are those of every version, so that a retired field or form still exports."""
     keys = (*visit_columns(ctx), Column("form_instance", "Form instance", "integer", key=True))
+    visits = [choice.code for choice in keys[1].choices]
     datasets, names, used = [], {"participants", VISITS_DATASET}, _releases_with_answers(ctx)
     for name, versions in form_versions(ctx).items():
-        sections = {
-            _chain(node): node.label
-            for form in versions.values()
-            for node in form.nodes.values()
-            if node.repeat
-        }
-        newest = newest_form(ctx, name)
-        for chain, label in {(): "", **sections}.items():
-            table = _Table(ctx, name, chain, keys, used[name])
-            datasets.append(
-                Dataset(
-                    _unused("__".join([name, *chain]), names),
-                    f"{newest.label}: {label}" if label else newest.label,
-                    tuple(table.columns),
-                    partial(table.rows, ctx),
-                    "forms.read",
-                    form_roles(ctx, name),
-                    form=name,
-                    visits=_visits_with(ctx, name),
-                    is_printed=True,
-                )
+        if all(("form", name) in release_design(ctx, each).claimed() for each in versions):
+            continue
+        whole = Dataset(
+            name,
+            newest_form(ctx, name).label,
+            (
+                *keys,
+                Column(f"{name}_status", "Form status", choices=_STATUSES),
+                Column(f"{name}_version", "Form version", "integer"),
+            ),
+            lambda: iter(()),
+            "forms.read",
+            form=name,
+            visits=_visits_with(ctx, name),
+            is_printed=True,
+        )
+        datasets += [
+            replace(each, name=_unused(each.name, names))
+            for each in answer_datasets(
+                ctx, whole, name, partial(_entries, ctx, name, visits), used[name]
             )
+        ]
     return datasets
+
+
+def answer_datasets(
+    ctx: StudyContext,
+    lead: Dataset,
+    form: str,
+    entries: Callable[[], Iterable[AnswerRow]],
+    used: Container[int],
+) -> Iterator[Dataset]:
+    """`lead` with a form's fields after its own columns, then a table for each repeating section.
+
+    `used` has the releases under which there are answers.
+    """
+    sections = {
+        _chain(node): node.label
+        for version in form_versions(ctx)[form].values()
+        for node in version.nodes.values()
+        if node.repeat
+    }
+    for chain, label in {(): "", **sections}.items():
+        table = _Table(ctx, form, chain, lead.columns, used)
+        yield replace(
+            lead,
+            name="__".join([lead.name, *chain]),
+            label=f"{lead.label}: {label}" if label else lead.label,
+            columns=tuple(table.columns),
+            rows=partial(table.rows, entries),
+            roles=form_roles(ctx, form),
+        )
+
+
+def _entries(ctx: StudyContext, form: str, visits: Sequence[str]) -> Iterator[AnswerRow]:
+    numbers = {release: str(each.item.number) for release, each in form_versions(ctx)[form].items()}
+    for row in ctx.db.stream(
+        """select p.number, e.visit, e.visit_instance, e.form_instance, e.release_id, e.status,
+                  e.stage, e.unverified, e.answers, e.missing, e.unparsed, e.hidden, e.retired
+           from form_entries e join participants p on p.id = e.participant_id
+           where e.form = %(form)s and e.removed_at is null and p.removed_at is null
+           order by p.number, array_position(%(visits)s::text[], e.visit),
+                    e.visit_instance, e.form_instance""",
+        form=form,
+        visits=visits,
+    ):
+        state = "unverified" if row.unverified else row.stage or row.status
+        yield (
+            [
+                row.number,
+                row.visit,
+                str(row.visit_instance),
+                str(row.form_instance),
+                state,
+                numbers[row.release_id],
+            ],
+            row.release_id,
+            Answers(
+                row.answers, row.missing, row.unparsed, frozenset(row.hidden), retired=row.retired
+            ),
+        )
 
 
 def _visits_with(ctx: StudyContext, form: str) -> tuple[str, ...]:
@@ -105,19 +168,13 @@ class _Table:
         ctx: StudyContext,
         name: str,
         chain: tuple[str, ...],
-        keys: Sequence[Column],
-        used: set[int],
+        lead: Sequence[Column],
+        used: Container[int],
     ) -> None:
-        self._name, self._chain = name, chain
-        self._versions = form_versions(ctx)[name]
-        self._visits = [choice.code for choice in keys[1].choices]
-        self.columns = [
-            *keys,
-            *(Column(f"{s}_row", f"Row of {s}", "integer", key=True) for s in chain),
-        ]
-        if not chain:
-            self.columns.append(Column(f"{name}_status", "Form status", choices=_STATUSES))
-            self.columns.append(Column(f"{name}_version", "Form version", "integer"))
+        self._chain, self._versions = chain, form_versions(ctx)[name]
+        self.columns = [each for each in lead if each.key or not chain]
+        self._lead = len(self.columns)
+        self.columns += [Column(f"{s}_row", f"Row of {s}", "integer", key=True) for s in chain]
         self._taken = {column.name.lower() for column in self.columns}
         self._indexes: dict[tuple[str, str, int], int] = {}
         #: By field: for each set of columns that it needs, its name and the versions that share it.
@@ -175,33 +232,13 @@ class _Table:
             readers.append((self._indexes[key], part.read))
         return readers
 
-    def rows(self, ctx: StudyContext) -> Iterator[Sequence[Cell]]:
-        for row in ctx.db.stream(
-            """select p.number, e.visit, e.visit_instance, e.form_instance, e.release_id, e.status,
-                      e.stage, e.unverified, e.answers, e.missing, e.unparsed, e.hidden, e.retired
-               from form_entries e join participants p on p.id = e.participant_id
-               where e.form = %(form)s and e.removed_at is null and p.removed_at is null
-               order by p.number, array_position(%(visits)s::text[], e.visit),
-                        e.visit_instance, e.form_instance""",
-            form=self._name,
-            visits=self._visits,
-        ):
-            form = self._versions[row.release_id]
-            answers = Answers(
-                row.answers, row.missing, row.unparsed, frozenset(row.hidden), retired=row.retired
+    def rows(self, entries: Callable[[], Iterable[AnswerRow]]) -> Iterator[Sequence[Cell]]:
+        for lead, own_release, answers in entries():
+            form, retired, start = (
+                self._versions[own_release],
+                answers.retired_parts(),
+                lead[: self._lead],
             )
-            retired = answers.retired_parts()
-            start: list[Cell] = [
-                row.number,
-                row.visit,
-                str(row.visit_instance),
-                str(row.form_instance),
-            ]
-            if not self._chain:
-                start += [
-                    "unverified" if row.unverified else row.stage or row.status,
-                    str(form.item.number),
-                ]
             own = dict(self._places(answers)) if self._is_in(form) else {}
             places = {
                 p: n
@@ -213,11 +250,11 @@ class _Table:
                 cells = [*start, *numbers]
                 # What the entry's version did not have was not asked, like what logic hides.
                 cells += [HIDDEN] * (len(self.columns) - len(cells))
-                for node, readers in self._fields[row.release_id]:
+                for node, readers in self._fields[own_release]:
                     _fill(cells, readers, answers, node.path(place))
                 for release_id, part in retired.items():
                     for node, readers in self._fields[release_id]:
-                        if part.has(node.path(place)) and node.path(place) in row.retired:
+                        if part.has(node.path(place)) and node.path(place) in answers.retired:
                             _fill(cells, readers, part, node.path(place))
                 yield cells
 

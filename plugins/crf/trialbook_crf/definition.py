@@ -7,14 +7,15 @@ from datetime import datetime
 from typing import Any
 from zoneinfo import ZoneInfo
 
-from trialbook.sdk import Participant, StudyContext, map_texts, plain_text, safe_html
+from trialbook.sdk import Design, Participant, StudyContext, map_texts, plain_text, safe_html
 from trialbook.sdk.logic import Expression, Reference
 from trialbook.sdk.web import asset_url
-from trialbook_crf.design.model import Check, Form, Node
+from trialbook_crf.design.bodies import option_lists_used
+from trialbook_crf.design.model import Check, Form, Node, forms_of
 from trialbook_crf.design.schemas import shared
 from trialbook_crf.entries.evaluation import Evaluation
 from trialbook_crf.entries.reading import as_readable
-from trialbook_crf.entries.records import Answers, Entry
+from trialbook_crf.entries.records import Address, Answers, Entry
 from trialbook_crf.entries.rights import withheld_fields
 from trialbook_crf.entries.schemas import dump_entry
 from trialbook_crf.entries.surroundings import Casebook, Surroundings
@@ -73,6 +74,49 @@ def preview_definition(ctx: StudyContext, form: Form, translate: Translate) -> d
         "history": [],
         "editable": True,
     }
+
+
+def offline_layout(design: Design, name: str, translate: Translate) -> dict[str, Any]:
+    """For static/sheet.js, which has no server. So it holds the form's option lists too."""
+    form = forms_of(design).forms[name]
+    lists = (design.get(*key) for key in option_lists_used(form.item.body))
+    return _Layout(form, SecretLogic(form), translate).as_json() | {
+        "introduction": str(safe_html(translate(form.item.body.get("help", "")))),
+        "options": {
+            item.name: [
+                [each["code"], translate(each["label"]), "retired" in each]
+                for each in item.body["options"]
+            ]
+            for item in lists
+            if item
+        },
+    }
+
+
+def offline_references(casebook: Casebook, address: Address, release_id: int) -> dict[str, Any]:
+    """What that form's logic reads. Another form's field also has its `source`, so that the device
+    can use an answer that it has not yet sent."""
+    around = Surroundings(casebook, Entry(None, address, release_id))
+    form, barred = around.form, barred_references(casebook.ctx, around.form)
+
+    def outside(key: str) -> dict[str, Any]:
+        if key in barred:
+            return {"value": None}
+        node = form.targets[key].node
+        there = around.address_of(key) if node and not node.within else None
+        source = (
+            {
+                "source": {
+                    "place": f"{there.visit}/{there.visit_instance}/{there.form}",
+                    **_own(form, key),
+                }
+            }
+            if there
+            else {}
+        )
+        return {"value": as_json(around.read(key)), **source}
+
+    return {key: _own(form, key) if around.is_own(key) else outside(key) for key in form.targets}
 
 
 def _own(form: Form, key: str) -> dict[str, Any]:

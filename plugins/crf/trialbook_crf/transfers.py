@@ -4,7 +4,7 @@ from typing import Any
 
 from flask import Response, request, send_file
 
-from trialbook.sdk import Invalid, StudyContext, open_file
+from trialbook.sdk import Invalid, StoredFile, StudyContext, open_file
 from trialbook_crf.entries import attachments
 from trialbook_crf.entries.records import Address
 from trialbook_hookspecs import Phrase
@@ -22,8 +22,11 @@ def receive_file(ctx: StudyContext, address: Address, field: str) -> dict[str, A
 
 
 def serve_file(ctx: StudyContext, address: Address, field: str, file_id: int) -> Response:
+    return send_stored(ctx, attachments.readable_file(ctx, address, field, file_id))
+
+
+def send_stored(ctx: StudyContext, file: StoredFile) -> Response:
     """Always a download, and of a type that no browser runs."""
-    file = attachments.readable_file(ctx, address, field, file_id)
     content = open_file(ctx, file)
     kind = "image/png" if content.read(len(_PNG)) == _PNG else "application/octet-stream"
     content.seek(0)

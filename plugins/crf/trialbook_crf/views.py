@@ -7,6 +7,7 @@ from flask.typing import ResponseReturnValue
 
 from trialbook.sdk import (
     closest_language,
+    consent_obstacles,
     design_languages,
     get_participant,
     others_present,
@@ -51,15 +52,15 @@ def entry(**place: Any) -> str:
     ctx = study_context()
     participant = get_participant(ctx, place["participant_id"])
     opened = open_entry(ctx, participant, Address(**place))
-    obstacle = (
-        None
-        if opened.id
-        else obstacle_to_starting(ctx, participant, place["visit"], place["visit_instance"])
-    )
+    obstacle = None
+    if not opened.id:
+        obstacle = next(
+            iter(consent_obstacles(ctx, participant, "entry")), None
+        ) or obstacle_to_starting(ctx, participant, place["visit"], place["visit_instance"])
     editable = (
         ctx.can("forms.enter")
         and ctx.study.is_open
-        and not (participant.removed_at or obstacle or opened.is_locked)
+        and not (participant.removed_at or obstacle or opened.is_locked or opened.is_self_reported)
     )
     design = release_design(ctx, participant.release_id)
     language = closest_language(design, request.args.get("language") or reader_language())
@@ -92,6 +93,10 @@ def entry(**place: Any) -> str:
         definition=definition,
         place=place,
         obstacle=obstacle,
+        may_remove=opened.id
+        and ctx.can("forms.enter")
+        and ctx.study.is_open
+        and not (participant.removed_at or opened.is_locked),
         transitions=[] if participant.removed_at else offered(ctx, [opened]),
         panels=render_slots(ctx, "entry", as_readable(ctx, opened)) if opened.id else [],
         introduction=translate(opened.form(ctx).item.body.get("help", "")),

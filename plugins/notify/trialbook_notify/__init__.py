@@ -1,4 +1,4 @@
-"""Messages that leave the platform: e-mail, SMS and signed webhooks."""
+"""Messages that leave the platform: e-mail, SMS, Web Push and signed webhooks."""
 
 from flask import Blueprint
 
@@ -15,7 +15,7 @@ from trialbook_hookspecs import (
     TrailView,
     hookimpl,
 )
-from trialbook_notify import mail, rest, sms, views, webhooks, wording
+from trialbook_notify import mail, push, rest, sms, views, webhooks, wording
 
 
 @hookimpl
@@ -29,7 +29,7 @@ def manifest() -> Manifest:
 
 @hookimpl
 def notification_channels() -> list[NotificationChannel]:
-    return [mail.CHANNEL, sms.CHANNEL, webhooks.CHANNEL]
+    return [mail.CHANNEL, sms.CHANNEL, push.CHANNEL, webhooks.CHANNEL]
 
 
 @hookimpl

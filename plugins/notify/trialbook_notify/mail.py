@@ -8,7 +8,7 @@ from email.utils import formatdate, make_msgid, parseaddr
 from urllib.parse import unquote, urlsplit
 
 from trialbook.sdk import StudyContext, is_loopback
-from trialbook_hookspecs import DeliveryFailure, Message, NotificationChannel, Phrase
+from trialbook_hookspecs import DeliveryFailure, Message, Notice, NotificationChannel, Phrase
 from trialbook_notify.settings import TIMEOUT_SECONDS, setting
 from trialbook_notify.wording import compose
 
@@ -74,4 +74,8 @@ def _send(ctx: StudyContext, message: Message) -> None:
     )
 
 
-CHANNEL = NotificationChannel("email", Phrase("E-mail"), _send, is_ready)
+def _send_to(ctx: StudyContext, notice: Notice) -> None:
+    send_mail(notice.address, notice.subject, f"{notice.text}\n\n{notice.url}", notice.key)
+
+
+CHANNEL = NotificationChannel("email", Phrase("E-mail"), _send, is_ready, send_to=_send_to)

@@ -6,9 +6,9 @@ from collections.abc import Mapping
 from typing import Any
 from urllib.parse import urlencode
 
-from marshmallow import Schema, validate
+from marshmallow import Schema
 
-from trialbook.sdk import StudyContext, Text, decrypt, encrypt, load, post_to
+from trialbook.sdk import PHONE, StudyContext, Text, decrypt, encrypt, load, post_to
 from trialbook_hookspecs import (
     DeliveryFailure,
     Message,
@@ -31,9 +31,7 @@ class PhoneSchema(Schema):
             "With its country code, such as +44 7700 900123. Leave empty to get no text messages."
         ),
         load_default="",
-        validate=validate.Regexp(
-            r"(\+[1-9]([ .-]?[0-9]){6,14})?\Z", error=Phrase("Start with + and the country code.")
-        ),
+        validate=PHONE,
         metadata={"widget": "tel", "autocomplete": "tel"},
     )
 
@@ -68,14 +66,16 @@ def describe_phone(
 def _send(ctx: StudyContext, message: Message) -> None:
     if not (phone := phone_of(ctx, message.recipient)):
         raise DeliveryFailure("They have given no mobile number.", is_final=True)
+    _send_text(phone, compose(ctx, message, "sms"))
+
+
+def _send_text(phone: str, text: str) -> None:
     account = setting("TWILIO_ACCOUNT_SID")
     credentials = base64.b64encode(f"{account}:{setting('TWILIO_AUTH_TOKEN')}".encode()).decode()
     server = (setting("TWILIO_URL") or _TWILIO).rstrip("/")
     answer = post_to(
         f"{server}/2010-04-01/Accounts/{account}/Messages.json",
-        urlencode(
-            {"To": phone, "From": setting("TWILIO_FROM"), "Body": compose(ctx, message, "sms")}
-        ).encode(),
+        urlencode({"To": phone, "From": setting("TWILIO_FROM"), "Body": text}).encode(),
         {
             "Authorization": f"Basic {credentials}",
             "Content-Type": "application/x-www-form-urlencoded",
@@ -91,4 +91,10 @@ def _send(ctx: StudyContext, message: Message) -> None:
         )
 
 
-CHANNEL = NotificationChannel("sms", Phrase("Text message"), _send, is_ready)
+CHANNEL = NotificationChannel(
+    "sms",
+    Phrase("Text message"),
+    _send,
+    is_ready,
+    send_to=lambda ctx, notice: _send_text(notice.address, f"{notice.text} {notice.url}"),
+)

@@ -23,6 +23,7 @@ from trialbook.sdk import (
     lock_participant,
     record_randomization,
     release_design,
+    require_consent,
 )
 from trialbook.sdk.logic import evaluate_for
 from trialbook_hookspecs import Phrase
@@ -127,6 +128,7 @@ def randomize(
     # Before the password, since a double click sends a code that has just been used.
     if existing := allocation_of(ctx, participant.id, scheme):
         return existing, False
+    require_consent(ctx, participant, "allocation")
     confirm_identity(ctx, values)
     hold_schemes(ctx)
     proposal = propose(ctx, participant, scheme)

@@ -78,3 +78,23 @@ def code_faults(
 def _plain(code: str) -> str | Decimal:
     """Logic compares what reads as a number as one."""
     return Decimal(code) if re.fullmatch(r"-?[0-9]+(\.[0-9]+)?", code) else code
+
+
+def claimed_form_faults(design: Design) -> Iterator[ItemProblem]:
+    """A form that is at no visit has no entry for other logic to read."""
+    study, claimed = forms_of(design), design.claimed()
+    readers = [(each.item.key, each.targets) for each in study.forms.values()]
+    for key, targets in [
+        *readers,
+        *((("criterion", each.name), each.targets) for each in study.criteria),
+    ]:
+        for form in {target.form for target in targets.values()}:
+            if form and form.item.key in claimed and form.item.key != key:
+                yield ItemProblem.of(
+                    *key,
+                    "",
+                    Phrase(
+                        "Its logic reads “{form}”, which is not filled in at visits.",
+                        form=form.label,
+                    ),
+                )

@@ -28,8 +28,9 @@ class Proposal:
         codes: Mapping[str, Any],
         *,
         is_transfer: bool = False,
+        keeps_hidden: bool = False,
     ) -> None:
-        self._is_transfer = is_transfer
+        self._is_transfer, self._keeps_hidden = is_transfer, keeps_hidden or is_transfer
         self._around, self._stored, self._is_new = around, before.answers, before.id is None
         self._sent = {*answers, *codes}
         self._given, self._unreadable = apply_changes(ctx, before, around.form, answers, codes)
@@ -70,7 +71,7 @@ class Proposal:
             self._around,
             given,
             keeps_hidden=lambda path: (
-                self._is_transfer or (path in self._stored.hidden and path not in self._typed)
+                self._keeps_hidden or (path in self._stored.hidden and path not in self._typed)
             ),
             takes_default=self._is_first_asked,
             replaces_answers=True,

@@ -145,6 +145,8 @@ class Entry:
     revision: int = 0
     #: Empty, verified, locked or signed. Only a completed form has one.
     stage: str = ""
+    #: The participant's own answers, which nobody else may change.
+    is_self_reported: bool = False
 
     @property
     def state(self) -> str:
@@ -168,6 +170,7 @@ class Entry:
             row.get("annotations", {}),
             row["revision"],
             row["stage"],
+            row["is_self_reported"],
         )
 
     def form(self, ctx: StudyContext) -> Form:

@@ -21,6 +21,7 @@ from trialbook.sdk import (
     lock_participant,
     plugin_settings,
     release_design,
+    require_consent,
 )
 from trialbook_crf.design.model import Form
 from trialbook_crf.design.references import STATUS
@@ -96,6 +97,8 @@ def save_entry(
     ctx.require("forms.enter")
     request = load(SaveSchema(), data)
     participant, before = _begin(ctx, address, request["revision"], request["release"])
+    if before.id is None:
+        require_consent(ctx, participant, "entry")
     starter = (
         _in_arm_of(ctx, participant, address.visit)
         if transfer and transfer.is_for_any_arm
@@ -125,7 +128,14 @@ def save_entry(
     )
     if after == before and before.id is not None:
         return as_readable(ctx, before)
-    _check_size(ctx, answers)
+    if before.is_self_reported:
+        raise Refusal(
+            Phrase(
+                "These are the participant's own answers, so they cannot be changed. Raise a "
+                "query instead."
+            )
+        )
+    check_size(ctx, answers)
     corrected = _corrections(around.form, before, changed)
     if not request["reason"] and (
         before.status == "complete"
@@ -134,15 +144,21 @@ def save_entry(
         raise Invalid.field("@reason", Phrase("Give a reason for changing what was saved."))
     with ctx.because(request["reason"]):
         write_entry(ctx, participant, before, after, corrected=corrected)
-    names = {path.rpartition(".")[2] for path in changed} if before.id else set(around.form.nodes)
-    if before.id is None or status != before.status:
-        names.add(f"{address.form}.{STATUS}")
-    recalculate_dependants(ctx, participant, around.form.label, names)
-    if status == "complete" and before.status != status:
+    follow_save(ctx, participant, before, after)
+    return as_readable(ctx, open_entry(ctx, participant, address))
+
+
+def follow_save(ctx: StudyContext, participant: Participant, before: Entry, after: Entry) -> None:
+    """Recalculate what reads it, and tell of its completion."""
+    form, changed = after.form(ctx), after.answers.differences(before.answers)
+    names = {path.rpartition(".")[2] for path in changed} if before.id else set(form.nodes)
+    if before.id is None or after.status != before.status:
+        names.add(f"{form.name}.{STATUS}")
+    recalculate_dependants(ctx, participant, form.label, names)
+    if after.status == "complete" != before.status:
         summary = Phrase("A form was completed for {number}.", number=participant.number)
         path = f"participants/{participant.id}"
         emit(ctx, Event("form.completed", summary, path, participant.site_id, participant.id))
-    return as_readable(ctx, open_entry(ctx, participant, address))
 
 
 def remove_entry(ctx: StudyContext, address: Address, data: Mapping[str, Any]) -> None:
@@ -189,7 +205,7 @@ def _corrections(form: Form, before: Entry, changed: set[str]) -> int:
     )
 
 
-def _check_size(ctx: StudyContext, answers: Answers) -> None:
+def check_size(ctx: StudyContext, answers: Answers) -> None:
     limit = ctx.platform.settings.max_answers_mb
     if len(json.dumps(answers.values, ensure_ascii=False).encode()) > limit * MEGABYTE:
         raise TooLarge(Phrase("A form's answers may be at most {limit} MB.", limit=limit))

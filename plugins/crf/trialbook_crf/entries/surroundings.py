@@ -21,10 +21,17 @@ class Casebook:
     """One participant's entries, loaded when logic first reaches for one."""
 
     def __init__(
-        self, ctx: StudyContext, participant: Participant, *, draft: StudyForms | None = None
+        self,
+        ctx: StudyContext,
+        participant: Participant,
+        *,
+        draft: StudyForms | None = None,
+        now: datetime | None = None,
     ) -> None:
         self.ctx, self.participant, self._draft = ctx, participant, draft
-        self.now = datetime.now(ZoneInfo(participant.time_zone)).strftime("%Y-%m-%d %H:%M:%S")
+        self.now = (now or datetime.now(ZoneInfo(participant.time_zone))).strftime(
+            "%Y-%m-%d %H:%M:%S"
+        )
 
     @cached_property
     def entries(self) -> dict[Address, Entry]:
@@ -124,6 +131,10 @@ class Reader:
         slot = self._schedule.slot(address.visit, "form", address.form)
         return slot is not None and slot.repeats
 
+    def address_of(self, key: str) -> Address | None:
+        """Of the entry that a reference to a field reads."""
+        return self._address(key)
+
     def _address(self, key: str) -> Address | None:
         if key not in self._addresses:
             reference = Reference.parse(key)
@@ -153,7 +164,8 @@ class Reader:
         current = self._here.visit
         if wanted and not wanted.startswith("@"):
             return wanted
-        if wanted == "@current" or (wanted is None and self._schedule.slot(current, "form", form)):
+        is_here = form == self._here.form or self._schedule.slot(current, "form", form)
+        if wanted == "@current" or (wanted is None and is_here):
             return current
         arm = self._casebook.participant.arm
         names = [

@@ -76,6 +76,7 @@ def _insert(
         study_id=ctx.study.id,
         site_id=participant.site_id,
         annotations=dict(entry.annotations),
+        is_self_reported=entry.is_self_reported,
         revision=(last or 0) + 1,
         **vars(entry.address),
         **columns,

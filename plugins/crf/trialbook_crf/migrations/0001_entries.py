@@ -21,6 +21,7 @@ def upgrade() -> None:
             release_id bigint not null,
             status text not null check (status in ('draft', 'complete')),
             unverified boolean not null default false,
+            is_self_reported boolean not null default false,
             -- How far a completed form has got in review.
             stage text not null default '' check (stage in ('', 'verified', 'locked', 'signed')),
             answers jsonb not null,

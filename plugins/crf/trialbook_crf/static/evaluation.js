@@ -16,7 +16,7 @@ export function linkNodes(definition) {
   return nodes;
 }
 
-function forLogic(value) {
+export function forLogic(value) {
   if (Array.isArray(value)) return value.map(forLogic);
   if (value?.constructor === Object)
     return Object.keys(value)

@@ -102,7 +102,7 @@ class RepeatView {
         "aria-label": _("Add to {item}", { item: node.text }),
         onclick: () => this.add(),
       },
-      "+ Add",
+      `+ ${_("Add")}`,
     );
     const foot = element("div", { class: "crf-row-foot" }, this.adder, this.messages);
     Object.assign(this, frame(form, node, rows, this.list, foot));

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 from flask import Response, request
 
-from trialbook.sdk import Refusal, StudyContext
+from trialbook.sdk import StudyContext
 from trialbook_hookspecs import Gateway
 from trialbook_redcap.gateway import (
     documents,
@@ -15,6 +15,7 @@ from trialbook_redcap.gateway import (
     people,
     project,
     reading,
+    surveys,
     writing,
 )
 from trialbook_redcap.gateway.calls import Call, not_valid
@@ -80,27 +81,17 @@ _HANDLERS: dict[str, dict[str, Handler]] = {
     "log": {"export": log.export_log},
     "report": {"export": documents.export_report},
     "pdf": {"export": documents.export_pdf},
-}
-#: What the other calls need.
-_LACKING = {
-    **dict.fromkeys(
-        (
-            "surveyLink",
-            "surveyQueueLink",
-            "surveyAccessCode",
-            "surveyReturnCode",
-            "participantList",
-        ),
-        "the plugin “portal”",
-    ),
+    "surveyLink": {"export": surveys.link},
+    "surveyQueueLink": {"export": surveys.queue_link},
+    "surveyAccessCode": {"export": surveys.access_code},
+    "surveyReturnCode": {"export": surveys.return_code},
+    "participantList": {"export": surveys.participant_list},
 }
 
 
 def _serve(ctx: StudyContext) -> Response:
     call = Call()
     content = call.text("content")
-    if content in _LACKING:
-        raise Refusal(f"This call needs {_LACKING[content]}, which this study does not have.")
     if content not in _HANDLERS:
         raise not_valid("content")
     action = call.choice("action", _HANDLERS[content], "import" if call.has("data") else "export")

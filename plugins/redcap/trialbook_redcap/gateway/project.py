@@ -20,6 +20,7 @@ from trialbook_redcap.dictionary.choices import write_choices
 from trialbook_redcap.dictionary.rows import API_HEADER, Row
 from trialbook_redcap.gateway.calls import Call
 from trialbook_redcap.gateway.replies import plain, table, written
+from trialbook_redcap.gateway.surveys import survey_forms
 from trialbook_redcap.importing import COMPANIONS, import_package
 from trialbook_redcap.layout import design_layout
 from trialbook_redcap.options import Options
@@ -72,7 +73,7 @@ def information(ctx: StudyContext, call: Call) -> Response:
         "has_repeating_instruments_or_events": int(
             any(each.repeats or any(each.forms.values()) for each in events)
         ),
-        "surveys_enabled": number("surveys_enabled"),
+        "surveys_enabled": number("surveys_enabled") or int(bool(survey_forms(ctx))),
         "scheduling_enabled": int(any(visit.anchor for visit in study.schedule.visits.values())),
         "record_autonumbering_enabled": number("record_autonumbering_enabled", 1),
         "randomization_enabled": int(is_allocated_by_plugin(design)),

@@ -18,6 +18,7 @@ from trialbook.sdk import (
 from trialbook_redcap.gateway.calls import Call, not_among
 from trialbook_redcap.gateway.labels import Wording
 from trialbook_redcap.gateway.replies import table
+from trialbook_redcap.gateway.surveys import response_times, survey_forms
 from trialbook_redcap.naming import GROUP, INSTANCE, SURVEY_IDENTIFIER, natural_order
 from trialbook_redcap.project import project_settings
 from trialbook_redcap.push.transforms import is_number
@@ -83,6 +84,7 @@ class _Export:
         )
         self._groups = [GROUP] * call.flag("exportDataAccessGroups")
         surveys = self._surveys() if call.flag("exportSurveyFields") else []
+        self._answered = response_times(ctx, layout, self.participants) if surveys else {}
         self.header = [layout.record_id, *self._sheet.key_columns] * self._has_id + self._groups
         self.header += [SURVEY_IDENTIFIER] * bool(surveys and self._sheet.sees_everything)
         for form, columns in self._columns.items():
@@ -127,7 +129,7 @@ class _Export:
 
     def _surveys(self) -> list[str]:
         imported = {column for header in imported_headers(self._ctx) for column in header}
-        stated = project_settings(self._ctx).get("surveys", ())
+        stated = {*project_settings(self._ctx).get("surveys", ()), *survey_forms(self._ctx)}
         return [
             name
             for name in self._layout.instruments
@@ -163,7 +165,7 @@ class _Export:
                     and not self._filter
                 ):
                     continue
-                cells = dict(row.cells)
+                cells = {**row.cells, **self._answered.get((participant.id, row.key), {})}
                 for form in row.forms:
                     cells |= {
                         column: "0"

@@ -95,6 +95,8 @@ export const checkbox = {
 };
 
 export const matrix = {
+  isComplete: (value, { settings }) =>
+    settings.rows.every((row) => row.retired || Object.hasOwn(value, row.code)),
   isGroup: true,
   describe: (value, { settings }) =>
     Object.entries(value)

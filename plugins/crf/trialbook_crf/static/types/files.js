@@ -23,7 +23,7 @@ function attachment(field, host, picker, present) {
     host.changed();
   };
   const send = async (content, name) => {
-    shown.replaceChildren("Uploading…");
+    shown.replaceChildren(_("Uploading…"));
     const reply = await host.upload(await content, name);
     choose(reply.data ?? null);
     if (!reply.ok) host.fail(reply.error.message);
@@ -91,7 +91,7 @@ export const signature = {
     const name = element("input", {
       type: "text",
       class: "form-control form-control-sm crf-medium",
-      placeholder: "or type the name",
+      placeholder: _("or type the name"),
       "aria-label": _("Typed name for {item}", { item: field.text }),
     });
     const button = (text, onclick) =>

@@ -1,4 +1,4 @@
-// Types that are typed into a box. A type is {draw(field, host), parse?, describe?, isGroup?}:
+// Types that are typed into a box. A type is {draw(field, host), parse?, describe?, isComplete?, isGroup?}:
 // `draw` gives {element, read(), write(value), disable?(flag)}; `parse` throws what is wrong.
 import { _, element } from "../../core/client.js";
 

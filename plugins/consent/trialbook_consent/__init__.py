@@ -1,0 +1,149 @@
+"""Informed consent: documents, signatures in the app or on paper, and withdrawal."""
+
+from flask import Blueprint
+
+from trialbook.sdk import Design, Participant, StudyContext
+from trialbook_consent import (
+    demo,
+    documents,
+    giving,
+    part,
+    records,
+    rest,
+    trail,
+    views,
+    withdrawing,
+)
+from trialbook_consent.datasets import consent_datasets
+from trialbook_hookspecs import (
+    ContentType,
+    Dataset,
+    DemoStep,
+    Manifest,
+    MenuItem,
+    NotificationRule,
+    OpenItem,
+    PageSlot,
+    Permission,
+    Phrase,
+    Problem,
+    Signable,
+    TrailView,
+    hookimpl,
+)
+from trialbook_portal.api import PortalPart
+
+_TAKING = ("pi", "co_investigator", "coordinator")
+_READING = (*_TAKING, "data_entry", "monitor", "data_manager", "auditor")
+
+
+@hookimpl
+def manifest() -> Manifest:
+    return Manifest(
+        Phrase("Consent"),
+        Phrase(
+            "Consent in the app or on paper, with countersignatures, re-consent and withdrawal."
+        ),
+        requires=("portal",),
+    )
+
+
+@hookimpl
+def permissions() -> list[Permission]:
+    return [
+        Permission("consent.read", Phrase("Read signed consents"), _READING),
+        Permission(
+            "consent.analyse",
+            Phrase("See consent in exports and reports"),
+            (*_READING, "statistician", "unblinded_statistician"),
+        ),
+        Permission("consent.record", Phrase("Record paper consents and withdrawals"), _TAKING),
+        Permission("consent.countersign", Phrase("Countersign consents"), _TAKING),
+    ]
+
+
+@hookimpl
+def portal_parts() -> list[PortalPart]:
+    return [part.PART]
+
+
+@hookimpl
+def content_types() -> list[ContentType]:
+    return [documents.CONTENT_TYPE]
+
+
+@hookimpl
+def design_problems(design: Design) -> list[Problem]:
+    return list(documents.problems(design))
+
+
+@hookimpl
+def consent_obstacles(ctx: StudyContext, participant: Participant, purpose: str) -> list[str]:
+    return list(records.obstacles(ctx, participant, purpose))
+
+
+@hookimpl
+def signables() -> list[Signable]:
+    return [giving.SIGNABLE]
+
+
+@hookimpl
+def notification_rules() -> list[NotificationRule]:
+    return [
+        NotificationRule(
+            giving.SIGNED, Phrase("A consent needs a countersignature"), ("coordinator",)
+        ),
+        NotificationRule(
+            withdrawing.WITHDRAWN,
+            Phrase("A consent is withdrawn"),
+            ("pi", "coordinator"),
+            ("in_app", "email"),
+            is_binding=True,
+        ),
+    ]
+
+
+@hookimpl
+def open_items(ctx: StudyContext) -> list[OpenItem]:
+    waiting = records.list_standings(ctx.including("consent.read"), state="awaiting")
+    return [OpenItem(Phrase("Consents to countersign"), len(waiting), "consents?state=awaiting")]
+
+
+@hookimpl
+def datasets(ctx: StudyContext) -> list[Dataset]:
+    return consent_datasets(ctx)
+
+
+@hookimpl
+def trail_views() -> list[TrailView]:
+    return trail.VIEWS
+
+
+@hookimpl
+def menu_items() -> list[MenuItem]:
+    return [MenuItem(Phrase("Consent"), "consent.index", "file-certificate", "work", 25)]
+
+
+@hookimpl
+def page_slots() -> list[PageSlot]:
+    return [
+        PageSlot(
+            "participant", "consent/participant.html", views.participant_panel, "consent.read", 5
+        ),
+        PageSlot("figures", "consent/tile.html", views.tile, "consent.read", 45),
+    ]
+
+
+@hookimpl
+def blueprints() -> list[Blueprint]:
+    return [views.blueprint]
+
+
+@hookimpl
+def api_blueprints() -> list[Blueprint]:
+    return [rest.blueprint]
+
+
+@hookimpl
+def demo_steps() -> list[DemoStep]:
+    return [DemoStep(demo.add_design, demo.add_data, 76)]

@@ -1,0 +1,109 @@
+// Consent's part of the app.
+import { _, element } from "../core/client.js";
+import { button, dayInWords, facts, labelled, link, notice, rows, screen } from "../portal/ui.js";
+import { prose, sign, SIGNATURE } from "./signing.js";
+
+const WITHDRAWAL = "consent.withdrawal";
+const LONG_DAY = { dateStyle: "long" };
+
+/** The server's word, overlaid by what this device has not sent. */
+function standings(session) {
+  const unsent = session.pending(SIGNATURE, WITHDRAWAL);
+  const after = (standing, { kind, body, local_time: time }) => {
+    if (body.document !== standing.name) return standing;
+    if (kind === WITHDRAWAL && body.item) return { ...standing, items: standing.items.map((each) => ({ ...each, is_agreed: each.is_agreed && each.name !== body.item })) };
+    if (kind === WITHDRAWAL) return { ...standing, state: "withdrawn", latest: null, items: [], was_countersigned: false };
+    const text = session.record(`consent/text/${standing.name}`);
+    const items = (text?.items ?? []).map((each) => ({ ...each, is_agreed: body.choices?.[each.name] }));
+    return { ...standing, state: "awaiting", items, latest: { version: text?.version, day: time.slice(0, 10), name: body.signer_name } };
+  };
+  return session.records("consent/standing/").map((standing) => unsent.reduce(after, standing));
+}
+
+function obstacle(session) {
+  for (const { purpose, state, is_offered: isOffered, was_countersigned: wasCountersigned } of standings(session)) {
+    if (!isOffered || purpose === "optional") continue;
+    if (state === "withdrawn") return _("You have withdrawn your consent. Ask the study team if you want to take part again.");
+    if (state === "none" && purpose !== "main") return _("Please read and sign the consent first.");
+    if (purpose === "countersigned" && !wasCountersigned) return _("The study team will countersign your consent. Then you can begin.");
+  }
+  return "";
+}
+
+function tasks(session) {
+  if (session.profile.is_over) return [];
+  return standings(session)
+    .filter(({ state, is_offered: isOffered }) => isOffered && ["none", "outdated"].includes(state))
+    .map(({ name, title, state, purpose }) => ({
+      title,
+      note: state === "outdated" ? _("There is a new version to read and sign.") : purpose === "optional" ? _("Optional") : _("Read and sign"),
+      group: purpose === "optional" && state === "none" ? "any" : "now",
+      isFirst: 2,
+      icon: "file-certificate",
+      href: link("consent", "sign", name),
+    }));
+}
+
+function list(session) {
+  const words = { none: _("Not signed"), withdrawn: _("Withdrawn"), outdated: _("There is a new version to read and sign.") };
+  const row = ({ name, title, state, latest }) => ({
+    title,
+    note: words[state] ?? _("Signed on {day}", { day: dayInWords(latest.day, LONG_DAY) }),
+    tone: words[state] ? "amber" : "green",
+    icon: "file-certificate",
+    href: link("consent", "show", name),
+  });
+  return screen({ title: _("Consent") }, rows("", standings(session).map(row)));
+}
+
+function show(session, name) {
+  const { title, state, latest, items, is_offered: isOffered } = standings(session).find((each) => each.name === name);
+  const [text, outcome] = [session.record(`consent/text/${name}`), element("div")];
+  const action = (label, style, ...steps) => element("a", { class: `btn w-100 mb-2 ${style}`, href: link("consent", ...steps) }, label);
+  const download = async () => {
+    const hasCome = await session.download("consent", latest.id, `consent-${name}.pdf`);
+    outcome.replaceChildren(hasCome ? "" : notice("red", _("This needs a connection.")));
+  };
+  const signed = latest && [[_("Signed by"), latest.name], [_("Day"), dayInWords(latest.day, LONG_DAY)], [_("Version"), String(latest.version)]];
+  return screen(
+    { title, back: link("consent", "list") },
+    state === "withdrawn" && notice("amber", _("Withdrawn")),
+    latest && facts([...signed, ...items.map((each) => [each.label, each.is_agreed ? _("Yes") : _("No")])]),
+    outcome,
+    isOffered && !session.profile.is_over && (!latest || state === "outdated") && action(_("Read and sign"), "btn-primary", "sign", name),
+    latest?.id && button(_("Download my copy"), download, "w-100 mb-2"),
+    latest && action(_("Withdraw"), "", "withdraw", name),
+    text && [element("h2", {}, _("Version {number}", { number: text.version })), prose(text)],
+  );
+}
+
+function withdraw(session, name) {
+  const { title, purpose, items } = standings(session).find((each) => each.name === name);
+  const agreed = items.filter((each) => each.is_agreed).map((each) => element("option", { value: each.name }, each.label));
+  const what = element("select", { class: "form-select" }, agreed, element("option", { value: "" }, _("The whole consent")));
+  const reason = element("textarea", { class: "form-control", rows: 3, maxlength: 2000 });
+  const send = async () => {
+    if (!what.value && purpose !== "optional" && !confirm(_("This ends your part in the study. Go on?"))) return;
+    await session.send(WITHDRAWAL, { document: name, item: what.value, reason: reason.value }, { local: { title: _("Withdrawal") } });
+    session.go("#/", _("Your withdrawal is saved. The study team is told as soon as it is sent."));
+  };
+  return screen(
+    { title, back: link("consent", "show", name), isSteady: true },
+    element("p", {}, _("You can withdraw at any time. What has been collected so far is kept.")),
+    labelled(_("What do you withdraw?"), what),
+    labelled(_("Your reason, if you want to give one"), reason),
+    button(_("Withdraw"), send, "btn-danger w-100"),
+  );
+}
+
+export default {
+  precedesConsent: true,
+  obstacle,
+  tasks,
+  tabs: (session) => (standings(session).length ? [{ label: _("Consent"), icon: "file-certificate", href: link("consent", "list") }] : []),
+  screens: { list, show, sign, withdraw },
+  held: (session, { id, entry: { kind, body } }) => ({
+    title: kind === SIGNATURE ? _("Consent") : _("Withdrawal"),
+    href: kind === SIGNATURE && session.record(`consent/text/${body.document}`) && link("consent", "sign", body.document, id),
+  }),
+};

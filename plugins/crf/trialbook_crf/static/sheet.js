@@ -1,0 +1,184 @@
+// A whole form that is filled in and checked with no server. entries/self_reports.py takes it.
+import { _, element } from "../core/client.js";
+import { Answers, isEmpty, pathOf } from "./answers.js";
+import { formatted } from "./field-view.js";
+import { Form } from "./form.js";
+import { PagesView } from "./pages-view.js";
+
+const MOST_MATCHES = 50;
+
+const asBase64 = (blob) =>
+  new Promise((resolve, reject) => {
+    const reader = new FileReader();
+    reader.onload = () => resolve(reader.result.slice(reader.result.indexOf("base64,") + 7));
+    reader.onerror = reject;
+    reader.readAsDataURL(blob);
+  });
+
+function search(options, query) {
+  const words = query.toLowerCase().trim().split(/\s+/);
+  const texts = ([code, label]) => `${label} ${code}`.toLowerCase();
+  return options
+    .filter((each) => !each[2] && words.every((word) => texts(each).includes(word)))
+    .sort((a, b) => a[1].length - b[1].length)
+    .slice(0, MOST_MATCHES)
+    .map(([code, label]) => ({ code, label }));
+}
+
+export class Sheet {
+  /** `given` has `answers` and `missing` to start from. `now` is the clock on the wall. */
+  static async load({ layout, references, now, given, mostBytes = Infinity, fileUrl = () => "#" }) {
+    const entry = { revision: 0, answers: {}, missing: {}, unparsed: {}, hidden: [], flags: {}, calculated: [], retired: {} };
+    const form = await Form.load({
+      ...structuredClone({ ...layout, options: null }),
+      ...{ references, now, entry, rendered: {}, history: [], editable: true, server_results: null },
+    });
+    return new Sheet(form, layout, given, mostBytes, fileUrl);
+  }
+
+  constructor(form, layout, given, mostBytes, fileUrl) {
+    Object.assign(this, { form, layout, files: new Map(), uploads: new Set(), onChange: () => {} });
+    const describe = form.describe.bind(form);
+    form.describe = (path, answer) =>
+      layout.options[form.nodeAt(path).settings?.options]?.find(([code]) => code === answer[0])?.[1] ?? describe(path, answer);
+    form.transport = {
+      search: async (node, query) => ({ ok: true, data: search(layout.options[node.settings.options], query) }),
+      fileUrl: (node, value) =>
+        this.files.has(value.id) ? `data:image/png;base64,${this.files.get(value.id)}` : fileUrl(value),
+      upload: async (node, file, name) => {
+        const used = [...this.files.values()].reduce((total, each) => total + each.length, 0);
+        const endings = node.settings.accept ?? [];
+        if (endings.length && !endings.some((each) => name.toLowerCase().endsWith(each)))
+          return { ok: false, error: { message: _("Upload a file that ends in {names}.", { names: endings.join(", ") }) } };
+        if (used + file.size * 1.4 > mostBytes * 0.9) return { ok: false, error: { message: _("This file is too large.") } };
+        return { ok: true, data: this.hold(name, await asBase64(file)) };
+      },
+    };
+    form.onPending = (promise) => {
+      this.uploads.add(promise);
+      promise.finally(() => this.uploads.delete(promise));
+    };
+    if (given) this.fill(given);
+    this.pages = new PagesView(form);
+    form.onChange = () => {
+      this.pages.update();
+      this.onChange();
+    };
+    this.pages.update();
+    this.element = element(
+      "div",
+      { class: "crf", dir: layout.direction, lang: layout.language?.replace("_", "-") },
+      layout.introduction && formatted("div", { class: "tb-muted mb-3" }, layout.introduction),
+      this.pages.element,
+    );
+  }
+
+  hold(name, content) {
+    const id = `held-${this.files.size}`;
+    this.files.set(id, content);
+    return { id, name };
+  }
+
+  fill({ answers, missing = {} }) {
+    const { form } = this;
+    const given = new Answers(Object.entries(answers), Object.entries(missing));
+    for (const path of given.paths) {
+      const [node, [value, code]] = [form.nodeAt(path), given.at(path)];
+      if (!node || (node.type && !node.typed_by_user)) continue;
+      form.given.put(path, [node.holds_file && value?.content ? this.hold(value.name, value.content) : value, code]);
+      form.touched.add(path);
+    }
+    form.evaluate();
+  }
+
+  /** Each field and repeating section, in each of its rows that has something in it. */
+  *places() {
+    const { form } = this;
+    for (const node of form.nodes.values())
+      for (const rows of node.stores_value || node.repeat ? form.given.places(node) : [])
+        if (form.result.counts(node, rows)) yield [node, rows, pathOf(node, rows)];
+  }
+
+  /** What stops it from being complete, by path. The twin of `Evaluation.findings`. */
+  faults() {
+    const { result, types } = this.form;
+    const hard = (findings) => findings.filter((each) => each.hard).map((each) => each.message);
+    const faults = new Map([["", hard(result.findings())]]);
+    for (const [node, rows, path] of this.places()) {
+      if (!result.isShown(node, rows)) continue;
+      if (node.repeat) {
+        const filled = this.form.rowsOf(path).filter((id) => result.filledRows.has(`${path}.${id}`));
+        if (filled.length < node.repeat.min) faults.set(path, [_("Fill in at least {min}.", node.repeat)]);
+        continue;
+      }
+      const [value] = result.answers.at(path);
+      const lacks =
+        value === null
+          ? !result.answers.has(path) && !result.isDisabled(node, rows)
+          : types.get(node.type).isComplete?.(value, node) === false;
+      const found = hard(result.findings(node, rows));
+      const isRequired = !node.concealed && result.isRequired(node, rows);
+      faults.set(path, found.length || !(lacks && isRequired) ? found : [_("This is required.")]);
+    }
+    return new Map([...faults].filter(([, messages]) => messages.length));
+  }
+
+  /** Put the server's or our own objections beside their fields. Gives those that have none. */
+  show(faults) {
+    const { form } = this;
+    form.problems = new Map([...faults].filter(([path]) => form.nodeAt(path)));
+    this.pages.update();
+    const first = [...this.element.querySelectorAll("[data-field]")].find((each) => form.problems.has(each.dataset.field));
+    if (first) this.pages.reveal(first);
+    return [...faults].filter(([path]) => !form.nodeAt(path)).flatMap(([, messages]) => messages);
+  }
+
+  /** What has been typed so far, to go on with later. Files are too large to keep at each key. */
+  draft() {
+    const { given } = this.form;
+    const kept = [...given.values].filter(([, value]) => !this.files.has(value?.id));
+    return { answers: Object.fromEntries(kept), missing: Object.fromEntries(given.missing) };
+  }
+
+  /** Every value, calculated ones too, for the logic of other forms. */
+  values() {
+    return Object.fromEntries(this.form.result.answers.values);
+  }
+
+  /** Gives {answers, missing}, or null once it has shown what is wrong. */
+  async finish() {
+    const { form } = this;
+    form.beforeSave.forEach((step) => step());
+    if ((await Promise.all(this.uploads)).includes(false)) return null;
+    form.evaluate();
+    const faults = this.faults();
+    this.show(faults);
+    if (faults.size) return null;
+    const [answers, missing, { result }] = [new Map(), new Map(), form];
+    for (const [node, rows, path] of this.places()) {
+      const [value, code] = result.answers.at(path);
+      if (node.repeat) {
+        answers.set(path, form.rowsOf(path));
+      } else if (node.typed_by_user && !node.concealed && !result.calculated.has(path) && result.isShown(node, rows)) {
+        // The server supplies its own defaults where nobody can type.
+        if (result.isDisabled(node, rows) && (result.defaulted.has(path) || isEmpty(value))) continue;
+        if (code !== null) missing.set(path, code);
+        else answers.set(path, this.files.has(value?.id) ? { name: value.name, content: this.files.get(value.id) } : value);
+      }
+    }
+    return { answers: Object.fromEntries(answers), missing: Object.fromEntries(missing) };
+  }
+
+  /** A label and an answer in words, for each question that has been answered. */
+  lines() {
+    const { form } = this;
+    return [...this.places()]
+      .filter(([node, , path]) => node.type && !node.concealed && form.result.answers.has(path))
+      .map(([, , path]) => [form.labelOf(path), this.describe(path, form.result.answers.at(path))]);
+  }
+
+  describe(path, [value = null, code = null]) {
+    const unit = value === null ? "" : this.form.nodeAt(path).unit;
+    return `${this.form.describe(path, [value, code, null])} ${unit ?? ""}`.trim();
+  }
+}

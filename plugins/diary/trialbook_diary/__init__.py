@@ -1,0 +1,168 @@
+"""Diaries that participants keep in the app, as immutable events."""
+
+import click
+from flask import Blueprint
+
+from trialbook.sdk import Design, StudyContext
+from trialbook_diary import (
+    cli,
+    demo,
+    design,
+    notes,
+    part,
+    rest,
+    trail,
+    transcribing,
+    views,
+    writing_views,
+)
+from trialbook_diary.datasets import diary_datasets
+from trialbook_diary.design import problems
+from trialbook_diary.entries import count_entries
+from trialbook_hookspecs import (
+    ContentType,
+    Dataset,
+    DemoStep,
+    Manifest,
+    MenuItem,
+    NotificationRule,
+    OpenItem,
+    PageSlot,
+    Permission,
+    Phrase,
+    Problem,
+    TrailView,
+    hookimpl,
+)
+from trialbook_portal.api import PortalPart
+
+_INVESTIGATORS = ("pi", "co_investigator")
+_FOLLOWING = (
+    *_INVESTIGATORS,
+    "coordinator",
+    "data_entry",
+    "monitor",
+    "data_manager",
+    "auditor",
+    "read_only",
+)
+
+
+@hookimpl
+def manifest() -> Manifest:
+    return Manifest(
+        Phrase("Diary"),
+        Phrase("Daily and as-it-happens diaries that work offline, with adherence and questions."),
+        requires=("portal", "crf"),
+    )
+
+
+@hookimpl
+def permissions() -> list[Permission]:
+    return [
+        Permission(
+            "diary.read",
+            Phrase("Read diary entries"),
+            (*_FOLLOWING, "statistician", "unblinded_statistician"),
+        ),
+        Permission(
+            "diary.follow", Phrase("See diaries day by day, with their true dates"), _FOLLOWING
+        ),
+        Permission(
+            "diary.annotate",
+            Phrase("Annotate diary entries, and ask about them"),
+            (*_INVESTIGATORS, "coordinator"),
+        ),
+        Permission(
+            "diary.transcribe", Phrase("Transcribe paper diaries"), (*_INVESTIGATORS, "coordinator")
+        ),
+        Permission("diary.correct", Phrase("Correct diary entries"), ("data_manager",)),
+        Permission("diary.review", Phrase("Review corrections to diaries"), _INVESTIGATORS),
+    ]
+
+
+@hookimpl
+def portal_parts() -> list[PortalPart]:
+    return [part.PART]
+
+
+@hookimpl
+def content_types() -> list[ContentType]:
+    return [design.CONTENT_TYPE]
+
+
+@hookimpl
+def design_problems(ctx: StudyContext, design: Design) -> list[Problem]:
+    return list(problems(ctx, design))
+
+
+@hookimpl
+def notification_rules() -> list[NotificationRule]:
+    return [
+        NotificationRule(
+            transcribing.CORRECTED,
+            Phrase("A diary entry is corrected"),
+            ("pi",),
+            ("in_app", "email"),
+            is_binding=True,
+        ),
+        NotificationRule(
+            notes.ANSWERED, Phrase("A participant answers a question"), concerned=True
+        ),
+    ]
+
+
+@hookimpl
+def open_items(ctx: StudyContext) -> list[OpenItem]:
+    labels = {
+        "conflict": Phrase("Diary entries in conflict"),
+        "unreviewed": Phrase("Corrections to diaries that are not reviewed"),
+    }
+    return [
+        OpenItem(label, count_entries(ctx, show), f"diaries/entries?show={show}")
+        for show, label in labels.items()
+    ]
+
+
+@hookimpl
+def datasets(ctx: StudyContext) -> list[Dataset]:
+    return list(diary_datasets(ctx))
+
+
+@hookimpl
+def trail_views() -> list[TrailView]:
+    return trail.VIEWS
+
+
+@hookimpl
+def menu_items() -> list[MenuItem]:
+    return [MenuItem(Phrase("Diaries"), "diary.index", "notebook", "work", 55)]
+
+
+@hookimpl
+def page_slots() -> list[PageSlot]:
+    return [
+        PageSlot(
+            "participant", "diary/participant.html", views.participant_panel, "diary.follow", 72
+        )
+    ]
+
+
+@hookimpl
+def blueprints() -> list[Blueprint]:
+    return [views.blueprint, writing_views.blueprint]
+
+
+@hookimpl
+def api_blueprints() -> list[Blueprint]:
+    return [rest.blueprint]
+
+
+@hookimpl
+def commands() -> list[click.Command]:
+    return [cli.diary]
+
+
+@hookimpl
+def demo_steps() -> list[DemoStep]:
+    return [DemoStep(demo.add_design, demo.add_data, 75)]

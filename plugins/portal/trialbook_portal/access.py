@@ -1,0 +1,313 @@
+"""Links, and the devices that come in by them. Only hashes of their secrets are stored."""
+
+import hmac
+import json
+import secrets
+from collections.abc import Mapping
+from dataclasses import dataclass
+from datetime import date, datetime, timedelta
+from typing import Any
+
+from marshmallow import Schema, fields, validate
+
+from trialbook.sdk import (
+    Forbidden,
+    Invalid,
+    NotFound,
+    Participant,
+    StudyContext,
+    Text,
+    Transaction,
+    Unauthenticated,
+    current_time,
+    encrypt,
+    enqueue,
+    get_participant,
+    hold_participant,
+    load,
+    plugin_settings,
+    release_design,
+    token_hash,
+)
+from trialbook_hookspecs import Phrase
+from trialbook_portal.accounts import (
+    CONTACTS,
+    Account,
+    account_of,
+    offered_languages,
+    own_columns,
+    personal_channels,
+    write_account,
+)
+
+PIN_ATTEMPTS = 5
+SEND_JOB = "portal.send"
+_LINK_IS_DEAD = Phrase("This link has expired or been withdrawn. Ask the study team for a new one.")
+
+
+class SettingsSchema(Schema):
+    link_days = fields.Integer(
+        load_default=7,
+        validate=validate.Range(1, 365),
+        metadata={"label": Phrase("Days for which a link can be opened")},
+    )
+    is_bound = fields.Boolean(
+        load_default=False, metadata={"label": Phrase("Suggest binding to one device")}
+    )
+    has_pin = fields.Boolean(load_default=False, metadata={"label": Phrase("Suggest a PIN")})
+
+
+class InvitationSchema(Schema):
+    channel = Text(
+        Phrase("How they get it"),
+        load_default="",
+        metadata={"empty": Phrase("Show a link and a QR code")},
+    )
+    is_bound = fields.Boolean(
+        load_default=False,
+        metadata={
+            "label": Phrase("Only one device"),
+            "description": Phrase("No other can join until you revoke the first."),
+        },
+    )
+    has_pin = fields.Boolean(
+        load_default=False,
+        metadata={
+            "label": Phrase("Guard it with a PIN"),
+            "description": Phrase("You tell them the PIN yourself. It is never sent with a link."),
+        },
+    )
+
+
+@dataclass(frozen=True)
+class Link:
+    id: int
+    channel: str
+    is_reminder: bool
+    failure: str
+    created_at: datetime
+    expires_at: datetime
+    revoked_at: datetime | None
+
+    @property
+    def is_live(self) -> bool:
+        return self.revoked_at is None and self.expires_at > current_time()
+
+
+@dataclass(frozen=True)
+class Device:
+    id: int
+    participant_id: int
+    browser: str
+    subscription: str | None
+    created_at: datetime
+    seen_on: date
+    revoked_at: datetime | None
+
+
+@dataclass(frozen=True)
+class Invitation:
+    #: Empty if it is being sent.
+    url: str
+    pin: str
+
+
+def locate(db: Transaction, secret: str) -> tuple[int, int] | None:
+    rows = db.rows("select * from portal_holder(%(hash)s)", hash=token_hash(secret))
+    return (rows[0].study_id, rows[0].participant_id) if rows else None
+
+
+def links_of(ctx: StudyContext, participant_id: int) -> list[Link]:
+    """Newest first."""
+    query = "select * from portal_links where participant_id = %(id)s order by id desc"
+    return ctx.db.all(Link, query, id=participant_id)
+
+
+def devices_of(ctx: StudyContext, participant_id: int) -> list[Device]:
+    """Those that have not been revoked."""
+    query = """select * from portal_devices where participant_id = %(id)s and revoked_at is null
+               order by id"""
+    return ctx.db.all(Device, query, id=participant_id)
+
+
+def find_device(ctx: StudyContext, secret: str) -> Device | None:
+    query = "select * from portal_devices where secret_hash = %(hash)s and revoked_at is null"
+    return ctx.db.one(Device, query, hash=token_hash(secret))
+
+
+def new_link(
+    ctx: StudyContext, participant: Participant, channel: str = "", *, is_reminder: bool = False
+) -> tuple[int, str]:
+    """Its id and address. The secret follows the #, so it reaches no log."""
+    secret = secrets.token_urlsafe(32)
+    link_id = ctx.db.insert(
+        "portal_links",
+        **own_columns(ctx, participant),
+        secret_hash=token_hash(secret),
+        channel=channel,
+        is_reminder=is_reminder,
+        expires_at=current_time() + timedelta(plugin_settings(ctx, "portal")["link_days"]),
+    )
+    return link_id, f"{ctx.platform.address}/portal/#key={secret}"
+
+
+def hand_over(ctx: StudyContext, participant_id: int) -> str:
+    """One more link, under the guards that they have, or else those that the study suggests."""
+    account = account_of(ctx, participant_id)
+    guards = {"is_bound": account.is_bound, "has_pin": bool(account.pin)}
+    if not links_of(ctx, participant_id):
+        guards = suggested_guards(ctx)
+    return invite(ctx, participant_id, guards).url
+
+
+def suggested_guards(ctx: StudyContext) -> dict[str, bool]:
+    return {name: plugin_settings(ctx, "portal")[name] for name in ("is_bound", "has_pin")}
+
+
+def invite(ctx: StudyContext, participant_id: int, data: Mapping[str, Any]) -> Invitation:
+    """Earlier links stay valid, under the guards that are chosen now."""
+    ctx.require("portal.manage")
+    values = load(InvitationSchema(), data)
+    participant, channel = hold_participant(ctx, participant_id), values["channel"]
+    account = account_of(ctx, participant.id)
+    if channel and not (channel in CONTACTS and channel in personal_channels(ctx)):
+        raise Invalid.field("channel", Phrase("Choose from the list."))
+    if channel and not getattr(account, CONTACTS[channel]):
+        raise Invalid.field("channel", Phrase("Record their contact details first."))
+    if values["is_bound"] and len(devices_of(ctx, participant.id)) > 1:
+        raise Invalid.field("is_bound", Phrase("They have several devices. Revoke all but one."))
+    is_blocked = account.pin_failures >= PIN_ATTEMPTS
+    kept = "" if is_blocked else account.secret(ctx, "pin")
+    pin = (kept or f"{secrets.randbelow(10**6):06}") if values["has_pin"] else ""
+    if is_blocked:  # whoever was guessing still holds one
+        _expire_links(ctx, participant.id)
+    write_account(
+        ctx, participant, is_active=True, is_bound=values["is_bound"], pin=pin, pin_failures=0
+    )
+    if channel:
+        enqueue(ctx, SEND_JOB, {"participant": participant.id, "channel": channel})
+    return Invitation("" if channel else new_link(ctx, participant)[1], pin)
+
+
+def _expire_links(ctx: StudyContext, participant_id: int) -> None:
+    ctx.db.run(
+        """update portal_links set revoked_at = now()
+           where participant_id = %(id)s and revoked_at is null and expires_at > now()""",
+        id=participant_id,
+    )
+
+
+def _revoke_devices(ctx: StudyContext, where: str, **values: int) -> int:
+    return ctx.db.run(
+        f"""update portal_devices set revoked_at = now(), subscription = null
+            where participant_id = %(participant)s and revoked_at is null and {where}""",
+        **values,
+    )
+
+
+def _begin_revoking(ctx: StudyContext, participant_id: int) -> Participant:
+    """A phone can be lost while the study is locked, too."""
+    ctx.require("portal.manage")
+    participant = get_participant(ctx, participant_id)
+    ctx.db.lock(f"portal:{participant.id}")
+    return participant
+
+
+def revoke_link(ctx: StudyContext, participant_id: int, link_id: int) -> None:
+    """The devices that came in by it go with it."""
+    participant = _begin_revoking(ctx, participant_id)
+    if link_id not in [each.id for each in links_of(ctx, participant.id)]:
+        raise NotFound(Phrase("There is no such link."))
+    query = "update portal_links set revoked_at = coalesce(revoked_at, now()) where id = %(id)s"
+    ctx.db.run(query, id=link_id)
+    _revoke_devices(ctx, "link_id = %(link)s", participant=participant.id, link=link_id)
+
+
+def revoke_device(ctx: StudyContext, participant_id: int, device_id: int) -> None:
+    """Every link goes too, since any of them could be in that device's mailbox."""
+    participant = _begin_revoking(ctx, participant_id)
+    if not _revoke_devices(ctx, "id = %(id)s", participant=participant.id, id=device_id):
+        raise NotFound(Phrase("There is no such device."))
+    _expire_links(ctx, participant.id)
+    if not devices_of(ctx, participant.id):
+        write_account(ctx, participant, is_active=False)
+
+
+def end_access(ctx: StudyContext, participant_id: int) -> None:
+    """Reminders stop as well, since each has a link."""
+    participant = _begin_revoking(ctx, participant_id)
+    _revoke_devices(ctx, "true", participant=participant.id)
+    _expire_links(ctx, participant.id)
+    write_account(ctx, participant, is_active=False, pin="")
+
+
+class JoiningSchema(Schema):
+    #: Random, and kept by the device, so that it can ask again if the answer is lost.
+    nonce = fields.String(required=True, validate=validate.Length(16, 100))
+    pin = fields.String(load_default="")
+    #: The credentials that the device has already.
+    held = fields.List(fields.String(), load_default=list, validate=validate.Length(max=100))
+    language = fields.String(load_default="")
+
+
+def join(ctx: StudyContext, participant: Participant, secret: str, data: Any) -> dict[str, Any]:
+    """Give a device its credential for a link. A wrong PIN is no error, so that it is counted."""
+    values = load(JoiningSchema(), data)
+    ctx.db.lock(f"portal:{participant.id}")
+    link_id = ctx.db.value(
+        "select id from portal_links where secret_hash = %(hash)s and revoked_at is null",
+        hash=token_hash(secret),
+    )
+    if link_id is None:
+        raise Unauthenticated(_LINK_IS_DEAD)
+    account, key = account_of(ctx, participant.id), ctx.platform.keys.get("portal").encode()
+    profile = hmac.new(key, f"profile {participant.id}".encode(), "sha256").hexdigest()[:32]
+    credential = hmac.new(key, f"device {secret} {values['nonce']}".encode(), "sha256").hexdigest()
+    for known in (credential, *values["held"]):
+        if find_device(ctx, known):
+            return {"outcome": "joined", "profile": profile, "credential": known}
+    if account.is_bound and devices_of(ctx, participant.id):
+        raise Forbidden(
+            Phrase("This link works on one device only, and another has it. Ask the study team.")
+        )
+    if account.pin and (outcome := _try_pin(ctx, participant, account, values["pin"])):
+        return {"outcome": outcome}
+    if ctx.db.value(
+        "select 1 from portal_devices where secret_hash = %(h)s", h=token_hash(credential)
+    ):
+        raise Unauthenticated(_LINK_IS_DEAD)
+    ctx.db.insert(
+        "portal_devices",
+        **own_columns(ctx, participant),
+        link_id=link_id,
+        secret_hash=token_hash(credential),
+        browser=ctx.actor.browser,
+        seen_on=participant.today(),
+    )
+    offered = dict(offered_languages(ctx, release_design(ctx, participant.release_id)))
+    wanted = values["language"].replace("-", "_")
+    if not (account.language or participant.language):
+        found = (code for code in (wanted, wanted.partition("_")[0]) if code in offered)
+        write_account(ctx, participant, language=next(found, ""))
+    return {"outcome": "joined", "profile": profile, "credential": credential}
+
+
+def _try_pin(ctx: StudyContext, participant: Participant, account: Account, given: str) -> str:
+    """Empty if it is right."""
+    if account.pin_failures >= PIN_ATTEMPTS:
+        raise Forbidden(Phrase("Too many wrong PINs. Ask the study team for a new link."))
+    if not given:
+        return "needs_pin"
+    is_right = hmac.compare_digest(given.encode(), account.secret(ctx, "pin").encode())
+    write_account(ctx, participant, pin_failures=0 if is_right else account.pin_failures + 1)
+    return "" if is_right else "wrong_pin"
+
+
+def subscribe(ctx: StudyContext, device: Device, subscription: Any) -> None:
+    """A browser's push subscription, as it serializes. None ends it."""
+    text = json.dumps(subscription) if subscription else ""
+    if len(text) > 4000:
+        raise Invalid(Phrase("The request is not valid."))
+    ctx.db.update(
+        "portal_devices", device.id, subscription=encrypt(ctx.platform, text) if text else None
+    )

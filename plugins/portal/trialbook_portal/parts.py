@@ -1,0 +1,139 @@
+"""What a plugin gives the app through the hook `portal_parts`, and what it is given."""
+
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from datetime import UTC, date, datetime, time
+from typing import Any
+from zoneinfo import ZoneInfo
+
+from trialbook.sdk import (
+    Design,
+    Participant,
+    StudyContext,
+    closest_language,
+    content_hash,
+    core_version,
+    current_time,
+    direction,
+    release_design,
+    translator,
+)
+from trialbook_crf.api import offline_layout
+
+
+@dataclass(frozen=True)
+class AppUser:
+    participant: Participant
+    #: Their site's release.
+    design: Design
+    language: str
+    time_zone: str
+
+    def today(self, now: datetime | None = None) -> date:
+        return (now or current_time()).astimezone(ZoneInfo(self.time_zone)).date()
+
+    def start_of(self, day: date) -> datetime:
+        return datetime.combine(day, time(), ZoneInfo(self.time_zone)).astimezone(UTC)
+
+    def worded(self, text: str) -> str:
+        return translator(self.language, self.design)(text)
+
+
+@dataclass(frozen=True)
+class Arrival:
+    """Something that a device has sent."""
+
+    uid: str
+    body: Mapping[str, Any]
+    #: The release that the device showed. It may be older than the site's.
+    design: Design
+    #: By the device's own clock, and by ours.
+    made_at: datetime
+    received_at: datetime
+    #: The participant's wall clock, as the app showed it. Logic and recall limits go by this.
+    local_time: datetime
+    #: Seconds that the device's clock was behind ours when it sent this.
+    clock_offset: int
+    device_id: int
+    language: str
+
+
+@dataclass(frozen=True)
+class Document:
+    """JSON for the device, which is built and sent only if the device has another version."""
+
+    version: str
+    build: Callable[[], Any]
+
+    @classmethod
+    def of(cls, value: Any) -> "Document":
+        return cls(content_hash(value)[:16], lambda: value)
+
+
+@dataclass(frozen=True)
+class Due:
+    """Something that a participant has yet to do, for reminders."""
+
+    participant_id: int
+    key: str
+    opens: datetime
+    closes: datetime
+    #: As `reminder_fields` loads them.
+    reminders: Sequence[Mapping[str, Any]] = ()
+    escalation: Mapping[str, Any] | None = None
+
+
+@dataclass(frozen=True)
+class ArrivalKind:
+    #: Stores it, or raises a Refusal, which puts it in quarantine. It must give the same result
+    #: whatever order arrivals come in.
+    receive: Callable[[StudyContext, AppUser, Arrival], None]
+    #: A title, and labelled lines, for staff. The body may be malformed.
+    describe: Callable[[StudyContext, Arrival], tuple[str, Sequence[tuple[str, str]]]]
+    #: False for what is taken even without consent, or after the participant has left.
+    is_data: bool = True
+
+
+Cursor = Mapping[str, int]
+
+
+@dataclass(frozen=True)
+class PortalPart:
+    """Its documents' and records' keys, and its kinds, start with its name."""
+
+    name: str
+    #: The browser half, as "plugin/file in its static folder". static/app.js describes it.
+    module: str
+    kinds: Mapping[str, ArrivalKind]
+    #: All that the device should have. One that is no longer listed is removed from it.
+    documents: Callable[[StudyContext, AppUser], Mapping[str, Document]]
+    #: For what only grows: the next cursor, and the records that changed after the one given.
+    changes: Callable[[StudyContext, AppUser, Cursor], tuple[Cursor, Mapping[str, Any]]] = (
+        lambda ctx, user, cursor: ({}, {})
+    )
+    due: Callable[[StudyContext, Sequence[AppUser], datetime], Iterable[Due]] = (
+        lambda ctx, users, now: ()
+    )
+    #: The name and content of the participant's own file with this key.
+    download: Callable[[StudyContext, AppUser, str], tuple[str, bytes]] | None = None
+    #: Its reminders go out even while consent is lacking.
+    precedes_consent: bool = False
+
+
+def parts_of(ctx: StudyContext) -> Mapping[str, PortalPart]:
+    return ctx.plugins.named("portal_parts")
+
+
+def layout_document(
+    ctx: StudyContext, user: AppUser, release_id: int, form: str
+) -> dict[str, Document]:
+    """A form to draw. Its key is `layout/RELEASE/FORM`."""
+
+    def build() -> dict[str, Any]:
+        design = release_design(ctx, release_id)
+        language = closest_language(user.design, user.language)
+        layout = offline_layout(design, form, translator(user.language, user.design, design))
+        return layout | {"language": language, "direction": direction(language)}
+
+    version = f"{user.language} {user.design.release_id} {core_version()}"
+    return {f"layout/{release_id}/{form}": Document(version, build)}

@@ -1,0 +1,156 @@
+// The frame of the app, and which screen it shows.
+//
+// A part's module exports {tasks, screens, held, tabs?, obstacle?, precedesConsent?}. Each function
+// takes the Session. `tasks` gives rows with a `group` (now, any, later or done); `screens` are
+// opened as #/PART/SCREEN/ARGUMENTS; `held` gives a {title, href?} for an entry in quarantine.
+import { _, element } from "../core/client.js";
+import { home, outbox } from "./home.js";
+import { askForLink, askForPin, checkPin, join } from "./joining.js";
+import { Session } from "./session.js";
+import { settings } from "./settings.js";
+import { Store } from "./store.js";
+import { icon, notice, screen } from "./ui.js";
+
+const LOCK_AFTER_MS = 5 * 60_000;
+const RETRY_MS = 3000;
+const root = document.getElementById("app");
+const [header, main, tabs] = [element("header", { class: "app-top" }), element("main"), element("nav", { class: "app-tabs", "aria-label": _("Main") })];
+const sessions = [];
+let [turn, complaint] = [null, ""];
+
+const current = () => sessions.find((each) => each.store.id === localStorage.getItem("profile")) ?? sessions[0];
+const isLocked = (session) => session.record("pin") && !sessionStorage.getItem(`open ${session.store.id}`);
+const unlock = (store) => sessionStorage.setItem(`open ${store.id}`, "yes");
+
+function sessionFor(store) {
+  if (!sessions.some((each) => each.store === store)) sessions.push(new Session(store, () => draw({ isNews: true })));
+  return sessions.find((each) => each.store === store);
+}
+
+async function enter(store) {
+  localStorage.setItem("profile", store.id);
+  complaint = "";
+  await sessionFor(store).sync.run();
+  history.replaceState(null, "", "#/");
+  await draw();
+}
+
+async function followLink(secret) {
+  const { store, needsPin, fault, isUnreachable } = await join(secret, sessions);
+  if (store) return void enter(store);
+  if (needsPin)
+    return askForPin(async (pin) => {
+      const outcome = await join(secret, sessions, pin);
+      if (!outcome.store) return outcome.fault;
+      unlock(outcome.store);
+      return enter(outcome.store);
+    });
+  const isKnown = current()?.profile;
+  if (isUnreachable && !isKnown) {
+    setTimeout(draw, RETRY_MS);
+    return screen({ title: _("Welcome"), isSteady: true }, notice("amber", fault));
+  }
+  // The device may well be this link's owner's, and have no need of it.
+  complaint = isUnreachable ? _("That link needs a connection. Open it again later, if it was not for {number}.", isKnown ?? {}) : fault;
+  return void location.replace("#/");
+}
+
+async function choose(session, isNews) {
+  const key = /^#key=(.+)/.exec(location.hash);
+  if (key) return isNews ? null : followLink(key[1]);
+  if (!session?.sync.state.credential) {
+    const unsent = session?.store.queue.length ? _("Entries that are safe here, and will be sent once you open a new link: {count}.", { count: session.store.queue.length }) : "";
+    return askForLink([complaint || (session && _("This device no longer has access.")), unsent].filter(Boolean).join(" "));
+  }
+  if (!session.profile) return screen({ title: _("Welcome") }, notice("blue", _("Fetching your study…")));
+  const wanted = `${session.profile.preferences.language} ${session.profile.direction}`;
+  if (localStorage.getItem("language") !== wanted) {
+    localStorage.setItem("language", wanted);
+    if (!wanted.startsWith(`${document.documentElement.lang} ${document.dir}`)) return location.reload();
+  }
+  if (isLocked(session))
+    return askForPin(async (pin) => (await checkPin(session, pin)) || (unlock(session.store), draw()));
+  const modules = Object.entries(session.profile.modules).map(async ([name, url]) => [name, (await import(url)).default]);
+  session.parts = new Map(await Promise.all(modules));
+  const [first, second, ...rest] = location.hash.split("/").slice(1).map(decodeURIComponent);
+  if (first === "as") {
+    localStorage.setItem("profile", second);
+    return void location.replace("#/");
+  }
+  const own = { settings: () => settings(session, sessions), outbox: () => outbox(session) }[first];
+  return (own ?? session.parts.get(first)?.screens[second] ?? home)(session, ...rest);
+}
+
+function drawFrame(session) {
+  const isOpen = session?.profile && !isLocked(session) && !location.hash.startsWith("#key=");
+  header.hidden = tabs.hidden = !isOpen;
+  if (!isOpen) return;
+  const count = session.store.queue.length;
+  header.replaceChildren(
+    element("span", { class: "app-study" }, session.profile.study),
+    element("a", { class: `tb-status tb-${count ? "amber" : "green"}`, href: "#/outbox" }, icon(count ? "cloud-up" : "cloud-check"), count ? _("{count} not sent", { count }) : _("All sent")),
+  );
+  const items = [
+    { label: _("To do"), icon: "home", href: "#/" },
+    ...[...session.parts.values()].flatMap((part) => part.tabs?.(session) ?? []),
+    { label: _("Settings"), icon: "settings", href: "#/settings" },
+  ];
+  const here = items.findLast(({ href }) => location.hash.split("/")[1] === href.split("/")[1]) ?? items[0];
+  tabs.replaceChildren(...items.map((item) => element("a", { href: item.href, "aria-current": item === here && "page" }, icon(item.icon), item.label)));
+}
+
+async function draw({ isNews = false } = {}) {
+  const session = current();
+  const hasLostAccess = !header.hidden && !session?.profile;
+  if (isNews && (turn || (main.querySelector("[data-steady]") && !hasLostAccess))) {
+    if (turn) turn.isStale = true;
+    return drawFrame(session);
+  }
+  const own = (turn = {});
+  let view;
+  try {
+    view = await choose(session, isNews);
+  } catch (error) {
+    console.error(error);
+    view = screen({ title: _("Something went wrong"), back: "#/" }, notice("red", _("This could not be shown. Nothing that you have saved is lost.")));
+  }
+  if (turn !== own) return undefined;
+  turn = null;
+  if (!view) return undefined;
+  const news = [session?.news && notice("green", session.news), session?.profile && complaint && notice("amber", complaint)];
+  main.replaceChildren(...news.filter(Boolean), view);
+  drawFrame(session);
+  root.removeAttribute("aria-busy");
+  if (!isNews) {
+    scrollTo(0, 0);
+    view.querySelector("h1").focus({ preventScroll: true });
+  }
+  return own.isStale && draw({ isNews: true });
+}
+
+export async function start() {
+  root.append(header, main, tabs);
+  header.hidden = tabs.hidden = true;
+  if (!(isSecureContext && window.indexedDB && navigator.locks)) {
+    main.append(notice("red", _("This app needs an up-to-date browser, and an address that starts with https.")));
+    return;
+  }
+  const install = () => navigator.serviceWorker?.register("worker.js").catch(() => {});
+  install();
+  addEventListener("online", install);
+  for (const store of await Store.all()) sessionFor(await store.load());
+  addEventListener("hashchange", () => draw());
+  root.addEventListener("click", ({ target }) => {
+    if (!target.closest("a[href^='#']")) return;
+    complaint = "";
+    sessions.forEach((each) => (each.news = ""));
+  });
+  let hiddenAt = Infinity;
+  document.addEventListener("visibilitychange", () => {
+    if (document.hidden) hiddenAt = Date.now();
+    else if (Date.now() - hiddenAt > LOCK_AFTER_MS) sessionStorage.clear();
+    if (!document.hidden) draw({ isNews: !(current() && isLocked(current())) });
+  });
+  await draw();
+  sessions.forEach((each) => each.sync.run());
+}

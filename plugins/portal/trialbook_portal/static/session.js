@@ -1,0 +1,94 @@
+// What a part of the app is given: one participant's records, their queue, and the clock.
+import { _, element } from "../core/client.js";
+import { Sync } from "./sync.js";
+
+/** A clock that is out by less than this is left alone. */
+const TOLERANCE_MS = 5 * 60_000;
+
+export class Session {
+  constructor(store, onChange) {
+    Object.assign(this, { store, onChange, sync: new Sync(store, onChange), parts: new Map() });
+  }
+
+  get profile() {
+    return this.record("profile");
+  }
+
+  record(key) {
+    return this.store.records.get(key);
+  }
+
+  records(prefix) {
+    return [...this.store.records].filter(([key]) => key.startsWith(prefix)).map(([, value]) => value);
+  }
+
+  /** The entries of these kinds that have not been sent, oldest first, each with its `local` notes. */
+  pending(...kinds) {
+    return this.store.queue.filter(({ entry }) => kinds.includes(entry.kind)).map(({ entry, local }) => ({ ...entry, local }));
+  }
+
+  /** Keep something on this device alone. Read it back as `local/KEY`. */
+  keep(key, value) {
+    return this.store.write({ records: { [`local/${key}`]: value } });
+  }
+
+  /** The clock on the wall. It is never before the last exchange, whatever the device says. */
+  now() {
+    const { offset = 0, at } = this.sync.state;
+    const guess = Date.now() + (Math.abs(offset) > TOLERANCE_MS ? offset : 0);
+    const instant = new Date(Math.max(guess, Date.parse(at) - TOLERANCE_MS || 0));
+    return new Date(instant - instant.getTimezoneOffset() * 60_000).toISOString().slice(0, 19).replace("T", " ");
+  }
+
+  today() {
+    return this.now().slice(0, 10);
+  }
+
+  /**
+   * Resolves once the entry is safely on the device. `local` needs a `title`. `keeps` are the
+   * device's own records, which change in the same transaction; `replaces` is a held entry's id.
+   */
+  async send(kind, body, { release = this.profile.release, language = this.profile.preferences.language, local, keeps = {}, replaces }) {
+    const entry = {
+      id: crypto.randomUUID(),
+      kind,
+      release,
+      made_at: new Date().toISOString(),
+      local_time: this.now(),
+      language,
+      body,
+      ...(replaces && { replaces }),
+    };
+    const records = Object.fromEntries(Object.entries(keeps).map(([key, value]) => [`local/${key}`, value]));
+    await this.sync.write({ queued: { entry, local }, records });
+    this.onChange();
+    this.sync.run();
+  }
+
+  /** Entries in quarantine that have not been corrected here. */
+  held() {
+    return this.records("held/").filter(({ id }) => !this.store.queue.some(({ entry }) => entry.replaces === id));
+  }
+
+  /** Why nothing can be filled in yet, if so. */
+  obstacle() {
+    if (this.profile.is_over) return _("Your part in this study has ended. Thank you.");
+    return [...this.parts.values()].map((part) => part.obstacle?.(this)).find(Boolean);
+  }
+
+  /** Open a screen, with a word about what has just been done. */
+  go(address, news = "") {
+    this.news = news;
+    if (location.hash === address) dispatchEvent(new HashChangeEvent("hashchange"));
+    else location.replace(address);
+  }
+
+  /** Gives whether it came. */
+  async download(part, key, name) {
+    const headers = { Authorization: `Bearer ${this.sync.state.credential}` };
+    const reply = await fetch(`/portal/api/files/${part}/${key}`, { headers }).catch(() => null);
+    const content = reply?.ok && (await reply.blob().catch(() => null));
+    if (content) element("a", { href: URL.createObjectURL(content), download: name }).click();
+    return Boolean(content);
+  }
+}

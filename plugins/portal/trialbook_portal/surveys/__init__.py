@@ -1,0 +1,1 @@
+"""Forms that participants fill in themselves, at a visit."""
