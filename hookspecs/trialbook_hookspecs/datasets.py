@@ -79,6 +79,8 @@ class Dataset:
     visits: tuple[str, ...] = ()
     #: Its plugin prints these rows in the casebook itself.
     is_printed: bool = False
+    #: What to print in its place, where its own numbers are too exact to read. It may be nothing.
+    on_paper: "Sequence[Dataset] | None" = None
 
     def index_of(self, name: str) -> int | None:
         return next((i for i, column in enumerate(self.columns) if column.name == name), None)

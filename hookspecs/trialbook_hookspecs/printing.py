@@ -38,3 +38,5 @@ class Printout:
     subtitle: str = ""
     lines: Sequence[PrintedLine] = ()
     tables: Sequence[PrintedTable] = ()
+    #: It goes on below the one before, if that one shares its pages too.
+    shares_pages: bool = False

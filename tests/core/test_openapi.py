@@ -1,7 +1,9 @@
 """The API against its own document, on the example trial."""
 
 import os
+import re
 from collections import Counter
+from pathlib import Path
 
 import pytest
 import schemathesis
@@ -112,6 +114,58 @@ def test_no_call_is_a_server_error_or_differs_from_the_document(quiet_app, demo,
 def test_the_document_has_a_page(app):
     page = Client(app).get("/api/v1/docs").text
     assert "STUDY/trail" in page and "trail.read" in page and "items[].changes[].old" in page
+    assert "`" not in page
+
+
+@pytest.fixture
+def document(app):
+    whole = Client(app).get("/api/v1/openapi.json").json
+    paths = {path.partition("{study}")[2]: each for path, each in whole["paths"].items()}
+    return paths, whole["components"]["schemas"]
+
+
+def body_of(operation, schemas):
+    [content] = operation.get("requestBody", {"content": {"": {"schema": {}}}})["content"].values()
+    return schemas.get(content["schema"].get("$ref", "").rpartition("/")[2], content["schema"])
+
+
+def test_every_format_and_option_is_in_the_document(trial, document):
+    paths, schemas = document
+    now = {each["name"]: each for each in paths["/exports/{name}"]["get"]["parameters"]}
+    later = body_of(paths["/export-jobs"]["post"], schemas)["properties"]
+    for each in trial.api("pi").get("exports").json:
+        assert each["name"] in now["name"]["schema"]["enum"]
+        assert each["name"] in later["format"]["enum"]
+        assert set(each["options"]) <= now.keys() & later["options"]["properties"].keys()
+    assert now["version_5"]["description"].endswith("Formats: `sas`.")
+    assert "annotated" in now["content"]["schema"]["enum"]
+
+
+def test_upload_options_and_fingerprints_are_described(document):
+    paths, schemas = document
+    upload = body_of(paths["/spreadsheet-imports"]["post"], schemas)
+    assert upload["properties"]["date_order"]["enum"] == ["", "dmy", "mdy"]
+    assert upload["properties"]["erase"]["type"] == "boolean" and "reason" in upload["required"]
+    assert not [
+        title
+        for title, schema in (schemas | {"upload": upload}).items()
+        for name, member in schema.get("properties", {}).items()
+        if name in ("seen", "reviewed") and not member.get("description")
+    ]
+
+
+def test_the_manual_lists_the_writes_that_take_a_revision(document):
+    paths, schemas = document
+    manual = (Path(__file__).parents[2] / "docs/api.md").read_text()
+    section = manual.partition("## Revisions")[2].partition("Every other write")[0]
+    listed = set(re.findall(r"`((?:PUT|PATCH|POST) \S+)`", section))
+    form = "/participants/ID/visits/ID/ID/forms/ID/ID"
+    assert listed == {
+        f"{method.upper()} {re.sub(r'{[a-z_]+}', 'ID', path)}".replace(form, "FORM")
+        for path, methods in paths.items()
+        for method in methods.keys() & {"put", "patch", "post"}
+        if "revision" in body_of(methods[method], schemas).get("properties", ())
+    }
 
 
 def test_a_wrong_method_names_the_right_ones(trial):

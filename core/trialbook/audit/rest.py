@@ -53,7 +53,13 @@ _SIGNATURE = reply_schema(
     hash=str,
     is_broken=bool,
 )
-_RECORD = reply_schema("SignedRecord", title=str, facts=[[str]], seen=str, signatures=[_SIGNATURE])
+_RECORD = reply_schema(
+    "SignedRecord",
+    title=str,
+    facts=[[str]],
+    seen="A fingerprint of the record, for those who may sign. Send it back to sign.",
+    signatures=[_SIGNATURE],
+)
 
 
 class TrailQuerySchema(TrailFilterSchema, CursorSchema):

@@ -2,7 +2,7 @@
 
 import shutil
 import tempfile
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -18,11 +18,12 @@ from trialbook.datasets.selecting import (
     read_moment,
     selected,
 )
-from trialbook.errors import NotFound, Refusal
+from trialbook.design.releases import published_design
+from trialbook.errors import Invalid, NotFound, Refusal
 from trialbook.studies.participants import participants_numbered
 from trialbook.studies.past import snapshot_of
-from trialbook.validation import load
-from trialbook_hookspecs import Exporter, ExportRequest, Phrase, SavedReport, Selection
+from trialbook.validation import check_storable, load
+from trialbook_hookspecs import Exporter, ExportRequest, Phrase, Problem, SavedReport, Selection
 
 
 def get_exporter(ctx: StudyContext, name: str) -> Exporter:
@@ -59,13 +60,47 @@ def options_schema(exporter: Exporter) -> Schema:
     return schema
 
 
+def refuse_other_options(exporter: Exporter, names: Iterable[str]) -> None:
+    taken = options_schema(exporter).fields
+    if problems := [
+        Problem(
+            name,
+            Phrase(
+                "The format “{format}” does not take the option “{option}”. It takes: {names}.",
+                format=exporter.name,
+                option=name,
+                names=", ".join(taken),
+            ),
+        )
+        for name in names
+        if name not in taken
+    ]:
+        raise Invalid(Phrase("Nothing was exported."), problems)
+
+
+def offered_values(ctx: StudyContext, schema: Schema) -> dict[str, dict[str, str]]:
+    """Labels by value, for each option whose choices depend on the study."""
+    return {
+        name: dict(field.metadata["options"](ctx, published_design(ctx)))
+        for name, field in schema.fields.items()
+        if "options" in field.metadata
+    }
+
+
 def checked_options(
     ctx: StudyContext, exporter: Exporter, options: Mapping[str, Any]
 ) -> dict[str, Any]:
     ctx.require("data.export")
-    checked = load(SelectionSchema(), {}) | load(
-        options_schema(exporter), options, Phrase("Nothing was exported.")
-    )
+    check_storable(options)
+    refuse_other_options(exporter, options)
+    schema, outcome = options_schema(exporter), Phrase("Nothing was exported.")
+    checked = load(SelectionSchema(), {}) | load(schema, options, outcome)
+    if problems := [
+        Problem(name, Phrase("Choose from: {names}.", names=", ".join(offered)))
+        for name, offered in offered_values(ctx, schema).items()
+        if checked.get(name) and checked[name] not in offered
+    ]:
+        raise Invalid(outcome, problems)
     check_selection(ctx, checked)
     read_moment(ctx, checked["as_of"])
     if checked["report"] is not None:

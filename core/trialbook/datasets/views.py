@@ -17,9 +17,15 @@ from trialbook.datasets.background import (
     prepared_file,
     start_export,
 )
-from trialbook.datasets.export import export_file, get_exporter, get_report, options_schema
+from trialbook.datasets.export import (
+    export_file,
+    get_exporter,
+    get_report,
+    offered_values,
+    options_schema,
+    refuse_other_options,
+)
 from trialbook.datasets.selecting import selection_choices
-from trialbook.design.releases import published_design
 from trialbook.files.scratch import scratch_folder
 from trialbook.web.access import requires, study_context
 from trialbook.web.forms import PageForm
@@ -80,6 +86,7 @@ def prepared(job_id: int) -> Response:
 def download(name: str) -> ResponseReturnValue:
     ctx = study_context()
     exporter, report = get_exporter(ctx, name), _report(ctx)
+    refuse_other_options(exporter, ["report"] if report else [])
     schema = options_schema(exporter)
     choices = {
         key: labels.items()
@@ -97,11 +104,7 @@ def download(name: str) -> ResponseReturnValue:
     unused += ["deidentified"] * (not ctx.can("identifiers.read"))
     for key in unused:
         schema.load_fields.pop(key, None)
-    choices |= {
-        key: field.metadata["options"](ctx, published_design(ctx))
-        for key, field in schema.fields.items()
-        if "options" in field.metadata
-    }
+    choices |= {key: labels.items() for key, labels in offered_values(ctx, schema).items()}
     form, is_job = (
         PageForm(schema, {"report": report and report.id}, choices),
         is_large(ctx, exporter),

@@ -45,7 +45,13 @@ class PublishSchema(Schema):
         longest=2000,
         metadata={"widget": "textarea"},
     )
-    reviewed = Text("", load_default="", metadata={"widget": "hidden"})
+    reviewed = Text(
+        "",
+        "The `reviewed` of `GET /design/review`. If it is given, a draft that has changed "
+        "since is not published.",
+        load_default="",
+        metadata={"widget": "hidden"},
+    )
 
 
 def list_releases(ctx: StudyContext, *, even_later: bool = False) -> list[Release]:

@@ -152,7 +152,11 @@ def put_package(
     "GET /design/review",
     "design.edit",
     reply=reply_schema(
-        "DesignReview", reviewed=str, next_version=str, problems=[ProblemSchema], impacts=[_IMPACT]
+        "DesignReview",
+        reviewed="A fingerprint of the draft. Send it back to publish just this.",
+        next_version=str,
+        problems=[ProblemSchema],
+        impacts=[_IMPACT],
     ),
 )
 def review(ctx: StudyContext) -> Any:

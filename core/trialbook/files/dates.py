@@ -1,7 +1,7 @@
 """Dates as spreadsheets rewrite them."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from datetime import date
 from typing import Literal
 
@@ -20,7 +20,13 @@ _MONTHS = (
 
 
 class AmbiguousDate(ValueError):
-    """Its message names the cause and what settles it."""
+    """Its message names the cause, and the command's option that settles it."""
+
+    def __init__(self, doubts: Mapping[str, str]) -> None:
+        """Takes each sentence, with what a command can add to it."""
+        super().__init__(" ".join(f"{text} {more}" for text, more in doubts.items()))
+        #: With no word of a command's options.
+        self.for_page = " ".join(doubts)
 
 
 def infer_date_order(texts: Iterable[str]) -> DateOrder | None:
@@ -41,7 +47,7 @@ def read_date(text: str, order: DateOrder | None, latest_year: int | None = None
 
     A two-digit year is the last one with those digits up to `latest_year`.
     """
-    text, doubts = text.strip(), []
+    text, doubts = text.strip(), {}
     if match := _YEAR_FIRST.fullmatch(text):
         digits, month, day = match[1], int(match[2]), int(match[3])
     elif match := _DAY_NAMED.fullmatch(text):
@@ -52,10 +58,8 @@ def read_date(text: str, order: DateOrder | None, latest_year: int | None = None
         digits, first, second = match[3], int(match[1]), int(match[2])
         swaps = first != second and max(first, second) <= 12
         if order is None and (swaps or _may_be_year_first(match)):
-            doubts.append(
-                f"“{text}” could have the day or the {'month' if swaps else 'year'} first. Say "
-                "which with the date order option (--date-order dmy or mdy)."
-            )
+            doubt = f"“{text}” could have the day or the {'month' if swaps else 'year'} first."
+            doubts[f"{doubt} Choose the order of the dates."] = "(--date-order dmy or mdy)"
         day_first = order == "dmy" if order else first > 12
         day, month = (first, second) if day_first else (second, first)
     else:
@@ -66,16 +70,15 @@ def read_date(text: str, order: DateOrder | None, latest_year: int | None = None
         latest = latest_year or 2099
         year = latest - (latest - year) % 100
         if latest_year is None:
-            doubts.append(
-                f"“{text}” has no century. Save the file with four-digit years or, for records, "
-                "give the latest year that they can hold (--latest-year)."
+            doubts[f"“{text}” has no century. Save the file with four-digit years."] = (
+                "For records, you can give the latest year that they can hold (--latest-year)."
             )
     try:
         day_text = date(year, month, day).isoformat()
     except ValueError:
         return None
     if doubts:
-        raise AmbiguousDate(" ".join(doubts))
+        raise AmbiguousDate(doubts)
     if match[4] is None:
         return day_text
     hour = int(match[4])

@@ -93,7 +93,8 @@ def read_table(
         notes.append(
             Phrase(
                 "{name} is not UTF-8, and was read as {assumed_encoding}. If accented letters "
-                "look wrong, name its encoding with the encoding option (--encoding).",
+                "look wrong, save it as UTF-8, or name its encoding where there is an option for "
+                "that.",
                 name=name,
                 assumed_encoding=decoded.assumed_encoding,
             )

@@ -24,8 +24,13 @@ SIGNING_NOTICE = Phrase(
 
 class _MeaningSchema(Schema):
     meaning = one_of(Phrase("Meaning of your signature"), MEANINGS, load_default="approval")
-    #: The fingerprint of the records as they were shown.
-    seen = Text("", load_default="", metadata={"widget": "hidden"})
+    seen = Text(
+        "",
+        "The `seen` of the record as it was read. If it is given, a record that has changed "
+        "since is not signed.",
+        load_default="",
+        metadata={"widget": "hidden"},
+    )
 
 
 class SigningSchema(IdentitySchema, _MeaningSchema):

@@ -3,6 +3,8 @@
 from collections.abc import Iterator, Sequence
 
 from trialbook.context import StudyContext
+from trialbook.design.protocol import is_blinded
+from trialbook.design.releases import published_design
 from trialbook.studies.admission import arm_labels
 from trialbook.studies.groups import readable_arms
 from trialbook.studies.participants import STATUSES
@@ -25,11 +27,13 @@ def participants_dataset(ctx: StudyContext) -> Dataset:
     sites = tuple(Choice(site.code, site.name) for site in list_sites(ctx))
     statuses = tuple(Choice(*status) for status in STATUSES.items())
     arms = tuple(Choice(*arm) for arm in arm_labels(ctx).items())
+    # A blinded reader would get only blanks, which read as "not randomized".
+    arm = Column("participant_arm", "Arm", choices=arms, blinded=is_blinded(published_design(ctx)))
     columns = (
         PARTICIPANT_COLUMN,
         Column("participant_site", "Site", choices=sites),
         Column("participant_status", "Participant status", choices=statuses),
         Column("participant_enrolled_on", "Day of enrolment", "date"),
-        *([Column("participant_arm", "Arm", choices=arms)] if arms else []),
+        *([arm] if arms else []),
     )
     return Dataset("participants", "Participants", columns, rows, "participants.read")

@@ -31,7 +31,13 @@ class LockSchema(IdentitySchema, ReasonSchema):
     despite_open_items = fields.Boolean(
         load_default=False, metadata={"label": Phrase("Lock it although these items are open")}
     )
-    seen = Text("", load_default="", metadata={"widget": "hidden"})
+    seen = Text(
+        "",
+        "The `seen` of `GET /lock`. With items open, the lock is refused unless they are still"
+        " those.",
+        load_default="",
+        metadata={"widget": "hidden"},
+    )
 
 
 class UnlockSchema(IdentitySchema, ReasonSchema):

@@ -6,23 +6,26 @@ from datetime import date, datetime
 from functools import cache, wraps
 from typing import TYPE_CHECKING, Any, TypeVar, cast
 
+from apispec import BasePlugin
 from apispec.ext.marshmallow import MarshmallowPlugin
 from flask import Flask, g, request
 from flask_smorest import Api, Blueprint
 from marshmallow import Schema, fields, validate
 
-from trialbook.controls import label_of
 from trialbook.errors import Invalid
+from trialbook.plugins.registry import PluginSet
 from trialbook.web.access import View, requires, study_context
 from trialbook.web.documentation import documentation_page
 from trialbook.web.errors import API_PREFIX
 from trialbook.web.forms import json_body, uploaded_files
 from trialbook.web.idempotency import HEADER
+from trialbook.web.option_documents import option_document
 from trialbook_hookspecs import Phrase, Problem
 
 Row = TypeVar("Row")
 
 STUDY_API_PREFIX = f"{API_PREFIX}/orgs/<org>/studies/<study>"
+_BY_PLUGINS = "x-by-plugins"
 
 
 class ProblemSchema(Schema):
@@ -75,9 +78,14 @@ _BY_TYPE: dict[object, Callable[..., fields.Field[Any]]] = {
 
 
 def reply_schema(title: str, /, **members: Any) -> type[Schema]:
-    """A schema from types: a plain one, a schema, or a list of one. Any value may be null."""
+    """A schema from types: a plain one, a schema, or a list of one. Any value may be null.
+
+    A text may be given as its description.
+    """
 
     def field_for(kind: Any) -> fields.Field[Any]:
+        if isinstance(kind, str):
+            return fields.String(allow_none=True, metadata={"description": kind})
         if isinstance(kind, list):
             return fields.List(field_for(kind[0]), allow_none=True)
         return (
@@ -142,13 +150,14 @@ class ApiBlueprint(Blueprint):  # type: ignore[misc]
         reply: Any = None,
         status: int = 200,
         is_secret: bool = False,
+        document: Callable[[PluginSet], Mapping[str, Any]] | None = None,
     ) -> Callable[[View], View]:
         """Serve and document "METHOD /path", whose summary is the function's docstring.
 
         The function takes the context and the path's arguments. It also takes `data` for a body,
         which its action checks; `query`; or `files` and `data` for an upload. `reply` is a schema,
         a list of one, or FILE. Without it the answer is 204. A secret reply is not kept for a
-        repeat.
+        repeat. `document` gives the parts of its description that depend on what is installed.
         """
         method, path = route.split(" ")
 
@@ -178,6 +187,8 @@ class ApiBlueprint(Blueprint):  # type: ignore[misc]
                 served = self.body(body)(served)
             if upload:
                 served = self.doc(requestBody=_upload_document(upload))(served)
+            if document:
+                served = self.doc(**{_BY_PLUGINS: document})(served)
             served = self.doc(**{"x-permission": permission})(served)
             self.route(path, methods=[method])(requires(permission)(served))
             return function
@@ -199,11 +210,13 @@ class ApiBlueprint(Blueprint):  # type: ignore[misc]
 
 
 def _upload_document(schema: type[Schema]) -> dict[str, Any]:
-    others = {
-        name: {"type": "string", "description": label_of(name, each)}
-        for name, each in schema().fields.items()
+    others = schema().fields
+    parts = {
+        "type": "object",
+        "required": ["file", *(name for name, each in others.items() if each.required)],
+        "properties": {"file": FILE}
+        | {name: option_document(each) for name, each in others.items()},
     }
-    parts = {"type": "object", "required": ["file"], "properties": {"file": FILE, **others}}
     return {"required": True, "content": {"multipart/form-data": {"schema": parts}}}
 
 
@@ -213,6 +226,18 @@ def _schema_name(schema: Any) -> str:
     package = kind.__module__.partition(".")[0]
     owner = package.removeprefix("trialbook_") + "." if package.startswith("trialbook_") else ""
     return owner + (kind.__name__.strip("_").removesuffix("Schema") or "Nothing")
+
+
+class _PluginDocuments(BasePlugin):
+    def __init__(self, plugins: PluginSet) -> None:
+        self._plugins = plugins
+
+    def operation_helper(
+        self, path: str | None = None, operations: dict[str, Any] | None = None, **options: Any
+    ) -> None:
+        for operation in (operations or {}).values():
+            if _BY_PLUGINS in operation:
+                operation.update(operation.pop(_BY_PLUGINS)(self._plugins))
 
 
 class _Api(Api):  # type: ignore[misc]
@@ -232,13 +257,19 @@ def create_api(app: Flask) -> Any:
             "security": [{"token": []}],
             "info": {
                 "description": (
-                    "A change carries the `revision` that it started from, and is refused with 409 "
-                    f"if that is stale. Any write may carry an `{HEADER}` header."
+                    "A write whose body has a `revision` is refused with 409 if that is stale. "
+                    f"Any write may carry an `{HEADER}` header."
                 )
             },
         },
     )
-    api = _Api(app, spec_kwargs={"marshmallow_plugin": MarshmallowPlugin(_schema_name)})
+    api = _Api(
+        app,
+        spec_kwargs={
+            "marshmallow_plugin": MarshmallowPlugin(_schema_name),
+            "extra_plugins": [_PluginDocuments(app.extensions["trialbook"].registry.everything())],
+        },
+    )
     app.add_url_rule(f"{API_PREFIX}/docs", "api-docs.page", lambda: documentation_page(api.spec))
     api.spec.components.security_scheme("token", {"type": "http", "scheme": "bearer"})
     return api

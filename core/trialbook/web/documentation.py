@@ -17,10 +17,13 @@ def documentation_page(spec: Any) -> str:
             (key, each) for key, each in methods.items() if key != "parameters"
         ):
             status, reply = min(operation["responses"].items())
-            query = {
-                each["name"]: {**each["schema"], **each}
-                for each in operation.get("parameters", ())
-                if each["in"] == "query"
+            parameters = {
+                heading: {
+                    each["name"]: {**each["schema"], **each}
+                    for each in operation.get("parameters", ())
+                    if each["in"] == place
+                }
+                for heading, place in (("Path", "path"), ("Query", "query"))
             }
             sections[operation["tags"][0]].append(
                 {
@@ -29,7 +32,10 @@ def documentation_page(spec: Any) -> str:
                     "summary": operation.get("summary", ""),
                     "permission": operation.get("x-permission"),
                     "tables": {
-                        "Query": list(_members(document, {"properties": query})),
+                        **{
+                            heading: list(_members(document, {"properties": members}))
+                            for heading, members in parameters.items()
+                        },
                         "Body": list(
                             _members(document, _schema_of(operation.get("requestBody", {})))
                         ),
@@ -70,7 +76,9 @@ def _members(
             member.get("format") or (kind if isinstance(kind, str) else kind[0]),
             *["required"] * (name in schema.get("required", ())),
         ]
-        allowed = f" One of: {', '.join(map(str, member['enum']))}." if "enum" in member else ""
-        yield prefix + name, ", ".join(words), str(member.get("description", "")) + allowed
+        meaning, values = str(member.get("description", "")), member.get("enum", ())
+        if any(f"`{each}`" not in meaning for each in values if each):
+            meaning += f" One of: {', '.join(map(str, values))}."
+        yield prefix + name, ", ".join(words), meaning
         if prefix.count(".") < _DEEPEST:
             yield from _members(document, member, f"{prefix}{name}.")

@@ -26,6 +26,7 @@ from trialbook_crf.entries.reading import (
 from trialbook_crf.entries.records import Answers, Entry, Rows
 from trialbook_crf.entries.rights import may_read_form, withheld_fields
 from trialbook_crf.history import describe_entry, retired_answers, shown_answer
+from trialbook_crf.skips import SkipWriter
 from trialbook_crf.workflow.transitions import STATES
 from trialbook_hookspecs import Choice, PrintedLine, PrintedTable, Printout, Selection
 
@@ -52,7 +53,7 @@ def blank_forms(ctx: StudyContext, selection: Selection, language: str) -> Itera
             yield Printout(
                 plain_text(worded(form.item.body["label"])),
                 subtitle,
-                list(_Blank(worded).form(form)),
+                list(_Blank(worded, form).form(form)),
             )
 
 
@@ -110,6 +111,9 @@ class _Printer(ABC):
     def text(self, source: str) -> str:
         return plain_text(self._worded(source))
 
+    def hint(self, node: Node) -> str:
+        return self.text(node.body.get("help", ""))
+
     def form(self, form: Form) -> Iterator[PrintedLine]:
         if introduction := form.item.body.get("help"):
             yield PrintedLine("text", self.text(introduction))
@@ -120,7 +124,7 @@ class _Printer(ABC):
 
     def _lines(self, nodes: Iterable[Node], rows: Rows) -> Iterator[PrintedLine]:
         for node in nodes:
-            label, hint = self.text(node.body["label"]), self.text(node.body.get("help", ""))
+            label, hint = self.text(node.body["label"]), self.hint(node)
             if node.type is None:
                 for number, inner in enumerate(
                     [(*rows, row) for row in self.rows(node, rows)] if node.repeat else [rows],
@@ -148,6 +152,13 @@ class _Printer(ABC):
 
 
 class _Blank(_Printer):
+    def __init__(self, worded: Callable[[str], str], form: Form) -> None:
+        super().__init__(worded)
+        self._skips = SkipWriter(form.nodes, self.text)
+
+    def hint(self, node: Node) -> str:
+        return " ".join(filter(None, (self._skips(node), super().hint(node))))
+
     def rows(self, section: Node, rows: Rows) -> Sequence[str]:
         limits = section.repeat or {}
         return ["blank"] * min(max(limits["min"], 2), limits["max"], 10)
@@ -169,7 +180,7 @@ class _Blank(_Printer):
         line = replace(
             line,
             label=line.label + " *" * bool(node.body.get("required")),
-            hint=". ".join(filter(None, hints)),
+            hint=" · ".join(filter(None, hints)),
             answer=self.text(node.body.get("unit", "")) or shape,
             choices=[Choice(code, self.text(label)) for code, label in offered.items()]
             if len(offered) <= _MOST_CHOICES

@@ -55,7 +55,7 @@ class DateReader:
             if read := read_date(text, self._order, self._latest_year):
                 return date.fromisoformat(read[:10])
         except AmbiguousDate as doubt:
-            raise Fault(str(doubt)) from doubt
+            raise Fault(doubt.for_page) from doubt
         raise Fault(Phrase("“{text}” is not a date. Write it as YYYY-MM-DD.", text=text))
 
 

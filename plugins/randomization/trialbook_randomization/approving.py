@@ -41,7 +41,12 @@ KIND = "randomization_plan"
 
 class ApprovalSchema(IdentitySchema, ReasonSchema):
     #: The hash of the definition that was shown.
-    seen = Text("", required=True, metadata={"widget": "hidden"})
+    seen = Text(
+        "",
+        "The scheme's `seen` in `GET /schemes`. It names the version that is approved.",
+        required=True,
+        metadata={"widget": "hidden"},
+    )
 
 
 @dataclass(frozen=True)

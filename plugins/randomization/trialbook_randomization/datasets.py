@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping, Sequence
 from datetime import UTC
 
-from trialbook.sdk import PARTICIPANT_COLUMN, StudyContext
+from trialbook.sdk import PARTICIPANT_COLUMN, StudyContext, list_sites
 from trialbook_hookspecs import HIDDEN, Cell, Choice, Column, Dataset
 from trialbook_randomization.allocations import AllocationRecord, find_allocations, groups_ever
 from trialbook_randomization.plans import Plan, list_plans, plans_in_force
@@ -18,6 +18,20 @@ def allocation_datasets(ctx: StudyContext) -> list[Dataset]:
         _dataset(ctx, scheme, [plan for plan in plans if plan.scheme == scheme])
         for scheme in plans_in_force(ctx)
     ]
+
+
+def _site_labels(ctx: StudyContext, scheme: str) -> dict[str, str]:
+    """The reader's own sites, and any other at which one of their participants was randomized."""
+    named = {str(site.id) for site in list_sites(ctx)}
+    if len(named) < len(all_sites(ctx)):
+        named.update(
+            strata[factor.code]
+            for each in find_allocations(ctx, {"scheme": scheme})
+            for strata in (each.strata, each.corrected_strata or each.strata)
+            for factor in each.plan.definition.factors
+            if not factor.expression
+        )
+    return {site.code: site.name for site in all_sites(ctx) if str(site.id) in named}
 
 
 def _dataset(ctx: StudyContext, scheme: str, plans: Sequence[Plan]) -> Dataset:
@@ -57,11 +71,7 @@ def _dataset(ctx: StudyContext, scheme: str, plans: Sequence[Plan]) -> Dataset:
         for factor in (
             each for plan in plans for each in plan.definition.factors if each.code == code
         ):
-            labels |= (
-                level_labels(ctx, factor)
-                if factor.expression
-                else {site.code: site.name for site in all_sites(ctx)}
-            )
+            labels |= level_labels(ctx, factor) if factor.expression else _site_labels(ctx, scheme)
         return tuple(Choice(*each) for each in labels.items())
 
     arms = tuple(Choice(code, group.label) for code, group in groups_ever(plans, scheme).items())

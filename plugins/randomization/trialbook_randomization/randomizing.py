@@ -38,7 +38,12 @@ from trialbook_randomization.strata import refuse_missing, strata_of
 
 class RandomizeSchema(IdentitySchema):
     #: The fingerprint of the strata as they were shown.
-    seen = Text("", required=True, metadata={"widget": "hidden"})
+    seen = Text(
+        "",
+        "The `seen` that a GET of this address gave. It confirms the strata.",
+        required=True,
+        metadata={"widget": "hidden"},
+    )
     waive = fields.Boolean(
         load_default=False,
         metadata={"label": Phrase("Randomize although the criteria are not met")},

@@ -111,7 +111,7 @@ _SCHEME = reply_schema(
     "Scheme",
     name=str,
     label=str,
-    seen=str,
+    seen="A fingerprint of the published scheme. Send it back to approve that version.",
     in_force=int,
     is_current=bool,
     awaits_lock=bool,

@@ -1,7 +1,7 @@
 """The data browser: any table, with sorting, and filters on any of its columns."""
 
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Sequence
 
 from flask import Blueprint, redirect, render_template, request, url_for
 from flask.typing import ResponseReturnValue
@@ -9,9 +9,10 @@ from flask.typing import ResponseReturnValue
 from trialbook.sdk import Invalid, NotFound, StudyContext
 from trialbook.sdk.logic import quote
 from trialbook.sdk.web import requires, study_context
-from trialbook_hookspecs import Column, Dataset, Phrase
+from trialbook_hookspecs import Cell, Column, Dataset, Hidden, Missing, Phrase, Unparsed
 from trialbook_reports.compiling import CompiledReport, compile_report
 from trialbook_reports.listing import Listing, link_with
+from trialbook_reports.records import Record
 from trialbook_reports.variables import PARTICIPANTS, Variable, is_number, variables_of
 
 blueprint = Blueprint("browser", __name__, url_prefix="/data")
@@ -25,6 +26,9 @@ TESTS = {
     ">=": Phrase("is at least"),
     "answered": Phrase("is answered"),
     "blank": Phrase("is not answered"),
+    "missing": Phrase("has a missing-data code"),
+    "hidden": Phrase("was not asked"),
+    "unparsed": Phrase("has imported text that does not fit"),
 }
 _COLUMNS_AT_ONCE = 40
 
@@ -55,26 +59,52 @@ def _clause(variable: Variable, test: str, text: str) -> str:
     return f"{reference} {test} {quote(text)}"
 
 
-def table_report(
-    ctx: StudyContext, dataset: Dataset, filters: Iterable[Sequence[str]], columns: Sequence[Column]
+def _state_test(column: Column, test: str, text: str) -> Callable[[Cell], bool] | None:
+    """Logic reads all of these states as blank, so they are tested on the cell."""
+    if test == "missing" and text:
+        known = {each.code: each.label for each in column.missing_codes}
+        codes = {text} & known.keys() or {
+            code
+            for code, label in known.items()
+            if text.casefold() in (code.casefold(), label.casefold())
+        }
+        if not codes:
+            raise Invalid(
+                Phrase(
+                    "“{text}” is not a missing-data code of this field. Its codes are: {codes}.",
+                    text=text,
+                    codes=", ".join(known) or "–",
+                )
+            )
+        return lambda cell: isinstance(cell, Missing) and cell.code in codes
+    state = {"missing": Missing, "hidden": Hidden, "unparsed": Unparsed}.get(test)
+    return (lambda cell: isinstance(cell, state)) if state else None
+
+
+def _table_report(
+    ctx: StudyContext, dataset: Dataset, columns: Sequence[Column], condition: str = ""
 ) -> CompiledReport:
-    """Each filter is a column's name, a test and a value."""
-    variables, clauses = variables_of(ctx), []
-    for name, test, text in filters:
-        if (variable := variables.find(f"{dataset.name}.{name}")) is None or test not in TESTS:
-            raise Invalid(Phrase("There is no field “{name}”, or you may not read it.", name=name))
-        clauses.append(_clause(variable, test, text.strip()))
     body = {
         "label": dataset.label,
         "rows": dataset.name,
-        "filter": " and ".join(clauses),
+        "columns": [{"variable": f"{dataset.name}.{each.name}"} for each in columns],
+        "filter": condition,
         "figures": [],
     }
-    return compile_report(
-        ctx,
-        variables,
-        body | {"columns": [{"variable": f"{dataset.name}.{each.name}"} for each in columns]},
-    )
+    return compile_report(ctx, variables_of(ctx), body)
+
+
+def _filter(
+    ctx: StudyContext, dataset: Dataset, name: str, test: str, text: str
+) -> Callable[[Record], bool]:
+    variable = variables_of(ctx).find(f"{dataset.name}.{name}")
+    if variable is None or test not in TESTS:
+        raise Invalid(Phrase("There is no field “{name}”, or you may not read it.", name=name))
+    if fits := _state_test(variable.column, test, text):
+        return lambda record: fits(record.row[variable.index])
+    condition = _table_report(ctx, dataset, (), _clause(variable, test, text)).condition
+    assert condition is not None, "a clause is never empty"
+    return condition.holds
 
 
 @blueprint.get("")
@@ -96,20 +126,22 @@ def index(name: str = PARTICIPANTS) -> ResponseReturnValue:
         for each in zip(*map(request.args.getlist, ("column", "test", "value")), strict=False)
         if each[0]
     ]
-    refusal, columns = None, values[start : start + _COLUMNS_AT_ONCE]
-    try:
-        report = table_report(ctx, dataset, filters, columns)
-    except Invalid as error:
-        refusal, filters = error, []
-        report = table_report(ctx, dataset, filters, columns)
+    tests, faults = [], {}
+    for place, (column, test, text) in enumerate(filters):
+        try:
+            tests.append(_filter(ctx, dataset, column, test, text.strip()))
+        except Invalid as error:
+            faults[place] = error.problems[0].message if error.problems else error.message
+    report = _table_report(ctx, dataset, values[start : start + _COLUMNS_AT_ONCE])
+    records = (each for each in report.records() if all(fits(each) for fits in tests))
     return render_template(
         "reports/browser.html",
         datasets=datasets.values(),
         dataset=dataset,
         tests=TESTS,
         filters=filters,
-        refusal=refusal,
-        listing=Listing(ctx, report.header, map(report.cells, report.records())),
+        faults=faults,
+        listing=Listing(ctx, report.header, map(report.cells, records)),
         windows=[
             (
                 first + 1,

@@ -31,6 +31,7 @@ class FigurePlan:
     groups: Sequence[Source]
     aggregates: Sequence[tuple[Source, str]]
     event: Condition | None
+    title: str
 
 
 @dataclass
@@ -251,4 +252,5 @@ class _Compiler:
             self.sources(given.get("groups", ()), f"{where}.groups"),
             aggregates,
             self.condition(given.get("event", ""), f"{where}.event"),
+            given.get("title", ""),
         )

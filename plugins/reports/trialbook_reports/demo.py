@@ -55,6 +55,7 @@ def add_reports(ctx: StudyContext, random: Random) -> None:
                 {"kind": "trend", "value": pressure, "groups": [sex]},
                 {
                     "kind": "survival",
+                    "title": "Staying in the trial: days from enrolment to the last visit, by sex",
                     "value": {"variable": "visit_dates.visit_held_on", "pick": "max"},
                     "groups": [sex],
                     "event": (

@@ -11,6 +11,8 @@ from trialbook.sdk.web import Page
 from trialbook_hookspecs import Cell, Column
 from trialbook_reports.variables import in_words, order_of
 
+_INSTANCES = ("visit_instance", "form_instance")
+
 
 def link_with(**changes: object) -> str:
     kept = [
@@ -35,6 +37,15 @@ class Listing:
         self.sort, self.descends = request.args.get("sort", ""), request.args.get("order") == "down"
         self._rows = rows
         self.page = Page(self._fetch, size)
+        #: The places of the columns on show. An instance that is 1 all down the page says nothing.
+        self.places = [
+            place
+            for place, column in enumerate(header)
+            if not (column.key and column.name in _INSTANCES)
+            or column.name == self.sort
+            or any(row[place] != "1" for row in self.page)
+        ]
+        self.columns = [header[place] for place in self.places]
         self._has_people = bool(header) and header[0].name == PARTICIPANT_COLUMN.name
         self._people = (
             participants_numbered(ctx, {str(row[0]) for row in self.page})
@@ -72,7 +83,8 @@ class Listing:
     def shown(self, row: Sequence[Cell]) -> Iterator[tuple[str, bool, str | None]]:
         """Each cell's words, whether they are an answer, and the page that it opens."""
         person = self._people.get(str(row[0]))
-        for place, (column, cell) in enumerate(zip(self.header, row, strict=True)):
+        for place in self.places:
+            column, cell = self.header[place], row[place]
             yield (
                 in_words(column, cell),
                 isinstance(cell, str),

@@ -126,8 +126,9 @@ def _tables(
             "reports.read",
         ),
         *(
-            make_figure(report, plan, records).as_dataset(f"{plan.kind}_{number}")
+            table
             for number, plan in enumerate(report.figures, start=1)
+            for table in make_figure(report, plan, records).as_datasets(f"{plan.kind}_{number}")
         ),
     ]
 

@@ -118,6 +118,7 @@ class FigureSchema(Schema):
         validate=validate.Length(max=4),
         metadata={"label": Phrase("Group by")},
     )
+    title = Text(Phrase("Title"), Phrase("Left empty, it is made from the fields."))
 
 
 class ReportSchema(Schema):

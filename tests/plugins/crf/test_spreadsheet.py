@@ -7,7 +7,7 @@ from datetime import date
 import openpyxl
 import pytest
 
-from tests.support.forms import Sheet, calculated, choices, field, form, visit
+from tests.support.forms import Sheet, calculated, choices, field, form, single_form, visit
 
 
 @pytest.fixture
@@ -139,3 +139,48 @@ def test_a_workbook_with_a_mapping_of_ones_own(trial, sheets):
         == {"weight": "70.25", "twice": "140.5", "seen": "2024-03-04", "grade": "0"}
         and sheets[0].read().state == "complete"
     )
+
+
+def test_padding_and_exponents_read_as_a_clean_file_does(trial, sheets):
+    store(trial, "participant, visit, weight, note\n007, one, 7.05E+01,  two words \n")
+    assert sheets[0].values == {"weight": "70.5", "twice": "141", "note": "two words"}
+    sheets[0].save({"note": " indented"})
+    assert send(trial, "participant,visit,note\n007,one, indented\n")["changes"] == []
+
+
+@pytest.mark.parametrize(
+    ("kind", "text", "value"),
+    [
+        ("number", "-1,5e-3", "-0.0015"),
+        ("integer", "1.2340E+03", "1234"),
+        ("number", "1.23E+05", None),
+        ("integer", "7.05E+01", None),
+    ],
+)
+def test_an_exponent_is_read_unless_digits_were_lost(trial, kind, text, value):
+    sheet = single_form(trial, field("n", kind))
+    content = f"participant;n\nT-001;{text}\n"
+    if value is None:
+        assert send(trial, content)["error"]["problems"][0]["where"] == "row 2, column n"
+    else:
+        assert store(trial, content)["is_stored"] and sheet.values == {"n": value}
+
+
+def test_a_heading_given_twice_is_refused(trial, sheets):
+    error = send(trial, "participant,visit,weight, Weight\n007,one,1,2\n")["error"]
+    assert "more than one column for “weight”" in error["message"]
+
+
+def test_no_message_names_an_option_of_a_command(trial, sheets):
+    [problem] = send(trial, "participant,visit,seen\n007,one,3/4/24\n")["error"]["problems"]
+    [note] = send(trial, "participant,visit,note\n007,one,café\n".encode("cp1252"))["notes"]
+    assert "century" in problem["message"] and "--" not in problem["message"] + note
+
+
+def test_a_calculated_column_is_called_so(trial, sheets):
+    content = "participant,visit,twice\n007,one,4\n"
+    reason = "“Twice” is calculated, so it cannot be imported."
+    assert send(trial, content)["error"]["problems"] == [
+        {"where": "column twice", "message": reason}
+    ]
+    assert send(trial, content, mapping='{"twice": "twice"}')["error"]["message"] == reason

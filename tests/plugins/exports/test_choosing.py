@@ -80,6 +80,36 @@ def test_forms_visits_and_sites_can_be_chosen(study):
     assert study[0].api("monitor", "main").get("exports/json?sites=other").status_code == 422
 
 
+@pytest.mark.parametrize(
+    ("name", "option"),
+    [("csv-wide", "report"), ("odm", "report"), ("json", "labels"), ("spss", "labels")],
+)
+def test_an_option_of_another_format_is_named_with_the_format(quiet, name, option):
+    api = quiet.api("pi")
+    for reply in (
+        api.get(f"exports/{name}?{option}=1"),
+        api.post("export-jobs", json={"format": name, "options": {option: 1}}),
+    ):
+        [problem] = reply.json["error"]["problems"]
+        assert f"“{name}” does not take the option “{option}”" in problem["message"]
+
+
+def test_the_page_does_not_export_the_study_in_place_of_a_report(study):
+    report = study[0].api("pi").post("reports", json={"label": "R", "is_shared": True}).json["id"]
+    assert study[0].client("pi").post(f"export/csv-wide?report={report}").status_code == 422
+
+
+def test_only_a_workbook_renames_a_form_called_history(quiet):
+    quiet.publish(form={"history": form(field("n", "integer"))})
+
+    def opened(name):
+        return zipfile.ZipFile(io.BytesIO(quiet.api("pi").get(f"exports/{name}").data))
+
+    for name, suffix in (("spss", "sav"), ("stata", "dta"), ("sas", "xpt"), ("r", "csv")):
+        assert f"history.{suffix}" in opened(name).namelist()
+    assert b'name="history_2"' in opened("xlsx").read("xl/workbook.xml")
+
+
 def test_labels_stand_in_for_codes(study):
     assert "Choice 1" in study[0].api("pi").get("exports/csv-wide?labels=true").text
 
@@ -165,6 +195,52 @@ def test_a_casebook_has_answers_signatures_queries_and_history(study, tmp_path):
     assert "Choice 2" in words(files["blank-forms.pdf"]) and "Jane" not in words(
         files["blank-forms.pdf"]
     )
+
+
+def test_a_language_that_the_design_lacks_is_refused(study):
+    api, options = study[0].api("pi"), {"content": "blank", "language": "zz"}
+    for reply in (
+        api.get("exports/pdf", query_string=options),
+        api.post("export-jobs", json={"format": "pdf", "options": options}),
+    ):
+        assert reply.json["error"]["problems"] == [
+            {"where": "language", "message": "Choose from: en."}
+        ]
+    assert api.get("exports/pdf?content=blank&language=en").status_code == 200
+
+
+def test_a_character_with_no_font_is_printed_as_its_number_with_a_warning(study):
+    trial, (first, second) = study
+    # So rare that the machine's own fonts will not have it.
+    first.save({"note": "a\U00030edeb"}, reason="Name")
+    second.save({"note": " ".join(SCRIPTS) + "\u200d\u00a0é"}, reason="Name", role="pi")
+    odd, plain = (
+        words(
+            trial.client("pi").get(f"participants/{each.address.participant_id}/casebook.pdf").data
+        )
+        for each in (first, second)
+    )
+    assert "a[U+30EDE]b" in odd and "no font" in odd
+    assert "no font" not in plain
+
+
+def test_a_blank_form_says_what_to_skip(quiet):
+    conditions = {
+        "{sex} = 1 and ({n} > 3 or isblank({n}))": (
+            "Only if “Sex” is “Choice 1” and (“N” is above 3 or “N” is not answered)."
+        ),
+        '"a" in {ticks}': "Only if “Choice a” is ticked in “Ticks”.",
+        "{n} * 2 > 3": "Applies only in some cases",
+    }
+    questions = [
+        field("sex", "radio", settings={"choices": choices("1", "2")}),
+        field("ticks", "checkbox", settings={"choices": choices("a", "b")}),
+        field("n", "integer"),
+        *(field(f"q{place}", show_if=each) for place, each in enumerate(conditions)),
+    ]
+    quiet.publish(form={"f": form(*questions)})
+    printed = words(quiet.client("coordinator").get("blank-forms.pdf").data)
+    assert [each for each in conditions.values() if each not in printed] == []
 
 
 def test_a_statisticians_casebook_has_no_text_and_no_true_date(study):

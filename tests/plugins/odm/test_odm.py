@@ -98,7 +98,7 @@ def tables(trial):
     [
         (["openclinica-juno-demo"], [20, 311, 22, 3908]),
         (["openedc-clinicaldata", "openedc-metadata"], [5, 28, 90, 1684]),
-        (["cdisc-multilingual-metadata"], [7, 63, 0, 0]),
+        (["cdisc-multilingual-metadata"], [7, 61, 0, 0]),  # 2 of its 63 items are in no form
     ],
 )
 def test_each_sample_goes_in_and_out_and_in_again(fresh, exported, reference_data, names, counts):
@@ -247,6 +247,13 @@ def test_the_design_is_widened_to_hold_data_that_it_does_not_allow(trial):
         ("2", "2", None),
         ("2", "3", None),
     ]
+
+
+def test_the_report_counts_only_the_design_that_came_in(trial):
+    items = '<ItemDef OID="W" Name="Weight"/><ItemDef OID="U" Name="In no form"/>'
+    first, again = (imported(trial, odm(subject(weight("1"), key), items=items)) for key in "12")
+    assert (first["forms"], first["fields"]) == (1, 1)
+    assert (again["forms"], again["fields"], again["values"]) == (1, 1, 1)
 
 
 def test_transactions_are_carried_out_in_order(trial):

@@ -1,17 +1,21 @@
 """Reports and their figures, against figures worked out with other libraries."""
 
+import io
 import json
 import re
+import zipfile
 from random import Random
+from urllib.parse import urlencode
 
 import lifelines
 import pandas
+import pypdf
 import pytest
 from lifelines.statistics import logrank_test
 from scipy import stats
 
 from tests.support.crawling import unpacked
-from tests.support.forms import choices, field, form, section, single_form, visit
+from tests.support.forms import Sheet, choices, field, form, section, single_form, visit
 from tests.support.redcap import Script
 from trialbook.sdk import add_participant
 from trialbook_crf.api import Address, save_entry
@@ -93,6 +97,10 @@ class Saved:
                 0
             ]["rows"]
         ]
+
+    def tables(self):
+        found = json.loads(self.api.get(f"exports/json?report={self.id}").data)["datasets"]
+        return {each["name"]: each["rows"] for each in found}
 
     def figures(self):
         return self.api.get(f"reports/{self.id}/figures").json
@@ -189,16 +197,23 @@ def test_tests_and_summaries(trial, people):
         sum(int(row[place]) for row in histogram["rows"] if "≤" in row[0]) for place in (1, 2)
     ] == [12, 12]
     assert bars["rows"][0][1] == f"{counts['0']['f']} ({counts['0']['f'] / 0.12:.1f}%)"
-    assert baseline["rows"][1][2] == f"{women.one.mean():.4g} ({women.one.std():.4g})"
-    assert baseline["rows"][2][4] == "{:.4g} [{:.4g}, {:.4g}]".format(
+    assert baseline["rows"][1][2] == f"{women.one.mean():.2f} ({women.one.std():.2f})"
+    assert baseline["rows"][2][4] == "{:.2f} [{:.2f}, {:.2f}]".format(
         *people.one.quantile([0.5, 0.25, 0.75])
     )
     assert trend["rows"][1][2:] == [
         "24",
-        "71.5",
-        "{:.4g} – {:.4g}".format(*stats.ttest_1samp(people.two, 0).confidence_interval()),
+        "71.50",
+        "{:.2f} – {:.2f}".format(*stats.ttest_1samp(people.two, 0).confidence_interval()),
     ]
-    assert summary["rows"][1] == ["Choice m", "12", f"{men.one.max():g}", str(men.days.sum())]
+    assert summary["rows"][1] == [
+        "Choice m",
+        "12",
+        "12",
+        f"{men.one.max():.1f}",
+        "12",
+        str(men.days.sum()),
+    ]
     assert scatter["rows"][0][2] == f"{people.one.corr(people.days):.3f}"
 
 
@@ -226,6 +241,71 @@ def test_survival_agrees_with_lifelines(trial, people):
     )
 
 
+def test_figures_export_as_exact_numbers_with_names(trial, people):
+    days, died = {"variable": "days"}, {"variable": "died"}
+    figures = [
+        {"kind": "summary", "aggregates": [WEIGHT, WEIGHT | {"function": "sd"}]},
+        {"kind": "baseline"},
+        {"kind": "histogram", "value": WEIGHT},
+        {"kind": "bars", "value": died},
+        {"kind": "scatter", "value": WEIGHT, "across": days},
+        {"kind": "trend", "value": {"variable": "weight"}},
+        {"kind": "survival", "value": days, "event": "{died} = 1"},
+    ]
+    report = Saved(
+        trial, columns=[WEIGHT, died], figures=[each | {"groups": [SEX]} for each in figures]
+    )
+    women, men = (people[people.sex == each] for each in "fm")
+    share = 100 * (women.died == "0").mean()
+    welch = stats.ttest_ind(women.one, men.one, equal_var=False).pvalue
+    fit = lifelines.KaplanMeierFitter().fit(women.days, women.died == "1")
+    expected = {
+        ("summary_1", "weight_one_mean"): women.one.mean(),
+        ("summary_1", "weight_one_sd"): women.one.std(),
+        ("summary_1", "weight_one_n"): 12,
+        ("baseline_2", "lower_quartile"): women.one.quantile(0.25),
+        ("baseline_2_tests", "p"): welch,
+        ("histogram_3_summary", "sd"): women.one.std(),
+        ("histogram_3_tests", "p"): welch,
+        ("bars_4", "percent"): share,
+        ("scatter_5", "pearson_r"): women.one.corr(women.days),
+        ("trend_6", "ci_lower"): stats.ttest_1samp(women.one, 0).confidence_interval().low,
+        ("survival_7", "n_events"): sum(women.died == "1"),
+        ("survival_7_curve", "survival"): fit.predict(women.days.min()),
+        ("survival_7_curve", "n_at_risk"): 12,
+    }
+    tables = report.tables()
+    assert not [name for rows in tables.values() for name in rows[0] if "column" in name]
+    assert sum(int(row["n"]) for row in tables["histogram_3"]) == 24
+    archive = zipfile.ZipFile(io.BytesIO(report.api.get(f"exports/stata?report={report.id}").data))
+    for (table, column), value in expected.items():
+        typed = pandas.read_stata(io.BytesIO(archive.read(f"{table}.dta")))[column][0]
+        assert [float(tables[table][0][column]), typed] == pytest.approx([value] * 2, rel=1e-12)
+    archive = zipfile.ZipFile(io.BytesIO(report.api.get(f"exports/pdf?report={report.id}").data))
+    printed = pypdf.PdfReader(archive.open("histogram_3.pdf")).pages[0].extract_text()
+    assert f"{women.one.mean():.2f} (" in printed and "Welch" in printed
+    assert len(archive.namelist()) == 1 + len(figures)
+
+
+def test_a_total_comes_with_the_number_of_its_values(trial, people):
+    trial.add_participant()
+    aggregates = [WEIGHT, WEIGHT | {"function": "count"}, {"variable": "days", "function": "max"}]
+    [figure] = Saved(trial, figures=[{"kind": "summary", "aggregates": aggregates}]).figures()
+    assert dict(zip(figure["header"], figure["rows"][0], strict=True)) == {
+        "Rows": "25",
+        "Number of values: Weight, Visit 1": "24",
+        "Mean: Weight, Visit 1": f"{people.one.mean():.2f}",
+        "Number of values: Days": "24",
+        "Highest: Days": str(people.days.max()),
+    }
+
+
+def test_a_title_names_both_axes_unless_it_is_given(trial, people):
+    scatter = {"kind": "scatter", "value": WEIGHT, "across": {"variable": "days"}}
+    figures = Saved(trial, figures=[scatter, scatter | {"title": "Mine"}]).figures()
+    assert [each["title"] for each in figures] == ["Weight, Visit 1 against Days", "Mine"]
+
+
 def test_no_test_is_run_on_rows_that_are_not_independent(trial, people):
     [figure] = Saved(
         trial,
@@ -248,6 +328,7 @@ def test_every_figure_copes_with_no_rows(trial, people):
     for condition in ("false", '{participant_site} = "other" and {weight} = 83'):
         report = Saved(trial, filter=condition, figures=figures, columns=[WEIGHT, SEX])
         assert "Rows: " in trial.client("pi").get(f"reports/{report.id}").text
+        assert report.api.get(f"exports/spss?report={report.id}").status_code == 200
 
 
 def test_a_shared_report_gives_each_reader_only_their_own_data(trial, people):
@@ -290,7 +371,7 @@ def test_a_snapshot_keeps_a_reports_results_after_the_report_changes(quiet):
     report.api.delete(f"reports/{report.id}")
     quiet.run_jobs()
     assert (
-        "1,4"
+        "1,1,4"
         in unpacked(report.api.get(f"snapshots/{taken}/file").data).partition("summary_1.csv\n")[2]
     )
     report.api.post(f"snapshots/{taken}/check")
@@ -311,6 +392,39 @@ def test_the_browser_sorts_filters_and_pages(trial, people):
     assert (
         "Enter a number" in trial.client("pi").get("data/v?column=weight&test=%3E&value=heavy").text
     )
+
+
+def test_the_browser_tells_blanks_apart_and_keeps_its_good_filters(trial):
+    trial.publish(
+        form={
+            "f": form(
+                field("asked", "integer"),
+                field("n", "integer", show_if="{asked} = 1", missing_codes=choices("ND", "NK")),
+            )
+        }
+    )
+    for number, asked, more in (
+        ("P01", 0, {}),
+        ("P02", 1, {"missing": {"n": "ND"}}),
+        ("P03", 1, {"missing": {"n": "NK"}}),
+        ("P04", 1, {}),
+    ):
+        Sheet(trial, trial.add_participant(number=number)).save({"asked": asked}, **more)
+
+    def shown(*filters):
+        query = [
+            pair for each in filters for pair in zip(("column", "test", "value"), each, strict=True)
+        ]
+        page = trial.client("pi").get(f"data/f?{urlencode(query)}").text
+        return re.findall(r">(P\d\d)<", page), page
+
+    assert shown(("n", "hidden", ""))[0] == ["P01"]
+    assert shown(("n", "missing", ""))[0] == ["P02", "P03"]
+    assert shown(("n", "missing", "nk"))[0] == shown(("n", "missing", "Choice NK"))[0] == ["P03"]
+    for bad in (("n", ">", "heavy"), ("n", "missing", "XX"), ("f_status", "=", "odd")):
+        found, page = shown(bad, ("asked", "=", "0"))
+        assert found == ["P01"] and f'value="{bad[2]}"' in page
+        assert page.count("This filter is not applied.") == 1
 
 
 def test_redcaps_api_runs_a_saved_report(trial, people):

@@ -30,7 +30,11 @@ STUDY = reply_schema(
     unblinded_at=datetime,
 )
 _SITE = reply_schema("SiteRecord", id=int, code=str, name=str, time_zone=str, active=bool, arm=str)
-_OPEN = reply_schema("OpenItems", items=[reply_schema("OpenItem", label=str, count=int)], seen=str)
+_OPEN = reply_schema(
+    "OpenItems",
+    items=[reply_schema("OpenItem", label=str, count=int)],
+    seen="A fingerprint of these items. Send it back to lock the study in spite of them.",
+)
 _PLUGIN = reply_schema("Plugin", name=str, version=str, enabled=bool, settings=dict)
 
 

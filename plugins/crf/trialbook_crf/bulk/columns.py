@@ -1,11 +1,13 @@
 """What a spreadsheet's columns can be mapped to, and reading a cell for each."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from decimal import Decimal
 from typing import Any
 
 from trialbook.sdk import (
+    AmbiguousDate,
     Matcher,
     StudyContext,
     header_key,
@@ -15,7 +17,7 @@ from trialbook.sdk import (
     read_date,
     whole_number,
 )
-from trialbook_crf.design.model import Node, forms_of
+from trialbook_crf.design.model import Form, Node, forms_of
 from trialbook_crf.entries.rights import may_read_form, withheld_fields
 from trialbook_hookspecs import Phrase
 
@@ -35,6 +37,8 @@ _TICKS = Matcher(
     + [("0", each) for each in ("0", "no", "false", "not ticked", "unchecked")]
 )
 
+_SCIENTIFIC = re.compile(r"[+-]?[0-9]([.,][0-9]+)?E[+-]?[0-9]{1,2}", re.I)
+
 
 @dataclass(frozen=True)
 class Target:
@@ -44,20 +48,42 @@ class Target:
     part: str = ""
 
 
+def _readable_fields(ctx: StudyContext) -> Iterator[tuple[Form, Node]]:
+    for form in forms_of(published_design(ctx)).forms.values():
+        if may_read_form(ctx, form.name):
+            withheld = withheld_fields(ctx, form.name)
+            yield from ((form, node) for node in form.fields if node.name not in withheld)
+
+
+def _obstacle(node: Node) -> str:
+    if node.type is None or not node.holds_value:
+        return Phrase("“{label}” holds no answer, so it cannot be imported.", label=node.label)
+    if not node.type.typed_by_user:
+        return Phrase("“{label}” is calculated, so it cannot be imported.", label=node.label)
+    if node.type.holds_file:
+        return Phrase("“{label}” holds a file, so it cannot be imported.", label=node.label)
+    if node.within:
+        return Phrase(
+            "“{label}” is in a repeating section, so it cannot be imported.", label=node.label
+        )
+    return ""
+
+
+def obstacles_of(ctx: StudyContext) -> dict[str, str]:
+    """Why a field cannot be imported, by the `header_key` of its name and of its label."""
+    return {
+        header_key(text): reason
+        for _, node in _readable_fields(ctx)
+        if (reason := _obstacle(node))
+        for text in (node.label, node.name)
+    }
+
+
 def targets_of(ctx: StudyContext) -> dict[str, Target]:
     """By the name of its column in an export. Fields of repeating sections have none."""
     found = {}
-    for form in forms_of(published_design(ctx)).forms.values():
-        for node in form.fields if may_read_form(ctx, form.name) else ():
-            kind = node.type
-            if (
-                not kind
-                or not kind.typed_by_user
-                or kind.holds_file
-                or node.within
-                or node.name in withheld_fields(ctx, form.name)
-            ):
-                continue
+    for form, node in _readable_fields(ctx):
+        if (kind := node.type) and not _obstacle(node):
             label = f"{form.label}: {node.label[:70]}"
             if node.body["type"] != "matrix":
                 found[node.name] = Target(node, label)
@@ -141,8 +167,15 @@ class CellReader:
         if node.codes is not None:
             return self._code(text)
         if node.column_type in ("date", "datetime"):
-            moment = read_date(text, self._order) or text
+            try:
+                moment = read_date(text, self._order) or text
+            except AmbiguousDate as doubt:
+                raise ValueError(doubt.for_page) from doubt
             return re.sub(r" 00:00(:00)?$", "", moment) if node.column_type == "date" else moment
+        if node.column_type in ("integer", "decimal") and _SCIENTIFIC.fullmatch(
+            signed := text.replace("\u2212", "-")
+        ):
+            return self._written_out(signed)
         if node.column_type == "integer":
             return (
                 text
@@ -163,6 +196,19 @@ class CellReader:
                 )
             )
         return code
+
+    def _written_out(self, text: str) -> str:
+        number = Decimal(text.replace(",", "."))
+        # In 1.23E+05 the last three digits are gone, and they need not have been zeros.
+        if int(number.as_tuple().exponent) > 0:
+            raise ValueError(
+                Phrase(
+                    "“{text}” may have been rounded by a spreadsheet. Write all its digits.",
+                    text=text,
+                )
+            )
+        is_whole = self._node.column_type == "integer" and number == int(number)
+        return str(int(number)) if is_whole else f"{number:f}"
 
     def _decimal(self, text: str) -> str:
         thousands = "." if self._has_commas else ","

@@ -1,7 +1,7 @@
 """Saving a spreadsheet's rows through the same action as the form's page: all, or none."""
 
 import re
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import astuple, dataclass, field
@@ -32,7 +32,14 @@ from trialbook.sdk import (
     unwrapped,
     whole_number,
 )
-from trialbook_crf.bulk.columns import KEYS, CellReader, Target, guessed_mapping, targets_of
+from trialbook_crf.bulk.columns import (
+    KEYS,
+    CellReader,
+    Target,
+    guessed_mapping,
+    obstacles_of,
+    targets_of,
+)
 from trialbook_crf.design.model import forms_of
 from trialbook_crf.entries.evaluation import is_blank
 from trialbook_crf.entries.reading import full_title, get_entry
@@ -71,8 +78,13 @@ class BulkSchema(Schema):
         },
     )
     reason = Text(Phrase("Reason"), Phrase("Kept in the audit trail."), longest=2000, required=True)
-    #: The preview's fingerprint. Without it, nothing is stored.
-    seen = Text("", load_default="", metadata={"widget": "hidden"})
+    seen = Text(
+        "",
+        "The `fingerprint` of a preview of the same file and options. Without it, nothing is "
+        "stored.",
+        load_default="",
+        metadata={"widget": "hidden"},
+    )
 
 
 @dataclass(frozen=True)
@@ -112,6 +124,11 @@ def open_table(ctx: StudyContext, name: str, content: bytes) -> tuple[Table, lis
     )
     if table is None or not table.rows:
         raise Invalid(Phrase("The file needs a row of headings, and rows of data under it."))
+    uses = Counter(filter(None, table.keys))
+    if twice := [text for text, key in zip(table.header, table.keys, strict=True) if uses[key] > 1]:
+        raise Invalid(
+            Phrase("{name} has more than one column for “{column}”.", name=name, column=twice[0])
+        )
     return table, guessed_mapping(table.header, targets)
 
 
@@ -130,6 +147,7 @@ def import_table(
             * bool(unread),
         ]
     )
+    _check_mapping(ctx, table, mapping)
     importer = _Importer(ctx, table, mapping, options)
     with suppress(_Undone), ctx.db.savepoint():
         importer.save(outcome)
@@ -148,25 +166,36 @@ def import_table(
     return outcome
 
 
+def _check_mapping(ctx: StudyContext, table: Table, mapping: Sequence[str]) -> None:
+    targets, obstacles = targets_of(ctx), obstacles_of(ctx)
+    for name in filter(None, mapping):
+        if name not in KEYS and name not in targets:
+            raise Invalid(
+                obstacles.get(header_key(name))
+                or Phrase("There is no field “{name}”, or you may not read it.", name=name)
+            )
+        if mapping.count(name) > 1:
+            raise Invalid(Phrase("“{name}” is chosen for two columns.", name=name))
+    if "@participant" not in mapping:
+        raise Invalid(Phrase("Choose the column of participant numbers."))
+    if targets.keys().isdisjoint(mapping):
+        raise Invalid(
+            Phrase("No column goes into a field that can be imported."),
+            [
+                Problem(f"column {heading}", obstacles[key])
+                for heading, key in zip(table.header, table.keys, strict=True)
+                if key in obstacles
+            ],
+        )
+
+
 class _Importer:
     def __init__(
         self, ctx: StudyContext, table: Table, mapping: Sequence[str], options: Mapping[str, Any]
     ) -> None:
         self._ctx, self._table, self._options, targets = ctx, table, options, targets_of(ctx)
         self._keys = {name: index for index, name in enumerate(mapping) if name in KEYS}
-        if odd := [
-            name
-            for name in mapping
-            if name and (mapping.count(name) > 1 or name not in (*KEYS, *targets))
-        ]:
-            raise Invalid(
-                Phrase("“{name}” is no field, or is chosen for two columns.", name=odd[0])
-            )
         chosen = {index: targets[name] for index, name in enumerate(mapping) if name in targets}
-        if "@participant" not in self._keys or not chosen:
-            raise Invalid(
-                Phrase("Choose the column of participant numbers, and at least one field.")
-            )
         numbers = (
             row.cells[index].strip()
             for row in table.rows
@@ -223,11 +252,9 @@ class _Importer:
             node, text = reader.target.node, row.cells[index]
             if node.column_type in ("integer", "decimal") and node.codes is None:
                 text = row.numbers.get(index, text)
-            text = (
-                unguarded(text)
-                if node.type and node.type.free_text and text.strip() and not text.startswith('="')
-                else unwrapped(text)
-            )
+            text = unwrapped(text)
+            if node.type and node.type.free_text:
+                text = unguarded(text)
             if not text and not self._options["erase"]:
                 continue
             try:
@@ -334,7 +361,7 @@ class _Importer:
             name: raw
             for name, raw in answers.items()
             if name not in form.nodes
-            or (stored.has(name) if is_blank(raw) else raw != stored.values.get(name))
+            or (stored.has(name) if is_blank(raw) else _differs(raw, stored.values.get(name)))
         }
         missing = {name: code for name, code in missing.items() if stored.missing.get(name) != code}
         if not (answers or missing or (self._options["complete"] and before.state == "draft")):
@@ -351,6 +378,11 @@ class _Importer:
             request | ({"status": "complete"} if self._options["complete"] else {}),
             Transfer(),
         )
+
+
+def _differs(raw: Any, stored: Any) -> bool:
+    """Cells lose the spaces around them, which is no reason to change an answer that has some."""
+    return bool(raw != stored and not (isinstance(stored, str) and raw == unwrapped(stored)))
 
 
 def _put(answers: dict[str, Any], before: Entry, target: Target, value: Any) -> None:

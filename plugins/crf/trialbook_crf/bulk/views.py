@@ -100,7 +100,12 @@ class BulkRequestSchema(BulkSchema):
     "data.import",
     upload=BulkRequestSchema,
     reply=reply_schema(
-        "BulkOutcome", notes=[str], changes=[_CHANGE], forms=int, fingerprint=str, is_stored=bool
+        "BulkOutcome",
+        notes=[str],
+        changes=[_CHANGE],
+        forms=int,
+        fingerprint="Send this back as `seen` to make these changes.",
+        is_stored=bool,
     ),
 )
 def import_spreadsheet(

@@ -48,7 +48,12 @@ class ReviewSchema(Schema):
     reason = Text(
         Phrase("Reason"), Phrase("Kept in the audit trail."), longest=2000, load_default=""
     )
-    seen = Text("", load_default="", metadata={"widget": "hidden"})
+    seen = Text(
+        "",
+        "The fingerprint of the forms that a page listed. A script leaves it out.",
+        load_default="",
+        metadata={"widget": "hidden"},
+    )
 
 
 @dataclass(frozen=True)

@@ -22,7 +22,12 @@ def write(request: ExportRequest, folder: Path) -> None:
     ctx, selection, options = request.context, request.selection, request.options
     press = Typesetter(ctx.study)
     if selection is None:
-        _write_tables(press, request.datasets, folder)
+        tables = [
+            table
+            for each in request.datasets
+            for table in ([each] if each.on_paper is None else each.on_paper)
+        ]
+        _write_tables(press, tables, folder)
         return
     for style in ("blank", "annotated"):
         if options["content"] in ("everything", style) and (

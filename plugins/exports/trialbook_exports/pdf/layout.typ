@@ -3,9 +3,10 @@
 #let annotated = data.style == "annotated"
 
 #set document(title: data.study, date: none)
-#set text(font: ("Noto Sans", "Noto Sans Arabic"), size: 9.5pt, ligatures: false)
+#set text(font: data.fonts, size: 9.5pt, ligatures: false)
 #set par(leading: 0.7em)
 #show heading.where(level: 1): set text(size: 16pt)
+#show heading.where(level: 1): set block(above: 28pt)
 #show heading.where(level: 2): set text(size: 11pt)
 #show heading.where(level: 2): set block(above: 16pt, below: 8pt)
 
@@ -59,12 +60,16 @@
   )
 }
 
-#for part in data.parts {
+#for run in data.runs {
   page(
     paper: "a4", flipped: data.style == "tables", margin: (x: 18mm, top: 26mm, bottom: 20mm),
-    header: grid(columns: (1fr, auto), column-gutter: 12pt, small(data.study), text(size: 8pt, strong(part.head))),
-    footer: context align(right, text(size: 8pt, fill: muted, counter(page).display("1 / 1", both: true))),
-    {
+    header: grid(columns: (1fr, auto), column-gutter: 12pt, small(data.study), text(size: 8pt, strong(run.head))),
+    footer: context grid(
+      columns: (1fr, auto), column-gutter: 12pt,
+      text(size: 8pt, fill: rgb("#b42318"), sys.inputs.warning),
+      text(size: 8pt, fill: muted, counter(page).display("1 / 1", both: true)),
+    ),
+    for part in run.parts {
       heading(level: 1, words(part.title))
       if part.subtitle != "" { block(below: 12pt, text(fill: muted, words(part.subtitle))) }
       part.lines.map(print-line).join()

@@ -60,13 +60,17 @@ def participant_printout(dataset: Dataset, rows: Sequence[Sequence[Cell]]) -> Pr
     narrow = replace(dataset, columns=tuple(dataset.columns[index] for index in shown))
     rows = [[row[index] for index in shown] for row in rows]
     if len(shown) <= 8:
-        return Printout(dataset.label, tables=list(as_tables(narrow, rows)))
+        return Printout(dataset.label, tables=list(as_tables(narrow, rows)), shares_pages=True)
     numbered = enumerate(rows, start=1)
     return Printout(
         dataset.label,
         lines=[
             line
             for number, row in numbered
-            for line in (PrintedLine("heading", f"{number} of {len(rows)}"), *as_lines(narrow, row))
+            for line in (
+                *[PrintedLine("heading", f"{number} of {len(rows)}")] * (len(rows) > 1),
+                *as_lines(narrow, row),
+            )
         ],
+        shares_pages=True,
     )

@@ -42,7 +42,9 @@ class Part:
 
 def plan(datasets: Iterable[Dataset], limits: Limits) -> list[Part]:
     parts = [part for dataset in datasets for part in parts_of(survey(dataset), limits)]
-    names = file_stems((identifier(part.name) for part in parts), ["history"], limits.file_name)
+    names = file_stems(
+        (identifier(part.name) for part in parts), limits.reserved_tables, limits.file_name
+    )
     return [replace(part, name=name) for part, name in zip(parts, names, strict=True)]
 
 

@@ -64,6 +64,7 @@ class Limits:
     file_name: int = 200
     earliest: str = "0001"
     reserved: Collection[str] = ()
+    reserved_tables: Collection[str] = ()
     #: Text is padded with spaces, so its own last ones cannot be told apart.
     pads_text: bool = False
     needs_twins: bool = False

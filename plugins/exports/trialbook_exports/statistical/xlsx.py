@@ -23,6 +23,7 @@ LIMITS = Limits(
     rows=1_048_575,
     file_name=31,
     earliest="1900-03",
+    reserved_tables=["history"],  # Excel keeps that sheet for tracked changes
 )
 _EPOCH = date(1899, 12, 30)
 _SHAPES = {"date": "yyyy-mm-dd", "datetime": "yyyy-mm-dd hh:mm:ss", "time": "hh:mm:ss"}

@@ -2,7 +2,7 @@
 
 import json
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from typing import Any
 from xml.etree.ElementTree import Element
@@ -34,7 +34,7 @@ from trialbook.sdk import (
 )
 from trialbook_crf.api import import_entries
 from trialbook_hookspecs import Phrase
-from trialbook_odm.catalogue import Catalogue, catalogue_of
+from trialbook_odm.catalogue import Catalogue, catalogue_of, noted
 from trialbook_odm.reading.drafting import Drafter, Items, Names
 from trialbook_odm.reading.placing import Placer
 from trialbook_odm.reading.report import Report, note_unread
@@ -99,10 +99,6 @@ def _import(ctx: StudyContext, roots: Sequence[Element], report: Report) -> None
         read_subjects(roots, report),
         unit_symbols(roots),
     )
-    report.forms, report.fields = (
-        len({oid for each in versions for oid in each.definitions[tag]})
-        for tag in ("FormDef", "ItemDef")
-    )
     note_unread(roots, report)
     catalogues: dict[VersionKey, Catalogue] = {}
     if published_design(ctx).of_type("form"):
@@ -122,6 +118,7 @@ def _import(ctx: StudyContext, roots: Sequence[Element], report: Report) -> None
         )
     else:
         catalogues = _publish_all(ctx, versions, subjects, symbols, report)
+    _count_design(versions, catalogues.values() or [catalogue_of(published_design(ctx))], report)
     ids = _add_participants(ctx, roots, subjects, report)
     placer = Placer(catalogues, catalogue_of(published_design(ctx)), symbols, report)
     entries = [
@@ -137,6 +134,22 @@ def _import(ctx: StudyContext, roots: Sequence[Element], report: Report) -> None
             numbers[note.address.participant_id],
         )
     report.participants = len(subjects)
+
+
+def _count_design(
+    versions: Sequence[Version], catalogues: Iterable[Catalogue], report: Report
+) -> None:
+    """The files' definitions that have a place in the study."""
+    forms = [form for each in catalogues for form in each.forms.values()]
+    items = [item for form in forms for group in form.groups for item in group.items]
+    placed = {
+        "FormDef": {oid for each in forms for oid in (each.oid, noted(each.form.item.body))},
+        "ItemDef": {oid for each in items for oid in (each.oid, noted(each.node.body))},
+    }
+    report.forms, report.fields = (
+        len({oid for each in versions for oid in each.definitions[tag] if oid and oid in oids})
+        for tag, oids in placed.items()
+    )
 
 
 def _publish_all(

@@ -10,13 +10,17 @@ from decimal import Decimal
 
 from trialbook.sdk import round_step
 from trialbook.sdk.logic import to_text
-from trialbook_hookspecs import Phrase
+from trialbook_hookspecs import Choice, Column, Phrase
 from trialbook_reports.comparing import margin_of_mean
-from trialbook_reports.figures.model import Entry, Figure, shown
+from trialbook_reports.figures.model import Entry, Figure, places_for, shown
 from trialbook_reports.figures.plot import Axis, Plot
+from trialbook_reports.figures.results import ABSENT, COUNT, GROUP, Results, spread_columns
 from trialbook_reports.figures.tables import (
+    ANSWER_COLUMNS,
     absent_rows,
+    answer_results,
     answer_rows,
+    number_results,
     number_rows,
     numbers_of,
     tests_of,
@@ -58,6 +62,19 @@ def histogram(figure: Figure) -> None:
     source, groups = figure.plan.sources["value"], figure.groups
     numbers = [number for _, number in numbers_of(figure.records, source)]
     figure.header = [source.title, *(each.label for each in groups)]
+    unit = source.column.unit
+    counted = Results(
+        [
+            GROUP,
+            Column("at_least", "At least", "decimal", unit),
+            Column("below", "Below", "decimal", unit),
+            COUNT,
+        ]
+    )
+    described = Results([GROUP, COUNT, ABSENT, *spread_columns(unit)])
+    figure.results = {"": counted, "_summary": described}
+    for values in number_results(source, groups):
+        described.add(**values)
     if numbers:
         spread = (max(numbers) - min(numbers)) / (math.log2(len(numbers)) + 3)
         step = Decimal(
@@ -72,6 +89,8 @@ def histogram(figure: Figure) -> None:
         }
         for each, (low, high) in edges.items():
             label = f"{to_text(low)} ≤ x < {to_text(high)}"
+            for series, group in enumerate(groups):
+                counted.add(group=group.label, at_least=low, below=high, n=len(bins[each, series]))
             figure.rows.append(
                 [
                     Entry(label),
@@ -95,6 +114,9 @@ def histogram(figure: Figure) -> None:
 def bars(figure: Figure) -> None:
     source, groups = figure.plan.sources["value"], figure.groups
     rows = answer_rows(figure, source, groups)
+    figure.results[""] = results = Results(list(ANSWER_COLUMNS))
+    for values in answer_results(source, groups):
+        results.add(**values)
     _side_by_side(
         figure,
         [(place - 0.4, place + 0.4) for place in range(len(rows))],
@@ -123,20 +145,27 @@ def scatter(figure: Figure) -> None:
         Axis.around(up.title, (y for own in points for _, _, y in own)),
     )
     figure.header = [Phrase("Group"), Phrase("Rows with both values"), Phrase("Pearson's r")]
+    figure.results[""] = results = Results(
+        [
+            GROUP,
+            replace(COUNT, label="Rows with both values"),
+            Column("pearson_r", "Pearson's r", "decimal"),
+        ]
+    )
     for series, (group, own) in enumerate(zip(figure.groups, points, strict=True)):
         spots: dict[tuple[float, float], list[Record]] = defaultdict(list)
         for record, x, y in own:
             spots[x, y].append(record)
         for (x, y), records in spots.items():
-            title = f"{', '.join(each.participant for each in records[:5])}: {shown(x)}, {shown(y)}"
+            title = f"{', '.join(each.participant for each in records[:5])}: {x:g}, {y:g}"
             plot.dot(x, y, series, title, figure.part(title, records))
-        correlation = "–"
+        correlation = None
         with suppress(statistics.StatisticsError):
-            correlation = (
-                f"{statistics.correlation([x for _, x, _ in own], [y for _, _, y in own]):.3f}"
-            )
+            correlation = statistics.correlation([x for _, x, _ in own], [y for _, _, y in own])
+        results.add(group=group.label, n=len(own), pearson_r=correlation)
+        text = "–" if correlation is None else shown(correlation, 3)
         count = figure.count(group.label, [record for record, _, _ in own])
-        figure.rows.append([Entry(group.label), count, Entry(correlation, count.part)])
+        figure.rows.append([Entry(group.label), count, Entry(text, count.part)])
 
 
 def trend(figure: Figure) -> None:
@@ -159,6 +188,18 @@ def trend(figure: Figure) -> None:
         Phrase("Mean"),
         Phrase("95% confidence interval"),
     ]
+    unit = source.column.unit
+    figure.results[""] = results = Results(
+        [
+            Column("visit", "Visit", choices=tuple(Choice(*each) for each in visits.items())),
+            GROUP,
+            COUNT,
+            Column("mean", "Mean", "decimal", unit),
+            Column("ci_lower", "95% confidence interval, lower limit", "decimal", unit),
+            Column("ci_upper", "95% confidence interval, upper limit", "decimal", unit),
+        ]
+    )
+    places = places_for(number for own in found.values() for pairs in own for _, number in pairs)
     points: list[list[tuple[float, float, float, int | None, str]]] = [[] for _ in figure.groups]
     for place, (visit, own) in enumerate(found.items()):
         for series, (group, pairs) in enumerate(zip(figure.groups, own, strict=True)):
@@ -171,15 +212,17 @@ def trend(figure: Figure) -> None:
                 count = figure.count(
                     label := f"{visits[visit]}, {group.label}", [record for record, _ in pairs]
                 )
-                interval = (
-                    "–" if margin is None else f"{shown(mean - margin)} – {shown(mean + margin)}"
+                limits = (
+                    {} if margin is None else {"ci_lower": mean - margin, "ci_upper": mean + margin}
                 )
+                results.add(visit=visit, group=group.label, n=len(pairs), mean=mean, **limits)
+                interval = " – ".join(shown(each, places) for each in limits.values()) or "–"
                 figure.rows.append(
                     [
                         Entry(visits[visit]),
                         Entry(group.label),
                         count,
-                        Entry(shown(mean), count.part),
+                        Entry(shown(mean, places), count.part),
                         Entry(interval, count.part),
                     ]
                 )
@@ -189,7 +232,7 @@ def trend(figure: Figure) -> None:
                         mean,
                         margin or 0,
                         count.part,
-                        f"{label}: {shown(mean)}",
+                        f"{label}: {shown(mean, places)}",
                     )
                 )
     heights = (

@@ -1,19 +1,19 @@
 """What every figure is made of."""
 
 import math
+import statistics
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
-from decimal import Decimal
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
 from trialbook.sdk import Refusal
-from trialbook.sdk.logic import to_text
 from trialbook_hookspecs import Cell, Column, Dataset, Phrase
 from trialbook_reports.comparing import Comparison
 from trialbook_reports.compiling import CompiledReport, FigurePlan
 from trialbook_reports.figures.plot import Plot
+from trialbook_reports.figures.results import FIELD, Results
 from trialbook_reports.records import Record, Source
 from trialbook_reports.schemas import KINDS
 from trialbook_reports.variables import in_words, order_of
@@ -40,12 +40,14 @@ class Group:
         return None not in self.cells
 
 
-def shown(number: float | None) -> str:
-    """To four significant digits, but never rounded before the point."""
-    if number is None:
-        return "–"
-    places = max(0, 3 - math.floor(math.log10(abs(number)))) if number else 0
-    return to_text(Decimal(f"{number:.{places}f}"))
+def places_for(numbers: Iterable[float]) -> int:
+    """The decimals that give a typical one four digits, so that all can be shown alike."""
+    sizes = [abs(each) for each in numbers if each]
+    return max(0, 3 - math.floor(math.log10(statistics.median(sizes)))) if sizes else 0
+
+
+def shown(number: float, places: int) -> str:
+    return f"{number:z.{places}f}"
 
 
 def grouped(records: Iterable[Record], sources: Sequence[Source]) -> list[Group]:
@@ -72,6 +74,17 @@ def grouped(records: Iterable[Record], sources: Sequence[Source]) -> list[Group]
     ]
 
 
+def _title(plan: FigurePlan) -> str:
+    titles = {part: source.title for part, source in plan.sources.items()}
+    title = titles.get("value", KINDS[plan.kind])
+    if plan.kind == "scatter":
+        title = Phrase("{up} against {across}", up=title, across=titles["across"])
+    elif plan.kind == "survival":
+        title = Phrase("Time to the event or censoring: {time}", time=title)
+    groups = ", ".join(each.title for each in plan.groups)
+    return Phrase("{title}, by {groups}", title=title, groups=groups) if groups else title
+
+
 class Figure:
     def __init__(self, report: CompiledReport, plan: FigurePlan, records: Sequence[Record]) -> None:
         self.report, self.plan, self.records = report, plan, records
@@ -84,20 +97,15 @@ class Figure:
                     count=len(self.groups),
                 )
             )
-        title = plan.sources["value"].title if "value" in plan.sources else KINDS[plan.kind]
-        self.title = (
-            Phrase(
-                "{title}, by {groups}",
-                title=title,
-                groups=", ".join(each.title for each in plan.groups),
-            )
-            if plan.groups
-            else title
-        )
+        self.title = plan.title or _title(plan)
         self.header: list[str] = []
         self.rows: list[list[Entry]] = []
         self.tests: list[Comparison] = []
         self.notes: list[str] = []
+        #: For exports, by the ending of each table's name.
+        self.results: dict[str, Results] = {}
+        #: Tests that the table shows in its own rows, each with its field's name.
+        self.tests_in_rows: list[tuple[str, Comparison]] = []
         self.plot: Plot | None = None
         #: Each has a label and its records.
         self.parts: list[tuple[str, Sequence[Record]]] = []
@@ -120,14 +128,45 @@ class Figure:
             return []
         return [each for each in self.groups if each.is_known]
 
-    def as_dataset(self, name: str) -> Dataset:
+    def as_datasets(self, name: str) -> list[Dataset]:
+        """Its results, and its tests if it has any. Paper gets the table that the page shows."""
+        first, *others = (
+            each.as_dataset(name + ending, self.title) for ending, each in self.results.items()
+        )
+        tests = self._test_results()
+        return [
+            replace(first, on_paper=[self._as_shown(name)]),
+            *others,
+            *([tests.as_dataset(f"{name}_tests", self.title)] if tests.rows else []),
+        ]
+
+    def _test_results(self) -> Results:
+        results = Results(
+            [
+                FIELD,
+                Column("test", "Test"),
+                Column("statistic", "Statistic", "decimal"),
+                Column("p", "Two-sided p", "decimal"),
+                Column("note", "Note"),
+            ]
+        )
+        own = [(self.plan.sources["value"].column.name, each) for each in self.tests]
+        for name, each in (*own, *self.tests_in_rows):
+            results.add(
+                field=name, test=each.name, statistic=each.statistic, p=each.p, note=each.caution
+            )
+        for note in self.notes:
+            results.add(note=note)
+        return results
+
+    def _as_shown(self, name: str) -> Dataset:
         columns = tuple(
             Column(f"column_{number}", label) for number, label in enumerate(self.header, start=1)
         )
         rows = [[each.text for each in row] for row in self.rows]
         remarks = [
-            f"{each.name}: statistic {each.statistic:.6g}, p = "
-            f"{each.p:.6g}{f' ({each.caution})' * bool(each.caution)}"
+            f"{each.name}: statistic {each.statistic:.4g}, "
+            f"{each.p_text}{f' ({each.caution})' * bool(each.caution)}"
             for each in self.tests
         ]
         rows += [[text, *[""] * (len(columns) - 1)] for text in (*remarks, *self.notes)]

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from trialbook.sdk import round_step
 
-_LEFT, _RIGHT, _TOP, _BOTTOM = 60, 620, 12, 250
+_LEFT, _RIGHT, _TOP, _BOTTOM = 72, 620, 12, 250
 
 
 class Mark(NamedTuple):
@@ -35,7 +35,7 @@ class Axis:
 
     @classmethod
     def of_labels(cls, title: str, labels: Sequence[str]) -> "Axis":
-        room = max(84 // (len(labels) or 1), 3)
+        room = max(68 // (len(labels) or 1), 3)
         return cls(
             title,
             -0.5,
@@ -48,7 +48,7 @@ class Axis:
 
 
 class Plot:
-    width, height, left, right, top, bottom = 640, 296, _LEFT, _RIGHT, _TOP, _BOTTOM
+    width, height, left, right, top, bottom = 640, 302, _LEFT, _RIGHT, _TOP, _BOTTOM
 
     def __init__(self, across: Axis, up: Axis) -> None:
         self.across, self.up = across, up

@@ -1,16 +1,35 @@
 """Kaplan-Meier curves."""
 
+from collections import Counter
 from collections.abc import Sequence
 from contextlib import suppress
 from datetime import date
 
 from trialbook.sdk import Refusal
-from trialbook_hookspecs import Phrase
-from trialbook_reports.comparing import compare_survival, survival_curve
+from trialbook_hookspecs import Column, Phrase
+from trialbook_reports.comparing import FollowUp, compare_survival, survival_curve
 from trialbook_reports.compiling import FigurePlan
-from trialbook_reports.figures.model import Entry, Figure, shown
+from trialbook_reports.figures.model import Entry, Figure, Group
 from trialbook_reports.figures.plot import Axis, Plot
+from trialbook_reports.figures.results import GROUP, Results
 from trialbook_reports.records import Record
+
+_TOTALS = (
+    GROUP,
+    Column("n", "Participants", "integer"),
+    Column("n_events", "Events", "integer"),
+    Column("n_censored", "Censored", "integer"),
+    Column("n_left_out", "Left out: no time, or a negative one", "integer"),
+    Column("median_time", "Median time; blank if it was not reached", "decimal"),
+)
+_STEPS = (
+    GROUP,
+    Column("time", "Time", "decimal"),
+    Column("n_at_risk", "At risk", "integer"),
+    Column("n_events", "Events", "integer"),
+    Column("n_censored", "Censored", "integer"),
+    Column("survival", "Share without the event", "decimal"),
+)
 
 
 def _time(plan: FigurePlan, record: Record) -> float | None:
@@ -28,6 +47,31 @@ def _time(plan: FigurePlan, record: Record) -> float | None:
 def _median(curve: Sequence[tuple[float, float]]) -> float | None:
     """The first time at which half or fewer remain."""
     return next((time for time, share in curve if share <= 0.5 + 1e-12), None)
+
+
+def _add_results(
+    figure: Figure, group: Group, follow_up: FollowUp, curve: Sequence[tuple[float, float]]
+) -> None:
+    at_risk, leaving = len(follow_up), Counter(follow_up)
+    events = sum(happened for _, happened in follow_up)
+    figure.results[""].add(
+        group=group.label,
+        n=at_risk,
+        n_events=events,
+        n_censored=at_risk - events,
+        n_left_out=len(group.records) - at_risk,
+        median_time=_median(curve),
+    )
+    for time, share in curve:
+        figure.results["_curve"].add(
+            group=group.label,
+            time=time,
+            n_at_risk=at_risk,
+            n_events=leaving[time, True],
+            n_censored=leaving[time, False],
+            survival=share,
+        )
+        at_risk -= leaving[time, True] + leaving[time, False]
 
 
 def curves(figure: Figure) -> None:
@@ -48,6 +92,7 @@ def curves(figure: Figure) -> None:
     across = Axis.around(unit, [0, *(time for own in follow_ups for time, _ in own)])
     figure.plot = plot = Plot(across, Axis.around(Phrase("Share without the event"), [0, 1]))
     figure.header = [Phrase("Measure"), *(each.label for each in figure.groups)]
+    figure.results = {"": Results(list(_TOTALS)), "_curve": Results(list(_STEPS))}
     labels = [
         Phrase("Participants"),
         Phrase("Events"),
@@ -66,6 +111,7 @@ def curves(figure: Figure) -> None:
             survival_curve(follow_up) if own else [],
             {id(record) for record, _, _ in own},
         )
+        _add_results(figure, group, follow_up, curve)
         everyone = figure.count(group.label, [record for record, _, _ in own])
         entries = [
             everyone,
@@ -78,7 +124,7 @@ def curves(figure: Figure) -> None:
             ),
             figure.count(group.label, [each for each in group.records if id(each) not in taken]),
             Entry(
-                Phrase("Not reached") if (median := _median(curve)) is None else shown(median),
+                Phrase("Not reached") if (median := _median(curve)) is None else f"{median:.10g}",
                 everyone.part,
             ),
             *(

@@ -2,14 +2,24 @@
 
 import statistics
 from collections import Counter
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
 from decimal import Decimal
 
-from trialbook.sdk import Refusal
-from trialbook.sdk.logic import to_text
-from trialbook_hookspecs import Phrase
+from trialbook.sdk import Refusal, unused_name
+from trialbook_hookspecs import Cell, Column, Phrase
 from trialbook_reports.comparing import Comparison, compare_counts, compare_numbers
-from trialbook_reports.figures.model import Entry, Figure, Group, grouped, shown
+from trialbook_reports.figures.model import Entry, Figure, Group, grouped, places_for, shown
+from trialbook_reports.figures.results import (
+    ABSENT,
+    COUNT,
+    FIELD,
+    GROUP,
+    PERCENT,
+    Result,
+    Results,
+    spread_columns,
+)
 from trialbook_reports.records import Record, Source
 from trialbook_reports.schemas import AGGREGATES
 from trialbook_reports.variables import in_words, order_of
@@ -22,70 +32,157 @@ _FUNCTIONS: Mapping[str, Callable[[Sequence[Decimal]], Decimal]] = {
     "max": max,
     "sum": lambda numbers: sum(numbers, Decimal(0)),
 }
+ANSWER_COLUMNS = (
+    GROUP,
+    Column("answer", "Answer"),
+    Column("answer_label", "Label of the answer"),
+    COUNT,
+    PERCENT,
+    ABSENT,
+)
 _MOST_LEVELS = 30
+#: A total with more decimals than this comes of a division, and is rounded as a mean is.
+_MOST_EXACT_PLACES = 4
 
 
 def numbers_of(records: Iterable[Record], source: Source) -> list[tuple[Record, float]]:
     return [(record, number) for record in records if (number := record.number(source)) is not None]
 
 
+def places_of(figure: Figure, source: Source) -> int:
+    return places_for(number for _, number in numbers_of(figure.records, source))
+
+
 def summary(figure: Figure) -> None:
-    plan = figure.plan
-    figure.header = [
-        *(each.title for each in plan.groups),
-        Phrase("Rows"),
-        *(f"{AGGREGATES[function]}: {source.title}" for source, function in plan.aggregates),
-    ]
-    for group in figure.groups:
-        row = [
-            Entry(in_words(each.column, cell) or "(no value)")
-            for each, cell in zip(plan.groups, group.cells, strict=True)
+    plan, groups = figure.plan, figure.groups
+    figure.header = [*(each.title for each in plan.groups), Phrase("Rows")]
+    figure.rows = [
+        [
+            *(
+                Entry(in_words(each.column, cell) or "(no value)")
+                for each, cell in zip(plan.groups, group.cells, strict=True)
+            ),
+            figure.count(group.label, group.records),
         ]
-        row.append(figure.count(group.label, group.records))
-        for source, function in plan.aggregates:
-            if function == "count":
-                row.append(
-                    figure.count(
-                        group.label,
-                        [each for each in group.records if isinstance(each.read(source), str)],
-                    )
-                )
-                continue
-            having = [record for record, _ in numbers_of(group.records, source)]
-            numbers = [Decimal(str(each.read(source))) for each in having]
-            if len(numbers) <= (function == "sd"):
-                row.append(Entry("–"))
-            else:
-                total = _FUNCTIONS[function](numbers)
-                row.append(
-                    Entry(
-                        shown(float(total)) if function in ("mean", "sd") else to_text(total),
-                        figure.part(group.label, having),
-                    )
-                )
-        figure.rows.append(row)
+        for group in groups
+    ]
+    columns = [*(each.column for each in plan.groups), Column("n_rows", "Rows", "integer")]
+    values: list[list[Result]] = [
+        [*(cell if isinstance(cell, str) else None for cell in group.cells), len(group.records)]
+        for group in groups
+    ]
+    # A total means little without the number of values behind it.
+    wanted = [(source, each) for source, asked in plan.aggregates for each in ("count", asked)]
+    for source, function in dict.fromkeys(wanted):
+        own, label = source.column, AGGREGATES[function]
+        figure.header.append(f"{label}: {source.title}")
+        columns.append(
+            Column(f"{own.name}_n", f"{label}: {own.label}", "integer")
+            if function == "count"
+            else Column(f"{own.name}_{function}", f"{label}: {own.label}", "decimal", own.unit)
+        )
+        for row, exact, (entry, value) in zip(
+            figure.rows, values, _totals(figure, source, function), strict=True
+        ):
+            row.append(entry)
+            exact.append(value)
+    figure.results[""] = results = Results([], values)
+    for column in columns:
+        taken = {each.name.lower() for each in results.columns}
+        results.columns.append(replace(column, name=unused_name(column.name, taken)))
+
+
+def _totals(figure: Figure, source: Source, function: str) -> list[tuple[Entry, Result]]:
+    """For each group: as it is shown, and as it is exported."""
+    if function == "count":
+        answered = [(each.label, _answered(each, source)) for each in figure.groups]
+        return [(figure.count(label, records), len(records)) for label, records in answered]
+    having = [[record for record, _ in numbers_of(each.records, source)] for each in figure.groups]
+    totals = [
+        _FUNCTIONS[function]([Decimal(str(each.read(source))) for each in records])
+        if len(records) > (function == "sd")
+        else None
+        for records in having
+    ]
+    places = max((len(f"{each:f}".partition(".")[2]) for each in totals if each), default=0)
+    is_exact = function not in ("mean", "sd")
+    if not is_exact or places > _MOST_EXACT_PLACES:
+        places = places_of(figure, source)
+    return [
+        (Entry("–"), None)
+        if total is None
+        else (
+            Entry(f"{total:z.{places}f}", figure.part(group.label, records)),
+            total if is_exact else float(total),
+        )
+        for group, records, total in zip(figure.groups, having, totals, strict=True)
+    ]
+
+
+def _answered(group: Group, source: Source) -> list[Record]:
+    return [each for each in group.records if isinstance(each.read(source), str)]
+
+
+def _spread(numbers: Sequence[float]) -> dict[str, float]:
+    if len(numbers) < 2:
+        return {name: number for number in numbers for name in ("mean", "median")}
+    low, median, high = statistics.quantiles(numbers, method="inclusive")
+    return {
+        "mean": statistics.mean(numbers),
+        "sd": statistics.stdev(numbers),
+        "median": median,
+        "lower_quartile": low,
+        "upper_quartile": high,
+    }
 
 
 def number_rows(figure: Figure, source: Source, groups: Sequence[Group]) -> list[list[Entry]]:
     means, medians = [Entry(Phrase("Mean (SD)"))], [Entry(Phrase("Median [quartiles]"))]
+    places = places_of(figure, source)
     for group in groups:
         pairs = numbers_of(group.records, source)
-        numbers, part = (
-            [number for _, number in pairs],
-            figure.part(group.label, (record for record, _ in pairs)),
-        )
-        if len(numbers) > 1:
-            low, median, high = statistics.quantiles(numbers, method="inclusive")
-            means.append(
-                Entry(
-                    f"{shown(statistics.mean(numbers))} ({shown(statistics.stdev(numbers))})", part
-                )
+        part = figure.part(group.label, (record for record, _ in pairs))
+        texts = {
+            name: shown(value, places)
+            for name, value in _spread([number for _, number in pairs]).items()
+        }
+        if "sd" in texts:
+            means.append(Entry("{mean} ({sd})".format(**texts), part))
+            medians.append(
+                Entry("{median} [{lower_quartile}, {upper_quartile}]".format(**texts), part)
             )
-            medians.append(Entry(f"{shown(median)} [{shown(low)}, {shown(high)}]", part))
         else:
             for row in (means, medians):
-                row.append(Entry(shown(numbers[0]), part) if numbers else Entry("–"))
+                row.append(Entry(texts["mean"], part) if texts else Entry("–"))
     return [means, medians]
+
+
+def number_results(source: Source, groups: Sequence[Group]) -> Iterator[dict[str, Result]]:
+    for group in groups:
+        numbers = [number for _, number in numbers_of(group.records, source)]
+        yield {
+            "group": group.label,
+            "n": len(numbers),
+            "n_no_value": len(group.records) - len(numbers),
+            **_spread(numbers),
+        }
+
+
+def answer_results(source: Source, groups: Sequence[Group]) -> Iterator[dict[str, Result]]:
+    counts = [Counter(each.read(source) for each in _answered(group, source)) for group in groups]
+    levels: list[Cell] = sorted(
+        {each for own in counts for each in own}, key=order_of(source.column)
+    )
+    for level in levels:
+        for group, own in zip(groups, counts, strict=True):
+            yield {
+                "group": group.label,
+                "answer": str(level),
+                "answer_label": in_words(source.column, level),
+                "n": own[level],
+                "percent": 100 * own[level] / own.total() if own else None,
+                "n_no_value": len(group.records) - own.total(),
+            }
 
 
 def answer_rows(figure: Figure, source: Source, groups: Sequence[Group]) -> list[list[Entry]]:
@@ -174,6 +271,9 @@ def baseline(figure: Figure) -> None:
             Entry(""),
         ]
     )
+    figure.results[""] = results = Results(
+        [FIELD, Column("field_label", "Label of the field"), *ANSWER_COLUMNS, *spread_columns()]
+    )
     for source in (each for each in figure.report.columns if each not in figure.plan.groups):
         if not (source.column.choices or source.is_numeric):
             figure.notes.append(
@@ -188,9 +288,13 @@ def baseline(figure: Figure) -> None:
             if source.column.choices
             else number_rows(figure, source, groups)
         )
+        for values in (answer_results if source.column.choices else number_results)(source, groups):
+            results.add(field=source.column.name, field_label=source.title, **values)
+        compared = tests_of(figure, source, as_numbers=not source.column.choices)
+        figure.tests_in_rows += [(source.column.name, each) for each in compared]
         tests = "; ".join(
             f"{each.name}: {each.p_text}{f' ({each.caution})' * bool(each.caution)}"
-            for each in tests_of(figure, source, as_numbers=not source.column.choices)
+            for each in compared
         )
         for place, row in enumerate(rows + absent_rows(figure, source, groups)):
             figure.rows.append(
