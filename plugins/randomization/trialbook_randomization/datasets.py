@@ -23,7 +23,7 @@ def allocation_datasets(ctx: StudyContext) -> list[Dataset]:
 def _site_labels(ctx: StudyContext, scheme: str) -> dict[str, str]:
     """The reader's own sites, and any other at which one of their participants was randomized."""
     named = {str(site.id) for site in list_sites(ctx)}
-    if len(named) < len(all_sites(ctx)):
+    if len(named) < len(all_sites(ctx)) and ctx.can("randomization.read"):
         named.update(
             strata[factor.code]
             for each in find_allocations(ctx, {"scheme": scheme})

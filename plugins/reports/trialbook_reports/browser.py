@@ -121,6 +121,8 @@ def index(name: str = PARTICIPANTS) -> ResponseReturnValue:
     values = [
         each for each in dataset.columns if not each.key and each.name != dataset.participant_column
     ]
+    # A form's answers are what its reader came for.
+    values.sort(key=lambda each: each.name in (f"{dataset.form}_status", f"{dataset.form}_version"))
     filters = [
         each
         for each in zip(*map(request.args.getlist, ("column", "test", "value")), strict=False)

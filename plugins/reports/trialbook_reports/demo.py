@@ -46,7 +46,7 @@ def add_reports(ctx: StudyContext, random: Random) -> None:
         None,
         common
         | {
-            "label": "Blood pressure and retention (simulated)",
+            "label": "Blood pressure and enrolment (simulated)",
             "columns": [
                 {"variable": "participants.participant_status"},
                 *(pressure | {"visit": each} for each in ("baseline", "week_4", "week_12")),
@@ -55,13 +55,11 @@ def add_reports(ctx: StudyContext, random: Random) -> None:
                 {"kind": "trend", "value": pressure, "groups": [sex]},
                 {
                     "kind": "survival",
-                    "title": "Staying in the trial: days from enrolment to the last visit, by sex",
-                    "value": {"variable": "visit_dates.visit_held_on", "pick": "max"},
+                    "title": "Days from consent to enrolment, by sex",
+                    "start": {"variable": "demographics.consent_date"},
+                    "value": {"variable": "participants.participant_enrolled_on"},
                     "groups": [sex],
-                    "event": (
-                        '{participants.participant_status} = "withdrawn" or '
-                        '{participants.participant_status} = "lost_to_follow_up"'
-                    ),
+                    "event": common["filter"],
                 },
                 {
                     "kind": "summary",

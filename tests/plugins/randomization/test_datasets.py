@@ -27,6 +27,13 @@ def test_another_site_is_named_only_where_ones_own_participant_came_from_it(tria
     assert "Other site" in json.dumps(tables(monitor)["rand_main"]["columns"])
 
 
+def test_a_site_member_who_may_not_read_allocations_exports_the_rest(trial):
+    start(trial, scheme("stratified_block", SITE))
+    with trial.as_operator() as ctx:
+        ctx.db.run("update roles set permissions = array_remove(permissions, 'randomization.read')")
+    assert set(tables(trial.api("monitor", "main"))) & {"f", "rand_main"} == {"f"}
+
+
 @pytest.mark.parametrize("blinding", ["blinded", "open"])
 def test_the_participants_arm_is_filled_or_left_out(trial, blinding):
     start(trial, blinding=blinding)

@@ -35,7 +35,7 @@ class Axis:
 
     @classmethod
     def of_labels(cls, title: str, labels: Sequence[str]) -> "Axis":
-        room = max(68 // (len(labels) or 1), 3)
+        room = max(64 // (len(labels) or 1), 3)
         return cls(
             title,
             -0.5,
