@@ -132,5 +132,5 @@ def test_openapi_describes_every_endpoint(app):
     assert len(routes) > 10
     for path, method in routes:
         assert document["paths"][path][method]["summary"]
-    for name in re.findall(r"#/components/schemas/(\w+)", str(document)):
+    for name in re.findall(r"#/components/schemas/([\w.]+)", str(document)):
         assert name in document["components"]["schemas"]
