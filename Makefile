@@ -46,3 +46,5 @@ bench: $(INSTALLED)
 	$(BIN)/python benchmarks/large_dictionary.py
 	$(BIN)/python benchmarks/simulation.py
 	$(BIN)/python -m benchmarks.portal_sync
+	$(BIN)/python -m pip install --quiet --editable '.[bench]'
+	$(BIN)/python benchmarks/adaptive_step.py

@@ -51,7 +51,7 @@ class ContentType:
     #: Can be put in the library, and found from other studies.
     reusable: bool = False
     #: The items that must be copied with it.
-    needs: Callable[[Body], Iterable[ItemKey]] = lambda body: ()
+    needs: Callable[[Design, Body], Iterable[ItemKey]] = lambda design, body: ()
     #: The items that are its alone. A form that is claimed, as by a diary, is at no visit.
     claims: Callable[[Body], Iterable[ItemKey]] = lambda body: ()
     #: The body of a copy for a design, given the new names of the items that are being copied.

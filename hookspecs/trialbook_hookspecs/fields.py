@@ -3,11 +3,13 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, ClassVar, Protocol
+from typing import Any, ClassVar, Protocol, TypeVar
 
 from marshmallow import Schema
 
 from .datasets import Choice, ColumnType
+
+Derived = TypeVar("Derived")
 
 
 class InvalidValue(ValueError):
@@ -22,6 +24,12 @@ class InvalidValue(ValueError):
 class FieldResources(Protocol):
     def options(self, name: str) -> Mapping[str, str] | None:
         """Labels by code for a shared option list, or None if the design has no such list."""
+
+    def derive(self, build: Callable[[Any], Derived]) -> Derived:
+        """`build(design)`, worked out once for the `trialbook.sdk.Design` that the field is in."""
+
+    def worded(self, text: str) -> str:
+        """A text of the design: translated for `browser_settings`, and elsewhere as it is."""
 
 
 @dataclass(frozen=True)
@@ -63,6 +71,8 @@ class FieldType(ABC):
     free_text: ClassVar[bool] = False
     #: Values are {"id", "name"} of a stored file; the form checks the id and serves the file.
     holds_file: ClassVar[bool] = False
+    #: For each setting that names an item of the design, that item's type.
+    refers_to: ClassVar[Mapping[str, str]] = {}
 
     @abstractmethod
     def parse(self, raw: Any, field: Field) -> Any:
@@ -97,6 +107,9 @@ class FieldType(ABC):
     def parts(self, field: Field) -> Iterable[str]:
         """Keys of the value that logic may read as {field.part}."""
         return ()
+
+    def part_label(self, part: str, field: Field) -> str:
+        return part
 
     def calculation(self, field: Field) -> str | None:
         """An expression that always supplies the value."""

@@ -130,7 +130,9 @@ def _texts(value: Any) -> Iterator[str]:
 
 
 def _with_needs(ctx: StudyContext, design: Design, item: Item) -> dict[ItemKey, Mapping[str, Any]]:
-    needed = (design.get(*key) for key in content.content_type(ctx, item.type).needs(item.body))
+    needed = (
+        design.get(*key) for key in content.content_type(ctx, item.type).needs(design, item.body)
+    )
     return {each.key: each.body for each in (item, *needed) if each}
 
 

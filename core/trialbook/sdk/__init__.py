@@ -48,7 +48,15 @@ from trialbook.design.releases import (
 )
 from trialbook.design.snapshot import Design, Item
 from trialbook.design.starters import read_items
-from trialbook.design.translations import closest_language, design_languages, map_texts, translator
+from trialbook.design.translations import (
+    add_language,
+    closest_language,
+    design_languages,
+    map_texts,
+    save_texts,
+    source_language,
+    translator,
+)
 from trialbook.encryption import decrypt, encrypt
 from trialbook.errors import (
     Forbidden,
@@ -234,6 +242,7 @@ __all__ = [
     "Unavailable",
     "Viewpoint",
     "WaitingJob",
+    "add_language",
     "add_member",
     "add_participant",
     "allowed_hosts",
@@ -359,6 +368,7 @@ __all__ = [
     "rows_as_of",
     "safe_html",
     "save_draft",
+    "save_texts",
     "scratch_folder",
     "secret_groups",
     "set_aside",
@@ -368,6 +378,7 @@ __all__ = [
     "site_today",
     "site_with_code",
     "snapshot_of",
+    "source_language",
     "store_file",
     "take_up",
     "token_hash",

@@ -104,7 +104,7 @@ def content_types() -> list[ContentType]:
             ),
             editor="crf_builder.build",
             reusable=True,
-            needs=bodies.option_lists_used,
+            needs=bodies.content_used,
             adapt=bodies.adapt_form,
             translate=bodies.translate_form,
             preview=builder.preview,

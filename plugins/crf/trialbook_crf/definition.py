@@ -4,13 +4,13 @@ from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from datetime import datetime
-from typing import Any
+from typing import Any, TypeVar
 from zoneinfo import ZoneInfo
 
 from trialbook.sdk import Design, Participant, StudyContext, map_texts, plain_text, safe_html
 from trialbook.sdk.logic import Expression, Reference
 from trialbook.sdk.web import asset_url
-from trialbook_crf.design.bodies import option_lists_used
+from trialbook_crf.design.bodies import content_used
 from trialbook_crf.design.model import Check, Form, Node, forms_of
 from trialbook_crf.design.schemas import shared
 from trialbook_crf.entries.evaluation import Evaluation
@@ -23,6 +23,7 @@ from trialbook_crf.secret_logic import SecretLogic, as_json, barred_references
 from trialbook_hookspecs import Field, FieldResources, InvalidValue, Phrase
 
 Translate = Callable[[str], str]
+Derived = TypeVar("Derived")
 
 
 def entry_definition(
@@ -79,7 +80,9 @@ def preview_definition(ctx: StudyContext, form: Form, translate: Translate) -> d
 def offline_layout(design: Design, name: str, translate: Translate) -> dict[str, Any]:
     """For static/sheet.js, which has no server. So it holds the form's option lists too."""
     form = forms_of(design).forms[name]
-    lists = (design.get(*key) for key in option_lists_used(form.item.body))
+    lists = (
+        design.get(*key) for key in content_used(design, form.item.body) if key[0] == "option_list"
+    )
     return _Layout(form, SecretLogic(form), translate).as_json() | {
         "introduction": str(safe_html(translate(form.item.body.get("help", "")))),
         "options": {
@@ -133,6 +136,12 @@ class _TranslatedOptions:
     def options(self, name: str) -> Mapping[str, str] | None:
         found = self.resources.options(name)
         return found and {code: self.translate(label) for code, label in found.items()}
+
+    def derive(self, build: Callable[[Design], Derived]) -> Derived:
+        return self.resources.derive(build)
+
+    def worded(self, text: str) -> str:
+        return self.translate(text)
 
 
 class _Layout:

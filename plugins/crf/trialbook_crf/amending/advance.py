@@ -7,7 +7,7 @@ from typing import Any
 from trialbook.sdk import Design, Participant, StudyContext, release_design
 from trialbook_crf.amending.carrying import Carried, Chooser, carry
 from trialbook_crf.amending.conversion import Misfit
-from trialbook_crf.design.bodies import option_lists_used
+from trialbook_crf.design.bodies import content_used
 from trialbook_crf.design.model import StudyForms, forms_of
 from trialbook_crf.entries.recalculating import settle
 from trialbook_crf.entries.records import Address, Entry
@@ -28,7 +28,12 @@ def _form_design(study: StudyForms, name: str) -> tuple[Any, ...]:
     """All that decides how the form's entries behave."""
     form = study.forms[name]
     body = {key: value for key, value in form.item.body.items() if key != "position"}
-    lists = [study.options(used) for _, used in option_lists_used(body)]
+    lists = [
+        study.options(name)
+        if kind == "option_list"
+        else (item := study.design.get(kind, name)) and item.body
+        for kind, name in content_used(study.design, body)
+    ]
     read = (
         {target.form.name for target in form.targets.values() if target.form}
         if form.watches

@@ -43,9 +43,19 @@ def translate_form(design: Design, body: Body, translate: Callable[[str], str]) 
     }
 
 
-def option_lists_used(body: Body) -> Iterable[tuple[str, str]]:
-    lookups = (item for item in walk_items(body) if item["type"] == "lookup")
-    return dict.fromkeys(("option_list", item["settings"]["options"]) for item in lookups)
+def _referring(design: Design, item: Body) -> Iterable[tuple[str, str]]:
+    """A field's settings that name other content, each with its type."""
+    kind = design.plugins.named("field_types").get(item["type"])
+    return kind.refers_to.items() if kind else ()
+
+
+def content_used(design: Design, body: Body) -> Iterable[tuple[str, str]]:
+    """Such as option lists."""
+    return dict.fromkeys(
+        (kind, item["settings"][setting])
+        for item in walk_items(body)
+        for setting, kind in _referring(design, item)
+    )
 
 
 def adapt_form(design: Design, body: Body, names: Mapping[tuple[str, str], str]) -> Body:
@@ -63,9 +73,9 @@ def adapt_form(design: Design, body: Body, names: Mapping[tuple[str, str], str])
         if item["type"] != SECTION and item["name"].lower() in theirs:
             renamed[item["name"]] = item["name"] = unused_name(item["name"], taken)
             taken.add(item["name"].lower())
-        if item["type"] == "lookup":
-            used = item["settings"]["options"]
-            item["settings"]["options"] = names.get(("option_list", used), used)
+        for setting, kind in _referring(design, item):
+            used = item["settings"][setting]
+            item["settings"][setting] = names.get((kind, used), used)
     for insert in (
         each for item in walk_items(body) for each in item.get("inserts", ()) if "field" in each
     ):

@@ -5,15 +5,17 @@ These classes refer to one another, so a generated repr would print the whole st
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any
+from typing import Any, TypeVar
 
 from trialbook.sdk import Design, Item, plain_text
 from trialbook.sdk.logic import Expression
 from trialbook_hookspecs import ColumnType, Field, FieldType, ItemProblem
 from trialbook_visits.api import Schedule
+
+Derived = TypeVar("Derived")
 
 
 @dataclass(frozen=True)
@@ -206,6 +208,12 @@ class StudyForms:
         if name not in self._options and (item := self.design.get("option_list", name)):
             self._options[name] = {each["code"]: each["label"] for each in item.body["options"]}
         return self._options.get(name)
+
+    def derive(self, build: Callable[[Design], Derived]) -> Derived:
+        return self.design.derive(build)
+
+    def worded(self, text: str) -> str:
+        return text
 
 
 def forms_of(design: Design) -> StudyForms:

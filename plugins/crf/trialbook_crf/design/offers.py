@@ -30,13 +30,11 @@ def _references(form: Form, node: Node) -> Iterator[LogicReference]:
     assert node.type is not None
     codes = node.codes if node.codes and len(node.codes) <= _MOST_CHOICES else {}
     choices = tuple(Choice(code, plain_text(label) or code) for code, label in codes.items())
-    rows = (
-        {row["code"]: plain_text(row["label"]) for row in node.spec.settings.get("rows", ())}
-        if node.body["type"] == "matrix"
-        else {}
-    )
-    labels = {
-        f"{node.name}.{part}": f"{node.label[:60]}: {rows.get(part, part)}"
+
+    labels: dict[str, str] = {
+        f"{node.name}.{part}": Phrase(
+            "{field}: {part}", field=node.label[:60], part=node.type.part_label(part, node.spec)
+        )
         for part in node.type.parts(node.spec)
     }
     kind = "text" if node.codes is not None else node.column_type

@@ -5,6 +5,7 @@ from collections import Counter
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import partial
 from operator import methodcaller
+from types import MappingProxyType
 from typing import Any
 
 from marshmallow import Schema, ValidationError, fields
@@ -226,6 +227,11 @@ class Matrix(Radio):
             for row, label in _labels(field, "rows").items()
         ]
 
+    def part_label(self, part: str, field: Field) -> str:
+        return next(
+            plain_text(row["label"]) for row in field.settings["rows"] if row["code"] == part
+        )
+
     def parts(self, field: Field) -> Iterable[str]:
         return _labels(field, "rows")
 
@@ -239,6 +245,7 @@ class Matrix(Radio):
 
 class Lookup(FieldType):
     name = "lookup"
+    refers_to = MappingProxyType({"options": "option_list"})
     label = Phrase("Search in an option list")
     icon = "list-search"
     module = "crf/types/lists.js#lookup"

@@ -1,0 +1,1 @@
+"""Item response theory in numpy. static/engine.js is its twin in the browser."""

@@ -1,0 +1,71 @@
+"""The tests that have been taken, found among the forms that a reader may see."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from trialbook.sdk import Participant, StudyContext
+from trialbook_cat.field_type import AdaptiveTest
+from trialbook_crf.api import (
+    Entry,
+    Node,
+    as_readable,
+    form_versions,
+    in_schedule_order,
+    readable_forms,
+    stream_entries,
+)
+
+_PEOPLE_AT_ONCE = 200
+
+
+@dataclass(frozen=True)
+class Taken:
+    entry: Entry
+    path: str
+    #: As it was when they took it.
+    node: Node
+    value: Mapping[str, Any]
+
+
+def forms_with_tests(ctx: StudyContext) -> list[str]:
+    return [
+        name
+        for name in readable_forms(ctx)
+        if any(
+            node.body["type"] == AdaptiveTest.name
+            for form in form_versions(ctx)[name].values()
+            for node in form.fields
+        )
+    ]
+
+
+def tests_in(ctx: StudyContext, whole: Entry) -> Iterator[Taken]:
+    """Those of retired fields too."""
+    entry = as_readable(ctx, whole)
+    for release_id, answers in (
+        (entry.release_id, entry.answers),
+        *entry.answers.retired_parts().items(),
+    ):
+        for node in form_versions(ctx)[entry.address.form][release_id].fields:
+            for rows in answers.places(node) if node.body["type"] == AdaptiveTest.name else ():
+                if value := answers.values.get(node.path(rows)):
+                    yield Taken(entry, node.path(rows), node, value)
+
+
+def tests_of(
+    ctx: StudyContext, participants: Sequence[Participant]
+) -> Iterator[tuple[Participant, Taken]]:
+    """In the participants' order, and then the schedule's."""
+    forms = forms_with_tests(ctx)
+    for start in range(0, len(participants) if forms else 0, _PEOPLE_AT_ONCE):
+        people, entries = participants[start : start + _PEOPLE_AT_ONCE], defaultdict(list)
+        where = "e.form = any(%(forms)s) and e.participant_id = any(%(ids)s)"
+        for entry in stream_entries(ctx, where, forms=forms, ids=[each.id for each in people]):
+            entries[entry.address.participant_id].append(entry)
+        for each in people:
+            for entry in (
+                in_schedule_order(ctx, each, entries[each.id]) if each.id in entries else ()
+            ):
+                yield from ((each, taken) for taken in tests_in(ctx, entry))
