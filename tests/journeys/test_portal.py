@@ -7,7 +7,7 @@ from playwright.sync_api import expect
 
 from tests.support.browser import PHONE, SCREENSHOTS
 from tests.support.crawling import unpacked
-from tests.support.forms import choices, field, form
+from tests.support.forms import choices, enrolled, field, form
 from tests.support.outside import bad_link
 from tests.support.people import PASSWORD, Authenticator
 from tests.support.portal import BLEED, CONSENT_DOCUMENT, SIGNATURE, Phone, invited
@@ -308,3 +308,53 @@ def test_a_pin_french_quarantine_and_withdrawal(study, server, visitor):
     staff.follow("T-001")
     staff.follow("Access and reminders")
     staff.look("28-access")
+
+
+def test_what_they_meant_survives_a_draft_an_amendment_and_another_tab(
+    trial, server, visitor, tmp_path
+):
+    kept = (
+        field("pain", "integer"),
+        field("tablets", "integer", default="2"),
+        field("photo", "file"),
+        field("stamp", "integer", default="7", read_only=True),
+    )
+    trial.publish(
+        form={"daily": form(*kept, field("sleep", "integer"))},
+        diary={"d": {"label": "Pain diary", "form": "daily"}},
+    )
+    other = Phone(trial)
+    phone = visitor(server.url, **PHONE, timezone_id="UTC")
+    page = phone.page
+    page.goto("/portal/#" + invited(trial, other.participant).url.partition("#")[2])
+    page.get_by_role("link", name="Today").click()
+    for name, text in (("pain", "1"), ("tablets", ""), ("sleep", "7")):
+        phone.field(name).get_by_role("textbox").fill(text)
+    (tmp_path / "rash.txt").write_text("rash")
+    phone.field("photo").locator("input").set_input_files(tmp_path / "rash.txt")
+    phone.sees("rash.txt")
+    second = page.context.new_page()
+    second.goto("/portal/#" + invited(trial, enrolled(trial)).url.partition("#")[2])
+    expect(second.get_by_text("T-002")).to_be_visible()
+    second.close()
+    page.reload()
+    phone.sees("You began this earlier")
+    phone.sees("T-001")
+    phone.look("14-draft")
+    phone.press("Save")
+    phone.sees("Your entry is saved.")
+    send_now(phone)
+
+    trial.publish(form={"daily": form(*kept, field("added", required=True))})
+    other.sync()
+    other.sync(other.event({"pain": 5, "added": "x"}))
+    send_now(phone)
+    tap(phone, "Choose between two versions")
+    phone.look("15-whole-conflict")
+    page.locator("label:has(+ dl:has-text('Sleep')) input").check()
+    phone.press("Keep my choice")
+    phone.sees("Your entry is saved.")
+    send_now(phone)
+    [row] = other.rows("diary_entries")
+    assert (row.answers.pop("photo")["name"], row.conflicts) == ("rash.txt", [])
+    assert row.answers == {"pain": "1", "sleep": "7", "stamp": "7"}

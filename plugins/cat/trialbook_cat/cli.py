@@ -79,6 +79,8 @@ def read_responses(bank: Bank, name: str, data: bytes) -> list[tuple[str, list[i
                     most=len(item["b"]),
                 )
                 problems.append(Problem(f"row {row.number}, item {item['name']}", message))
+        if not cells[whose]:
+            problems.append(Problem(f"row {row.number}", Phrase("It names no respondent.")))
         found.append((cells[whose], categories))
     refuse_problems(Phrase("{name} cannot be read as a table.", name=name), problems)
     return found

@@ -1,7 +1,7 @@
 """Signing in the app, recording a paper consent, and countersigning."""
 
 from collections.abc import Mapping
-from datetime import UTC, date, datetime, time, timedelta
+from datetime import UTC, date, datetime, time
 from typing import IO, Any
 from zoneinfo import ZoneInfo
 
@@ -74,11 +74,6 @@ class PaperSchema(_SignerSchema):
     taken_by = Text(Phrase("Who countersigned the paper"), required=True)
 
 
-def true_time(arrival: Arrival) -> datetime:
-    """By our clock, so that it can be put in order with what staff record."""
-    return min(arrival.made_at + timedelta(seconds=arrival.clock_offset), arrival.received_at)
-
-
 def end_of(participant: Participant, day: date, field: str) -> datetime:
     if not date(1900, 1, 1) <= day <= participant.today():
         raise Invalid.field(field, Phrase("Give today or an earlier day."))
@@ -98,6 +93,7 @@ def _insert(
             "signer",
             Phrase("This document is signed by: {signer}.", signer=SIGNERS[wording["signer"]]),
         )
+    ctx.memo.pop("consent.withdrawn", None)
     is_guardian = values["signer"] == "guardian"
     if is_guardian and not values["relationship"]:
         raise Invalid.field("relationship", Phrase("This is required."))
@@ -143,7 +139,7 @@ def receive_signature(ctx: StudyContext, user: AppUser, arrival: Arrival) -> Non
         if right
         else {},
         signed_on=arrival.local_time.date(),
-        signed_at=true_time(arrival),
+        signed_at=arrival.true_time,
     )
     summary = Phrase(
         "{number} has signed a consent, which needs a countersignature.", number=own.number

@@ -19,7 +19,7 @@ from trialbook_consent.documents import document_named, worded
 from trialbook_consent.giving import receive_signature
 from trialbook_consent.printing import signed_copy
 from trialbook_consent.records import Standing, select_consents, standings
-from trialbook_consent.withdrawing import receive_withdrawal
+from trialbook_consent.withdrawing import objections, receive_withdrawal
 from trialbook_hookspecs import Phrase
 from trialbook_portal.api import AppUser, Arrival, ArrivalKind, Document, Due, PortalPart
 
@@ -136,4 +136,5 @@ PART = PortalPart(
     due=_due,
     download=_download,
     precedes_consent=True,
+    objections=objections,
 )

@@ -1,6 +1,6 @@
 """Taking back a consent or one of its items, and striking out a record that was a mistake."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from datetime import timedelta
 from typing import Any
 
@@ -20,8 +20,8 @@ from trialbook.sdk import (
     load,
 )
 from trialbook_consent.documents import document_versions
-from trialbook_consent.giving import end_of, true_time
-from trialbook_consent.records import Standing, get_consent, standing_with
+from trialbook_consent.giving import end_of
+from trialbook_consent.records import Standing, get_consent, standing_with, standings
 from trialbook_hookspecs import Event, Phrase
 from trialbook_portal.api import AppUser, Arrival, own_columns
 
@@ -48,6 +48,7 @@ class _AppSchema(Schema):
 
 def _withdraw(ctx: StudyContext, standing: Standing, item: str, **columns: Any) -> None:
     own = standing.participant
+    ctx.memo.pop("consent.withdrawn", None)
     ctx.db.insert(
         "consent_withdrawals",
         **own_columns(ctx, own),
@@ -81,7 +82,7 @@ def receive_withdrawal(ctx: StudyContext, user: AppUser, arrival: Arrival) -> No
     signed_here = [
         each.signed_at
         for each in standing.live
-        if each.signed_at - true_time(arrival) < timedelta(minutes=1)
+        if each.signed_at - arrival.true_time < timedelta(minutes=1)
     ]
     _withdraw(
         ctx,
@@ -90,8 +91,26 @@ def receive_withdrawal(ctx: StudyContext, user: AppUser, arrival: Arrival) -> No
         is_own=True,
         reason=values["reason"],
         withdrawn_on=arrival.local_time.date(),
-        withdrawn_at=max([true_time(arrival), *signed_here]),
+        withdrawn_at=max([arrival.true_time, *signed_here]),
     )
+
+
+def objections(ctx: StudyContext, user: AppUser, arrival: Arrival) -> Iterator[str]:
+    """Another device may not have heard of a withdrawal."""
+    own, at = user.participant, arrival.true_time
+    if own.id not in (known := ctx.memo.setdefault("consent.withdrawn", {})):
+        known[own.id] = [each for each in standings(ctx, [own]) if each.withdrawals]
+    for each in known[own.id]:
+        ends = [
+            one.withdrawn_at
+            for one in each.withdrawals
+            if not (one.item or one.error_id) and one.withdrawn_at < at
+        ]
+        is_renewed = ends and any(
+            max(ends) < one.signed_at and not one.is_in_error for one in each.consents
+        )
+        if ends and not is_renewed and each.document.body["purpose"] != "optional":
+            yield Phrase("It was entered after consent was withdrawn.")
 
 
 def record_withdrawal(

@@ -66,7 +66,7 @@ def adherence(
 
 def _of_one(user: AppUser, name: str, made: Mapping[date, Any], days: Sequence[date]) -> Adherence:
     diary, today = diaries_of(user.design).get(name), user.today()
-    period = diary.period(user.participant) if diary and diary.is_daily else None
+    period = diary.period(user.participant, user.time_zone) if diary and diary.is_daily else None
     first, last = period or (date.max, date.min)
 
     def state(day: date) -> str:

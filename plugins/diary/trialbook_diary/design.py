@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from datetime import date, timedelta
 from functools import partial
 from typing import Any
+from zoneinfo import ZoneInfo
 
 from marshmallow import Schema, fields, validate
 
@@ -90,9 +91,9 @@ class Diary:
     def is_daily(self) -> bool:
         return self.kind == "daily"
 
-    def period(self, participant: Participant) -> tuple[date, date] | None:
+    def period(self, participant: Participant, zone: str = "") -> tuple[date, date] | None:
         """Their first and last days, or None until it starts."""
-        added = participant.today(participant.created_at)
+        added = participant.created_at.astimezone(ZoneInfo(zone or participant.time_zone)).date()
         first = participant.enrolled_on
         if self.start == "screening":
             first = min(added, first or added)

@@ -27,11 +27,11 @@ def _documents(ctx: StudyContext, user: AppUser) -> dict[str, Document]:
         return found
     casebook, current = Casebook(ctx, participant), user.design.release_id or 0
     used = ctx.db.rows(
-        "select distinct diary, release_id from diary_entries where participant_id = %(id)s",
+        "select distinct diary, release_id from diary_events where participant_id = %(id)s",
         id=participant.id,
     )
     for diary in diaries.values():
-        period = diary.period(participant)
+        period = diary.period(participant, user.time_zone)
         if period is None or not may_read_form(ctx, diary.form):
             continue
         references = {}
@@ -157,7 +157,7 @@ def _missed_days(
     user: AppUser, diary: Diary, entered: Container[tuple[Any, ...]], today: date
 ) -> Iterator[Due]:
     """Only the first of a run of missed days escalates."""
-    own, period = user.participant.id, diary.period(user.participant)
+    own, period = user.participant.id, diary.period(user.participant, user.time_zone)
     for back in range(-1, _LOOK_BACK) if diary.is_daily else ():
         day = today - timedelta(back)
         if period and period[0] <= day <= period[1] and (own, diary.name, day) not in entered:

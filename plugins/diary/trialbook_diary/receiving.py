@@ -3,7 +3,7 @@
 import re
 from collections.abc import Sequence
 from contextlib import suppress
-from datetime import date
+from datetime import date, timedelta
 
 from marshmallow import fields, validate
 
@@ -14,6 +14,8 @@ from trialbook_diary.events import DiaryEvent, append, events_of, with_answers
 from trialbook_hookspecs import Phrase
 from trialbook_portal.api import AnswersSchema, AppUser, Arrival, ArrivalKind
 
+#: For a form that was opened before midnight. static/entries.js has the same.
+_GRACE = timedelta(hours=1)
 _DAY = r"[0-9]{4}-[0-9]{2}-[0-9]{2}"
 _UUID = r"[0-9a-f]{8}(-[0-9a-f]{4}){3}-[0-9a-f]{12}"
 
@@ -43,7 +45,7 @@ def _receive(ctx: StudyContext, user: AppUser, arrival: Arrival) -> None:
     device learns of a conflict only from us."""
     values, participant = load(_SCHEMA, arrival.body), user.participant
     diary = diary_named(arrival.design, values["diary"])
-    age = (arrival.local_time.date() - _day_of(diary, values["entry"])).days
+    day = _day_of(diary, values["entry"])
     parent = str(values["parent"]) if values["parent"] else None
     seen = {*map(str, values["seen"]), *filter(None, [parent])}
     if arrival.uid in seen or bool(seen) != bool(parent):
@@ -69,10 +71,11 @@ def _receive(ctx: StudyContext, user: AppUser, arrival: Arrival) -> None:
     )
     if not event.is_deleted:
         event = with_answers(ctx, participant, event, values)
-    if age < 0:
+    if day > arrival.local_time.date():
         raise Refusal(Phrase("It is for a day that had not come yet."))
     # An entry is changed under the release that it began in, but the app has today's limit.
     limit = max(diary.recall_days, diaries_of(user.design).get(diary.name, diary).recall_days)
+    age = ((arrival.local_time - _GRACE).date() - day).days
     if age > limit and not _only_chooses(ctx, participant, event):
         raise Refusal(Phrase("It was entered more than {count} days after its day.", count=limit))
     append(ctx, participant, event)

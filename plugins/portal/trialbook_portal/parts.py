@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from datetime import UTC, date, datetime, time
+from datetime import UTC, date, datetime, time, timedelta
 from typing import Any
 from zoneinfo import ZoneInfo
 
@@ -56,6 +56,11 @@ class Arrival:
     clock_offset: int
     device_id: int
     language: str
+
+    @property
+    def true_time(self) -> datetime:
+        """When it was made by our clock, to put it in order with what staff record."""
+        return min(self.made_at + timedelta(seconds=self.clock_offset), self.received_at)
 
 
 @dataclass(frozen=True)
@@ -118,6 +123,10 @@ class PortalPart:
     download: Callable[[StudyContext, AppUser, str], tuple[str, bytes]] | None = None
     #: Its reminders go out even while consent is lacking.
     precedes_consent: bool = False
+    #: Reasons not to store data that has come for any part.
+    objections: Callable[[StudyContext, AppUser, Arrival], Iterable[str]] = (
+        lambda ctx, user, arrival: ()
+    )
 
 
 def parts_of(ctx: StudyContext) -> Mapping[str, PortalPart]:

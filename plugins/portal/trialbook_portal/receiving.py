@@ -5,8 +5,8 @@ import io
 import json
 import logging
 import traceback
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Container, Sequence
+from dataclasses import dataclass, replace
 from datetime import UTC, datetime, timedelta
 from typing import Any
 
@@ -111,11 +111,19 @@ def store(ctx: StudyContext, user: AppUser, kind: ArrivalKind, arrival: Arrival)
             user.time_zone != user.participant.time_zone
         ):
             raise Refusal(Phrase("It was entered after the participant left the study."))
-        if "portal.has_consent" not in ctx.memo:
-            require_consent(ctx, user.participant, "entry")
-            ctx.memo["portal.has_consent"] = True
+        # Only the consent that its own release asked for.
+        if arrival.design.release_id not in (
+            covered := ctx.memo.setdefault("portal.consented", set())
+        ):
+            require_consent(
+                ctx, replace(user.participant, release_id=arrival.design.release_id), "entry"
+            )
+            covered.add(arrival.design.release_id)
+        for part in parts_of(ctx).values():
+            for objection in part.objections(ctx, user, arrival):
+                raise Refusal(objection)
     else:
-        ctx.memo.pop("portal.has_consent", None)
+        ctx.memo.pop("portal.consented", None)
     kind.receive(ctx, user, arrival)
 
 
@@ -147,7 +155,7 @@ def receive(
             """select uid, digest, state from portal_receipts
                where participant_id = %(id)s and uid = any(%(uids)s)""",
             id=user.participant.id,
-            uids=[uid for uid, _ in keys],
+            uids=[_word(each, key).lower() for each in entries for key in ("id", "replaces")],
         )
     }
     taken = {uid for (uid, _), state in states.items() if state in ("stored", "accepted")}
@@ -155,7 +163,7 @@ def receive(
     for entry, text, (uid, digest) in zip(entries, texts, keys, strict=True):
         if (uid, digest) in states:
             continue
-        made_at, refusal = _attempt(ctx, user, delivery, entry, is_twin=uid in taken)
+        made_at, refusal = _attempt(ctx, user, delivery, entry, taken)
         states[uid, digest] = "quarantined" if refusal else "stored"
         receipts.append(
             {
@@ -193,7 +201,7 @@ def receive(
 
 
 def _attempt(
-    ctx: StudyContext, user: AppUser, delivery: Delivery, entry: Any, *, is_twin: bool
+    ctx: StudyContext, user: AppUser, delivery: Delivery, entry: Any, taken: Container[str]
 ) -> tuple[str | None, Refusal | None]:
     """When it was made, if that can be read, and why it was not stored."""
     made_at = None
@@ -201,7 +209,14 @@ def _attempt(
         with ctx.db.savepoint():
             kind, arrival = open_envelope(ctx, user, delivery, entry)
             made_at = arrival.made_at.astimezone(UTC).isoformat()
-            if is_twin:
+            if _word(entry, "replaces").lower() in taken:
+                raise Refusal(
+                    Phrase(
+                        "The study team has since accepted the entry that this corrects. Both "
+                        "are kept."
+                    )
+                )
+            if _word(entry, "id").lower() in taken:
                 raise Refusal(Phrase("Another entry with this id has been stored already."))
             store(ctx, user, kind, arrival)
     except (psycopg.OperationalError, Unavailable, OSError):

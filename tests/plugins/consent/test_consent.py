@@ -1,5 +1,5 @@
 import io
-from datetime import UTC, datetime
+from datetime import UTC, datetime, timedelta
 
 import pytest
 from psycopg.errors import InsufficientPrivilege
@@ -277,3 +277,15 @@ def test_a_question_needs_a_right_answer(quiet):
         publish_consent(
             quiet, questions=[{"label": "Q", "options": [{"label": "A"}, {"label": "B"}]}]
         )
+
+
+def test_an_entry_counts_by_when_it_was_made(phone):
+    signed(phone)
+    before = phone.survey({"n": 1})
+    phone.trial.publish(consent={"second": CONSENT_DOCUMENT})
+    phone.sync(phone.entry("consent.withdrawal", {"document": "main"}))
+    after = phone.survey(
+        {"n": 2}, release=before["release"], at=datetime.now(UTC) + timedelta(seconds=2)
+    )
+    assert phone.sync(after, before) == ["quarantined", "stored"]
+    assert phone.held() == ["It was entered after consent was withdrawn."]

@@ -8,6 +8,7 @@ import pytest
 from psycopg.errors import InsufficientPrivilege
 
 from tests.support.crawling import change_unseen
+from tests.support.forms import choices, field, form, section
 from tests.support.portal import Phone, dataset_rows, publish_diary
 from trialbook.sdk import Refusal
 from trialbook_diary.events import rebuild
@@ -262,3 +263,56 @@ def check_nothing_is_dropped(row, events):
         for name, value in body["answers"].items():
             if value != parent["answers"].get(name) and name not in row.conflicts:
                 assert row.answers.get(name) == (value and str(value))
+
+
+ROWS = form(
+    field("took", "radio", settings={"choices": choices("yes", "no")}),
+    field("tablets", "integer", show_if="{took} = 'yes'"),
+    section("drugs", field("drug"), field("dose", "integer"), repeat={"min": 0, "max": 5}),
+    field("notes"),
+)
+ASPIRIN = {"took": "yes", "drugs": ["a"], "drugs.a.drug": "Aspirin"}
+
+
+@pytest.mark.parametrize(
+    ("base", "one", "other", "merged"),
+    [
+        (None, ASPIRIN, {"took": "yes", "drugs": ["b"], "drugs.b.drug": "Aspirin"}, None),
+        (ASPIRIN, ASPIRIN | {"took": "no"}, ASPIRIN | {"tablets": "3"}, None),
+        (ASPIRIN, {"took": "yes"}, ASPIRIN | {"drugs.a.dose": "100"}, None),
+        (None, ASPIRIN, {"took": "yes", "notes": "n"}, ASPIRIN | {"notes": "n"}),
+        (ASPIRIN, {"took": "yes"}, ASPIRIN | {"notes": "n"}, {"took": "yes", "notes": "n"}),
+        (
+            ASPIRIN,
+            ASPIRIN | {"tablets": "3"},
+            ASPIRIN | {"drugs.a.dose": "1"},
+            ASPIRIN | {"tablets": "3", "drugs.a.dose": "1"},
+        ),
+        (
+            {"took": "no"},
+            {"took": "yes", "tablets": "3"},
+            {"took": "no", "notes": "n"},
+            {"took": "yes", "tablets": "3", "notes": "n"},
+        ),
+    ],
+)
+def test_a_merge_never_doubles_a_row_or_answers_what_is_not_asked(quiet, base, one, other, merged):
+    quiet.publish(form={"f": ROWS}, diary={"d": {"label": "Drugs", "form": "f"}})
+    phone = Phone(quiet)
+    before = [phone.event(base)] if base else []
+    assert set(phone.sync(*before, phone.event(one, before), phone.event(other, before))) == {
+        "stored"
+    }
+    assert (entry(phone)["answers"], entry(phone)["conflicts"]) == (
+        (merged, []) if merged else (other, [""])
+    )
+
+
+def test_a_form_that_was_open_at_midnight_has_an_hour(phone):
+    midnight = datetime.combine(datetime.now(UTC).date() - timedelta(1), datetime.min.time(), UTC)
+    key = str(midnight.date() - timedelta(3))
+    events = [
+        phone.event({"minutes": 1}, key=key, at=midnight + timedelta(minutes=each))
+        for each in (59, 61)
+    ]
+    assert phone.sync(*events) == ["stored", "quarantined"]

@@ -179,6 +179,6 @@ def test_a_study_with_a_diary_exports_in_every_format_and_reads_in_the_trail(pho
         formats = list(ctx.plugins.named("exporters"))
     replies = {name: client.post(f"export/{name}") for name in formats}
     assert {name for name, reply in replies.items() if reply.status_code >= 400} == set()
-    for name in ("csv", "csv-wide", "json", "stata"):
+    for name in ("csv", "csv-wide", "json", "stata", "odm"):
         assert "With Quokka" in unpacked(replies[name].data), name
     assert "With Quokka" in client.get("trail").text

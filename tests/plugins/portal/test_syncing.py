@@ -184,6 +184,8 @@ def test_staff_store_a_held_entry_once_its_obstacle_is_gone(phone):
     assert api.post(path, json={"reason": "Theirs"}).status_code == 204
     assert sheet.values["n"] == "1"
     assert api.post(path, json={"reason": "Again"}).status_code == 409
+    phone.sync(phone.survey({"n": 1}, replaces=phone.rows("portal_receipts")[0].uid))
+    assert "has since accepted" in phone.held()[0]
 
 
 def test_a_survey_cannot_read_a_form_that_is_limited_to_some_roles(quiet):

@@ -6,6 +6,8 @@ import { Form } from "./form.js";
 import { PagesView } from "./pages-view.js";
 
 const MOST_MATCHES = 50;
+/** A tick, in place of a picture that has been sent. */
+const ON_THE_SERVER = `data:image/svg+xml,${encodeURIComponent('<svg xmlns="http://www.w3.org/2000/svg" width="64" height="48"><path d="M16 26l10 10 22-24" fill="none" stroke="green" stroke-width="4"/></svg>')}`;
 
 const asBase64 = (blob) =>
   new Promise((resolve, reject) => {
@@ -27,7 +29,7 @@ function search(options, query) {
 
 export class Sheet {
   /** `given` has `answers` and `missing` to start from. `now` is the clock on the wall. */
-  static async load({ layout, references, now, given, mostBytes = Infinity, fileUrl = () => "#" }) {
+  static async load({ layout, references, now, given, mostBytes = Infinity, fileUrl = () => ON_THE_SERVER }) {
     const entry = { revision: 0, answers: {}, missing: {}, unparsed: {}, hidden: [], flags: {}, calculated: [], retired: {} };
     const form = await Form.load({
       ...structuredClone({ ...layout, options: null }),
@@ -79,14 +81,23 @@ export class Sheet {
     return { id, name };
   }
 
-  fill({ answers, missing = {} }) {
+  /** A draft says which fields were `touched`. In a finished form, a blank was meant. */
+  fill({ answers, missing = {}, touched }) {
     const { form } = this;
-    const given = new Answers(Object.entries(answers), Object.entries(missing));
+    const [given, blank] = [new Answers(Object.entries(answers), Object.entries(missing)), form.result];
     for (const path of given.paths) {
       const [node, [value, code]] = [form.nodeAt(path), given.at(path)];
       if (!node || (node.type && !node.typed_by_user)) continue;
       form.given.put(path, [node.holds_file && value?.content ? this.hold(value.name, value.content) : value, code]);
-      form.touched.add(path);
+    }
+    const places = [...form.nodes.values()].flatMap((node) => form.given.places(node).map((rows) => [node, rows, pathOf(node, rows)]));
+    form.touched = new Set(touched ?? places.map(([, , path]) => path));
+    form.evaluate();
+    // What nobody could type came from a default, which the server supplies again.
+    for (const [node, rows, path] of places) {
+      if ((node.default ?? node.default_from ?? null) === null || !form.result.isDisabled(node, rows) || !blank.isDisabled(node, rows)) continue;
+      form.given.put(path, []);
+      form.touched.delete(path);
     }
     form.evaluate();
   }
@@ -133,11 +144,10 @@ export class Sheet {
     return [...faults].filter(([path]) => !form.nodeAt(path)).flatMap(([, messages]) => messages);
   }
 
-  /** What has been typed so far, to go on with later. Files are too large to keep at each key. */
+  /** What has been typed so far, to go on with later. The contents of its files are in `files`. */
   draft() {
-    const { given } = this.form;
-    const kept = [...given.values].filter(([, value]) => !this.files.has(value?.id));
-    return { answers: Object.fromEntries(kept), missing: Object.fromEntries(given.missing) };
+    const { given, touched } = this.form;
+    return { answers: Object.fromEntries(given.values), missing: Object.fromEntries(given.missing), touched: [...touched] };
   }
 
   /** Every value, calculated ones too, for the logic of other forms. */
@@ -172,7 +182,12 @@ export class Sheet {
   /** A label and an answer in words, for each question that has been answered. */
   lines() {
     const { form } = this;
+    const nodes = [...form.nodes.values()];
+    const digits = (number) => String(number).padStart(6, "0");
+    const rank = ([node, rows]) =>
+      [...node.within.flatMap((section, depth) => [nodes.indexOf(section), form.rowsOf(pathOf(section, rows)).indexOf(rows[depth])]), nodes.indexOf(node)].map(digits).join("");
     return [...this.places()]
+      .sort((a, b) => rank(a).localeCompare(rank(b)))
       .filter(([node, , path]) => node.type && !node.concealed && form.result.answers.has(path))
       .map(([, , path]) => [form.labelOf(path), this.describe(path, form.result.answers.at(path))]);
   }

@@ -1,40 +1,49 @@
 -- An entry is a function of the set of its events, so the order in which they came cannot matter.
 
+-- [value, missing-data code, why it was not asked].
 create function diary_answer(event diary_events, path text) returns jsonb
 language sql immutable
-return case when path <> all (event.derived)
-    then jsonb_build_array(event.answers -> path, event.missing -> path) else '[null, null]' end;
+return jsonb_build_array(event.answers -> path, event.missing -> path, case
+    when path = any (event.hidden) then 'hidden'
+    when path like '%.%' and not coalesce(
+        event.answers -> regexp_replace(path, '\.[^.]+\.[^.]+$', '') ? split_part(path, '.', -2), false)
+    then 'no row' end);
 
--- For each typed field, the answer of those who last changed it. If they disagree, the answer is
--- that of the first in `events`.
+-- For each typed field and each list of rows, the answer of those who last changed it. If they
+-- disagree, it is that of the first in `events`. If they disagree on what there is to answer, the
+-- whole entry is in conflict.
 create function diary_merge(events diary_events[], out answers jsonb, out missing jsonb, out conflicts text[])
 language sql immutable as $$
     with event as (select events[place] as e, place from generate_subscripts(events, 1) place),
     paths as (
-        select distinct path from event, jsonb_object_keys((e).answers || (e).missing) path
-        where path <> all ((e).derived)),
+        select path, bool_or(path = any ((e).derived)) as is_derived
+        from event, jsonb_object_keys((e).answers || (e).missing) path
+        where path <> all ((e).derived) or jsonb_typeof((e).answers -> path) = 'array' group by path),
     bases as (  -- what its author had on the screen
         select child.place, base.e as base from event child
         join event base on (base.e).uid = any ((child.e).seen)
         where not exists (select from event later where (later.e).uid = any ((child.e).seen)
                           and (base.e).uid = any ((later.e).seen))),
     changes as (
-        select path, place, (e).uid, (e).seen, diary_answer(e, path) as answer from event, paths
+        select path, is_derived, place, (e).uid, (e).seen, diary_answer(e, path) as answer
+        from event, paths
         where case
-            when (e).parent is null then diary_answer(e, path) <> '[null, null]'
+            when (e).parent is null then diary_answer(e, path) not in ('[null, null, null]', '[null, null, "no row"]')
             -- Until its parent comes, any of its answers may be a change.
             when (e).parent not in (select (e).uid from event) then true
             else exists (select from bases where bases.place = event.place
                          and diary_answer(base, path) <> diary_answer(e, path)) end),
     latest as (
         select path, (array_agg(answer order by place))[1] as answer,
-               count(distinct answer) > 1 as is_disputed
+               count(distinct answer) > 1 as is_disputed,
+               bool_or(is_derived or answer -> 2 <> 'null') as is_structural
         from changes one where not exists (
             select from changes other where other.path = one.path and one.uid = any (other.seen))
         group by path)
     select coalesce(jsonb_object_agg(path, answer -> 0) filter (where answer -> 0 <> 'null'), '{}'),
            coalesce(jsonb_object_agg(path, answer -> 1) filter (where answer -> 1 <> 'null'), '{}'),
-           coalesce(array_agg(path order by path collate "C") filter (where is_disputed), '{}')
+           case when bool_or(is_disputed and is_structural) then array[''] else
+               coalesce(array_agg(path order by path collate "C") filter (where is_disputed), '{}') end
     from latest
 $$;
 
@@ -47,6 +56,7 @@ declare
     state diary_events;
     disputed text[] := '{}';
     merged boolean := false;
+    merge record;
 begin
     -- The participant's own words lead, and an entry leads its deletion.
     select array_agg(e order by source <> 'participant', is_deleted, made_at desc, uid collate "C")
@@ -69,10 +79,13 @@ begin
         then
             disputed := array[''];
         else
-            select * into state.answers, state.missing, disputed from diary_merge(events);
-            state.hidden := '{}';
-            state.flags := '{}';
-            merged := true;
+            select * into merge from diary_merge(events);
+            disputed := merge.conflicts;
+            merged := disputed <> array[''];
+            if merged then
+                select merge.answers, merge.missing, '{}', '{}'
+                into state.answers, state.missing, state.hidden, state.flags;
+            end if;
         end if;
     end if;
     insert into diary_entries as old (

@@ -4,6 +4,9 @@ import { addDays } from "../portal/ui.js";
 export const EVENT = "diary.event";
 export const ANSWER = "diary.answer";
 
+/** For a form that was opened before midnight. */
+export const GRACE_MS = 60 * 60_000;
+
 export const plansOf = (session) => session.records("diary/plan/").sort((a, b) => a.title.localeCompare(b.title));
 
 /** By key. Each has the `heads` and `seen` that its next event must name. */
@@ -25,9 +28,10 @@ export const onDay = (entries, day) =>
   [...entries.values()].filter((each) => dayOf(each) === day && (!each.is_deleted || each.conflicts.length)).sort((a, b) => a.time.localeCompare(b.time));
 
 /** Whether the day's entries can be added to or changed. */
-export function isOpen(session, plan, day) {
+export function isOpen(session, plan, day, graceMs = 0) {
   const today = session.today();
-  return !session.obstacle() && day <= today && day >= addDays(today, -plan.recall_days) && day >= plan.first_day && day <= plan.last_day;
+  const counted = new Date(Date.parse(`${session.now().replace(" ", "T")}Z`) - graceMs).toISOString().slice(0, 10);
+  return !session.obstacle() && day <= today && day >= addDays(counted, -plan.recall_days) && day >= plan.first_day && day <= plan.last_day;
 }
 
 export const unsentAnswers = (session, question) => session.pending(ANSWER).filter(({ body }) => body.question === question.id);

@@ -3,16 +3,11 @@ import { _, element } from "../core/client.js";
 import { filling, loadSheet } from "../portal/filling.js";
 import { withUnsent } from "../portal/surveys.js";
 import { button, dayInWords, facts, labelled, link, notice, screen, tick } from "../portal/ui.js";
-import { entriesOf, isOpen, sendEvent } from "./entries.js";
+import { entriesOf, GRACE_MS, isOpen, sendEvent } from "./entries.js";
 
 const referencesOf = (session, plan, release) => withUnsent(session, plan.references[release] ?? {});
-const isDrawable = (session, plan, release) => Boolean(session.record(`layout/${release}/${plan.form}`));
 
-/** One that was made offline, before a new release came, may have lost its layout. */
-export const sheetOf = (session, plan, version) => {
-  const release = isDrawable(session, plan, version.release) ? version.release : plan.release;
-  return loadSheet(session, release, plan.form, referencesOf(session, plan, release), version);
-};
+export const sheetOf = (session, plan, version) => loadSheet(session, version.release, plan.form, referencesOf(session, plan, version.release), version);
 
 const closed = (plan) => screen({ title: plan.title, back: "#/" }, notice("blue", _("This day can no longer be changed.")));
 const reasonBox = (value) => element("input", { class: "form-control", maxlength: 2000, value });
@@ -25,9 +20,10 @@ export async function fill(session, name, key, heldId) {
   if (before?.conflicts.length) return choose(session, name, key);
   if (!isOpen(session, plan, day)) return closed(plan);
   const isChange = Boolean(before && !before.is_deleted);
-  const release = isChange && isDrawable(session, plan, before.release) ? before.release : plan.release;
+  const release = isChange ? before.release : plan.release;
   const reason = reasonBox(held?.entry.body.reason);
   const submit = async (body, sheet, keeps) => {
+    if (!isOpen(session, plan, day, GRACE_MS)) return _("This day can no longer be changed.");
     if (isChange && !reason.value.trim()) return _("Say why you are changing it.");
     const entry = plan.is_daily || key !== day ? key : `${day}.${crypto.randomUUID()}`;
     const why = isChange ? reason.value : before ? _("Entered again") : "";
@@ -101,15 +97,7 @@ export async function choose(session, name, key) {
     const picked = (path) => entry.versions[new FormData(form).get(`choice-${path}`)];
     const chosen = structuredClone(isWhole ? picked("") : entry);
     if (chosen.is_deleted) return send(chosen, { is_deleted: true });
-    for (const path of isWhole ? [] : entry.conflicts) {
-      for (const part of ["answers", "missing"]) chosen[part][path] = picked(path)[part][path];
-      // The row that it is in may have gone from the other version.
-      const steps = path.split(".");
-      for (let end = 1; end < steps.length - 1; end += 2) {
-        const section = steps.slice(0, end).join(".");
-        chosen.answers[section] = [...new Set([...(chosen.answers[section] ?? []), steps[end]])];
-      }
-    }
+    for (const path of isWhole ? [] : entry.conflicts) for (const part of ["answers", "missing"]) chosen[part][path] = picked(path)[part][path];
     const given = JSON.parse(JSON.stringify(chosen));
     const body = await (await sheetOf(session, plan, given)).finish();
     if (body) return send(chosen, body);

@@ -64,7 +64,7 @@ def write(request: ExportRequest, path: Path) -> None:
     tables = [
         each
         for each in request.datasets
-        if not each.form
+        if not (each.form and each.is_printed)
         and (
             each.name != "participants"
             or (ctx.sees_blinded and is_allocated_by_plugin(published_design(ctx)))

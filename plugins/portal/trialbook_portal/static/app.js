@@ -18,7 +18,15 @@ const [header, main, tabs] = [element("header", { class: "app-top" }), element("
 const sessions = [];
 let [turn, complaint] = [null, ""];
 
-const current = () => sessions.find((each) => each.store.id === localStorage.getItem("profile")) ?? sessions[0];
+/** A tab stays with its participant, whoever opens a link in another. */
+function current() {
+  const wanted = sessionStorage.getItem("profile") ?? localStorage.getItem("profile");
+  const found = sessions.find((each) => each.store.id === wanted) ?? sessions[0];
+  if (found) sessionStorage.setItem("profile", found.store.id);
+  return found;
+}
+
+const switchTo = (id) => [sessionStorage, localStorage].forEach((storage) => storage.setItem("profile", id));
 const isLocked = (session) => session.record("pin") && !sessionStorage.getItem(`open ${session.store.id}`);
 const unlock = (store) => sessionStorage.setItem(`open ${store.id}`, "yes");
 
@@ -28,7 +36,7 @@ function sessionFor(store) {
 }
 
 async function enter(store) {
-  localStorage.setItem("profile", store.id);
+  switchTo(store.id);
   complaint = "";
   await sessionFor(store).sync.run();
   history.replaceState(null, "", "#/");
@@ -74,7 +82,7 @@ async function choose(session, isNews) {
   session.parts = new Map(await Promise.all(modules));
   const [first, second, ...rest] = location.hash.split("/").slice(1).map(decodeURIComponent);
   if (first === "as") {
-    localStorage.setItem("profile", second);
+    switchTo(second);
     return void location.replace("#/");
   }
   const own = { settings: () => settings(session, sessions), outbox: () => outbox(session) }[first];
@@ -87,7 +95,7 @@ function drawFrame(session) {
   if (!isOpen) return;
   const count = session.store.queue.length;
   header.replaceChildren(
-    element("span", { class: "app-study" }, session.profile.study),
+    element("span", { class: "app-study" }, session.profile.study, element("small", {}, session.profile.number)),
     element("a", { class: `tb-status tb-${count ? "amber" : "green"}`, href: "#/outbox" }, icon(count ? "cloud-up" : "cloud-check"), count ? _("{count} not sent", { count }) : _("All sent")),
   );
   const items = [
@@ -117,7 +125,7 @@ async function draw({ isNews = false } = {}) {
   if (turn !== own) return undefined;
   turn = null;
   if (!view) return undefined;
-  const news = [session?.news && notice("green", session.news), session?.profile && complaint && notice("amber", complaint)];
+  const news = [session?.profile && session.news && session.held().length <= session.heldAtNews && notice("green", session.news), session?.profile && complaint && notice("amber", complaint)];
   main.replaceChildren(...news.filter(Boolean), view);
   drawFrame(session);
   root.removeAttribute("aria-busy");
@@ -148,7 +156,7 @@ export async function start() {
   let hiddenAt = Infinity;
   document.addEventListener("visibilitychange", () => {
     if (document.hidden) hiddenAt = Date.now();
-    else if (Date.now() - hiddenAt > LOCK_AFTER_MS) sessionStorage.clear();
+    else if (Date.now() - hiddenAt > LOCK_AFTER_MS) sessions.forEach(({ store }) => sessionStorage.removeItem(`open ${store.id}`));
     if (!document.hidden) draw({ isNews: !(current() && isLocked(current())) });
   });
   await draw();

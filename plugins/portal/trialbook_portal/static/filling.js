@@ -8,23 +8,37 @@ export function loadSheet(session, release, form, references, given) {
   return Sheet.load({ layout, references, given, now: session.now(), mostBytes: session.profile.most_bytes });
 }
 
+function withFiles(draft, files = {}) {
+  const whole = ([path, value]) => [path, String(value?.id).startsWith("held-") ? files[value.id] && { name: value.name, content: files[value.id] } : value];
+  return { ...draft, answers: Object.fromEntries(Object.entries(draft.answers).map(whole)) };
+}
+
 /**
  * `submit(body, sheet, keeps)` queues it, or gives what is still wrong. `held` is an entry in
  * quarantine to start from, and `more` has the part's own controls.
  */
 export async function filling(session, { release, form, references, draft, given, held, more = "", label, submit }) {
-  const key = `draft/${draft}/${release}`;
-  const sheet = await loadSheet(session, release, form, references, session.record(`local/${key}`) ?? held?.entry.body ?? given);
+  const [key, filesKey] = [`draft/${draft}`, `draft-files/${draft}`];
+  const [begun, forgotten] = [session.record(`local/${key}`), { [key]: null, [filesKey]: null }];
+  const resumed = begun?.release === release && withFiles(begun, session.record(`local/${filesKey}`));
+  const sheet = await loadSheet(session, release, form, references, resumed || (held?.entry.body ?? given));
+  const restart = async () => {
+    await session.keep(key, null);
+    session.go(location.hash);
+  };
+  const earlier = resumed
+    ? notice("blue", _("You began this earlier, and did not finish."), " ", button(_("Start again"), restart, "mt-2"))
+    : begun && notice("amber", _("This form has changed since you began it, so please start again."));
   const outcome = element("div", { class: "w-100" });
   const say = (text) => outcome.replaceChildren(notice("red", text));
-  let isSent = false;
+  let [isSent, keptFiles] = [false, null];
   const finish = button(label, async () => {
     outcome.replaceChildren();
     const body = await sheet.finish();
     if (!body) return say(_("Some answers need another look."));
     try {
       isSent = true;
-      const fault = await submit(body, sheet, { [key]: null });
+      const fault = await submit(body, sheet, forgotten);
       isSent = !fault;
       if (fault) say(fault);
     } catch {
@@ -43,9 +57,13 @@ export async function filling(session, { release, form, references, draft, given
   pages.update();
   sheet.onChange = () => {
     if (!sheet.form.problems.size) outcome.replaceChildren();
-    if (!isSent) session.keep(key, sheet.draft()).catch(() => {});
+    if (isSent) return;
+    // Files are too large to write again at each key.
+    if (keptFiles !== sheet.files.size) session.keep(filesKey, Object.fromEntries(sheet.files)).catch(() => {});
+    keptFiles = sheet.files.size;
+    session.keep(key, { ...sheet.draft(), release }).catch(() => {});
   };
   const faults = new Map(held?.problems.map(({ where, message }) => [where, [sheet.form.worded(message)]]));
   const others = sheet.show(faults);
-  return [others.map((text) => notice("amber", text)), sheet.element, more, element("div", { class: "app-bar" }, outcome, pages.next, finish)].flat();
+  return [earlier || "", others.map((text) => notice("amber", text)), sheet.element, more, element("div", { class: "app-bar" }, outcome, pages.next, finish)].flat();
 }

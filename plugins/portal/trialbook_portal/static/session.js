@@ -78,7 +78,7 @@ export class Session {
 
   /** Open a screen, with a word about what has just been done. */
   go(address, news = "") {
-    this.news = news;
+    Object.assign(this, { news, heldAtNews: this.held().length });
     if (location.hash === address) dispatchEvent(new HashChangeEvent("hashchange"));
     else location.replace(address);
   }
