@@ -2,6 +2,7 @@
 import { copyFileSync, mkdirSync, readdirSync, rmSync } from "node:fs";
 
 const target = "trialbook_themes/static/vendor";
+const SCRIPT = "dist/index.browser.min.js";
 const font = (name) => ({
   [`fonts/${name}-Regular.ttf`]: `400Regular/${name}_400Regular.ttf`,
   [`fonts/${name}-Bold.ttf`]: `700Bold/${name}_700Bold.ttf`,
@@ -9,6 +10,8 @@ const font = (name) => ({
 const libraries = {
   "@expo-google-fonts/noto-sans": font("NotoSans"),
   "@expo-google-fonts/noto-sans-arabic": font("NotoSansArabic"),
+  "@jspsych/plugin-html-button-response": { "jspsych/html-button-response.js": SCRIPT },
+  "@jspsych/plugin-html-keyboard-response": { "jspsych/html-keyboard-response.js": SCRIPT },
   "@tabler/core": {
     "tabler.min.css": "dist/css/tabler.min.css",
     "tabler.rtl.min.css": "dist/css/tabler.rtl.min.css",
@@ -16,6 +19,7 @@ const libraries = {
   "@tabler/icons": { "icons.json": "tabler-nodes-outline.json" },
   "decimal.js": { "decimal.js": "decimal.mjs" },
   dexie: { "dexie.js": "dist/modern/dexie.min.mjs" },
+  jspsych: { "jspsych/jspsych.js": SCRIPT, "jspsych/jspsych.css": "css/jspsych.css" },
   re2js: { "re2.js": "build/index.js" },
   signature_pad: { "signature-pad.js": "dist/signature_pad.js" },
   sortablejs: { "sortable.js": "modular/sortable.esm.js" },
@@ -26,7 +30,8 @@ const libraries = {
 };
 
 rmSync(target, { recursive: true, force: true });
-for (const folder of ["licences", "fonts"]) mkdirSync(`${target}/${folder}`, { recursive: true });
+for (const folder of ["licences", "fonts", "jspsych"])
+  mkdirSync(`${target}/${folder}`, { recursive: true });
 for (const [library, files] of Object.entries(libraries)) {
   const source = `node_modules/${library}`;
   for (const [name, path] of Object.entries(files)) {

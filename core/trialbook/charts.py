@@ -29,8 +29,10 @@ class LineChart:
         self._is_dated = isinstance(points[0][0], date)
         across = [_number(x) for x, _ in points]
         self._first, self._last = min(across), max(max(across), min(across) + 1)
-        highest = max(y for _, y in points) or 1
-        self._step = round_step(highest / 4, all(y == int(y) for _, y in points))
+        lowest = min(0, *(y for _, y in points))
+        highest = max(0, *(y for _, y in points)) or (0 if lowest else 1)
+        self._step = round_step((highest - lowest) / 4, all(y == int(y) for _, y in points))
+        self._base = math.floor(lowest / self._step + 1e-9) * self._step
         self._top = math.ceil(highest / self._step - 1e-9) * self._step
 
     def spots(self, series: Series) -> list[tuple[float, float]]:
@@ -43,7 +45,8 @@ class LineChart:
 
     @property
     def y_ticks(self) -> list[tuple[float, str]]:
-        values = (self._step * n for n in range(round(self._top / self._step) + 1))
+        first, last = (round(each / self._step) for each in (self._base, self._top))
+        values = (self._step * n for n in range(first, last + 1))
         return [(self._y(value), f"{value:g}") for value in values]
 
     @property
@@ -63,7 +66,8 @@ class LineChart:
         )
 
     def _y(self, value: float) -> float:
-        return round(self.bottom - value / self._top * (self.bottom - _TOP), 1)
+        share = (value - self._base) / (self._top - self._base)
+        return round(self.bottom - share * (self.bottom - _TOP), 1)
 
 
 def _number(x: float | date) -> float:

@@ -179,12 +179,18 @@ def enrolment_obstacles(ctx: StudyContext, participant: Any) -> Sequence[Problem
 
 @hookspec
 def consent_obstacles(ctx: StudyContext, participant: Any, purpose: str) -> Sequence[str]:
-    """Reasons, which nobody can waive, against a new `entry` of data or an `allocation`."""
+    """Reasons, which nobody can waive, against a new `entry` of data or an `allocation`. The
+    purpose `document:NAME` is for something that needs that consent, even an optional one."""
 
 
 @hookspec
 def portal_parts() -> Sequence[Any]:
     """`trialbook_portal.api.PortalPart`s: what runs in the participant's app."""
+
+
+@hookspec
+def assessment_tasks() -> Sequence[Any]:
+    """`trialbook_assessments.api.Task`s: jsPsych timelines, each with its scorers."""
 
 
 @hookspec

@@ -14,7 +14,7 @@ from trialbook.testing import Trial
 def test_every_bundled_form_can_be_used_twice_and_published(trial):
     with trial.as_role("pi") as ctx:
         keys = [offer.key for offer in library.library(ctx) if offer.key.startswith("plugin/")]
-        assert len(keys) == 7
+        assert len(keys) == 8
         for key in keys * 2:
             library.add_from_library(ctx, key)
         releases.publish(ctx, "All of them")

@@ -3,6 +3,7 @@
 import pytest
 from playwright.sync_api import expect
 
+from tests.support.cat import upload_bank
 from tests.support.designer import Designer
 from tests.support.forms import Sheet, calculated, choices, field, form, section
 from trialbook.sdk import draft_design, has_drafts, save_draft
@@ -62,17 +63,20 @@ def test_reordering_by_keyboard_and_by_dragging(trial, building):
 
 def test_every_type_has_a_panel_and_a_preview(trial, building):
     trial.publish(option_list={"terms": {"label": "Terms", "options": choices("t")}})
+    upload_bank(trial)
     pi = building(form(field("first")))
     kinds = [text.strip() for text in pi.page.locator("#palette [data-type]").all_inner_texts()]
-    assert len(kinds) == 19
+    assert len(kinds) == 20
     for kind in kinds:
         pi.add_field(kind, f"My {kind}")
         if kind == "Search in an option list":
             pi.user.sees("This is required")
             pi.fill(pi.panel, Option_list=["Terms"])
+        if kind == "Adaptive test":
+            pi.panel.get_by_label("Item bank").select_option("bank")
         if kind == "Slider":
             pi.fill(pi.panel, Maximum="10", **{"Labels, left to right": "Low\nHigh"})
-    expect(pi.preview.locator(".crf-field")).to_have_count(19)
+    expect(pi.preview.locator(".crf-field")).to_have_count(20)
     pi.user.press("Phone")
     assert pi.page.locator("#preview").bounding_box()["width"] == 375
     pi.page.locator("#preview").scroll_into_view_if_needed()

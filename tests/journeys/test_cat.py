@@ -7,7 +7,7 @@ import pytest
 from playwright.sync_api import expect
 
 from tests.support.browser import PHONE
-from tests.support.cat import BANK_CSV, adaptive
+from tests.support.cat import BANK_CSV, adaptive, answer_all
 from tests.support.forms import Sheet, enrolled, field, form, visit
 from tests.support.portal import invited
 
@@ -98,11 +98,3 @@ def test_an_adaptive_test(trial, server, visitor, tmp_path):
     page.locator(".tb-crumbs a").last.click()
     pi.sees("As saved:")
     pi.look("8-form")
-
-
-def answer_all(person, label):
-    box = person.field("test")
-    expect(box).to_contain_text("Question")
-    while "Finished" not in box.inner_text():
-        box.get_by_label(label).check()
-        person.press("Next question")

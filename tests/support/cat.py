@@ -1,5 +1,7 @@
 """Item banks for tests."""
 
+from playwright.sync_api import expect
+
 from tests.support.forms import field
 from trialbook.sdk import draft_design
 from trialbook_cat.banks import Bank
@@ -60,3 +62,11 @@ def answers_to(bank, code, rules=None):
         bank.pool, rules or Rules(), lambda place: bank.option(place, code)["category"]
     ).steps
     return [[bank.items[step.item]["name"], code] for step in steps]
+
+
+def answer_all(person, label):
+    box = person.field("test")
+    expect(box).to_contain_text("Question")
+    while "Finished" not in box.inner_text():
+        box.get_by_label(label).check()
+        person.press("Next question")

@@ -58,4 +58,5 @@ def _restricted(ctx: StudyContext, dataset: Dataset) -> Dataset:
                         cells[place] = shift(str(row[whose or 0]), text)
             yield cells
 
-    return replace(dataset, columns=tuple(dataset.columns[index] for index in kept), rows=rows)
+    columns = tuple(dataset.columns[index] for index in kept)
+    return replace(dataset, columns=columns, rows=rows, rows_of=None)

@@ -4,7 +4,7 @@ import re
 import unicodedata
 from collections import defaultdict
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from decimal import Decimal
 
 from trialbook.errors import Invalid
@@ -22,6 +22,8 @@ class Line:
 
     place: str
     cells: Mapping[str, str]
+    #: What a workbook's numeric cells hold. `cells` has them as their format shows them.
+    numbers: Mapping[str, str] = field(default_factory=dict)
 
     def __getitem__(self, column: str) -> str:
         return self.cells.get(column, "")
@@ -80,7 +82,9 @@ def read_sheet(
             _plain(cell) for cell in row.cells
         ] != names:  # a header repeated where files were joined
             cells = zip(found, row.cells, strict=True)
-            lines.append(Line(place, {column: unwrapped(cell) for column, cell in cells if column}))
+            texts = {column: unwrapped(cell) for column, cell in cells if column}
+            numbers = {column: text for at, text in row.numbers.items() if (column := found[at])}
+            lines.append(Line(place, texts, numbers))
     refuse_problems(Phrase("{name} cannot be read as a table.", name=name), problems)
     notes = list(table.notes)
     if unread := [

@@ -57,8 +57,11 @@ def expression_faults(design: Design, source: str) -> Iterator[str]:
             )
 
 
-def evaluate_for(ctx: StudyContext, participant: Participant, source: str) -> Outcome:
-    """Under their site's release, whatever the reader may see of the data."""
+def evaluate_for(
+    ctx: StudyContext, participant: Participant, source: str, clock: datetime | None = None
+) -> Outcome:
+    """Under their site's release, whatever the reader may see of the data. `clock` is what the
+    expression takes for now."""
     design, expression = release_design(ctx, participant.release_id), parse(source)
     try:
         described = {
@@ -79,7 +82,7 @@ def evaluate_for(ctx: StudyContext, participant: Participant, source: str) -> Ou
     for each in design.plugins.named("logic_sources").values():
         if keys := [key for key, (owner, _) in described.items() if owner is each]:
             read |= each.read(ctx, participant, keys)
-    now = datetime.now(ZoneInfo(participant.time_zone)).strftime("%Y-%m-%d %H:%M:%S")
+    now = (clock or datetime.now(ZoneInfo(participant.time_zone))).strftime("%Y-%m-%d %H:%M:%S")
     scope = Scope(lambda key: read[key][0], now)
     if (holds := verdict(expression, scope, lambda key: read[key][1])) is None:
         return Outcome(None, None, [about for key, (_, about) in described.items() if read[key][1]])

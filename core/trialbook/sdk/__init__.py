@@ -32,7 +32,7 @@ from trialbook.design.content import (
     unused_name,
 )
 from trialbook.design.editing import replace_draft, retire_item
-from trialbook.design.editors import describe_schema, items_of
+from trialbook.design.editors import describe_schema, items_of, summarize
 from trialbook.design.package import draft_items, read_folder
 from trialbook.design.protocol import factor_levels, is_blinded, protocol_of
 from trialbook.design.releases import (
@@ -380,6 +380,7 @@ __all__ = [
     "snapshot_of",
     "source_language",
     "store_file",
+    "summarize",
     "take_up",
     "token_hash",
     "translator",

@@ -41,9 +41,8 @@ def obstacles(ctx: StudyContext, participant: Participant) -> list[Problem]:
     return ctx.plugins.collect("enrolment_obstacles", ctx=ctx, participant=participant)
 
 
-def consent_obstacles(
-    ctx: StudyContext, participant: Participant, purpose: Literal["entry", "allocation"]
-) -> list[str]:
+def consent_obstacles(ctx: StudyContext, participant: Participant, purpose: str) -> list[str]:
+    """The purposes are those of the hook."""
     return ctx.plugins.collect(
         "consent_obstacles", ctx=ctx, participant=participant, purpose=purpose
     )

@@ -87,7 +87,8 @@ def reply_schema(title: str, /, **members: Any) -> type[Schema]:
         if isinstance(kind, str):
             return fields.String(allow_none=True, metadata={"description": kind})
         if isinstance(kind, list):
-            return fields.List(field_for(kind[0]), allow_none=True)
+            inner = field_for(kind[0])
+            return fields.List(inner, allow_none=True, metadata=inner.metadata)
         return (
             _BY_TYPE[kind](allow_none=True)
             if kind in _BY_TYPE

@@ -20,7 +20,7 @@ from trialbook.web.gateways import current_gateway
 CONTENT_SECURITY_POLICY = (
     "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self' data:; "
     "font-src 'self'; connect-src 'self'; form-action 'self'; base-uri 'none'; "
-    "manifest-src 'self'; "
+    "manifest-src 'self'; frame-src 'self'; "
     "frame-ancestors 'none'"
 )
 
@@ -58,7 +58,7 @@ def install_security(app: Flask, platform: Platform, redis_address: str) -> None
 
     @app.after_request
     def add_headers(response: Response) -> Response:
-        response.headers["Content-Security-Policy"] = CONTENT_SECURITY_POLICY
+        response.headers.setdefault("Content-Security-Policy", CONTENT_SECURITY_POLICY)
         response.headers["X-Content-Type-Options"] = "nosniff"
         response.headers["Referrer-Policy"] = "same-origin"
         if request.endpoint not in ("asset", "messages"):

@@ -184,8 +184,12 @@ def obstacles(ctx: StudyContext, participant: Participant, purpose: str) -> Iter
     who has left."""
     if not release_design(ctx, participant.release_id).of_type(CONSENT):
         return
+    named = purpose.removeprefix("document:") if purpose.startswith("document:") else None
+    purpose = "entry" if named else purpose
     for each in standings(ctx, [participant]):
         needs = each.document.body["purpose"]
+        if named:
+            needs = "signed" if each.document.name == named else "optional"
         if not each.is_offered or needs not in ("signed", "countersigned"):
             continue
         about = {"number": participant.number, "document": each.document.body["label"]}

@@ -3,7 +3,7 @@
 from trialbook_crf.amending.moving import move_forward
 from trialbook_crf.conditions import Condition, blank_entry
 from trialbook_crf.datasets import AnswerRow, answer_datasets
-from trialbook_crf.definition import offline_layout, offline_references
+from trialbook_crf.definition import blank_references, offline_layout, offline_references
 from trialbook_crf.design.checking import design_faults
 from trialbook_crf.design.meanings import can_share_column
 from trialbook_crf.design.model import DesignFault, Form, Node, StudyForms, forms_of
@@ -69,6 +69,7 @@ __all__ = [
     "as_readable",
     "asked_questions",
     "blank_entry",
+    "blank_references",
     "can_share_column",
     "checked_answers",
     "derived_paths",

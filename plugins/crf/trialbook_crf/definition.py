@@ -52,7 +52,7 @@ def entry_definition(
     }
 
 
-def preview_definition(ctx: StudyContext, form: Form, translate: Translate) -> dict[str, Any]:
+def blank_references(form: Form) -> dict[str, Any]:
     """For nobody: whatever its logic reads in other forms and visits is blank."""
 
     def is_own(key: str) -> bool:
@@ -64,10 +64,12 @@ def preview_definition(ctx: StudyContext, form: Form, translate: Translate) -> d
             and not (reference.visit or reference.instance)
         )
 
+    return {key: _own(form, key) if is_own(key) else {"value": None} for key in form.targets}
+
+
+def preview_definition(ctx: StudyContext, form: Form, translate: Translate) -> dict[str, Any]:
     return _Layout(form, SecretLogic(form), translate).as_json() | {
-        "references": {
-            key: _own(form, key) if is_own(key) else {"value": None} for key in form.targets
-        },
+        "references": blank_references(form),
         "server_results": None,
         "now": datetime.now(ZoneInfo(ctx.study.time_zone)).strftime("%Y-%m-%d %H:%M:%S"),
         "entry": {"revision": 0, **Answers().columns()},

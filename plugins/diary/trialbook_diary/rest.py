@@ -43,7 +43,7 @@ _EVENT = reply_schema(
     "DiaryEvent",
     uid=str,
     parent=str,
-    seen=[str],
+    seen=["The uid of each event that its author had seen."],
     source=str,
     actor=str,
     reason=str,

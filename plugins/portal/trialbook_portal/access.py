@@ -4,7 +4,7 @@ import hmac
 import json
 import secrets
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date, datetime, timedelta
 from typing import Any
 
@@ -84,6 +84,7 @@ class Link:
     id: int
     channel: str
     is_reminder: bool
+    scope: str
     failure: str
     created_at: datetime
     expires_at: datetime
@@ -98,6 +99,8 @@ class Link:
 class Device:
     id: int
     participant_id: int
+    link_id: int
+    scope: str
     browser: str
     subscription: str | None
     created_at: datetime
@@ -124,9 +127,9 @@ def links_of(ctx: StudyContext, participant_id: int) -> list[Link]:
 
 
 def devices_of(ctx: StudyContext, participant_id: int) -> list[Device]:
-    """Those that have not been revoked."""
+    """Their own that have not been revoked. One that came in for a single task is not theirs."""
     query = """select * from portal_devices where participant_id = %(id)s and revoked_at is null
-               order by id"""
+               and scope = '' order by id"""
     return ctx.db.all(Device, query, id=participant_id)
 
 
@@ -136,7 +139,12 @@ def find_device(ctx: StudyContext, secret: str) -> Device | None:
 
 
 def new_link(
-    ctx: StudyContext, participant: Participant, channel: str = "", *, is_reminder: bool = False
+    ctx: StudyContext,
+    participant: Participant,
+    channel: str = "",
+    *,
+    is_reminder: bool = False,
+    scope: str = "",
 ) -> tuple[int, str]:
     """Its id and address. The secret follows the #, so it reaches no log."""
     secret = secrets.token_urlsafe(32)
@@ -146,6 +154,7 @@ def new_link(
         secret_hash=token_hash(secret),
         channel=channel,
         is_reminder=is_reminder,
+        scope=scope,
         expires_at=current_time() + timedelta(plugin_settings(ctx, "portal")["link_days"]),
     )
     return link_id, f"{ctx.platform.address}/portal/#key={secret}"
@@ -155,9 +164,35 @@ def hand_over(ctx: StudyContext, participant_id: int) -> str:
     """One more link, under the guards that they have, or else those that the study suggests."""
     account = account_of(ctx, participant_id)
     guards = {"is_bound": account.is_bound, "has_pin": bool(account.pin)}
-    if not links_of(ctx, participant_id):
+    if all(each.scope for each in links_of(ctx, participant_id)):
         guards = suggested_guards(ctx)
     return invite(ctx, participant_id, guards).url
+
+
+def scoped_link(ctx: StudyContext, participant: Participant, scope: str) -> str:
+    """A link to one thing alone, such as for a clinic's tablet. The scope starts with its part's
+    name. The caller has checked the right to give it."""
+    return new_link(ctx, participant, scope=scope)[1]
+
+
+def end_scope(ctx: StudyContext, participant_id: int, scope: str) -> None:
+    """Its links die. Their devices can still deliver what they hold, and then leave."""
+    ctx.db.run(
+        """update portal_links set revoked_at = now()
+           where participant_id = %(id)s and scope = %(scope)s and revoked_at is null""",
+        id=participant_id,
+        scope=scope,
+    )
+
+
+def scope_of(ctx: StudyContext, device_id: int) -> str:
+    return str(ctx.db.value("select scope from portal_devices where id = %(id)s", id=device_id))
+
+
+def has_served(ctx: StudyContext, device: Device) -> bool:
+    """Whether it came in for one thing, and that is over."""
+    query = "select revoked_at from portal_links where id = %(id)s"
+    return bool(device.scope and ctx.db.value(query, id=device.link_id))
 
 
 def suggested_guards(ctx: StudyContext) -> dict[str, bool]:
@@ -254,17 +289,22 @@ def join(ctx: StudyContext, participant: Participant, secret: str, data: Any) ->
     """Give a device its credential for a link. A wrong PIN is no error, so that it is counted."""
     values = load(JoiningSchema(), data)
     ctx.db.lock(f"portal:{participant.id}")
-    link_id = ctx.db.value(
-        "select id from portal_links where secret_hash = %(hash)s and revoked_at is null",
+    link = ctx.db.one(
+        Link,
+        "select * from portal_links where secret_hash = %(hash)s and revoked_at is null",
         hash=token_hash(secret),
     )
-    if link_id is None:
+    if link is None:
         raise Unauthenticated(_LINK_IS_DEAD)
     account, key = account_of(ctx, participant.id), ctx.platform.keys.get("portal").encode()
-    profile = hmac.new(key, f"profile {participant.id}".encode(), "sha256").hexdigest()[:32]
+    if link.scope:  # it shows nothing of theirs, so their guards do not apply
+        account = replace(account, is_bound=False, pin=None)
+    owner = f"profile {participant.id} {link.scope}".rstrip()
+    profile = hmac.new(key, owner.encode(), "sha256").hexdigest()[:32]
     credential = hmac.new(key, f"device {secret} {values['nonce']}".encode(), "sha256").hexdigest()
     for known in (credential, *values["held"]):
-        if find_device(ctx, known):
+        device = find_device(ctx, known)
+        if device and (device.link_id == link.id or not (device.scope or link.scope)):
             return {"outcome": "joined", "profile": profile, "credential": known}
     if account.is_bound and devices_of(ctx, participant.id):
         raise Forbidden(
@@ -279,14 +319,15 @@ def join(ctx: StudyContext, participant: Participant, secret: str, data: Any) ->
     ctx.db.insert(
         "portal_devices",
         **own_columns(ctx, participant),
-        link_id=link_id,
+        link_id=link.id,
+        scope=link.scope,
         secret_hash=token_hash(credential),
         browser=ctx.actor.browser,
         seen_on=participant.today(),
     )
     offered = dict(offered_languages(ctx, release_design(ctx, participant.release_id)))
     wanted = values["language"].replace("-", "_")
-    if not (account.language or participant.language):
+    if not (account.language or participant.language or link.scope):
         found = (code for code in (wanted, wanted.partition("_")[0]) if code in offered)
         write_account(ctx, participant, language=next(found, ""))
     return {"outcome": "joined", "profile": profile, "credential": credential}

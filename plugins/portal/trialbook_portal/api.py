@@ -1,7 +1,8 @@
 """What plugins that require `portal` may import."""
 
-from trialbook_portal.access import hand_over
-from trialbook_portal.accounts import app_user, app_users, own_columns
+from trialbook_portal.access import end_scope, hand_over, scoped_link
+from trialbook_portal.accounts import app_user, app_users, offered_languages, own_columns
+from trialbook_portal.offers import Offer, late_days_field, offer_at, offers
 from trialbook_portal.parts import (
     AppUser,
     Arrival,
@@ -12,6 +13,7 @@ from trialbook_portal.parts import (
     PortalPart,
     layout_document,
 )
+from trialbook_portal.shell import qr_code, static_files
 from trialbook_portal.surveys.responses import AnswersSchema
 from trialbook_portal.timing import reminder_fields
 
@@ -23,11 +25,20 @@ __all__ = [
     "Cursor",
     "Document",
     "Due",
+    "Offer",
     "PortalPart",
     "app_user",
     "app_users",
+    "end_scope",
     "hand_over",
+    "late_days_field",
     "layout_document",
+    "offer_at",
+    "offered_languages",
+    "offers",
     "own_columns",
+    "qr_code",
     "reminder_fields",
+    "scoped_link",
+    "static_files",
 ]

@@ -4,9 +4,9 @@ import io
 import json
 from typing import Any
 
-from flask import Blueprint, Response, send_file
+from flask import Blueprint, Response, render_template, send_file
 
-from trialbook.sdk import NotFound, Unauthenticated, current_time
+from trialbook.sdk import Forbidden, NotFound, Unauthenticated, current_time
 from trialbook.sdk.web import (
     bearer_token,
     current_participant,
@@ -31,10 +31,25 @@ def _device() -> Device:
     return device
 
 
+def _own_device() -> Device:
+    if (device := _device()).scope:
+        raise Forbidden(Phrase("This device has access to one task only."))
+    return device
+
+
 @blueprint.get("/")
 @for_anyone
 def page() -> str:
     return shell.page()
+
+
+@blueprint.get("/stage")
+@for_anyone
+def stage() -> Response:
+    return Response(
+        render_template("portal/stage.html"),
+        headers={"Content-Security-Policy": shell.STAGE_POLICY},
+    )
 
 
 @blueprint.get("/worker.js")
@@ -64,7 +79,7 @@ def sync() -> dict[str, Any]:
 @blueprint.post("/api/preferences")
 @for_participant
 def preferences() -> dict[str, Any]:
-    ctx, device, data = study_context(), _device(), json_body()
+    ctx, device, data = study_context(), _own_device(), json_body()
     use_language(app_user(ctx, current_participant()).language)
     if "subscription" in data:
         subscribe(ctx, device, data.pop("subscription"))
@@ -83,7 +98,7 @@ def leave() -> dict[str, Any]:
 @blueprint.get("/api/files/<part>/<key>")
 @for_participant
 def download(part: str, key: str) -> Response:
-    ctx, _ = study_context(), _device()
+    ctx, _ = study_context(), _own_device()
     owner = parts_of(ctx).get(part)
     if owner is None or owner.download is None:
         raise NotFound(Phrase("There is no such file."))

@@ -28,6 +28,8 @@ class AppUser:
     design: Design
     language: str
     time_zone: str
+    #: On a device that came in by a `scoped_link`. Only that part is then asked, for that thing.
+    scope: str = ""
 
     def today(self, now: datetime | None = None) -> date:
         return (now or current_time()).astimezone(ZoneInfo(self.time_zone)).date()
@@ -127,10 +129,18 @@ class PortalPart:
     objections: Callable[[StudyContext, AppUser, Arrival], Iterable[str]] = (
         lambda ctx, user, arrival: ()
     )
+    #: Given all that is installed: more folders to keep for use offline, as "plugin/folder/".
+    folders: Callable[[Any], Iterable[str]] = lambda plugins: ()
 
 
 def parts_of(ctx: StudyContext) -> Mapping[str, PortalPart]:
     return ctx.plugins.named("portal_parts")
+
+
+def parts_for(ctx: StudyContext, user: AppUser) -> Mapping[str, PortalPart]:
+    """Those that this device may use."""
+    only = user.scope.partition("/")[0]
+    return {name: each for name, each in parts_of(ctx).items() if only in ("", name)}
 
 
 def layout_document(

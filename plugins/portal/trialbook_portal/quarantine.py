@@ -23,6 +23,7 @@ from trialbook.sdk import (
     participant_grant,
 )
 from trialbook_hookspecs import Phrase, Problem
+from trialbook_portal.access import scope_of
 from trialbook_portal.accounts import app_user
 from trialbook_portal.parts import AppUser, Document
 from trialbook_portal.receiving import Delivery, open_envelope, store
@@ -128,6 +129,31 @@ def _begin(
 def accept(ctx: StudyContext, held_id: int, data: Mapping[str, Any]) -> None:
     """Store it exactly as it came, now that what stood in its way is mended."""
     held, participant, reason = _begin(ctx, held_id, data)
+    for each in _with_its_group(ctx, held):
+        try:
+            with ctx.db.savepoint():
+                _accept(ctx, each, participant, reason)
+        except Refusal:
+            if each.id == held.id:
+                raise
+
+
+def _with_its_group(ctx: StudyContext, held: Held) -> list[Held]:
+    """In the order in which they came."""
+
+    def group(each: Held) -> Any:
+        entry = each.entry(ctx)
+        return entry.get("group") if isinstance(entry, dict) else None
+
+    if not (wanted := group(held)):
+        return [held]
+    where = "r.participant_id = %(id)s and r.state = 'quarantined' order by r.id"
+    return [
+        each for each in select_held(ctx, where, id=held.participant_id) if group(each) == wanted
+    ]
+
+
+def _accept(ctx: StudyContext, held: Held, participant: Participant, reason: str) -> None:
     if ctx.db.value(
         """select 1 from portal_receipts where participant_id = %(id)s and uid = %(uid)s
            and state in ('stored', 'accepted')""",
@@ -135,7 +161,8 @@ def accept(ctx: StudyContext, held_id: int, data: Mapping[str, Any]) -> None:
         uid=held.uid,
     ):
         raise Refusal(Phrase("Another entry with this id has been stored already."))
-    theirs, user = replace(ctx, grant=participant_grant(participant)), app_user(ctx, participant)
+    theirs = replace(ctx, grant=participant_grant(participant))
+    user = replace(app_user(ctx, participant), scope=scope_of(ctx, held.device_id))
     with ctx.because(reason):
         store(theirs, user, *open_envelope(theirs, user, held.delivery, held.entry(ctx)))
         ctx.db.update("portal_receipts", held.id, state="accepted", note=reason)
@@ -144,7 +171,8 @@ def accept(ctx: StudyContext, held_id: int, data: Mapping[str, Any]) -> None:
 def set_aside_entry(ctx: StudyContext, held_id: int, data: Mapping[str, Any]) -> None:
     held, _, reason = _begin(ctx, held_id, data)
     with ctx.because(reason):
-        ctx.db.update("portal_receipts", held.id, state="set_aside", note=reason)
+        for each in _with_its_group(ctx, held):
+            ctx.db.update("portal_receipts", each.id, state="set_aside", note=reason)
 
 
 def held_documents(ctx: StudyContext, user: AppUser) -> dict[str, Document]:

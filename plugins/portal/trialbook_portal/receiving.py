@@ -28,7 +28,7 @@ from trialbook.sdk import (
 )
 from trialbook_hookspecs import Event, Phrase, Problem
 from trialbook_portal.accounts import own_columns
-from trialbook_portal.parts import AppUser, Arrival, ArrivalKind, parts_of
+from trialbook_portal.parts import AppUser, Arrival, ArrivalKind, parts_for, parts_of
 
 log = logging.getLogger(__name__)
 QUARANTINED = "portal.quarantined"
@@ -55,6 +55,8 @@ class _EnvelopeSchema(Schema):
     body = fields.Dict(required=True)
     #: The entry in quarantine that this one corrects.
     replaces = fields.UUID(load_default=None)
+    #: Shared by entries that are pieces of one thing, and so leave quarantine together.
+    group = fields.String(load_default="")
 
 
 _ENVELOPE = _EnvelopeSchema()
@@ -73,7 +75,7 @@ def open_envelope(
     ctx: StudyContext, user: AppUser, delivery: Delivery, entry: Any
 ) -> tuple[ArrivalKind, Arrival]:
     values = load(_ENVELOPE, entry)
-    part = parts_of(ctx).get(values["kind"].partition(".")[0])
+    part = parts_for(ctx, user).get(values["kind"].partition(".")[0])
     if part is None or values["kind"] not in part.kinds:
         raise Refusal(Phrase("The study does not take this kind of entry at present."))
     if "portal.releases" not in ctx.memo:

@@ -3,12 +3,15 @@
 import hashlib
 import json
 import re
+from collections.abc import Mapping
 from functools import cache
 from pathlib import Path
 from typing import Any
 
+import segno
 from flask import render_template, url_for
 
+from trialbook.sdk import content_hash
 from trialbook.sdk.web import asset_url, current_platform
 
 _ICONS = (
@@ -16,22 +19,43 @@ _ICONS = (
     *("clipboard-text", "clock", "cloud-check", "cloud-up", "download", "file-certificate", "home"),
     *("lock", "message-question", "notebook", "plus", "puzzle", "settings", "git-merge", "pencil"),
 )
-_UNUSED = re.compile(r"(core/editor|crf/builder|theme/vendor/(fonts|licences))/|.*/icons\.json")
+_UNUSED = re.compile(
+    r"(core/editor|\w+/builder|theme/vendor/(fonts|jspsych|licences))/|.*/icons\.json"
+)
+#: Libraries such as jsPsych write their styles inline. Scripts are held as tightly as elsewhere.
+STAGE_POLICY = (
+    "default-src 'none'; script-src 'self'; style-src 'self' 'unsafe-inline'; "
+    "img-src 'self' data: blob:; media-src 'self' data: blob:; font-src 'self' data:; "
+    "connect-src 'self'; frame-src 'self'; form-action 'none'; base-uri 'self'; "
+    "frame-ancestors 'self'"
+)
 
 
 @cache
-def _files(folders: tuple[tuple[str, Path], ...]) -> tuple[list[str], str]:
-    """The names of their static files, and a hash of their content and translations."""
-    names, digest = [], hashlib.sha256()
-    for owner, folder in folders:
-        for path in sorted((folder / "static").rglob("*")):
-            name = f"{owner}/{path.relative_to(folder / 'static')}"
-            if path.is_file() and not _UNUSED.match(name):
-                names.append(name)
-                digest.update(name.encode() + path.read_bytes())
-        for path in sorted(folder.glob("translations/*.po")):
-            digest.update(path.read_bytes())
-    return names, digest.hexdigest()[:16]
+def _hashes(owner: str, folder: Path) -> dict[str, str]:
+    return {
+        f"{owner}/{path.relative_to(folder / 'static')}": hashlib.sha256(
+            path.read_bytes()
+        ).hexdigest()
+        for path in sorted((folder / "static").rglob("*"))
+        if path.is_file()
+    }
+
+
+def static_files(folders: Mapping[str, Path], prefix: str) -> dict[str, str]:
+    """The SHA-256 of each file that the app keeps from a folder, given as "plugin/folder/"."""
+    owner = prefix.partition("/")[0]
+    return {
+        name: digest
+        for name, digest in (_hashes(owner, folders[owner]) if owner in folders else {}).items()
+        if name.startswith(prefix) and (_UNUSED.match(prefix) or not _UNUSED.match(name))
+    }
+
+
+@cache
+def _catalogues(folder: Path) -> str:
+    paths = sorted(folder.glob("translations/*.po"))
+    return hashlib.sha256(b"".join(path.read_bytes() for path in paths)).hexdigest()
 
 
 def page() -> str:
@@ -48,12 +72,19 @@ def worker_script() -> str:
         for hook in ("portal_parts", "field_types")
         for _, each in plugins.by_plugin(hook)
     }
-    names, version = _files(
-        tuple((name, platform.folders[name]) for name in sorted(owners & platform.folders.keys()))
+    prefixes = {f"{each}/" for each in owners}.union(
+        *(part.folders(plugins) for _, part in plugins.by_plugin("portal_parts"))
     )
+    files = {
+        name: digest
+        for prefix in sorted(prefixes)
+        for name, digest in static_files(platform.folders, prefix).items()
+    }
+    version = content_hash([files, *map(_catalogues, platform.folders.values())])[:16]
     addresses = [
         url_for("portal_app.page"),
-        *map(asset_url, names),
+        url_for("portal_app.stage"),
+        *map(asset_url, files),
         *(url_for("messages", language=each) for each in platform.catalogues.languages),
     ]
     source = (Path(__file__).parent / "static" / "worker.js").read_text()
@@ -75,3 +106,8 @@ def web_manifest() -> dict[str, Any]:
             {"src": asset_url("theme/logo.svg"), "sizes": "any", "type": "image/svg+xml"},
         ],
     }
+
+
+def qr_code(url: str) -> str:
+    """For an image's `src`."""
+    return segno.make(url).svg_data_uri(scale=5, light="white")

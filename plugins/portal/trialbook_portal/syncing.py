@@ -4,6 +4,7 @@ import hashlib
 import secrets
 from collections.abc import Mapping
 from contextlib import suppress
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -25,7 +26,7 @@ from trialbook.sdk import (
 )
 from trialbook.sdk.web import asset_url, use_language
 from trialbook_hookspecs import Phrase
-from trialbook_portal.access import Device
+from trialbook_portal.access import Device, has_served
 from trialbook_portal.accounts import (
     Account,
     account_of,
@@ -35,7 +36,7 @@ from trialbook_portal.accounts import (
     preferences_of,
     write_account,
 )
-from trialbook_portal.parts import AppUser, Document, parts_of
+from trialbook_portal.parts import AppUser, Document, parts_for
 from trialbook_portal.quarantine import held_documents
 from trialbook_portal.receiving import Delivery, receive
 
@@ -70,10 +71,11 @@ def sync(ctx: StudyContext, device: Device, data: Mapping[str, Any]) -> dict[str
         _note_contact(ctx, device, participant, values["time_zone"])
         if entries:
             delivery = Delivery(device.id, now, round((now - values["sent_at"]).total_seconds()))
-            states = receive(ctx, app_user(ctx, participant), delivery, entries)
+            sender = replace(app_user(ctx, participant), scope=device.scope)
+            states = receive(ctx, sender, delivery, entries)
             participant = get_participant(ctx, participant.id)  # they may have withdrawn
     account = account_of(ctx, participant.id)
-    user = app_user(ctx, participant, account)
+    user = replace(app_user(ctx, participant, account), scope=device.scope)
     use_language(user.language)
     return {"now": now.isoformat(), "states": states, **_delta(ctx, user, account, device, values)}
 
@@ -84,19 +86,20 @@ def _note_contact(ctx: StudyContext, device: Device, participant: Participant, z
         ctx.db.update("portal_devices", device.id, seen_on=participant.today())
     with suppress(ValidationError):
         known_zone(zone)
-        if zone:
+        if zone and not device.scope:
             write_account(ctx, participant, time_zone=zone)
 
 
 def _delta(
     ctx: StudyContext, user: AppUser, account: Account, device: Device, known: Mapping[str, Any]
 ) -> dict[str, Any]:
-    documents = {"profile": Document.of(_profile(ctx, user, account, device))}
-    documents |= held_documents(ctx, user)
-    if account.pin:
+    is_spent = has_served(ctx, device)
+    documents = {"profile": Document.of(_profile(ctx, user, device) | {"has_served": is_spent})}
+    documents |= {} if user.scope else held_documents(ctx, user)
+    if account.pin and not user.scope:
         documents["pin"] = Document(token_hash(account.pin)[:16], partial(_pin_check, ctx, account))
     cursors, records = {}, dict[str, Any]()
-    for name, part in parts_of(ctx).items():
+    for name, part in () if is_spent else parts_for(ctx, user).items():
         documents |= part.documents(ctx, user)
         cursors[name], changed = part.changes(ctx, user, known["cursors"].get(name, {}))
         records |= changed
@@ -110,7 +113,7 @@ def _delta(
     return {"records": records, "versions": versions, "cursors": cursors}
 
 
-def _profile(ctx: StudyContext, user: AppUser, account: Account, device: Device) -> dict[str, Any]:
+def _profile(ctx: StudyContext, user: AppUser, device: Device) -> dict[str, Any]:
     participant, channels = user.participant, personal_channels(ctx)
     keys = (each.browser_key(ctx) for each in channels.values() if each.browser_key)
     return {
@@ -123,11 +126,14 @@ def _profile(ctx: StudyContext, user: AppUser, account: Account, device: Device)
         "is_frozen": ctx.study.is_frozen,
         "direction": direction(user.language),
         "languages": offered_languages(ctx, user.design),
-        "preferences": preferences_of(ctx, participant),
+        "scope": user.scope,
+        "preferences": {"language": user.language}
+        if user.scope
+        else preferences_of(ctx, participant),
         "channels": [[name, each.label] for name, each in channels.items()],
         "push_key": next(keys, None),
         "has_push": bool(device.subscription),
-        "modules": {name: asset_url(each.module) for name, each in parts_of(ctx).items()},
+        "modules": {name: asset_url(each.module) for name, each in parts_for(ctx, user).items()},
         "most_bytes": ctx.platform.settings.max_upload_mb * MEGABYTE,
         "most_entries": ctx.platform.settings.max_sync_entries,
     }

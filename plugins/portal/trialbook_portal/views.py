@@ -4,7 +4,6 @@ from collections.abc import Mapping
 from functools import partial
 from typing import Any
 
-import segno
 from flask import Blueprint, abort, redirect, render_template, request, url_for
 from flask.typing import ResponseReturnValue
 
@@ -50,7 +49,8 @@ from trialbook_portal.quarantine import (
     select_held,
     set_aside_entry,
 )
-from trialbook_portal.surveys.tasks import survey_tasks
+from trialbook_portal.shell import qr_code
+from trialbook_portal.surveys.tasks import survey_offers
 
 blueprint = Blueprint("portal", __name__)
 _ACCESS = "/participants/<int:participant_id>/app"
@@ -86,8 +86,8 @@ def participant_panel(ctx: StudyContext, participant: Participant) -> Mapping[st
         "held": select_held(ctx, where, id=participant.id),
         "surveys": [
             task
-            for _, task in survey_tasks(ctx, [] if participant.has_left else [user])
-            if not task.is_done and (not task.days or task.days[0] <= today)
+            for task in survey_offers(ctx, [] if participant.has_left else [user])
+            if not task.is_begun and (not task.days or task.days[0] <= today)
         ],
         "today": today,
     }
@@ -140,7 +140,7 @@ def invite(participant_id: int) -> ResponseReturnValue:
             "portal/invitation.html",
             participant=participant,
             invitation=form.result,
-            picture=url and segno.make(url).svg_data_uri(scale=5, light="white"),
+            picture=url and qr_code(url),
             days=plugin_settings(ctx, "portal")["link_days"],
         )
     return form.render(

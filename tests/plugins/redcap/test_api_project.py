@@ -7,7 +7,7 @@ import pytest
 import redcap
 
 from tests.plugins.redcap.samples import DICTIONARY, parsed
-from tests.support.forms import go_live
+from tests.support.forms import field, form, go_live
 from tests.support.redcap import PROJECT_XML, Script
 from trialbook.sdk import draft_design
 from trialbook.testing import Trial
@@ -66,7 +66,16 @@ def test_errors_are_worded_as_clients_expect(project):
         == 403
     )
     assert script.json("record", **{f"fields[{n}]": "subjid" for n in range(8000)}) == []
-    assert "“portal”" in script.error("surveyLink", record="1", instrument="presentation")
+    assert "not been enabled as a survey" in script.error(
+        "surveyLink", record="1", instrument="presentation"
+    )
+
+
+def test_survey_calls_name_the_plugin_that_they_need(platform, app):
+    trial = Trial(platform, app, ["crf", "redcap"])
+    trial.publish(form={"f": form(field("a"))})
+    number = trial.add_participant().number
+    assert "“portal”" in Script(trial).error("surveyLink", record=number, instrument="f")
 
 
 def test_a_study_without_the_plugin_does_not_answer(platform, app):

@@ -6,6 +6,7 @@ from urllib.parse import parse_qsl
 import pytest
 
 from tests.plugins.redcap.samples import dictionary, parsed, row
+from tests.support.assessments import new_sitter, publish_speed
 from tests.support.forms import Sheet, choices, field, form
 from tests.support.people import inbox
 from tests.support.redcap import PROJECT_XML, Script, token_for
@@ -26,6 +27,7 @@ THEIRS = dictionary(
     row("centre"),
     row("twice", "calc", choices="[kg] * 2"),
     row("born", form="g", validation="date_ymd"),
+    row("ms", form="g", validation="number"),
 )
 OURS = form(
     field("weight", "number"),
@@ -288,3 +290,20 @@ def test_a_record_can_be_put_in_its_access_group(link):
     link.complete("other", weight="70")
     assert link.theirs.cells("redcap_data_access_group", exportDataAccessGroups="true") == ["other"]
     assert link.act(reconcile).matched
+
+
+def test_a_batterys_trials_and_scores_are_pushed(link):
+    link.theirs.send("repeatingFormsEvents", [{"form_name": "g"}])
+    publish_speed(link.trial)
+    time = {"source": "@table:battery_trials.trial_rt", "target": "ms"}
+    link.connect(
+        mapped=[time, {"source": "@expression", "expression": "{b.speed.mean_rt}", "target": "t"}]
+    )
+    with pytest.raises(Invalid) as caught:
+        link.act(mappings.save_mapping, None, time | {"target": "centre"})
+    assert "It repeats here" in caught.value.problems[0].message
+
+    new_sitter(link.trial).take([300, 400.5])
+    link.trial.run_jobs()
+    assert (link.theirs.cells("ms"), link.theirs.cells("t")) == (["300", "400.5"], ["350.25"])
+    assert "Trials of batteries: Response time" in link.page()

@@ -34,6 +34,7 @@ def upgrade() -> None:
             secret_hash text not null unique,
             channel text not null,  -- empty for one that staff handed over
             is_reminder boolean not null,
+            scope text not null default '',  -- the one thing that it opens, or empty for the app
             failure text not null default '',
             created_at timestamptz not null default now(),
             expires_at timestamptz not null,
@@ -47,6 +48,7 @@ def upgrade() -> None:
             participant_id bigint not null,
             link_id bigint not null references portal_links,
             secret_hash text not null unique,
+            scope text not null default '',  -- its link's
             browser text not null,
             subscription text,  -- for Web Push; encrypted
             created_at timestamptz not null default now(),

@@ -63,14 +63,25 @@ async function followLink(secret) {
   return void location.replace("#/");
 }
 
+/** A device that came in for one task keeps nothing once that has been delivered. */
+async function handBack(session) {
+  const hasLeft = await session.leave();
+  if (hasLeft) {
+    sessions.splice(sessions.indexOf(session), 1);
+    session.store.records.clear();
+  }
+  return screen({ title: _("Thank you"), isSteady: hasLeft }, hasLeft ? notice("green", _("Everything has been sent. You can hand the device back.")) : notice("amber", _("Some entries have not been sent yet.")));
+}
+
 async function choose(session, isNews) {
   const key = /^#key=(.+)/.exec(location.hash);
   if (key) return isNews ? null : followLink(key[1]);
   if (!session?.sync.state.credential) {
-    const unsent = session?.store.queue.length ? _("Entries that are safe here, and will be sent once you open a new link: {count}.", { count: session.store.queue.length }) : "";
+    const unsent = session?.store.queue.length ? _("Entries that are safe here, and will be sent once you open a new link: {count}.", { count: session.unsent().length }) : "";
     return askForLink([complaint || (session && _("This device no longer has access.")), unsent].filter(Boolean).join(" "));
   }
   if (!session.profile) return screen({ title: _("Welcome") }, notice("blue", _("Fetching your study…")));
+  if (session.profile.has_served) return handBack(session);
   const wanted = `${session.profile.preferences.language} ${session.profile.direction}`;
   if (localStorage.getItem("language") !== wanted) {
     localStorage.setItem("language", wanted);
@@ -85,15 +96,16 @@ async function choose(session, isNews) {
     switchTo(second);
     return void location.replace("#/");
   }
-  const own = { settings: () => settings(session, sessions), outbox: () => outbox(session) }[first];
+  const own = { settings: () => (session.profile.scope ? home(session) : settings(session, sessions)), outbox: () => outbox(session) }[first];
   return (own ?? session.parts.get(first)?.screens[second] ?? home)(session, ...rest);
 }
 
 function drawFrame(session) {
-  const isOpen = session?.profile && !isLocked(session) && !location.hash.startsWith("#key=");
+  const isOpen = sessions.includes(session) && session.profile && !isLocked(session) && !location.hash.startsWith("#key=");
   header.hidden = tabs.hidden = !isOpen;
   if (!isOpen) return;
-  const count = session.store.queue.length;
+  tabs.hidden = Boolean(session.profile.scope);
+  const count = session.unsent().length;
   header.replaceChildren(
     element("span", { class: "app-study" }, session.profile.study, element("small", {}, session.profile.number)),
     element("a", { class: `tb-status tb-${count ? "amber" : "green"}`, href: "#/outbox" }, icon(count ? "cloud-up" : "cloud-check"), count ? _("{count} not sent", { count }) : _("All sent")),

@@ -3,8 +3,7 @@ import { _, element } from "../core/client.js";
 import { Sheet } from "../crf/sheet.js";
 import { button, notice } from "./ui.js";
 
-export function loadSheet(session, release, form, references, given) {
-  const layout = session.record(`layout/${release}/${form}`);
+export function loadSheet(session, release, form, references, given, layout = session.record(`layout/${release}/${form}`)) {
   return Sheet.load({ layout, references, given, now: session.now(), mostBytes: session.profile.most_bytes });
 }
 
@@ -17,14 +16,14 @@ function withFiles(draft, files = {}) {
  * `submit(body, sheet, keeps)` queues it, or gives what is still wrong. `held` is an entry in
  * quarantine to start from, and `more` has the part's own controls.
  */
-export async function filling(session, { release, form, references, draft, given, held, more = "", label, submit }) {
+export async function filling(session, { release, form, layout, references, draft, given, held, more = "", label, submit, redraw = () => session.go(location.hash) }) {
   const [key, filesKey] = [`draft/${draft}`, `draft-files/${draft}`];
   const [begun, forgotten] = [session.record(`local/${key}`), { [key]: null, [filesKey]: null }];
   const resumed = begun?.release === release && withFiles(begun, session.record(`local/${filesKey}`));
-  const sheet = await loadSheet(session, release, form, references, resumed || (held?.entry.body ?? given));
+  const sheet = await loadSheet(session, release, form, references, resumed || (held?.entry.body ?? given), layout);
   const restart = async () => {
     await session.keep(key, null);
-    session.go(location.hash);
+    redraw();
   };
   const earlier = resumed
     ? notice("blue", _("You began this earlier, and did not finish."), " ", button(_("Start again"), restart, "mt-2"))

@@ -33,8 +33,8 @@ export function home(session) {
 }
 
 export function outbox(session) {
-  const { store, sync } = session;
-  const waiting = store.queue.map(({ entry, local }) => ({ title: local.title, note: timeInWords(entry.made_at), icon: "cloud-up", tone: "amber" }));
+  const { sync } = session;
+  const waiting = session.unsent().map(({ entry, local }) => ({ title: local.title, note: timeInWords(entry.made_at), icon: "cloud-up", tone: "amber" }));
   const why = session.profile.is_frozen ? _("The study takes no entries at present. These are safe on this device.") : _("These are safe on this device. They are sent by themselves when the app is open and has a connection.");
   return screen(
     { title: _("Sending"), back: "#/" },

@@ -1,9 +1,14 @@
 // What a part of the app is given: one participant's records, their queue, and the clock.
 import { _, element } from "../core/client.js";
-import { Sync } from "./sync.js";
+import { post, Sync } from "./sync.js";
 
 /** A clock that is out by less than this is left alone. */
 const TOLERANCE_MS = 5 * 60_000;
+
+function firstOfEachGroup(items) {
+  const seen = new Set();
+  return items.filter(({ entry }) => !entry?.group || (!seen.has(entry.group) && seen.add(entry.group)));
+}
 
 export class Session {
   constructor(store, onChange) {
@@ -47,8 +52,10 @@ export class Session {
   /**
    * Resolves once the entry is safely on the device. `local` needs a `title`. `keeps` are the
    * device's own records, which change in the same transaction; `replaces` is a held entry's id.
+   * Entries of one `group` count as one. A quiet one waits for the next exchange, so that nothing
+   * competes with a timed task.
    */
-  async send(kind, body, { release = this.profile.release, language = this.profile.preferences.language, local, keeps = {}, replaces }) {
+  async send(kind, body, { release = this.profile.release, language = this.profile.preferences.language, local, keeps = {}, replaces, group, isQuiet }) {
     const entry = {
       id: crypto.randomUUID(),
       kind,
@@ -58,16 +65,23 @@ export class Session {
       language,
       body,
       ...(replaces && { replaces }),
+      ...(group && { group }),
     };
     const records = Object.fromEntries(Object.entries(keeps).map(([key, value]) => [`local/${key}`, value]));
     await this.sync.write({ queued: { entry, local }, records });
+    if (isQuiet) return;
     this.onChange();
     this.sync.run();
   }
 
+  /** What has not been sent, with one entry standing for each group. */
+  unsent() {
+    return firstOfEachGroup(this.store.queue);
+  }
+
   /** Entries in quarantine that have not been corrected here. */
   held() {
-    return this.records("held/").filter(({ id }) => !this.store.queue.some(({ entry }) => entry.replaces === id));
+    return firstOfEachGroup(this.records("held/")).filter(({ id }) => !this.store.queue.some(({ entry }) => entry.replaces === id));
   }
 
   /** Why nothing can be filled in yet, if so. */
@@ -81,6 +95,12 @@ export class Session {
     Object.assign(this, { news, heldAtNews: this.held().length });
     if (location.hash === address) dispatchEvent(new HashChangeEvent("hashchange"));
     else location.replace(address);
+  }
+
+  /** Take the study off this device. Gives whether that could be done. */
+  async leave() {
+    if (this.store.queue.length || !(await post("leave", this.sync.state.credential, {})).status) return false;
+    return this.store.erase();
   }
 
   /** Gives whether it came. */

@@ -40,8 +40,7 @@ export function settings(session, sessions) {
   const leave = async () => {
     if (store.queue.length) return say("red", _("Some entries have not been sent yet."));
     if (!confirm(_("Remove this study from this device? You will need a new link to come back."))) return undefined;
-    if (!(await post("leave", sync.state.credential, {})).status) return say("red", _("This needs a connection."));
-    await store.erase();
+    if (!(await session.leave())) return say("red", _("This needs a connection."));
     return location.replace("/portal/");
   };
   const others = sessions

@@ -2,7 +2,8 @@
 import { _ } from "../core/client.js";
 import { forLogic } from "../crf/evaluation.js";
 import { filling } from "./filling.js";
-import { dayInWords, link, notice, screen } from "./ui.js";
+import { isInWindow, offerRow } from "./offers.js";
+import { link, notice, screen } from "./ui.js";
 
 const KIND = "surveys.response";
 const placeOf = ({ visit, visit_instance: instance, form }) => `${visit}/${instance}/${form}`;
@@ -11,16 +12,8 @@ const isAnswered = (session, survey) => survey.is_done || Boolean(unsent(session
 const isHeld = (session, { place }) => session.held().some(({ entry }) => entry?.kind === KIND && placeOf(entry.body ?? {}) === place);
 
 function task(session, survey) {
-  const today = session.today();
-  const row = { title: survey.title, icon: "clipboard-text" };
-  const noted = (text) => [survey.visit, text].filter(Boolean).join(" · ");
-  const href = link("surveys", "fill", survey.place);
-  if (today > survey.last_day || isHeld(session, survey)) return [];
-  if (today < survey.opens) return { ...row, group: "later", tone: "grey", icon: "clock", day: survey.opens, note: noted(_("From {day}", { day: dayInWords(survey.opens) })) };
-  if (isAnswered(session, survey))
-    return survey.repeats ? { ...row, group: "any", href, icon: "plus", note: noted(_("Add another")) } : { ...row, group: "done", tone: "green", icon: "circle-check", note: noted(_("Done")) };
-  if (today > survey.closes) return { ...row, group: "now", href, tone: "amber", day: survey.closes, note: noted(_("It was due by {day}", { day: dayInWords(survey.closes) })) };
-  return { ...row, group: "now", href, day: survey.closes, note: noted(survey.closes && _("By {day}", { day: dayInWords(survey.closes) })) };
+  if (isHeld(session, survey)) return [];
+  return offerRow(session, survey, { href: link("surveys", "fill", survey.place), icon: "clipboard-text", isDone: isAnswered(session, survey), again: _("Add another") });
 }
 
 /** Logic may read a survey whose answers the server has not yet had. */
@@ -35,7 +28,7 @@ export function withUnsent(session, references) {
   return Object.fromEntries(Object.entries(references).map(current));
 }
 
-const isOpen = (session, survey) => survey && (survey.repeats || !isAnswered(session, survey)) && !(session.today() < survey.opens) && session.today() <= survey.last_day;
+const isOpen = (session, survey) => survey && (survey.repeats || !isAnswered(session, survey)) && isInWindow(session, survey);
 
 async function fill(session, place, heldId) {
   const survey = session.record(`surveys/${place}`);

@@ -15,6 +15,9 @@ addEventListener("activate", (event) => {
   event.waitUntil(clean());
 });
 
+// The app asks for this when it cannot go on with the files that it has.
+addEventListener("message", () => skipWaiting());
+
 addEventListener("fetch", (event) => {
   const { pathname } = new URL(event.request.url);
   if (event.request.method !== "GET" || pathname.startsWith("/portal/api/")) return;

@@ -2,11 +2,12 @@
 
 from collections.abc import Iterator
 
-from marshmallow import Schema, fields, validate
+from marshmallow import Schema, fields
 
 from trialbook.sdk import Design, Item, Text, items_of
 from trialbook_crf.api import self_report_faults
 from trialbook_hookspecs import ContentType, ItemProblem, Phrase
+from trialbook_portal.offers import late_days_field
 from trialbook_portal.timing import reminder_fields
 from trialbook_visits.api import schedule_of
 
@@ -31,11 +32,7 @@ class SurveySchema(Schema):
             "offered": lambda design: bool(design.of_type("visit")),
         },
     )
-    late_days = fields.Integer(
-        load_default=7,
-        validate=validate.Range(0, 3650),
-        metadata={"label": Phrase("Days for which it is still offered after its window")},
-    )
+    late_days = late_days_field()
     reminders, escalation = reminder_fields()
 
 

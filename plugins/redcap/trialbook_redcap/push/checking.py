@@ -9,6 +9,7 @@ from trialbook_hookspecs import Phrase, Problem
 from trialbook_redcap.layout import Layout, Variable
 from trialbook_redcap.push.dictionary import RemoteColumn, RemoteProject
 from trialbook_redcap.push.model import EXPRESSION, OTHER_SOURCES, VISIT_DAY, FieldMapping
+from trialbook_redcap.push.tables import TABLE, Tables
 from trialbook_redcap.push.transforms import lookup_table, places, transformed
 
 #: By the type of what is sent: those of the fields that can take it, besides text.
@@ -68,9 +69,13 @@ def fits(column: RemoteColumn, text: str) -> bool:
 
 class Checker:
     def __init__(
-        self, layout: Layout, project: RemoteProject, mappings: Sequence[FieldMapping]
+        self,
+        layout: Layout,
+        project: RemoteProject,
+        mappings: Sequence[FieldMapping],
+        tables: Tables,
     ) -> None:
-        self._layout, self._project = layout, project
+        self._layout, self._project, self._tables = layout, project, tables
         self._by_end: dict[str, list[FieldMapping]] = defaultdict(list)
         for each in mappings:
             self._by_end[self._end(each)].append(each)
@@ -109,6 +114,7 @@ class Checker:
         elif (
             mapping.source.lower() not in self._layout.columns
             and mapping.source not in OTHER_SOURCES
+            and not self._tables.column(mapping.source)
         ):
             yield (
                 "source",
@@ -166,6 +172,9 @@ class Checker:
                         event=event,
                     ),
                 )
+            elif mapping.source.startswith(TABLE):
+                if not project.row_key(event, mapping.target, 1).instance:
+                    yield "target", Phrase("It repeats here in a way that it does not in REDCap.")
             elif form:
                 ours = self._layout.events[visit]
                 is_there = project.row_key(event, mapping.target, 1).instance > 0
@@ -236,6 +245,14 @@ class Checker:
 
     def _as_column(self, mapping: FieldMapping, variable: Variable | None) -> RemoteColumn:
         """Our end, described as REDCap's is."""
+        if column := self._tables.column(mapping.source):
+            codes = [each.code for each in column.choices]
+            return RemoteColumn(
+                "",
+                "",
+                "choice" if codes else {"decimal": "number"}.get(column.type, column.type),
+                codes,
+            )
         if variable is None:
             is_status = mapping.source.lower() in self._layout.columns
             kind = (

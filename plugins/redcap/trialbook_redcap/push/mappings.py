@@ -11,6 +11,7 @@ from trialbook_redcap.layout import published_layout
 from trialbook_redcap.push.checking import Checker
 from trialbook_redcap.push.connections import Connection, get_connection, project_of
 from trialbook_redcap.push.model import FieldMapping
+from trialbook_redcap.push.tables import Tables
 from trialbook_redcap.push.transforms import TRANSFORMS
 
 
@@ -87,7 +88,10 @@ def save_mapping(
         id=get_mapping(ctx, connection, mapping_id).id if mapping_id else 0,
     )
     checker = Checker(
-        published_layout(ctx), project_of(ctx, connection), list_mappings(ctx, connection)
+        published_layout(ctx),
+        project_of(ctx, connection),
+        list_mappings(ctx, connection),
+        Tables(ctx),
     )
     if problems := checker.problems(mapping):
         raise Invalid(Phrase("Nothing was saved."), problems)
@@ -122,7 +126,7 @@ def match_by_name(ctx: StudyContext, connection_id: int) -> tuple[int, list[str]
     connection, layout = get_connection(ctx, connection_id), published_layout(ctx)
     ctx.db.lock(f"redcap_mappings:{connection.id}")
     project, known = project_of(ctx, connection), list_mappings(ctx, connection)
-    checker, taken = Checker(layout, project, known), {each.target for each in known}
+    checker, taken = Checker(layout, project, known, Tables(ctx)), {each.target for each in known}
     added, misfits = 0, []
     for name in (
         each for each in project.names if each not in taken and project.columns[each].is_writable

@@ -26,6 +26,7 @@ from trialbook_redcap.push.connections import (
 )
 from trialbook_redcap.push.log import failed_participants, last_outcome, log_exchange, unsent
 from trialbook_redcap.push.pulling import pull_enrolment
+from trialbook_redcap.push.tables import Tables
 from trialbook_redcap.push.values import Bridge
 from trialbook_redcap.records.keys import RowKey, key_cells
 from trialbook_redcap.remote import RemoteRefusal, Unreachable
@@ -54,7 +55,7 @@ def notice_change(ctx: StudyContext, participant_id: int) -> None:
                 stream_entries(
                     ctx, "e.participant_id = %(id)s and e.status = 'complete'", id=participant_id
                 )
-            )
+            ) or Tables(ctx).have_rows(participant_id)
         for connection in (each for each in connections if has_data and each.covers(participant)):
             queue_pushes(ctx, connection, [participant_id])
 

@@ -8,12 +8,14 @@ from functools import partial
 from trialbook.sdk import Participant, Refusal, StudyContext
 from trialbook.sdk.logic import evaluate_for, to_text
 from trialbook_crf.api import Entry, may_read_form, readable_entries
+from trialbook_hookspecs import Cell
 from trialbook_redcap.layout import Layout, published_layout
 from trialbook_redcap.naming import GROUP
 from trialbook_redcap.push.checking import Checker, events_for, fits, forms_read
 from trialbook_redcap.push.connections import Connection, project_of, remote_of
 from trialbook_redcap.push.mappings import list_mappings
 from trialbook_redcap.push.model import EXPRESSION, METADATA, OTHER_SOURCES, VISIT_DAY, FieldMapping
+from trialbook_redcap.push.tables import TABLE, Tables
 from trialbook_redcap.push.transforms import lookup_table, transformed
 from trialbook_redcap.records.cells import TICKED, entry_cells
 from trialbook_redcap.records.keys import RowKey, key_of_row
@@ -56,6 +58,10 @@ def own_value(layout: Layout, column: str, cells: Mapping[str, str]) -> tuple[st
     ) else text, False
 
 
+def _text_of(cell: Cell) -> tuple[str, bool]:
+    return cell if isinstance(cell, str) else "", False
+
+
 class Bridge:
     """A connection's mappings, with both dictionaries."""
 
@@ -63,7 +69,8 @@ class Bridge:
         self._ctx, self.connection, self.project = ctx, connection, project_of(ctx, connection)
         self.layout, published = writing_layout(ctx), published_layout(ctx)
         mappings = list_mappings(ctx, connection)
-        checker = Checker(published, self.project, mappings)
+        self._tables = Tables(ctx)
+        checker = Checker(published, self.project, mappings, self._tables)
         #: Those that a change to either design has broken.
         self.faults = {
             each.id: found[0].message for each in mappings if (found := checker.problems(each))
@@ -81,7 +88,8 @@ class Bridge:
         self._forms = {each.id: forms_read(published, each) for each in sound}
 
     def outgoing(self, participant: Participant, *, even_held: bool = False) -> Outgoing:
-        """Nothing, until one of their forms is complete. `even_held` adds what is not yet sent."""
+        """Nothing, until one of their forms is complete or a table has a row of theirs. `even_held`
+        adds what is not yet sent."""
         entries = [
             each
             for each in readable_entries(self._ctx, [participant.id])
@@ -89,8 +97,12 @@ class Bridge:
         ]
         result, complete = Outgoing(), {each.address.form for each in entries}
         by_form: dict[str, list[FieldMapping]] = defaultdict(list)
-        for each in self.pushed if entries else ():
-            if each.source not in OTHER_SOURCES:
+        by_table: dict[str, list[FieldMapping]] = defaultdict(list)
+        has_data = bool(entries) or self._tables.have_rows(participant.id)
+        for each in self.pushed if has_data else ():
+            if each.source.startswith(TABLE):
+                by_table[each.source.partition(".")[0]].append(each)
+            elif each.source not in OTHER_SOURCES:
                 by_form[next(iter(self._forms[each.id]))].append(each)
             elif self._forms[each.id] <= complete:
                 [event] = self.events[each.id].values()
@@ -113,15 +125,35 @@ class Bridge:
                     if at.visit in self.events[each.id]
                 ],
             )
+        for mappings in by_table.values():
+            self._add_rows(result, participant, mappings)
         if even_held:
             result.values |= result.held
-        if entries:
+        if has_data:
             result.faults += [
                 f"{each.target}: {self.faults[each.id]}"
                 for each in self.broken
                 if each.direction == "push"
             ]
         return result
+
+    def _add_rows(
+        self, result: Outgoing, participant: Participant, mappings: Sequence[FieldMapping]
+    ) -> None:
+        dataset = self._tables.columns[mappings[0].source][0]
+        places = [
+            (each, event, dataset.columns.index(self._tables.columns[each.source][1]))
+            for each in mappings
+            for event in self.events[each.id].values()
+        ]
+        for instance, row in enumerate(self._tables.rows(dataset, participant.id), start=1):
+            self._add(
+                result,
+                [
+                    (each, event, instance, partial(_text_of, row[index]))
+                    for each, event, index in places
+                ],
+            )
 
     def _add(
         self,

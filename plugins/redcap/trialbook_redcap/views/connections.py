@@ -25,6 +25,7 @@ from trialbook_redcap.push.sending import (
     retry_failures,
     waiting_pushes,
 )
+from trialbook_redcap.push.tables import Tables
 from trialbook_redcap.push.transforms import TRANSFORMS
 from trialbook_redcap.push.values import Bridge
 from trialbook_redcap.remote import HOSTS_SETTING, RemoteSchema
@@ -107,7 +108,8 @@ def _sources(ctx: StudyContext, layout: Layout) -> dict[str, str]:
         if may_read_form(ctx, instrument.form.name):
             label = variable.node.label[:60] if variable else translate(Phrase("Status"))
             labels[column] = f"{instrument.form.label}: {label} ({column})"
-    return labels
+    tables = Tables(ctx).columns.items()
+    return labels | {source: f"{table.label}: {column.label}" for source, (table, column) in tables}
 
 
 def _visits(layout: Layout) -> dict[str, str]:

@@ -1,0 +1,187 @@
+"""Cognitive batteries on jsPsych, which run in the participant's app."""
+
+from flask import Blueprint
+
+from trialbook.sdk import Design, StudyContext
+from trialbook_assessments import (
+    activities,
+    demo,
+    design_views,
+    flow,
+    modules,
+    norms,
+    receiving,
+    rest,
+    results,
+    trail,
+    views,
+)
+from trialbook_assessments.builtin import catalogue
+from trialbook_assessments.checking import battery_problems
+from trialbook_assessments.datasets import assessment_datasets
+from trialbook_assessments.modules import module_problems
+from trialbook_assessments.norms import norm_problems
+from trialbook_assessments.part import PORTAL_PART
+from trialbook_assessments.sittings import list_sittings
+from trialbook_assessments.tasks import Task
+from trialbook_hookspecs import (
+    ActivityKind,
+    ContentType,
+    Dataset,
+    DemoStep,
+    Job,
+    LogicSource,
+    Manifest,
+    MenuItem,
+    NotificationRule,
+    OpenItem,
+    PageSlot,
+    Permission,
+    Phrase,
+    Problem,
+    TrailView,
+    hookimpl,
+)
+from trialbook_portal.api import PortalPart
+
+_INVESTIGATORS = ("pi", "co_investigator")
+_FOLLOWING = (
+    *_INVESTIGATORS,
+    "coordinator",
+    "data_entry",
+    "monitor",
+    "data_manager",
+    "auditor",
+    "read_only",
+)
+
+
+@hookimpl
+def manifest() -> Manifest:
+    return Manifest(
+        Phrase("Assessments"),
+        Phrase(
+            "Batteries of cognitive tasks and surveys that work offline, with scores, norms and "
+            "reports."
+        ),
+        requires=("portal", "crf", "visits"),
+    )
+
+
+@hookimpl
+def permissions() -> list[Permission]:
+    return [
+        Permission(
+            "assessments.read",
+            Phrase("Read batteries' trials and scores"),
+            (*_FOLLOWING, "statistician", "unblinded_statistician"),
+        ),
+        Permission(
+            "assessments.follow",
+            Phrase("See sittings and reports, with their true dates"),
+            _FOLLOWING,
+        ),
+        Permission(
+            "assessments.manage",
+            Phrase("Start a battery in the clinic, and set a sitting aside"),
+            (*_INVESTIGATORS, "coordinator"),
+        ),
+        Permission("assessments.rescore", Phrase("Score sittings again"), ("pi", "data_manager")),
+    ]
+
+
+@hookimpl
+def assessment_tasks() -> list[Task]:
+    return catalogue.TASKS
+
+
+@hookimpl
+def portal_parts() -> list[PortalPart]:
+    return [PORTAL_PART]
+
+
+@hookimpl
+def content_types() -> list[ContentType]:
+    return [modules.CONTENT_TYPE, flow.CONTENT_TYPE, norms.CONTENT_TYPE]
+
+
+@hookimpl
+def design_problems(design: Design) -> list[Problem]:
+    return [*module_problems(design), *battery_problems(design), *norm_problems(design)]
+
+
+@hookimpl
+def visit_activities() -> list[ActivityKind]:
+    return [activities.ACTIVITIES]
+
+
+@hookimpl
+def logic_sources() -> list[LogicSource]:
+    return [activities.SCORES]
+
+
+@hookimpl
+def jobs() -> list[Job]:
+    return [results.RESCORE]
+
+
+@hookimpl
+def notification_rules() -> list[NotificationRule]:
+    return [
+        NotificationRule(
+            receiving.FLAGGED,
+            Phrase("A sitting ends with quality flags, or out of time"),
+            ("coordinator",),
+        )
+    ]
+
+
+@hookimpl
+def open_items(ctx: StudyContext) -> list[OpenItem]:
+    unfinished = list_sittings(ctx.including("assessments.follow"), {"show": "open"}, None, 0)
+    return [
+        OpenItem(Phrase("Sittings that are not finished"), len(unfinished), "assessments?show=open")
+    ]
+
+
+@hookimpl
+def datasets(ctx: StudyContext) -> list[Dataset]:
+    return list(assessment_datasets(ctx))
+
+
+@hookimpl
+def trail_views() -> list[TrailView]:
+    return trail.VIEWS
+
+
+@hookimpl
+def menu_items() -> list[MenuItem]:
+    return [MenuItem(Phrase("Assessments"), "assessments.index", "brain", "work", 57)]
+
+
+@hookimpl
+def page_slots() -> list[PageSlot]:
+    return [
+        PageSlot(
+            "participant",
+            "assessments/participant.html",
+            views.participant_panel,
+            "assessments.follow",
+            67,
+        )
+    ]
+
+
+@hookimpl
+def blueprints() -> list[Blueprint]:
+    return [views.blueprint, design_views.blueprint]
+
+
+@hookimpl
+def api_blueprints() -> list[Blueprint]:
+    return [rest.blueprint]
+
+
+@hookimpl
+def demo_steps() -> list[DemoStep]:
+    return [DemoStep(demo.add_design, demo.add_data, 77)]

@@ -1,0 +1,1 @@
+"""The ten tasks that come with the plugin."""

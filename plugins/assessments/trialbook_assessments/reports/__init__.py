@@ -1,0 +1,1 @@
+"""A participant's report, as JSON, PDF and FHIR."""

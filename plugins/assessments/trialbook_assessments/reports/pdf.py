@@ -1,0 +1,109 @@
+"""A report as a PDF. Texts reach Typst as data, so none of them is ever markup."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from flask import json as flask_json
+
+from trialbook.sdk import font_folder
+from trialbook_assessments.reports.content import shown_score
+from trialbook_assessments.sittings import OUTCOMES, STATES
+from trialbook_hookspecs import Phrase
+
+_LAYOUT = Path(__file__).with_name("layout.typ")
+
+
+def _step(step: Mapping[str, Any]) -> dict[str, Any]:
+    result = step["result"] or {"scores": [], "flags": []}
+    norms = [each["norm"] for each in result["scores"] if each["norm"]]
+    notes = [each["label"] for each in result["flags"]]
+    origin = [
+        Phrase(
+            "Norms: {table}, ages {group}. {citation}",
+            table=each["table"],
+            group=each["group"],
+            citation=each["citation"],
+        )
+        for each in norms
+    ]
+    if step["result"]:
+        origin.append(
+            Phrase(
+                "Module version {module}, result version {version}, scored by {scorer} (scoring "
+                "version {scoring}) on {time}.",
+                module=step["module_version"],
+                version=result["version"],
+                scorer=result["scorer"],
+                scoring=result["scoring_version"] or "–",
+                time=result["scored_at"][:10],
+            )
+        )
+    keys = ("z", "t_score", "percentile", "band") if norms else ()
+    return {
+        "label": step["label"],
+        "outcome": ""
+        if step["outcome"] == "done"
+        else OUTCOMES.get(step["outcome"], Phrase("Not reached")),
+        "head": [
+            Phrase("Score"),
+            Phrase("Value"),
+            *(["z", "T", Phrase("Percentile"), Phrase("Band")] if norms else []),
+        ],
+        "rows": [
+            [each["label"], shown_score(each), *((each["norm"] or {}).get(key, "") for key in keys)]
+            for each in result["scores"]
+        ],
+        "answers": [[each["question"], each["answer"]] for each in step["answers"]],
+        "flags": notes,
+        "notes": list(dict.fromkeys(origin)),
+    }
+
+
+def _sitting(sitting: Mapping[str, Any]) -> dict[str, Any]:
+    devices = (
+        "{system} {browser}, {width} × {height}, {refresh_hz:g} Hz".format(**each["device"])
+        for each in sitting["spells"]
+    )
+    of_steps = {
+        flag["code"]
+        for step in sitting["steps"]
+        if step["result"]
+        for flag in step["result"]["flags"]
+    }
+    return {
+        "title": " · ".join(filter(None, (sitting["label"], sitting["visit_label"]))),
+        "facts": [
+            [Phrase("Started"), sitting["local_time"][:16]],
+            [Phrase("State"), STATES[sitting["state"]]],
+            [Phrase("Device"), "; ".join(dict.fromkeys(devices))],
+            [
+                Phrase("Battery version"),
+                f"{sitting['battery_version']}, SHA-256 {sitting['battery_hash'][:16]}",
+            ],
+            [Phrase("Seed"), str(sitting["seed"])],
+        ],
+        "flags": [each["label"] for each in sitting["flags"] if each["code"] not in of_steps],
+        "steps": [_step(each) for each in sitting["steps"] if each["kind"] != "instructions"],
+    }
+
+
+def report_pdf(report: Mapping[str, Any]) -> bytes:
+    import typst  # slow to load, and most requests never print
+
+    data = {
+        "study": report["study"]["title"] + " (practice copy)" * report["study"]["is_practice"],
+        "participant": report["participant"],
+        "title": Phrase("Assessments of {number}", number=report["participant"]),
+        "notice": report["notice"],
+        "origin": "{software} {version} · {made_by} · {made_at}".format(**report["provenance"]),
+        "sittings": list(map(_sitting, report["sittings"])),
+    }
+    content = typst.compile(
+        _LAYOUT,
+        root=_LAYOUT.parent,
+        font_paths=[font_folder()],
+        sys_inputs={"data": flask_json.dumps(data)},
+    )
+    assert isinstance(content, bytes)
+    return content
