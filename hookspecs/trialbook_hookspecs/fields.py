@@ -93,6 +93,14 @@ class FieldType(ABC):
         """Whether a value satisfies "required"."""
         return True
 
+    def unfinished(self, value: Any, field: Field) -> str | None:
+        """Why no form can be completed with this value, even if the field is not required."""
+        return None
+
+    def questions(self, field: Field) -> Sequence[tuple[str, Sequence[Choice]]]:
+        """For a blank form on paper, if it asks several: each one's text and choices."""
+        return ()
+
     def codes(self, field: Field) -> Mapping[str, str] | None:
         """Labels by code, if its values are made of codes that an amendment can map."""
         return None

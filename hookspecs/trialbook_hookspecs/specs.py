@@ -189,6 +189,14 @@ def portal_parts() -> Sequence[Any]:
 
 
 @hookspec
+def claimed_entries(
+    ctx: StudyContext, forms: Sequence[str], participant_ids: Sequence[int]
+) -> Sequence[Any]:
+    """`trialbook_crf.api.ClaimedEntry`s: answers to these forms that the plugin keeps itself, as a
+    diary does. Only those that the reader may see, oldest first."""
+
+
+@hookspec
 def assessment_tasks() -> Sequence[Any]:
     """`trialbook_assessments.api.Task`s: jsPsych timelines, each with its scorers."""
 

@@ -6,6 +6,7 @@ from types import SimpleNamespace
 
 import pytest
 
+from tests.support.assessments import new_sitter, publish_speed
 from tests.support.forms import Sheet, field, form
 from tests.support.people import IDENTITY, give_password
 from trialbook.audit import redaction
@@ -15,6 +16,9 @@ from trialbook.sdk import Forbidden, list_releases, rows_as_of, sign
 from trialbook.studies import locking
 from trialbook.studies.permissions import STANDARD_ROLES
 from trialbook.testing import Trial
+from trialbook_assessments.clinic import set_sitting_aside
+from trialbook_assessments.results import rescore
+from trialbook_assessments.sittings import get_sitting
 from trialbook_crf.api import review, save_entry
 from trialbook_monitoring.comparison import compare_sites
 from trialbook_monitoring.queries import get_query
@@ -106,6 +110,18 @@ ACTIONS = {
         {"pi"},
         lambda ctx, w: redaction.redact(ctx, {**IDENTITY, "text": "stray", "reason": "r"}),
     ),
+    "read a sitting": (
+        INVESTIGATORS | SITE | {"monitor", "data_manager", "auditor", "read_only"},
+        lambda ctx, w: get_sitting(ctx, w.sitting),
+    ),
+    "set a sitting aside": (
+        INVESTIGATORS | {"coordinator"},
+        lambda ctx, w: set_sitting_aside(ctx, w.sitting, {"reason": "r"}),
+    ),
+    "score again": (
+        {"pi", "data_manager"},
+        lambda ctx, w: rescore(ctx, w.sitting, {"reason": "r"}),
+    ),
     "edit alert rules": (
         {"pi"},
         lambda ctx, w: save_rule(
@@ -129,7 +145,8 @@ def world(quiet_app, tmp_path_factory):
         sheet.save({"x": "stray"}, status="complete")
         if state in ("verified", "locked"):
             sheet.bring_to(state)
-    entry = sheets["queried"].read()
+    publish_speed(trial)
+    entry, sitting = sheets["queried"].read(), new_sitter(trial).take().row.id
     with trial.as_role("pi") as ctx:
         query, event = (
             raise_query(ctx, entry.id, {"text": "x"}),
@@ -143,6 +160,7 @@ def world(quiet_app, tmp_path_factory):
         query=query.id,
         event=event,
         seen=seen,
+        sitting=sitting,
         folder=tmp_path_factory.mktemp("roles"),
     )
 

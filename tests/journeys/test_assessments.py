@@ -132,8 +132,7 @@ def test_a_branching_battery(trial, server, visitor, tmp_path):
     tell_player(phone, most="5")
     phone.press("Continue")
     stage = phone.page.frame_locator(".sitting-stage")
-    phone.page.wait_for_function("() => frames[0]?.hasStopped")
-    expect(stage.locator(".task-field .task-arrows")).to_be_visible()
+    expect(stage.locator(".unanswered")).to_be_visible()
     phone.page.screenshot(path=SCREENSHOTS / "a_branching_battery" / "6-task.png")
 
     phone.page.reload()

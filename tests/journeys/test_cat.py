@@ -52,7 +52,13 @@ def test_an_adaptive_test(trial, server, visitor, tmp_path):
 
     participant = enrolled(trial, datetime.now(UTC).date() - timedelta(7))
     page.goto(f"{trial.study.address}/{Sheet(trial, participant, visit='first').path}")
+    answer_all(pi, "Never")
+    page.once("dialog", lambda dialog: dialog.accept())
+    pi.press("Start again")
     answer_all(pi, "Rarely")
+    pi.press("Previous question")
+    pi.press("Previous question")
+    expect(pi.field("test").get_by_label("Rarely")).to_be_checked()
     pi.press("Save as complete")
     pi.sees("95% interval")
 

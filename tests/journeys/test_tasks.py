@@ -77,7 +77,7 @@ def test_a_task_is_played_to_its_end(trial, server, visitor, name, by):
 def test_an_early_tap_is_a_commission(trial, server, visitor):
     phone = visitor(server.url, **PHONE)
     stage = begin(trial, phone, task("simple_rt", trials=4, practice=0, gap_ms=5000), is_off="yes")
-    stage.get_by_role("button", name="Start").tap()
+    stage.get_by_role("button", name="Begin").tap()
     for _ in range(4):
         expect(stage.locator(".task-cross")).to_be_visible()
         stage.get_by_role("button", name="Now").tap()
@@ -90,7 +90,7 @@ def test_a_trail_is_followed_with_real_keys(trial, server, visitor):
     person = visitor(server.url)
     stage = begin(trial, person, task("trails", circles=6, practice=0), is_off="yes")
     for labels in ("123456", "1A2B3C"):
-        expect(stage.get_by_role("button", name="Start")).to_be_focused()
+        expect(stage.get_by_role("button", name="Begin")).to_be_focused()
         person.page.keyboard.press("Enter")
         expect(stage.locator(".task-circles")).to_be_visible()
         person.page.keyboard.press("ArrowDown")

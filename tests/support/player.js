@@ -31,8 +31,8 @@ if (location.pathname === "/portal/stage") {
     const buttons = all(".task-pad button");
     let [index, isHard] = solve(stimulus);
     if ((count += 1) === 3) index = buttons.length > 1 ? (index + 1) % buttons.length : index === null ? 0 : null;
-    window.hasStopped = count > Number(setting("most") ?? Infinity);
-    if (index === null || hasStopped) return;
+    if (count > Number(setting("most") ?? Infinity)) return stimulus.classList.add("unanswered");
+    if (index === null) return;
     const key = { 1: " ", 2: ["ArrowLeft", "ArrowRight"][index] }[buttons.length] ?? String(index + 1);
     setTimeout(() => stimulus.ownerDocument.contains(buttons[index]) && press(buttons[index], key), isHard ? 330 : 180);
   }

@@ -63,6 +63,7 @@ def _describe(
         "shown_when": notes.get("shown_when", {}),
         "offered": notes.get("offered", lambda design: True)(design),
         "folded": notes.get("folded", False),
+        "titled_by": notes.get("titled_by"),
         "widget": notes.get("widget") or _widget(field, choices is not None),
     }
     if isinstance(inner, fields.Nested):

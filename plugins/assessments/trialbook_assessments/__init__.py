@@ -1,5 +1,7 @@
 """Cognitive batteries on jsPsych, which run in the participant's app."""
 
+from collections.abc import Sequence
+
 from flask import Blueprint
 
 from trialbook.sdk import Design, StudyContext
@@ -22,8 +24,9 @@ from trialbook_assessments.datasets import assessment_datasets
 from trialbook_assessments.modules import module_problems
 from trialbook_assessments.norms import norm_problems
 from trialbook_assessments.part import PORTAL_PART
-from trialbook_assessments.sittings import list_sittings
+from trialbook_assessments.sittings import answered_steps, list_sittings
 from trialbook_assessments.tasks import Task
+from trialbook_crf.api import ClaimedEntry
 from trialbook_hookspecs import (
     ActivityKind,
     ContentType,
@@ -147,6 +150,13 @@ def open_items(ctx: StudyContext) -> list[OpenItem]:
 @hookimpl
 def datasets(ctx: StudyContext) -> list[Dataset]:
     return list(assessment_datasets(ctx))
+
+
+@hookimpl
+def claimed_entries(
+    ctx: StudyContext, forms: Sequence[str], participant_ids: Sequence[int]
+) -> list[ClaimedEntry]:
+    return list(answered_steps(ctx, forms, participant_ids))
 
 
 @hookimpl

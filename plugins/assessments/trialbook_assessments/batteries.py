@@ -30,9 +30,9 @@ AGE = "@age"
 OWN_REFERENCES = {
     key: LogicReference(key, label, ("", ""), Phrase("The sitting"), "integer")
     for key, label in {
-        AGE: Phrase("Age"),
-        "@sample": Phrase("Random number of the sitting, 0 to 99"),
-        "@step_sample": Phrase("Random number of this step, 0 to 99"),
+        AGE: Phrase("Age in years"),
+        "@sample": Phrase("Random number of the sitting (0–99)"),
+        "@step_sample": Phrase("Random number of this step (0–99)"),
     }.items()
 }
 

@@ -86,7 +86,7 @@ class NormsSchema(Schema):
         fields.Nested(GroupSchema),
         required=True,
         validate=validate.Length(1, 5000),
-        metadata={"label": Phrase("Age groups"), "folded": True},
+        metadata={"label": Phrase("Age groups"), "titled_by": ["score", "age_from", "age_to"]},
     )
 
 

@@ -2,7 +2,7 @@
 
 import json
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from datetime import datetime
@@ -13,7 +13,15 @@ from marshmallow import EXCLUDE, Schema, fields, validate
 from trialbook.sdk import NotFound, StudyContext, contains, load, release_design
 from trialbook.sdk.logic import Value
 from trialbook_assessments.batteries import Battery, battery_named
-from trialbook_crf.api import Answers, Entry, answer_lines, apart_address, may_read_form
+from trialbook_crf.api import (
+    Address,
+    Answers,
+    ClaimedEntry,
+    Entry,
+    answer_lines,
+    apart_address,
+    may_read_form,
+)
 from trialbook_hookspecs import Phrase
 from trialbook_visits.api import schedule_of, title_of
 
@@ -103,6 +111,8 @@ def trial_values(data: str) -> Mapping[str, Any]:
 
 @dataclass(frozen=True)
 class StepRecord:
+    id: int
+    sitting_id: int
     participant_id: int
     step: str
     release_id: int
@@ -259,3 +269,24 @@ def branching_values(ctx: StudyContext, sitting: Sitting) -> dict[str, Value]:
                 else (alike or [{}])[-1].get(key)
             )
     return values
+
+
+def answered_steps(
+    ctx: StudyContext, forms: Sequence[str], participant_ids: Sequence[int]
+) -> Iterator[ClaimedEntry]:
+    if not ctx.can("assessments.read"):
+        return
+    where = "s.participant_id = any(%(ids)s) and not s.is_set_aside"
+    sittings = {each.id: each for each in select_sittings(ctx, where, ids=list(participant_ids))}
+    query = """select * from sitting_steps where sitting_id = any(%(ids)s) and form = any(%(forms)s)
+               order by made_at, id"""
+    for each in ctx.db.all(StepRecord, query, ids=list(sittings), forms=list(forms)):
+        sitting = sittings[each.sitting_id]
+        address = Address(
+            each.participant_id, sitting.visit, each.form, sitting.visit_instance, each.id
+        )
+        yield ClaimedEntry(
+            Entry(None, address, each.release_id, answers=each.given),
+            sitting.visit_title(ctx) or sitting.plan(ctx).label,
+            f"assessments/{sitting.id}" * ctx.can("assessments.follow"),
+        )

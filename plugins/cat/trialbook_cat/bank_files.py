@@ -12,10 +12,12 @@ from trialbook.sdk import (
     check_storable,
     decode,
     header_key,
+    load,
     read_table,
     refuse_problems,
     unwrapped,
 )
+from trialbook_cat.banks import ItemSchema, PointSchema
 from trialbook_hookspecs import InvalidValue, Phrase, Problem
 
 _COLUMNS = {
@@ -34,7 +36,8 @@ _COLUMNS = {
 _THRESHOLD = re.compile(r"(?:b|cb|threshold|step|difficulty)([0-9]{0,2})")
 #: Intercepts, upper asymptotes and second slopes. Leaving one out would change every score.
 _OTHER_METRIC = re.compile(r"d[0-9]*|u|a[2-9]|intercept[0-9]*")
-_TRANSLATION = re.compile(r"(text|options)[\s_-]+([a-z]{2,3})(?:[_-]([a-z]{2}))?", re.I)
+#: `text_id` is far more often a number than Indonesian, which can be given as `text_id_ID`.
+_TRANSLATION = re.compile(r"(text|options)[\s_-]+(?!id$)([a-z]{2,3})(?:[_-]([a-z]{2}))?", re.I)
 BLANK = ("", "na", "n/a", "nan", "null", ".", "-")
 _YES, _NO = ("1", "yes", "y", "true", "x", "r"), (*BLANK, "0", "no", "n", "false")
 Cells = dict[str, str]
@@ -115,8 +118,22 @@ def _from_json(name: str, data: bytes) -> BankFile:
     items = body.get("items")
     if not (isinstance(items, list) and items and all(isinstance(each, dict) for each in items)):
         raise Invalid(Phrase("{name} has no list of items.", name=name))
-    if all("name" in each and isinstance(each.get("options"), list) for each in items):
+    if all(map(_is_as_exported, items)):
         return BankFile(body)
+    refuse_problems(
+        Phrase("The bank was not saved."),
+        [
+            Problem(
+                f"item {number}, {key}",
+                Phrase(
+                    "Give plain text here. A translation has a key of its own, such as text_fr."
+                ),
+            )
+            for number, item in enumerate(items, start=1)
+            for key, value in item.items()
+            if _role(key) and not _is_flat(value)
+        ],
+    )
     flat = [dict(_flattened(each)) for each in items]
     header = list(dict.fromkeys(key for each in flat for key in each))
     rows = [
@@ -124,6 +141,38 @@ def _from_json(name: str, data: bytes) -> BankFile:
         for number, each in enumerate(flat, start=1)
     ]
     return _from_rows(name, header, rows, BankFile(body))
+
+
+def _is_as_exported(item: Mapping[str, Any]) -> bool:
+    options = item.get("options")
+    return (
+        "name" in item
+        and isinstance(options, list)
+        and all(
+            isinstance(each, dict) and each.keys() == {"code", "label", "category"}
+            for each in options
+        )
+    )
+
+
+def _is_flat(value: Any) -> bool:
+    """Text, or a list of texts or of options whose parts are texts."""
+    entries = value if isinstance(value, list) else [value]
+    parts = [
+        part for each in entries for part in (each.values() if isinstance(each, dict) else [each])
+    ]
+    return not any(isinstance(each, dict) for each in (value, *parts)) and not any(
+        isinstance(each, list) for each in parts
+    )
+
+
+def _option_text(option: Mapping[str, Any]) -> str:
+    """Without a value or a label, it is text that `_options` refuses."""
+    code, label = (
+        next((option[key] for key in keys if option.get(key) is not None), "")
+        for keys in (("code", "value"), ("label", "text"))
+    )
+    return f"{code}, {label}"
 
 
 def _flattened(item: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
@@ -136,10 +185,7 @@ def _flattened(item: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
             yield (
                 key,
                 " | ".join(
-                    f"{each.get('code', each.get('value'))}, {each.get('label')}"
-                    if isinstance(each, dict)
-                    else str(each)
-                    for each in value
+                    _option_text(each) if isinstance(each, dict) else str(each) for each in value
                 ),
             )
             if value and all(isinstance(each, dict) and "category" in each for each in value):
@@ -171,6 +217,12 @@ def _from_rows(
         found.body["t_table"] = [
             {key: cells[key] for key in ("theta", "t_score")} for _, cells in lines
         ]
+        faults = [
+            Problem(f"{name}, {place}, {key}", messages[0])
+            for (place, _), row in zip(lines, found.body["t_table"], strict=True)
+            for key, messages in PointSchema().validate(row).items()
+        ]
+        refuse_problems(Phrase("The bank was not saved."), faults)
         return found
     if absent := [
         text
@@ -186,6 +238,14 @@ def _from_rows(
             problems.append(
                 Problem(f"item {cells['name']}" if cells["name"] else place, fault.message)
             )
+    for item in items if problems else ():  # so that one attempt names every fault
+        try:
+            load(ItemSchema(), item)
+        except Invalid as refusal:
+            problems += [
+                Problem(f"item {item['name']}, {each.where.partition('.')[0]}", each.message)
+                for each in refusal.problems
+            ]
     refuse_problems(Phrase("The bank was not saved."), problems)
     if not all(cells.get("text") and cells.get("options") for _, cells in lines):
         found.notes.append(

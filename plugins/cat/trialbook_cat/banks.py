@@ -129,7 +129,7 @@ def _item_faults(item: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
         yield "options", Phrase("Two options have the same value.")
 
 
-class _PointSchema(Schema):
+class PointSchema(Schema):
     theta = Number(Phrase("Theta"), required=True)
     t_score = Number(Phrase("T-score"), required=True, limit=999)
 
@@ -150,17 +150,19 @@ class BankSchema(Schema):
     items = fields.List(
         fields.Nested(ItemSchema),
         required=True,
-        validate=validate.Length(1, 2000),
-        metadata={"label": Phrase("Items")},
+        validate=validate.Length(1, 2000, error=Phrase("A bank has from {min} to {max} items.")),
+        error_messages={"required": Phrase("Give a file of items too.")},
+        metadata={"label": Phrase("Items"), "titled_by": ["name", "text"]},
     )
     t_table = fields.List(
-        fields.Nested(_PointSchema),
+        fields.Nested(PointSchema),
         load_default=list,
         validate=validate.Length(max=2000),
         metadata={
             "label": Phrase("Theta-to-T table"),
             "description": Phrase("Without one, T is 50 + 10 × theta."),
             "folded": True,
+            "titled_by": ["theta", "t_score"],
         },
     )
 
@@ -190,6 +192,8 @@ class Bank:
     def __init__(self, body: Mapping[str, Any]) -> None:
         self.body, self.hash, self.table = body, content_hash(body), _points(body)
         self.items: Sequence[Mapping[str, Any]] = body["items"]
+        #: Changes with its items or its scale, but not with its name or citation.
+        self.measures = content_hash([self.items, body["instructions"], body["t_table"]])
         self.places = {each["name"]: place for place, each in enumerate(self.items)}
         self.pool = Pool(
             [

@@ -52,7 +52,7 @@ def cat_datasets(ctx: StudyContext) -> list[Dataset]:
             yield (
                 [
                     participant.number,
-                    at.visit,
+                    at.visit or "none",
                     at.visit_instance,
                     at.form,
                     at.form_instance,

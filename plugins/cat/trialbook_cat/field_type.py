@@ -70,8 +70,21 @@ class AdaptiveTest(FieldType):
             "allows_skipping": field.settings["allows_skipping"],
         }
 
-    def is_complete(self, value: Any, field: Field) -> bool:
-        return bool(value["is_finished"])
+    def unfinished(self, value: Any, field: Field) -> str | None:
+        return None if value["is_finished"] else Phrase("Finish the test first.")
+
+    def questions(self, field: Field) -> Sequence[tuple[str, Sequence[Choice]]]:
+        if (plan := _plan(field)) is None or not plan[1].fixed:
+            return [("An adaptive test is taken on a screen.", ())]
+        bank, rules = plan
+        items = (bank.items[place] for place in rules.fixed or ())
+        return [
+            *[(bank.body["instructions"], ())] * bool(bank.body["instructions"]),
+            *(
+                (item["text"], [Choice(each["code"], each["label"]) for each in item["options"]])
+                for item in items
+            ),
+        ]
 
     def parts(self, field: Field) -> Iterable[str]:
         return PARTS

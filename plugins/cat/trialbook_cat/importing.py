@@ -81,6 +81,7 @@ def import_bank(
         name = create_item(ctx, BANK, body)
     else:
         save_draft(ctx, BANK, name, body)
+    notes = [note for each in read for note in each.notes]
     for language, texts in (pair for each in read for pair in each.translations.items()):
         if language == source_language(design):
             raise Invalid(
@@ -92,5 +93,10 @@ def import_bank(
             )
         if language not in design_languages(draft_design(ctx)):
             add_language(ctx, language)
+            notes.append(
+                Phrase(
+                    "The design now has the language {language}.", language=language_name(language)
+                )
+            )
         save_texts(ctx, language, texts)
-    return name, [note for each in read for note in each.notes]
+    return name, notes

@@ -66,7 +66,7 @@ def fixed(number: float, places: int) -> str:
 
 def basis_of(bank: Bank, rules: Rules) -> str:
     """Changes with anything that could change the result."""
-    return content_hash([bank.hash, json.dumps(vars(rules))])[:16]
+    return content_hash([bank.measures, json.dumps(vars(rules))])[:16]
 
 
 def replay(bank: Bank, rules: Rules, raw: Any, *, allows_skipping: bool) -> dict[str, Any]:

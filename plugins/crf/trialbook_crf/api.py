@@ -31,6 +31,7 @@ from trialbook_crf.entries.rights import (
 )
 from trialbook_crf.entries.saving import Transfer, remove_entry, save_entry
 from trialbook_crf.entries.self_reports import (
+    ClaimedEntry,
     SelfReport,
     apart_address,
     checked_answers,
@@ -53,6 +54,7 @@ __all__ = [
     "AnswerRow",
     "Answers",
     "Casebook",
+    "ClaimedEntry",
     "Condition",
     "DesignFault",
     "Entry",

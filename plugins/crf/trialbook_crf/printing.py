@@ -189,6 +189,12 @@ class _Blank(_Printer):
             height=3 if node.body["type"] in ("textarea", "signature") else 1,
             annotations=list(_annotations(node)),
         )
+        if node.type and (questions := node.type.questions(node.spec)):
+            yield replace(line, kind="text")
+            for text, choices in questions:
+                worded = [Choice(each.code, self.text(each.label)) for each in choices]
+                yield PrintedLine("question" if worded else "text", self.text(text), choices=worded)
+            return
         if node.body["type"] != "matrix":
             yield line
             return

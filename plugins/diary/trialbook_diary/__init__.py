@@ -1,9 +1,12 @@
 """Diaries that participants keep in the app, as immutable events."""
 
+from collections.abc import Sequence
+
 import click
 from flask import Blueprint
 
 from trialbook.sdk import Design, StudyContext
+from trialbook_crf.api import ClaimedEntry
 from trialbook_diary import (
     cli,
     demo,
@@ -18,7 +21,7 @@ from trialbook_diary import (
 )
 from trialbook_diary.datasets import diary_datasets
 from trialbook_diary.design import problems
-from trialbook_diary.entries import count_entries
+from trialbook_diary.entries import as_claimed, count_entries
 from trialbook_hookspecs import (
     ContentType,
     Dataset,
@@ -127,6 +130,13 @@ def open_items(ctx: StudyContext) -> list[OpenItem]:
 @hookimpl
 def datasets(ctx: StudyContext) -> list[Dataset]:
     return list(diary_datasets(ctx))
+
+
+@hookimpl
+def claimed_entries(
+    ctx: StudyContext, forms: Sequence[str], participant_ids: Sequence[int]
+) -> list[ClaimedEntry]:
+    return list(as_claimed(ctx, forms, participant_ids))
 
 
 @hookimpl

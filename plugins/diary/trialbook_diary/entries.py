@@ -17,6 +17,7 @@ from trialbook.sdk import (
 )
 from trialbook_crf.api import (
     Answers,
+    ClaimedEntry,
     Entry,
     apart_address,
     as_readable,
@@ -173,3 +174,20 @@ def readable_answers(
 
 def shown_time(ctx: StudyContext, entry: DiaryEntry, when: date) -> str:
     return date_shifter(ctx)(entry.number, str(when)[:16])
+
+
+def as_claimed(
+    ctx: StudyContext, forms: Sequence[str], participant_ids: Sequence[int]
+) -> Iterator[ClaimedEntry]:
+    where = """e.form = any(%(forms)s) and e.participant_id = any(%(ids)s) and not e.is_deleted
+               order by e.day, e.id"""
+    for each in (
+        select_entries(ctx, where, forms=list(forms), ids=list(participant_ids))
+        if ctx.can("diary.read")
+        else ()
+    ):
+        entry = as_form_entry(ctx, each.participant_id, each)
+        address = replace(entry.address, visit="", form_instance=each.id)
+        yield ClaimedEntry(
+            replace(entry, address=address), shown_time(ctx, each, each.day), each.path
+        )

@@ -7,7 +7,7 @@ import openpyxl
 import pytest
 
 from tests.support.cat import BANK_CSV, draft_bank, upload_bank
-from trialbook.sdk import Refusal, draft_design, translator
+from trialbook.sdk import Invalid, Refusal, draft_design, translator
 from trialbook_cat.bank_files import read_bank
 from trialbook_cat.importing import checked_bank
 
@@ -106,3 +106,21 @@ def test_the_command_names_a_category_that_an_item_lacks(installation, tmp_path)
     assert "row 2, item B" in installation.refused(
         "cat", "replay", tmp_path / "bank.csv", tmp_path / "given.csv"
     )
+
+
+def test_json_options_are_read_by_their_usual_keys_or_refused(trial):
+    def upload(**more):
+        item = {"name": "A", "model": "2PL", "a": 1, "b": [0], "text": "Tired?"} | more
+        return upload_bank(trial, json.dumps([item]).encode(), file="bank.json")
+
+    _, notes = upload(
+        options=[{"value": 0, "text": "No"}, {"value": 1, "text": "Yes"}],
+        text_id="7",
+        text_fr="Las ?",
+    )
+    assert [each["label"] for each in draft_bank(trial).items[0]["options"]] == ["No", "Yes"]
+    assert "text_id" in notes[0] and sum("now has the language" in each for each in notes) == 1
+    for faulty in ({"text": {"en": "Tired?"}}, {"options": [{"value": 0}, {"value": 1}]}):
+        with pytest.raises(Invalid) as caught:
+            upload(**faulty)
+        assert caught.value.problems[0].where.startswith("item ")

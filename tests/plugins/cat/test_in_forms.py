@@ -1,12 +1,16 @@
+import re
+
 import pytest
 
+from tests.support.assessments import battery, new_sitter, step
 from tests.support.cat import BANK_CSV, adaptive, answers_to, draft_bank, upload_bank
 from tests.support.crawling import unpacked
-from tests.support.forms import adopt_newest, calculated, go_live, single_form
+from tests.support.forms import Sheet, adopt_newest, calculated, form, go_live, single_form, visit
 from tests.support.portal import dataset_rows
 from trialbook.design.releases import published_design
 from trialbook.sdk import Refusal, get_participant
 from trialbook_crf.amending.advance import Advance
+from trialbook_hookspecs import Selection
 
 
 @pytest.fixture
@@ -86,7 +90,7 @@ def test_a_disagreement_is_flagged_and_the_answers_are_kept(sheet, change, expec
 
 def test_an_unfinished_test_is_kept_with_no_score(sheet):
     begun = {"test": {"answers": answers_to(sheet.bank, "4")[:2]}}
-    assert sheet.refused(begun, status="complete") == {"test": "This is required."}
+    assert sheet.refused(begun, status="complete") == {"test": "Finish the test first."}
     assert "t_score" not in sheet.save(begun).answers.values["test"]
     assert dataset_rows(sheet.trial, "f")[0]["test_theta"] is None
 
@@ -181,3 +185,83 @@ def test_the_simulator_gives_a_short_forms_table(sheet):
         ).status_code
         == 422
     )
+
+
+def test_a_test_that_is_not_required_must_still_be_finished_once_begun(trial):
+    upload_bank(trial)
+    sheet = single_form(trial, adaptive())
+    begun = {"test": {"answers": answers_to(draft_bank(trial), "3")[:1]}}
+    assert sheet.refused(begun, status="complete") == {"test": "Finish the test first."}
+    assert sheet.save({}, status="complete").status == "complete"
+
+
+def test_a_new_citation_strands_no_form(sheet):
+    sheet.save({"test": {"answers": answers_to(sheet.bank, "3")}}, status="complete")
+    go_live(sheet.trial)
+    sheet.trial.publish(item_bank={"bank": {**sheet.bank.body, "citation": "Ours"}})
+    adopt_newest(sheet.trial)
+    with sheet.trial.as_role("pi") as ctx:
+        advance = Advance(ctx, published_design(ctx))
+        casebook = advance.casebook(get_participant(ctx, sheet.address.participant_id))
+        assert not any(
+            each.obstacles for each in advance.carry_all(casebook, lambda doubt: None).values()
+        )
+
+
+def test_tests_in_a_diary_and_a_battery_have_traces_and_rows(trial):
+    upload_bank(trial)
+    trial.publish(
+        form={"daily": form(adaptive()), "m": form(adaptive("other"))},
+        diary={"d": {"label": "Daily", "form": "daily"}},
+        assessment_module={"m": {"label": "Tired", "kind": "adaptive", "form": "m"}},
+        battery={"b": battery(step("m"))},
+    )
+    sitter, given = new_sitter(trial), {"answers": answers_to(draft_bank(trial), "3")}
+    sitter.send(
+        sitter.phone.event({"test": given}),
+        sitter.start(),
+        sitter.step("m", answers={"other": given}),
+    )
+    assert {
+        (each["test_form"], each["visit"]) for each in dataset_rows(trial, "adaptive_scores")
+    } == {("daily", "none"), ("m", "main")}
+    assert len(dataset_rows(trial, "adaptive_steps", "statistician")) == 2 * len(given["answers"])
+    traces = re.findall(
+        r'href="([^"]*/adaptive-tests/of/[^"]*)"', trial.client("pi").get("adaptive-tests").text
+    )
+    assert [trial.client("statistician").get(each).status_code for each in traces] == [200, 200]
+    assert trial.client("coordinator", "other").get(traces[0]).status_code == 404
+
+
+def test_scores_from_two_calibrations_are_not_joined(trial):
+    upload_bank(trial)
+    trial.publish(
+        form={"f": form(adaptive())},
+        visit={name: visit(place, "f") for place, name in enumerate("ab")},
+    )
+    participant = trial.add_participant()
+    for name in "ab":
+        Sheet(trial, participant, visit=name).save(
+            {"test": {"answers": answers_to(draft_bank(trial), "3")}}
+        )
+        if name == "a":
+            go_live(trial)
+            upload_bank(trial, BANK_CSV.replace(b"GRM,2.", b"GRM,1."), "bank")
+            trial.publish()
+            adopt_newest(trial)
+    assert (
+        trial.client("pi").get(f"participants/{participant.id}").text.count("The item bank changed")
+        == 2
+    )
+
+
+def test_a_short_form_is_printed_with_its_questions(trial):
+    upload_bank(trial)
+    trial.publish(form={"f": form(adaptive(mode="summed", items=["Q2", "Q1"]), adaptive("other"))})
+    with trial.as_role("pi") as ctx:
+        [printout] = ctx.plugins.collect(
+            "blank_printouts", ctx=ctx, selection=Selection(), language="en"
+        )
+    asked, items = [each for each in printout.lines if each.choices], draft_bank(trial).items
+    assert [each.label for each in asked] == [items[1]["text"], items[0]["text"]]
+    assert "on a screen" in printout.lines[-1].label

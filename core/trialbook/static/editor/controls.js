@@ -158,6 +158,11 @@ function list(control, { value: entries = [], set, draft, path }) {
     set(entries);
     redraw();
   };
+  const folded = (entry, controls) => {
+    const title = control.titled_by?.map((name) => entry[name]).filter((each) => !isEmpty(each));
+    if (!title?.length) return controls;
+    return element("details", {}, element("summary", {}, title.join(" · ")), controls);
+  };
   const redraw = () =>
     box.replaceChildren(
       ...entries.map((entry, index) => {
@@ -181,7 +186,7 @@ function list(control, { value: entries = [], set, draft, path }) {
               change(() => entries.splice(index, 1)),
             ),
           ),
-          drawControls(control.controls, entry, draft, join(path, entry.name ?? index)),
+          folded(entry, drawControls(control.controls, entry, draft, join(path, entry.name ?? index))),
           element("div", { class: "tb-problem-slot" }),
         );
       }),
@@ -227,7 +232,8 @@ const WIDGETS = {
   pairs: typed(
     "textarea",
     { rows: 3, placeholder: "name = value" },
-    (text) => Object.fromEntries(lines(text).map((line) => line.split(/\s*=\s*(.*)/, 2))),
+    // A line with no "=" gets an empty value, so that it is refused rather than dropped.
+    (text) => Object.fromEntries(lines(text).map((line) => [...line.split(/\s*=\s*(.*)/, 2), ""])),
     (pairs) =>
       Object.entries(pairs)
         .map((pair) => pair.join(" = "))

@@ -79,7 +79,7 @@ _TRAILS = (
     Score("errors_b", Phrase("Errors in part B"), "", True),
 )
 _WORDS = {
-    "start": Phrase("Start"),
+    "start": Phrase("Begin"),
     "practice": Phrase("First, some practice. It does not count."),
     "test": Phrase("Now the real task. You will no longer be told how you did."),
     "correct": Phrase("That is right"),
@@ -87,8 +87,8 @@ _WORDS = {
     "slow": Phrase("Too slow"),
 }
 _SIDES = {
-    "left": Phrase("Left"),
-    "right": Phrase("Right"),
+    "left": Phrase("Left side"),
+    "right": Phrase("Right side"),
     "keys": Phrase("On a keyboard, use the left and right arrow keys."),
 }
 _SPACE = Phrase("On a keyboard, press the space bar.")

@@ -32,51 +32,66 @@ const describe = ({ answers, is_finished: isFinished }) => {
 
 function draw({ settings }, host) {
   const box = element("div", { class: "w-100" });
-  let [value, seed, accept] = [null, newSeed(), () => {}];
+  // `place` is the question on show. Paging back changes nothing, and `earlier` has every answer given.
+  let [value, seed, place, earlier, keep] = [null, newSeed(), 0, new Map(), () => {}];
   const button = (text, onclick, style = "") => element("button", { type: "button", class: `btn ${style}`, onclick }, text);
-  const change = (answers, chosen) => {
-    value = valueOf(settings, answers, seed);
-    show(chosen);
+  const goTo = (next) => {
+    place = next;
+    show();
     box.querySelector("[tabindex]").focus();
+  };
+  const change = (answers) => {
+    value = valueOf(settings, answers, seed);
+    goTo(answers.length);
     host.changed();
   };
+  const restart = () => {
+    if (!confirm(_("Clear every answer of this test?"))) return;
+    earlier.clear();
+    change([]);
+  };
 
-  function show(chosen) {
+  function show() {
     const answers = value?.answers ?? [];
-    const back = answers.length > 0 && button(_("Previous question"), () => change(answers.slice(0, -1), answers.at(-1)[1]));
-    const bar = (...buttons) => element("div", { class: "btn-list mt-2" }, buttons);
-    accept = () => {};
+    const bar = (...buttons) => element("div", { class: "btn-list mt-2" }, buttons, place > 0 && button(_("Previous question"), () => goTo(place - 1)), value && button(_("Start again"), restart));
+    keep = () => {};
     if (!settings.items) return box.replaceChildren(element("p", { class: "tb-muted" }, _("This test is not set up yet.")));
-    if (value?.is_finished) return box.replaceChildren(element("p", { class: "my-1", tabindex: -1 }, describe(value)), bar(back));
-    const item = settings.items[replay(settings, answers, seed).nextItem];
-    const inputs = item.options.map(({ code }) => element("input", { type: "radio", class: "form-check-input", name: host.id, value: code, checked: code === chosen }));
-    const ticked = () => inputs.find((each) => each.checked);
-    accept = () => ticked() && change([...answers, [item.name, ticked().value]]);
-    const next = button(_("Next question"), () => accept() || (box.contains(next) && host.fail(_("Choose an answer."))), "btn-primary");
-    const onkeydown = (event) => event.key === "Enter" && (event.preventDefault(), accept());
+    if (value?.is_finished && place === answers.length) return box.replaceChildren(element("p", { class: "my-1", tabindex: -1 }, describe(value)), bar());
+    const item = settings.items.find(({ name }) => name === answers[place]?.[0]) ?? settings.items[replay(settings, answers, seed).nextItem];
+    const inputs = item.options.map(({ code }) => element("input", { type: "radio", class: "form-check-input", name: host.id, value: code, checked: code === earlier.get(item.name) }));
+    const ticked = () => inputs.find((each) => each.checked)?.value;
+    const give = (code) => {
+      earlier.set(item.name, code);
+      return answers[place]?.[1] === code ? goTo(place + 1) : change([...answers.slice(0, place), [item.name, code]]);
+    };
+    const next = () => (ticked() === undefined ? host.fail(_("Choose an answer.")) : give(ticked()));
+    keep = () => ticked() !== undefined && give(ticked());
+    const onkeydown = (event) => event.key === "Enter" && (event.preventDefault(), keep());
     return box.replaceChildren(
-      element("p", { class: "tb-hint" }, _("Question {number}", { number: answers.length + 1 })),
+      element("p", { class: "tb-hint" }, _("Question {number}", { number: place + 1 })),
       element(
         "div",
         { role: "radiogroup", "aria-labelledby": `${host.id}-item`, onkeydown },
         element("p", { id: `${host.id}-item`, class: "my-2", tabindex: -1 }, settings.instructions && element("span", { class: "d-block tb-muted" }, settings.instructions), element("b", {}, item.text)),
-        item.options.map(({ label }, place) => element("label", { class: "form-check" }, inputs[place], element("span", { class: "form-check-label" }, label))),
+        item.options.map(({ label }, index) => element("label", { class: "form-check" }, inputs[index], element("span", { class: "form-check-label" }, label))),
       ),
-      bar(next, settings.allows_skipping && button(_("Skip"), () => change([...answers, [item.name, null]])), back),
+      bar(button(_("Next question"), next, "btn-primary"), settings.allows_skipping && button(_("Skip"), () => give(null))),
     );
   }
 
   // An answer that is ticked, but not yet confirmed, must not be lost when the form is saved.
-  host.beforeSave(() => accept());
+  host.beforeSave(() => keep());
   show();
   return {
     element: box,
     read: () => value,
     write(stored) {
-      [value, seed] = [stored, Number(stored?.seed ?? seed)];
+      // Only the builder's preview can hold unsaved answers from other settings.
+      value = stored && (stored.steps || stored.basis === settings.basis) ? stored : null;
+      [seed, place, earlier] = [Number(value?.seed ?? seed), value?.answers.length ?? 0, new Map(value?.answers)];
       show();
     },
   };
 }
 
-export default { isGroup: true, draw, describe, isComplete: (value) => value.is_finished };
+export default { isGroup: true, draw, describe, unfinished: (value) => !value.is_finished && _("Finish the test first.") };

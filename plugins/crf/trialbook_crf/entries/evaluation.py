@@ -106,6 +106,13 @@ class Evaluation:
                 continue
             if complete and self._lacks_answer(node, rows, path):
                 yield Finding(path, REQUIRED, True)
+            elif (
+                complete
+                and node.type
+                and path in self._values
+                and (why := node.type.unfinished(self._values[path], node.spec))
+            ):
+                yield Finding(path, why, True)
             for check in node.checks:
                 applies = check.is_rule or path in self._values
                 if applies and check.fails.holds(self.scope(node, rows)):

@@ -34,6 +34,17 @@ class SelfReport:
     local_time: datetime
 
 
+@dataclass(frozen=True)
+class ClaimedEntry:
+    """Answers that another plugin keeps, for the hook `claimed_entries`."""
+
+    #: It has no id. Its form instance tells it from the participant's others of that form.
+    entry: Entry
+    title: str
+    #: Its page, below the study's address. Empty if the reader may not open that.
+    path: str
+
+
 def apart_address(participant_id: int, design: Design, form: str) -> Address:
     """For a form that is at no visit. It reads other forms as from the first visit."""
     return Address(participant_id, next(iter(schedule_of(design).visits)), form)

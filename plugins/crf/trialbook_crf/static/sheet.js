@@ -127,7 +127,8 @@ export class Sheet {
         value === null
           ? !result.answers.has(path) && !result.isDisabled(node, rows)
           : types.get(node.type).isComplete?.(value, node) === false;
-      const found = hard(result.findings(node, rows));
+      const unfinished = value !== null && types.get(node.type).unfinished?.(value, node);
+      const found = [...hard(result.findings(node, rows)), ...(unfinished ? [unfinished] : [])];
       const isRequired = !node.concealed && result.isRequired(node, rows);
       faults.set(path, found.length || !(lacks && isRequired) ? found : [_("This is required.")]);
     }

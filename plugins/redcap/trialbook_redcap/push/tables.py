@@ -19,11 +19,7 @@ class Tables:
     @cached_property
     def _datasets(self) -> list[Dataset]:
         offered: list[Dataset] = self._ctx.plugins.collect("datasets", ctx=self._ctx)
-        return [
-            each
-            for each in offered
-            if each.rows_of and not each.roles and self._ctx.can(each.permission)
-        ]
+        return [each for each in offered if each.rows_of and not each.roles]
 
     @cached_property
     def columns(self) -> Mapping[str, tuple[Dataset, Column]]:
@@ -32,7 +28,7 @@ class Tables:
             f"{TABLE}{dataset.name}.{column.name}": (dataset, column)
             for dataset in self._datasets
             for column in dataset.columns
-            if not column.blinded
+            if self._ctx.can(dataset.permission) and not column.blinded
         }
 
     def column(self, source: str) -> Column | None:

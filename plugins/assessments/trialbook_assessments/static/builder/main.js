@@ -97,7 +97,7 @@ class Builder {
   referencesAt(step) {
     const earlier = this.steps.slice(0, this.steps.indexOf(step)).flatMap((each, index) => {
       const { label, references = [] } = this.entryOf(each);
-      return references.map((reference) => ({ ...reference, key: `${each.name}.${reference.key}`, group: `${index + 1}. ${label}` }));
+      return references.map((reference) => ({ ...reference, key: `${each.name}.${reference.key}`, label: `${label}: ${reference.label}`, group: `${index + 1}. ${label}` }));
     });
     return [...earlier, ...this.state.sitting_references];
   }

@@ -12,7 +12,7 @@ document.head.prepend(...sheets.map((name) => element("link", { rel: "stylesheet
 const now = () => new Date(Date.now() - new Date().getTimezoneOffset() * 60_000).toISOString().slice(0, 19).replace("T", " ");
 const session = { record: () => undefined, keep: async () => {}, now, profile: {} };
 const send = async (kind, { step, outcome, scores = {} }) => kind === "step" && note(battery.steps.find(({ name }) => name === step).title, outcome, scores);
-const runner = new Runner({ battery, checkpoint: begun({ age }), references, session, send, corner: button(_("Skip this step"), () => runner.skip(), "") });
+const runner = new Runner({ battery, checkpoint: begun({ release: 0, age }), references, session, send, corner: button(_("Skip this step"), () => runner.skip(), "") });
 const main = element("main", {}, runner.element);
 document.body.classList.add("app");
 document.body.append(main);

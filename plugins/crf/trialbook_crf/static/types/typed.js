@@ -1,4 +1,5 @@
-// Types that are typed into a box. A type is {draw(field, host), parse?, describe?, isComplete?, isGroup?}:
+// Types that are typed into a box.
+// A type is {draw(field, host), parse?, describe?, isComplete?, unfinished?, isGroup?}:
 // `draw` gives {element, read(), write(value), disable?(flag)}; `parse` throws what is wrong.
 import { _, element } from "../../core/client.js";
 
