@@ -34,7 +34,7 @@ def speed(times: Sequence[float]) -> dict[str, float | None]:
 
 
 def d_prime(hits: int, targets: int, false_alarms: int, others: int) -> float | None:
-    """With the log-linear correction (Hautus, 1995): half is added to each cell."""
+    """With the log-linear correction: half is added to each cell."""
     if not (targets and others):
         return None
     z = NormalDist().inv_cdf

@@ -61,6 +61,8 @@ def _number(line: Line, column: str, mark: str | None) -> str:
     if column in line.numbers:
         return f"{Decimal(line.numbers[column]):f}"
     text = line[column].replace("−", "-")
+    if re.fullmatch(r"-?[0-9]([.,][0-9]+)?E[-+]?0?[0-9]", text, re.I):
+        return f"{Decimal(text.replace(',', '.')):f}"
     if mark is None and _GROUPED.fullmatch(text):
         raise ValueError(
             Phrase(

@@ -17,7 +17,7 @@ from trialbook_assessments.tasks import Score
 from trialbook_hookspecs import ContentType, ItemProblem, Phrase
 
 NORMS = "norm_table"
-#: By the lowest whole percentile of each, as in Guilmette et al. (2020).
+#: By the lowest whole percentile of each.
 _USUAL_BANDS = {
     98: Phrase("Exceptionally high"),
     91: Phrase("Above average"),

@@ -62,6 +62,7 @@ def test_a_file_reads_the_same_however_it_was_saved(trial):
     for content in (
         saved.getvalue(),
         french.encode("utf-16"),
+        NORMS.replace("1400.5", "1.4005E+03"),
         "Our norms\n\n" + NORMS.upper(),
         NORMS.replace("1400.5", '"1,400.5"'),
     ):
