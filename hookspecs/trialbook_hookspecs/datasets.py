@@ -81,6 +81,8 @@ class Dataset:
     is_printed: bool = False
     #: What to print in its place, where its own numbers are too exact to read. It may be nothing.
     on_paper: "Sequence[Dataset] | None" = None
+    #: It is a log behind other tables, with too many rows for a wide table or a casebook.
+    is_detail: bool = False
     #: Given a participant's id, their rows. Only for a table in which each row keeps its place
     #: among theirs for ever, so that another system can hold a copy of it.
     rows_of: Callable[[int], Iterator[Sequence[Cell]]] | None = None

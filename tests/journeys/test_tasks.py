@@ -9,7 +9,7 @@ from werkzeug.serving import make_server
 
 from tests.support import lab
 from tests.support.assessments import battery, open_app, step, task
-from tests.support.browser import PHONE
+from tests.support.browser import PHONE, SCREENSHOTS
 from tests.support.forms import enrolled
 from tests.support.portal import dataset_rows, invited
 from trialbook.platform import open_platform
@@ -106,6 +106,31 @@ def test_a_trail_is_followed_with_real_keys(trial, server, visitor):
     assert (scores["b_m_errors_b"], "keyboard" in scores["b_sitting_flags"]) == ("0", True)
 
 
+def test_a_trail_cannot_be_rehearsed_by_reloading(trial, server, visitor):
+    person, layouts = visitor(server.url), []
+    stage = begin(trial, person, task("trails", practice=0), is_off="yes")
+    for _ in range(2):
+        stage.get_by_role("button", name="Begin").click()
+        expect(stage.locator(".task-circles")).to_be_visible()
+        layouts.append(stage.locator(".task-circles button").all_inner_texts())
+        person.page.reload()
+        person.press("Continue")
+    assert layouts[0] != layouts[1]
+
+
+@pytest.mark.parametrize("name", ["corsi", "digit_span", "symbol_digit", "stroop"])
+def test_a_task_fits_a_small_phone_on_its_side(trial, server, visitor, name):
+    phone = visitor(server.url, **PHONE | {"viewport": {"width": 568, "height": 320}})
+    stage = begin(trial, phone, task(name), is_off="yes")
+    stage.get_by_role("button", name="Begin").tap()
+    expect(stage.locator(".task:not(.task-watching)")).to_be_visible()
+    phone.page.screenshot(path=SCREENSHOTS / "on_its_side" / f"{name}.png")
+    assert stage.locator(".task").evaluate(
+        """(task) => [...task.querySelectorAll("button, .task-status, .task-field")].every((each) =>
+            ((box) => box.top >= 0 && box.bottom <= innerHeight)(each.getBoundingClientRect()))"""
+    )
+
+
 def test_the_stimuli_follow_from_the_seed(trial, server, visitor):
     runs = []
     for seed in (5, 5, 6):
@@ -177,7 +202,7 @@ def test_a_labs_timeline_runs_unchanged_offline_and_is_scored_again(with_lab, vi
 
     trial.publish(assessment_module={"m": module | {"scoring_version": 2}})
     with trial.as_role("pi") as ctx:
-        assert rescore(ctx, int(scores["sitting"]), {"reason": "Trimmed"}) == 1
+        assert rescore(ctx, int(scores["b_sitting"]), {"reason": "Trimmed"}) == 1
     versions = {
         (each["score_scoring_version"], each["score_scorer"], each["score_is_current"])
         for each in dataset_rows(trial, "battery_score_versions")

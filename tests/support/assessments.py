@@ -84,18 +84,21 @@ class Sitter:
     def resume(self, at=None):
         return self.entry("resume", at, device=DEVICE, package="a" * 64)
 
-    def trial(self, number, data, name="speed", attempt=1, **timing):
+    def trial(self, number, data, name="speed", attempt=1, run=None, **timing):
         return self.entry(
             "trial",
             step=name,
             attempt=attempt,
+            run=run or f"run{attempt}",
             number=number,
             data=json.dumps(data),
             timing=TIMING | timing,
         )
 
     def step(self, name, outcome="done", **more):
-        return self.entry("step", step=name, outcome=outcome, **more)
+        return self.entry(
+            "step", step=name, outcome=outcome, run=f"run{more.get('attempt', 0)}", **more
+        )
 
     def speed(self, times=TIMES, attempt=1, **more):
         trials = [self.trial(number, timed(rt), attempt=attempt) for number, rt in enumerate(times)]

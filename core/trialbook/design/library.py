@@ -130,10 +130,14 @@ def _texts(value: Any) -> Iterator[str]:
 
 
 def _with_needs(ctx: StudyContext, design: Design, item: Item) -> dict[ItemKey, Mapping[str, Any]]:
-    needed = (
-        design.get(*key) for key in content.content_type(ctx, item.type).needs(design, item.body)
-    )
-    return {each.key: each.body for each in (item, *needed) if each}
+    items = [item]
+    for each in items:  # it grows, since what is needed may need more
+        needed = (
+            design.get(*key)
+            for key in content.content_type(ctx, each.type).needs(design, each.body)
+        )
+        items += [other for other in needed if other and other not in items]
+    return {each.key: each.body for each in items}
 
 
 def find_offer(ctx: StudyContext, key: str) -> Offer:

@@ -152,11 +152,10 @@ def battery_named(design: Design, name: str) -> Battery:
     return batteries_of(design)[name]
 
 
-def published_batteries(ctx: StudyContext) -> Iterator[tuple[int, Battery]]:
-    """Each release's, with its id, the newest first."""
-    for release in list_releases(ctx):
-        for battery in batteries_of(release_design(ctx, release.id)).values():
-            yield release.id, battery
+def published_batteries(ctx: StudyContext) -> Iterator[Battery]:
+    """Each release's, the oldest first."""
+    for release in reversed(list_releases(ctx)):
+        yield from batteries_of(release_design(ctx, release.id)).values()
 
 
 def age_of(

@@ -7,17 +7,19 @@ from decimal import Decimal
 from functools import cache
 from typing import Any
 
-from trialbook.sdk import PARTICIPANT_COLUMN, StudyContext, release_design, unused_name
-from trialbook_assessments.batteries import Battery, Step, battery_named, published_batteries
+from trialbook.sdk import StudyContext, release_design, unused_name
+from trialbook_assessments.batteries import Battery, battery_named, published_batteries
 from trialbook_assessments.sittings import STATES, trial_values
 from trialbook_crf.api import AnswerRow, Answers, answer_datasets
 from trialbook_hookspecs import Cell, Choice, Column, Dataset
+from trialbook_visits.api import visit_columns
 
 _YES_NO = (Choice("0", "No"), Choice("1", "Yes"))
 _PERMISSION = "assessments.read"
 _OF_SITTING = """join sittings s on s.id = x.sitting_id
 join participants p on p.id = s.participant_id
     where p.removed_at is null and (%(id)s::bigint is null or x.participant_id = %(id)s)"""
+_AT_VISIT = "partition by s.participant_id, s.visit, s.visit_instance"
 _TRIAL_VALUES = {
     "phase": Column("trial_phase", "Phase"),
     "condition": Column("trial_condition", "Condition"),
@@ -56,15 +58,6 @@ def _cell(value: Any) -> str | None:
     return json.dumps(value) if isinstance(value, list | dict) else str(value)
 
 
-def _sitting_columns(prefix: str) -> tuple[Column, ...]:
-    return (
-        PARTICIPANT_COLUMN,
-        Column("sitting", "Sitting", "integer", key=True),
-        Column(f"{prefix}_visit", "Visit"),
-        Column(f"{prefix}_visit_instance", "Visit instance", "integer"),
-    )
-
-
 def _table(
     name: str,
     label: str,
@@ -76,7 +69,7 @@ def _table(
     def cells(participant_id: int | None = None) -> Iterator[Sequence[Cell]]:
         return (list(map(_cell, row)) for row in rows(participant_id))
 
-    return Dataset(name, label, tuple(columns), cells, _PERMISSION, rows_of=cells, on_paper=())
+    return Dataset(name, label, tuple(columns), cells, _PERMISSION, is_detail=True, rows_of=cells)
 
 
 def _sittings(ctx: StudyContext) -> Dataset:
@@ -84,7 +77,7 @@ def _sittings(ctx: StudyContext) -> Dataset:
 
     def rows(participant_id: int | None) -> Iterator[Sequence[Any]]:
         for row in ctx.db.stream(
-            f"""select p.number, s.id, s.visit, s.visit_instance, s.battery,
+            f"""select p.number, s.visit, s.visit_instance, s.id, s.battery,
                        case when s.is_set_aside then 'set_aside' else s.state end, s.local_time,
                        date_trunc('second', s.ended_at at time zone 'UTC'),
                        array_to_string(s.flags, ' '),
@@ -99,7 +92,8 @@ def _sittings(ctx: StudyContext) -> Dataset:
             yield (*row[:-1], *(row.device[each] for each in device))
 
     columns = (
-        *_sitting_columns("sitting"),
+        *visit_columns(ctx),
+        Column("sitting", "Sitting", "integer", key=True),
         Column("sitting_battery", "Battery"),
         Column("sitting_state", "State", choices=tuple(Choice(*each) for each in STATES.items())),
         Column("sitting_started_at", "Started, by the participant's clock", "datetime"),
@@ -132,12 +126,11 @@ def _trials(ctx: StudyContext) -> Dataset:
 
     def rows(participant_id: int | None) -> Iterator[Sequence[Any]]:
         for row in ctx.db.stream(
-            f"""select p.number, x.id, s.id as sitting, s.visit, s.visit_instance, s.battery,
-                       x.step, x.attempt, x.number as index,
-                       not s.is_set_aside and exists (select from sitting_steps d
-                       where d.sitting_id = s.id
-                           and d.step = x.step and d.attempt = x.attempt
-                           and d.outcome = 'done') as counts,
+            f"""select p.number, s.visit, s.visit_instance, x.id, s.id as sitting, s.battery,
+                       x.step, x.attempt, x.run, x.number as index,
+                       not s.is_set_aside and exists (
+                           select from sitting_steps d where d.sitting_id = s.id
+                           and d.step = x.step and d.run = x.run and d.outcome = 'done') as counts,
                        s.release_id, x.data, x.timing
                 from sitting_trials x {_OF_SITTING} order by p.number, x.id""",
             id=participant_id,
@@ -145,7 +138,7 @@ def _trials(ctx: StudyContext) -> Dataset:
             values, shown = trial_values(row.data), is_plain(row.release_id, row.battery, row.step)
             time = values.get("rt")
             yield (
-                *row[:10],
+                *row[:11],
                 *(values.get(each) if shown else None for each in _TRIAL_VALUES),
                 time if type(time) in (int, float) and abs(time or 0) < 1e15 else None,
                 *(row.timing[each] for each in _TIMING),
@@ -153,15 +146,15 @@ def _trials(ctx: StudyContext) -> Dataset:
             )
 
     columns = (
-        PARTICIPANT_COLUMN,
+        *visit_columns(ctx),
         Column("trial", "Trial", "integer", key=True),
         Column("trial_sitting", "Sitting", "integer"),
-        *_sitting_columns("trial")[2:],
         Column("trial_battery", "Battery"),
         Column("trial_step", "Step"),
         Column("trial_attempt", "Attempt", "integer"),
-        Column("trial_index", "Index in the attempt", "integer"),
-        Column("trial_counts", "Its attempt is the one that is scored", "integer", choices=_YES_NO),
+        Column("trial_run", "Run, which tells apart one attempt on two devices"),
+        Column("trial_index", "Index in the run", "integer"),
+        Column("trial_counts", "Its run is the one that is scored", "integer", choices=_YES_NO),
         *_TRIAL_VALUES.values(),
         Column("trial_rt", "Response time", "decimal", "ms"),
         *_TIMING.values(),
@@ -173,7 +166,7 @@ def _trials(ctx: StudyContext) -> Dataset:
 def _score_versions(ctx: StudyContext) -> Dataset:
     def rows(participant_id: int | None) -> Iterator[Sequence[Any]]:
         for row in ctx.db.stream(
-            f"""select p.number, x.id, s.id as sitting, s.visit, s.visit_instance, s.battery,
+            f"""select p.number, s.visit, s.visit_instance, x.id, s.id as sitting, s.battery,
                        x.step, x.version,
                        not s.is_set_aside and not exists (select from sitting_results later
                            where later.sitting_id = s.id and later.step = x.step
@@ -185,20 +178,19 @@ def _score_versions(ctx: StudyContext) -> Dataset:
             for each in row.scores["list"]:
                 norm = each["norm"] or {}
                 yield (
-                    *row[:2],
+                    *row[:4],
                     each["name"],
-                    *row[2:-1],
+                    *row[4:-1],
                     each["value"],
                     each["unit"],
                     *map(norm.get, _NORM),
                 )
 
     columns = (
-        PARTICIPANT_COLUMN,
+        *visit_columns(ctx),
         Column("score_result", "Result", "integer", key=True),
         Column("score_name", "Score", key=True),
         Column("score_sitting", "Sitting", "integer"),
-        *_sitting_columns("score")[2:],
         Column("score_battery", "Battery"),
         Column("score_step", "Step"),
         Column("score_version", "Version", "integer"),
@@ -213,37 +205,55 @@ def _score_versions(ctx: StudyContext) -> Dataset:
     return _table("battery_score_versions", "Every version of the batteries' scores", columns, rows)
 
 
-def _current_scores(ctx: StudyContext, name: str, versions: Sequence[Battery]) -> Dataset:
-    """A row for each sitting. A step that has been two tasks has columns for each."""
+def _lead_columns(ctx: StudyContext, prefix: str) -> tuple[Column, ...]:
+    return (
+        *visit_columns(ctx),
+        Column("take", "Its place among those at the visit", "integer", key=True),
+        Column(f"{prefix}_sitting", "Sitting", "integer"),
+    )
+
+
+def _score_columns(name: str, versions: Sequence[Battery]) -> dict[tuple[str, str, str], Column]:
+    """A step whose task or settings changed has new columns, and the old ones keep their names."""
     columns: dict[tuple[str, str, str], Column] = {}
     for step in (step for battery in versions for step in battery.steps):
-        for score in step.module.scores if step.module else ():
-            if (key := (step.name, _measured(step), score.name)) not in columns:
-                title = unused_name(
-                    f"{name}_{step.name}_{score.name}", {each.name for each in columns.values()}
-                )
-                columns[key] = Column(title, f"{step.label}: {score.label}", "decimal", score.unit)
+        if (module := step.module) is None:
+            continue
+        is_changed = any(key[0] == step.name and key[1] != module.basis for key in columns)
+        label = step.label + f", from version {module.item.number}" * is_changed
+        for score in module.scores:
+            if (key := (step.name, module.basis, score.name)) not in columns:
+                taken = {each.name.lower() for each in columns.values()}
+                title = unused_name(f"{name}_{step.name}_{score.name}", taken)
+                columns[key] = Column(title, f"{label}: {score.label}", "decimal", score.unit)
+    return columns
+
+
+def _current_scores(ctx: StudyContext, name: str, versions: Sequence[Battery]) -> Dataset:
+    columns = _score_columns(name, versions)
 
     def rows() -> Iterator[Sequence[Cell]]:
         for row in ctx.db.stream(
-            """select p.number, s.id, s.visit, s.visit_instance, s.local_time, s.state,
-            array_to_string(s.flags, ' '), s.release_id,
-                      (select jsonb_object_agg(step, scores -> 'list' order by version)
-                      from sitting_results where sitting_id = s.id) as results
-               from sittings s join participants p on p.id = s.participant_id
-               where s.battery = %(name)s and not s.is_set_aside and p.removed_at is null
-               order by p.number, s.id""",
+            f"""select p.number, s.visit, s.visit_instance,
+                       row_number() over ({_AT_VISIT} order by s.id), s.id,
+                       s.local_time, s.state, array_to_string(s.flags, ' '), s.release_id,
+                       (select jsonb_object_agg(step, scores -> 'list' order by version)
+                        from sitting_results where sitting_id = s.id) as results
+                from sittings s join participants p on p.id = s.participant_id
+                where s.battery = %(name)s and not s.is_set_aside and p.removed_at is null
+                order by p.number, s.id""",
             name=name,
         ):
             values = {
-                (step.name, _measured(step), each["name"]): each["value"]
+                (step.name, step.module.basis, each["name"]): each["value"]
                 for step in battery_named(release_design(ctx, row.release_id), name).steps
                 for each in (row.results or {}).get(step.name, ())
+                if step.module
             }
-            yield [*map(_cell, row[:7]), *map(values.get, columns)]
+            yield [*map(_cell, row[:8]), *map(values.get, columns)]
 
     lead = (
-        *_sitting_columns(f"{name}_sitting"),
+        *_lead_columns(ctx, name),
         Column(f"{name}_sitting_started_at", "Started, by the participant's clock", "datetime"),
         Column(
             f"{name}_sitting_state",
@@ -252,38 +262,28 @@ def _current_scores(ctx: StudyContext, name: str, versions: Sequence[Battery]) -
         ),
         Column(f"{name}_sitting_flags", "Quality flags"),
     )
-    return Dataset(
-        f"battery_scores_{name}",
-        f"{versions[0].label}: scores",
-        (*lead, *columns.values()),
-        rows,
-        _PERMISSION,
-    )
-
-
-def _measured(step: Step) -> str:
-    body = step.module.item.body if step.module else {}
-    return str(body.get("task") or body.get("form"))
+    label = f"{versions[-1].label}: scores"
+    return Dataset(f"battery_scores_{name}", label, (*lead, *columns.values()), rows, _PERMISSION)
 
 
 def _answers(ctx: StudyContext, form: str, label: str) -> Iterator[Dataset]:
     def rows() -> Iterator[AnswerRow]:
         for row in ctx.db.stream(
-            f"""select p.number, s.id, x.step, s.visit, s.visit_instance, x.release_id, x.answers,
-                       x.missing, x.hidden
+            f"""select p.number, s.visit, s.visit_instance,
+                       row_number() over ({_AT_VISIT} order by x.id), s.id, x.step,
+                       x.release_id, x.answers, x.missing, x.hidden
                 from sitting_steps x {_OF_SITTING} and x.form = %(form)s and not s.is_set_aside
-                order by p.number, s.id, x.id""",
+                order by p.number, x.id""",
             id=None,
             form=form,
         ):
             yield (
-                list(map(str, row[:5])),
+                list(map(str, row[:6])),
                 row.release_id,
                 Answers(row.answers, row.missing, hidden=frozenset(row.hidden)),
             )
 
-    first, second, *others = _sitting_columns(f"{form}_sitting")
-    columns = (first, second, Column("sitting_step", "Step", key=True), *others)
+    columns = (*_lead_columns(ctx, form), Column(f"{form}_step", "Step"))
     lead = Dataset(
         f"battery_answers_{form}", label, columns, lambda: iter(()), _PERMISSION, form=form
     )
@@ -296,9 +296,9 @@ def _answers(ctx: StudyContext, form: str, label: str) -> Iterator[Dataset]:
 
 def assessment_datasets(ctx: StudyContext) -> Iterator[Dataset]:
     versions, forms = defaultdict(list), dict[str, str]()
-    for _, battery in published_batteries(ctx):
+    for battery in published_batteries(ctx):
         versions[battery.item.name].append(battery)
-        forms = {each.form.name: each.form.label for each in battery.modules if each.form} | forms
+        forms |= {each.form.name: each.form.label for each in battery.modules if each.form}
     if versions:
         yield from (_sittings(ctx), _trials(ctx), _score_versions(ctx))
     yield from (_current_scores(ctx, *each) for each in versions.items())

@@ -137,6 +137,7 @@ def _sit(
                 "trial",
                 step=step.name,
                 attempt=1,
+                run="simulated",
                 number=number,
                 data=json.dumps(data),
                 timing=timing,
@@ -146,6 +147,7 @@ def _sit(
             step=step.name,
             outcome="done" if trials else "passed",
             attempt=1,
+            run="simulated",
             trials=len(trials),
         )
         values = branching_values(ctx, sittings_of(ctx, user.participant.id)[-1])

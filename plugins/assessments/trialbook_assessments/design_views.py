@@ -52,11 +52,10 @@ blueprint = Blueprint("battery_design", __name__, url_prefix="/design/batteries"
 
 
 @blueprint.app_template_global()
-def drafted_flow(name: str, body: Mapping[str, Any]) -> dict[str, Any]:
-    """Of any version of a battery, with the modules as they now stand."""
-    return battery_flow(
-        battery_named(draft_design(study_context()).with_item(BATTERY, name, body), name)
-    )
+def drafted_flow(body: Mapping[str, Any]) -> dict[str, Any]:
+    """Of any version of a battery, or one in the library, with the modules as they now stand."""
+    design = draft_design(study_context()).with_item(BATTERY, "", body)
+    return battery_flow(battery_named(design, ""))
 
 
 @blueprint.app_template_global()

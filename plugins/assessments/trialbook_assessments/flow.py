@@ -69,11 +69,11 @@ def battery_flow(battery: Battery) -> dict[str, Any]:
     return {"battery": battery, "steps": steps, "cautions": list(cautions(battery))}
 
 
-def _preview(ctx: StudyContext, design: Design, name: str, language: str) -> dict[str, str]:
+def _preview(ctx: StudyContext, design: Design, name: str, language: str) -> dict[str, Any]:
+    flow = battery_flow(battery_named(design, name))
     return {
-        "flow": render_template(
-            "assessments/flow.html", flow=battery_flow(battery_named(design, name))
-        )
+        "flow": render_template("assessments/flow.html", flow=flow),
+        "cautions": flow["cautions"],
     }
 
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 from typing import Any
 
 from marshmallow import Schema, fields, validate
@@ -13,6 +13,7 @@ from trialbook.sdk import (
     Item,
     StudyContext,
     Text,
+    content_hash,
     items_of,
     load,
     map_texts,
@@ -197,6 +198,13 @@ class Module:
     @property
     def label(self) -> str:
         return str(self.item.body["label"])
+
+    @cached_property
+    def basis(self) -> str:
+        """Scores compare, and norms hold, only while this stays the same."""
+        return content_hash([self.item.body.get(each) for each in ("task", "settings", "form")])[
+            :16
+        ]
 
     def read(self, answers: Answers, key: str) -> Value:
         assert self.form is not None

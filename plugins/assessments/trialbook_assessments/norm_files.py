@@ -87,9 +87,20 @@ def read_norms(
     score_named = Matcher(
         (each.name, text) for each in module.scores for text in (each.name, each.label)
     )
-    mark = _decimal_mark(
-        [line[each] for line in sheet.lines for each in ("mean", "sd") if each not in line.numbers]
-    )
+    texts = [
+        line[each] for line in sheet.lines for each in ("mean", "sd") if each not in line.numbers
+    ]
+    mark, notes = _decimal_mark(texts), list(sheet.notes)
+    if (
+        (dotted := [each for each in texts if "." in each])
+        and mark == "."
+        and all(map(_GROUPED.fullmatch, dotted))
+    ):
+        notes.append(
+            Phrase(
+                "The dot in “{text}” was read as a decimal point. Check the table.", text=dotted[0]
+            )
+        )
     groups, problems = [], []
     for line in sheet.lines:
         try:
@@ -109,7 +120,7 @@ def read_norms(
     problems += [Problem(name, each) for each in overlapping(groups)]
     problems += [] if sheet.lines else [Problem(name, Phrase("It has no rows."))]
     refuse_problems(Phrase("Nothing was saved."), problems)
-    return groups, sheet.notes
+    return groups, notes
 
 
 def import_norms(
@@ -125,6 +136,7 @@ def import_norms(
     groups, notes = read_norms(module, *file, ctx.platform.settings.max_upload_mb)
     body = {"label": Path(file[0]).stem[:200], **(before.body if before else {}), "groups": groups}
     body |= {key: text for key, text in values.items() if text}
+    body["basis"] = module.basis
     if name is None:
         return create_item(ctx, NORMS, body), notes
     save_draft(ctx, NORMS, name, body)

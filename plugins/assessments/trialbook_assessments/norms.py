@@ -11,7 +11,7 @@ from typing import Any
 
 from marshmallow import Schema, ValidationError, fields, validate, validates_schema
 
-from trialbook.sdk import Design, Item, Text, items_of
+from trialbook.sdk import Design, Item, StudyContext, Text, draft_design, items_of
 from trialbook_assessments.modules import MODULE, Module, modules_of
 from trialbook_assessments.tasks import Score
 from trialbook_hookspecs import ContentType, ItemProblem, Phrase
@@ -46,8 +46,14 @@ def _years(label: str) -> fields.Integer:
     return fields.Integer(required=True, validate=allowed, metadata={"label": label})
 
 
+def _scores(ctx: StudyContext, design: Design) -> Iterable[tuple[str, str]]:
+    return {
+        score.name: score.label for module in modules_of(design).values() for score in module.scores
+    }.items()
+
+
 class GroupSchema(Schema):
-    score = Text(Phrase("Score"), required=True)
+    score = Text(Phrase("Score"), required=True, metadata={"options": _scores})
     age_from = _years(Phrase("Youngest age"))
     age_to = _years(Phrase("Oldest age"))
     mean = _Number(required=True, metadata={"label": Phrase("Mean")})
@@ -77,6 +83,8 @@ class NormsSchema(Schema):
         longest=2000,
         required=True,
     )
+    #: The module's, when the table was made.
+    basis = fields.String(metadata={"widget": "hidden"})
     bands = fields.List(
         fields.Nested(_BandSchema),
         load_default=list,
@@ -90,6 +98,11 @@ class NormsSchema(Schema):
     )
 
 
+def _clean(ctx: StudyContext, body: dict[str, Any]) -> dict[str, Any]:
+    module = None if "basis" in body else modules_of(draft_design(ctx)).get(body["module"])
+    return body | {"basis": module.basis} if module else body
+
+
 CONTENT_TYPE = ContentType(
     NORMS,
     Phrase("Norm table"),
@@ -99,6 +112,7 @@ CONTENT_TYPE = ContentType(
         "A module's means and SDs by age group, from which its scores get z, T and a percentile."
     ),
     49,
+    clean=_clean,
     template="assessments/norms.html",
     uploader="battery_design.upload_norms",
 )
@@ -122,6 +136,14 @@ def norm_problems(design: Design) -> Iterator[ItemProblem]:
         if (module := modules_of(design).get(body["module"])) is None:
             yield fault("module", Phrase("The design has no such item."))
             continue
+        if body.get("basis", module.basis) != module.basis:
+            yield fault(
+                "module",
+                Phrase(
+                    "The module's task or settings have changed since these norms were given. If "
+                    "they still hold, upload them again. If not, retire the table."
+                ),
+            )
         for name in sorted(
             {each["score"] for each in body["groups"]} - {each.name for each in module.scores}
         ):

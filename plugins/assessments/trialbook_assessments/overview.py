@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from datetime import date
 from typing import Any
 
-from trialbook.sdk import LineChart, Series, StudyContext, content_hash, list_participants
+from trialbook.sdk import LineChart, Series, StudyContext, list_participants
 from trialbook_assessments.part import battery_offers
 from trialbook_assessments.reports.content import sitting_report
 from trialbook_assessments.sittings import sittings_of
@@ -78,9 +78,7 @@ def trends(ctx: StudyContext, participant_id: int) -> list[Trend]:
     grouped = defaultdict(list)
     for report in (sitting_report(ctx, each) for each in sittings_of(ctx, participant_id)):
         for step in (each for each in report["steps"] if each["result"]):
-            grouped[content_hash([step["module"], step["task"], step["settings"]])].append(
-                (report, step)
-            )
+            grouped[step["module"], step["basis"]].append((report, step))
     return [
         Trend(
             taken[-1][1]["label"],

@@ -62,7 +62,7 @@ def trial_flags(record: StepRecord, counted: Sequence[Trial], others: int) -> se
         hidden_tab=any(each["was_hidden"] for each in timings),
         lost_focus=any(each["lost_focus"] for each in timings),
         dropped_frames=stutters * 10 > len(timings),
-        restarted=others,
+        restarted=others or record.attempt > 1,
         trials_missing=[each.number for each in counted] != list(range(record.trials)),
     )
 

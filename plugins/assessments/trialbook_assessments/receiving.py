@@ -10,7 +10,16 @@ from uuid import UUID
 
 from marshmallow import Schema, ValidationError, fields, validate
 
-from trialbook.sdk import Invalid, Refusal, StudyContext, content_hash, emit, load, release_design
+from trialbook.sdk import (
+    NAME,
+    Invalid,
+    Refusal,
+    StudyContext,
+    content_hash,
+    emit,
+    load,
+    release_design,
+)
 from trialbook_assessments.batteries import Step, battery_named
 from trialbook_assessments.battery_schema import BATTERY, BROWSERS, PLATFORMS
 from trialbook_assessments.clinic import obstacle_to_sitting
@@ -91,6 +100,7 @@ def _json_object(text: str) -> None:
 class _TrialSchema(_PieceSchema):
     step = fields.String(required=True)
     attempt = _count(required=True)
+    run = fields.String(required=True, validate=NAME)
     number = _count(required=True)
     data = fields.String(required=True, validate=_json_object)
     timing = fields.Nested(_TimingSchema, required=True)
@@ -101,6 +111,7 @@ class _StepSchema(_PieceSchema):
     outcome = fields.String(required=True, validate=validate.OneOf(OUTCOMES))
     elapsed_ms = _count(10**12, load_default=0)
     attempt = _count(load_default=0)
+    run = fields.String(load_default="", validate=NAME)
     trials = _count(load_default=0)
     scores = fields.Dict(
         fields.String(),
@@ -213,7 +224,7 @@ def _trial(ctx: StudyContext, user: AppUser, arrival: Arrival) -> None:
     ).hexdigest()
     [known] = ctx.db.rows(
         """select (select digest from sitting_trials where sitting_id = %(id)s and step = %(step)s
-                   and attempt = %(attempt)s and number = %(number)s),
+                   and run = %(run)s and number = %(number)s),
                   exists (select from sitting_steps where sitting_id = %(id)s
                   and step = %(step)s)""",
         id=sitting.id,
@@ -264,7 +275,10 @@ def _step(ctx: StudyContext, user: AppUser, arrival: Arrival) -> None:
     ctx.db.insert(
         "sitting_steps",
         **own_columns(ctx, participant),
-        **{each: values[each] for each in ("step", "outcome", "attempt", "trials", "elapsed_ms")},
+        **{
+            each: values[each]
+            for each in ("step", "outcome", "attempt", "run", "trials", "elapsed_ms")
+        },
         sitting_id=sitting.id,
         release_id=sitting.release_id,
         device_scores=values["scores"],

@@ -24,7 +24,7 @@ from trialbook.sdk import (
 from trialbook.sdk.logic import Value, to_text
 from trialbook_assessments.batteries import age_of, batteries_of
 from trialbook_assessments.measures import as_text
-from trialbook_assessments.modules import Module, modules_of
+from trialbook_assessments.modules import modules_of
 from trialbook_assessments.norms import standing
 from trialbook_assessments.quality import settle, trial_flags
 from trialbook_assessments.sittings import (
@@ -82,18 +82,6 @@ def _plugin_version(ctx: StudyContext, task: Task | None) -> str:
     return f"{name} {ctx.platform.registry.installed[name].version}"
 
 
-def _measuring_alike(taken: Module, design: Design) -> Module | None:
-    """Its version in that design, unless that has become another task or form, or has other
-    settings."""
-    found = modules_of(design).get(taken.item.name)
-    keys = ("task", "settings", "form")
-    return (
-        found
-        if found and all(found.item.body.get(key) == taken.item.body.get(key) for key in keys)
-        else None
-    )
-
-
 def _result(
     ctx: StudyContext,
     participant: Participant,
@@ -106,12 +94,13 @@ def _result(
     if not (step and step.module and step.module.scores and record.outcome == "done"):
         return None
     taken = step.module
-    if (current := _measuring_alike(taken, design)) is None:
+    current = modules_of(design).get(taken.item.name)
+    if current is None or current.basis != taken.basis:
         current, design = taken, release_design(ctx, sitting.release_id)
     version, flags = current.item.body.get("scoring_version"), set[str]()
     if taken.task:
         trials = trials_of(ctx, sitting, step.name)
-        counted = [each for each in trials if each.attempt == record.attempt]
+        counted = [each for each in trials if each.run == record.run]
         values, flags = _task_scores(
             taken.task, current.item.body["scoring_version"], taken.item.body["settings"], counted
         )

@@ -92,6 +92,7 @@ class Spell:
 class Trial:
     step: str
     attempt: int
+    run: str
     number: int
     data: str
     timing: Mapping[str, Any]
@@ -118,6 +119,7 @@ class StepRecord:
     release_id: int
     outcome: str
     attempt: int
+    run: str
     trials: int
     device_scores: Mapping[str, str | None]
     form: str
@@ -226,7 +228,7 @@ def steps_of(ctx: StudyContext, sitting: Sitting) -> dict[str, StepRecord]:
 def trials_of(ctx: StudyContext, sitting: Sitting, step: str) -> list[Trial]:
     """Of every attempt."""
     query = """select * from sitting_trials where sitting_id = %(id)s and step = %(step)s
-               order by attempt, number"""
+               order by attempt, run, number"""
     return ctx.db.all(Trial, query, id=sitting.id, step=step)
 
 

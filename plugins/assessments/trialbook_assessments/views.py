@@ -17,7 +17,12 @@ from trialbook_assessments.battery_schema import BROWSERS, PLATFORMS
 from trialbook_assessments.clinic import clinic_link, obstacle_in_clinic, set_sitting_aside
 from trialbook_assessments.overview import completion, trends
 from trialbook_assessments.quality import flag_label
-from trialbook_assessments.reports.content import participant_report, shown_score, sitting_report
+from trialbook_assessments.reports.content import (
+    participant_report,
+    shown_score,
+    shown_settings,
+    sitting_report,
+)
 from trialbook_assessments.reports.fhir import fhir_bundle
 from trialbook_assessments.reports.pdf import report_pdf
 from trialbook_assessments.results import rescore, rescore_battery
@@ -36,6 +41,7 @@ from trialbook_portal.api import qr_code
 
 blueprint = Blueprint("assessments", __name__)
 blueprint.add_app_template_global(shown_score)
+blueprint.add_app_template_global(shown_settings)
 _THEIRS = "/participants/<int:participant_id>/assessments"
 _AT_VISIT = f"{_THEIRS}/<visit>/<int:instance>/<name>"
 
@@ -65,7 +71,7 @@ def participant_panel(ctx: StudyContext, participant: Participant) -> Mapping[st
 def index() -> str:
     ctx = study_context()
     page = Page(partial(list_sittings, ctx, request.args.to_dict()))
-    labels = {each.item.name: each.label for _, each in reversed(list(published_batteries(ctx)))}
+    labels = {each.item.name: each.label for each in published_batteries(ctx)}
     return render_template(
         "assessments/index.html",
         page=page,
@@ -106,7 +112,7 @@ def trials(sitting_id: int, name: str) -> str:
         label=sitting.plan(ctx).label,
         step=step,
         page=Page(lambda limit, offset: found[offset : offset + limit], 200),
-        counted=record and record.attempt,
+        counted=record and record.run,
         sees_values=is_plain or ctx.can("identifiers.read"),
     )
 

@@ -44,7 +44,7 @@ def write(request: ExportRequest, path: Path) -> None:
 
 
 def _is_by_participant(dataset: Dataset) -> bool:
-    return bool(dataset.columns) and dataset.columns[0].name == PARTICIPANT_COLUMN.name
+    return not dataset.is_detail and dataset.index_of(PARTICIPANT_COLUMN.name) == 0
 
 
 class _Plan:

@@ -16,6 +16,7 @@ from trialbook.sdk import (
     retire_item,
     save_texts,
 )
+from trialbook.testing import Trial
 from trialbook_assessments.batteries import battery_named
 from trialbook_assessments.checking import cautions
 
@@ -146,3 +147,17 @@ def test_branches_and_the_age_range_combine(trial, age, low, expected):
             is expected
         )
     assert "Mood, Low = Choice yes" in trial.client("pi").get("design/items/battery/b").text
+
+
+def test_a_battery_goes_through_the_library_with_its_forms(trial, platform, app):
+    trial.publish(
+        form={"m": MOOD},
+        assessment_module=MODULES,
+        battery={"b": battery(step("mood"), step("speed"))},
+    )
+    other, key = Trial(platform, app), f"study/{trial.study.id}/battery/b"
+    assert "Use in this study" in other.client("pi").get(f"design/library/item?key={key}").text
+    assert other.client("pi").post(f"design/library/add?key={key}").status_code == 302
+    other.publish()
+    with other.as_role("pi") as ctx:
+        assert battery_named(published_design(ctx), "b").modules[0].form.label == "Mood"

@@ -9,9 +9,9 @@ from fhir.resources.R4B.bundle import Bundle
 from openpyxl import Workbook
 from pypdf import PdfReader
 
-from tests.support.assessments import Sitter, new_sitter, publish_speed
+from tests.support.assessments import Sitter, new_sitter, publish_speed, task
 from tests.support.forms import Sheet, enrolled, field, form
-from trialbook.sdk import Invalid, draft_design
+from trialbook.sdk import Invalid, Refusal, draft_design, save_draft
 from trialbook_assessments.norm_files import import_norms
 from trialbook_assessments.results import rescore
 
@@ -182,3 +182,15 @@ def test_a_report_comes_as_json_pdf_and_fhir(trial, sitter):
     assert absent.valueQuantity is None and absent.dataAbsentReason
     assert len(list(resources.values())[-1].target) == 14
     assert "assessment report" in trial.client("pi").get("trail").text
+
+
+def test_norms_do_not_outlive_their_modules_settings(trial):
+    publish_speed(trial)
+    upload(trial, NORMS)
+    with trial.as_role("pi") as ctx:
+        save_draft(ctx, "assessment_module", "speed", task("simple_rt", gap_ms=200))
+    with pytest.raises(Refusal) as caught:
+        trial.publish()
+    assert "have changed since these norms" in caught.value.problems[0].message
+    upload(trial, NORMS, "norms")
+    trial.publish()

@@ -6,6 +6,7 @@ from datetime import UTC, datetime, timedelta
 import pytest
 
 from tests.support.assessments import Sitter, battery, new_sitter, publish_speed, step, task, timed
+from tests.support.crawling import unpacked
 from tests.support.forms import calculated, enrolled, field, form, visit
 from tests.support.portal import (
     CONSENT_DOCUMENT,
@@ -17,7 +18,7 @@ from tests.support.portal import (
     join_by,
     publish_diary,
 )
-from trialbook.sdk import Refusal
+from trialbook.sdk import Refusal, export
 from trialbook.sdk.logic import evaluate_for
 from trialbook_assessments.clinic import clinic_link, set_sitting_aside
 from trialbook_assessments.part import PORTAL_PART
@@ -297,3 +298,39 @@ def test_sittings_stay_at_their_site(trial):
     stranger.uid = sitter.uid
     assert stranger.phone.sync(stranger.trial(50, timed(1))) == ["quarantined"]
     assert "Median response time" in trial.client("pi").get("trail").text
+
+
+def test_one_attempt_on_two_devices_is_never_spliced(trial):
+    publish_speed(trial)
+    sitter = new_sitter(trial)
+    sitter.send(sitter.start(), *(sitter.trial(each, timed(900), run="other") for each in range(6)))
+    sitter.send(*sitter.speed())
+    assert (sitter.scores()["median_rt"]["value"], sitter.row.flags) == ("355", ["restarted"])
+
+
+def test_a_changed_module_gets_new_columns_and_the_old_keep_their_names(trial):
+    publish_speed(trial)
+    new_sitter(trial).take()
+    trial.publish(assessment_module={"speed": task("simple_rt", "Speed", gap_ms=200)})
+    new_sitter(trial).take([500] * 10)
+    rows = dataset_rows(trial, "battery_scores_b")
+    assert [(each["b_speed_mean_rt"], each["b_speed_mean_rt_2"]) for each in rows] == [
+        ("355", None),
+        (None, "500"),
+    ]
+
+
+def test_exports_go_by_visit_and_leave_trials_out_of_wide_tables(trial, tmp_path):
+    for participant in (scheduled(trial), enrolled(trial, datetime.now(UTC).date())):
+        Sitter(new_sitter(trial, participant, visit="now").take().phone, "later").take([500] * 10)
+    with trial.as_role("pi") as ctx:
+        export(ctx, "csv-wide", tmp_path / "wide.csv")
+        export(ctx, "csv", tmp_path / "later", {"visits": ["later"]})
+        export(ctx, "pdf", tmp_path / "pdf", {"content": "casebooks"})
+    header, *rows = (line.split(",") for line in (tmp_path / "wide.csv").read_text().splitlines())
+    places = [place for place, name in enumerate(header) if name.startswith("b_speed_mean_rt")]
+    assert [sorted(row[each] for each in places) for row in rows] == [["355", "500"]] * 2
+    assert not [name for name in header if name.startswith("trial_")]
+    assert ",355," not in (tmp_path / "later" / "battery_scores_b.csv").read_text()
+    assert len((tmp_path / "later" / "battery_trials.csv").read_text().splitlines()) == 21
+    assert "Frames drawn" not in unpacked(next((tmp_path / "pdf").glob("T-*.pdf")).read_bytes())

@@ -50,12 +50,13 @@ def upgrade() -> None:
             sitting_id bigint not null references sittings,
             step text not null,
             attempt integer not null,
+            run text not null,  -- two devices can each make the same attempt
             number integer not null,
             data text not null,  -- JSON, exactly as the device wrote it
             timing jsonb not null,
             digest text not null,
             made_at timestamptz not null,
-            unique (sitting_id, step, attempt, number)
+            unique (sitting_id, step, run, number)
         );
         create index on sitting_trials (participant_id);
         create table sitting_steps ({_OWNER},
@@ -64,6 +65,7 @@ def upgrade() -> None:
             release_id bigint not null references releases,
             outcome text not null check (outcome in ('done', 'skipped', 'passed')),
             attempt integer not null,
+            run text not null,
             trials integer not null,
             device_scores jsonb not null,
             form text not null,

@@ -77,6 +77,7 @@ def sitting_report(ctx: StudyContext, sitting: Sitting) -> dict[str, Any]:
                 "kind": body["kind"],
                 "task": body.get("task"),
                 "settings": body.get("settings"),
+                "basis": step.module.basis,
                 "domain": body["domain"],
                 "outcome": record and record.outcome,
                 "trials": record.trials if record else 0,
@@ -150,6 +151,12 @@ def participant_report(
         },
         "sittings": [sitting_report(ctx, each) for each in sittings],
     }
+
+
+def shown_settings(step: Mapping[str, Any]) -> str:
+    """Empty for a step that is no task."""
+    settings = (f"{name} {value}" for name, value in sorted((step["settings"] or {}).items()))
+    return f"{step['task']}: {', '.join(settings)}".removesuffix(": ") if step["task"] else ""
 
 
 def shown_score(score: Mapping[str, Any]) -> str:

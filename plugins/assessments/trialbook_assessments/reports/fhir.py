@@ -5,6 +5,8 @@ from collections.abc import Mapping
 from typing import Any
 from uuid import NAMESPACE_URL, uuid5
 
+from trialbook_assessments.reports.content import shown_settings
+
 _TERMS = "http://terminology.hl7.org/CodeSystem"
 _UCUM = "http://unitsofmeasure.org"
 _SOURCE = "Sitting of {label}, version {battery_version}, SHA-256 {battery_hash}, seed {seed}"
@@ -52,6 +54,7 @@ def _observation(
     result, norm = step["result"], score["norm"]
     method = [
         f"Module version {step['module_version']}",
+        shown_settings(step),
         result["scoring_version"] and f"scoring version {result['scoring_version']}",
         f"scored by {result['scorer']}",
         f"result version {result['version']}",

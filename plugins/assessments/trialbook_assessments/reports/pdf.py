@@ -7,7 +7,7 @@ from typing import Any
 from flask import json as flask_json
 
 from trialbook.sdk import font_folder
-from trialbook_assessments.reports.content import shown_score
+from trialbook_assessments.reports.content import shown_score, shown_settings
 from trialbook_assessments.sittings import OUTCOMES, STATES
 from trialbook_hookspecs import Phrase
 
@@ -30,15 +30,22 @@ def _step(step: Mapping[str, Any]) -> dict[str, Any]:
     if step["result"]:
         origin.append(
             Phrase(
-                "Module version {module}, result version {version}, scored by {scorer} (scoring "
-                "version {scoring}) on {time}.",
+                "Module version {module}, result version {version}, scored by {scorer} on {time}.",
                 module=step["module_version"],
                 version=result["version"],
                 scorer=result["scorer"],
-                scoring=result["scoring_version"] or "–",
                 time=result["scored_at"][:10],
             )
         )
+    if step["result"] and step["task"]:
+        origin.append(
+            Phrase(
+                "Scoring version {number}. {settings}",
+                number=result["scoring_version"],
+                settings=shown_settings(step),
+            )
+        )
+    scored = {each["label"] for each in result["scores"]}
     keys = ("z", "t_score", "percentile", "band") if norms else ()
     return {
         "label": step["label"],
@@ -54,7 +61,11 @@ def _step(step: Mapping[str, Any]) -> dict[str, Any]:
             [each["label"], shown_score(each), *((each["norm"] or {}).get(key, "") for key in keys)]
             for each in result["scores"]
         ],
-        "answers": [[each["question"], each["answer"]] for each in step["answers"]],
+        "answers": [
+            [each["question"], each["answer"]]
+            for each in step["answers"]
+            if each["question"] not in scored
+        ],
         "flags": notes,
         "notes": list(dict.fromkeys(origin)),
     }

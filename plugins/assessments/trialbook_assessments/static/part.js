@@ -42,14 +42,11 @@ function standing(session, place) {
 async function sit(session, view, { plan, checkpoint: earlier, parcel, battery }) {
   if (battery.delivery.is_full_screen) await document.documentElement.requestFullscreen?.().catch(() => {});
   const checkpoint = earlier ? { ...structuredClone(earlier), resumes: earlier.resumes + 1 } : begun(plan);
-  const send = (kind, body, state, { keeps, isQuiet } = {}) =>
-    session.send(`assessments.${kind}`, body, {
-      release: state.release,
-      local: { title: plan.title },
-      group: state.uid,
-      keeps: { ...keeps, [`assessments/${plan.place}`]: { ...state, active_at: trueTime(session) } },
-      isQuiet,
-    });
+  const send = (kind, body, state, { keeps, isQuiet } = {}) => {
+    const [key, kept] = [`assessments/${plan.place}`, { ...state, active_at: trueTime(session) }];
+    if (!kind) return session.keep(key, kept);
+    return session.send(`assessments.${kind}`, body, { release: state.release, local: { title: plan.title }, group: state.uid, keeps: { ...keeps, [key]: kept }, isQuiet });
+  };
   const references = Object.fromEntries(Object.entries(plan.references[checkpoint.release]).map(([form, each]) => [form, withUnsent(session, each)]));
   const stop = () => confirm(_("Stop for now? A task that you are in will begin again. You can go on {count} more times.", { count: battery.delivery.resumes - checkpoint.resumes })) && session.go("#/");
   const runner = new Runner({ battery, checkpoint, references, session, send, corner: button(_("Stop"), stop, "") });

@@ -22,8 +22,8 @@ function useClock(before) {
 
 export class Runner {
   /**
-   * `send(kind, body, checkpoint, options)` resolves once both are on the device. `session` is for
-   * forms. `corner` is a button for the top bar.
+   * `send(kind, body, checkpoint, options)` resolves once both are on the device, and with no kind
+   * keeps the checkpoint alone. `session` is for forms. `corner` is a button for the top bar.
    */
   constructor({ battery, checkpoint, references, session, send, corner }) {
     Object.assign(this, { battery, checkpoint, references, session, transmit: send, elapsed: useClock(checkpoint.elapsed_ms) });
@@ -125,11 +125,13 @@ export class Runner {
   async play(step) {
     const { checkpoint } = this;
     const attempt = (checkpoint.attempts[step.name] = (Object.hasOwn(checkpoint.attempts, step.name) ? checkpoint.attempts[step.name] : 0) + 1);
-    const [trials, writes] = [[], []];
+    // Another device or tab can be at the same attempt, and their trials must not mix.
+    const [run, trials, writes] = [crypto.randomUUID().slice(0, 8), [], []];
     try {
+      await this.send(null);
       await new Promise((onEnd, onFault) => {
         const onTrial = (data, timing) => {
-          const body = { step: step.name, attempt, number: trials.length, data, timing: { ...timing } };
+          const body = { step: step.name, attempt, run, number: trials.length, data, timing: { ...timing } };
           trials.push(JSON.parse(data));
           writes.push(this.send("trial", body, { isQuiet: true }));
           writes.at(-1).catch(onFault);
@@ -146,7 +148,7 @@ export class Runner {
     }
     this.show();
     const scores = await provisionalScores(step.task, trials);
-    return this.finish(step, "done", { attempt, trials: trials.length, scores, read: (key) => scores[key] ?? null });
+    return this.finish(step, "done", { attempt, run, trials: trials.length, scores, read: (key) => scores[key] ?? null });
   }
 }
 

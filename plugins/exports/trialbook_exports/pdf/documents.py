@@ -78,7 +78,7 @@ def _write_casebooks(
         ParticipantRows(each)
         for each in request.datasets
         if each is not everyone
-        and not each.is_printed
+        and not (each.is_printed or each.is_detail)
         and each.index_of(each.participant_column) is not None
     ]
     note = (

@@ -129,6 +129,7 @@ class Builder {
 
   reviewed(preview, isRefused) {
     if (preview) byId("flow").innerHTML = preview.flow; // drawn and escaped by the server
+    if (preview) byId("cautions").replaceChildren(...preview.cautions.map((text) => element("p", { class: "tb-notice tb-amber" }, text)));
     const [first] = this.draft.problems;
     if (isRefused && first) this.choose(this.steps.find((step) => this.problemsOf(step).includes(first)) ?? null);
     else this.showProblems();

@@ -7,7 +7,7 @@ const WAYS = { ArrowLeft: [-1, 0], ArrowRight: [1, 0], ArrowUp: [0, -1], ArrowDo
 /** Each spot is {x, y, text?, label?}, in hundredths. `hear` gets its index and the press. */
 export function board(style, spots, signal, hear) {
   const buttons = spots.map((spot, index) => {
-    const button = pressable({ "aria-label": spot.label }, spot.text, (press) => hear(index, press));
+    const button = pressable({ "aria-label": spot.label }, spot.text, (press) => hear(index, press), [" "]);
     Object.assign(button.style, { left: `${spot.x}%`, top: `${spot.y}%` });
     return button;
   });

@@ -38,10 +38,10 @@ export const shape = (name) => element("span", { class: `task-shape task-${name}
 export const cross = () => drawing("M12 7v10M7 12h10", "task-cross");
 
 /** A button that answers at the touch and not at the release. `hear` gets {at, input}. */
-export function pressable(attributes, content, hear) {
+export function pressable(attributes, content, hear, keys = [" ", "Enter"]) {
   const onpointerdown = (event) => event.isPrimary && !event.button && hear({ at: event.timeStamp, input: event.pointerType || "touch" });
   const onkeydown = (event) => {
-    if (![" ", "Enter"].includes(event.key) || event.repeat) return;
+    if (!keys.includes(event.key) || event.repeat) return;
     event.preventDefault();
     event.stopPropagation();
     hear({ at: event.timeStamp, input: "key" });
