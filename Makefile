@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALLED := .venv/.installed
 
-.PHONY: install demo test lint format messages bench
+.PHONY: install demo dist test lint format messages bench
 
 install: $(INSTALLED)
 
@@ -14,6 +14,13 @@ $(INSTALLED): pyproject.toml themes/package.json themes/vendor.mjs
 
 demo: $(INSTALLED)
 	exec $(BIN)/trialbook demo $(if $(PORT),--port $(PORT))
+
+# The all-in-one distribution, and each of its members.
+DIST ?= dist
+dist: $(INSTALLED)
+	for project in . hookspecs core themes plugins/*; do \
+		$(BIN)/uv build --quiet --out-dir $(DIST) $$project || exit; \
+	done
 
 # The tests start the command hundreds of times, which is slow with no cached bytecode.
 test: $(INSTALLED)

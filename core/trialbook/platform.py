@@ -1,15 +1,13 @@
 """One running installation: its settings, keys, plugins and database."""
 
-import inspect
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass
-from functools import cache, cached_property
-from importlib import metadata
+from contextlib import ExitStack, closing, contextmanager
+from dataclasses import dataclass, field
+from functools import cached_property
 from pathlib import Path
 
 from trialbook.context import Actor, Context
-from trialbook.database.migrate import migrate
+from trialbook.database.migrate import behind, is_empty, migrate
 from trialbook.database.pool import Database
 from trialbook.errors import Unavailable
 from trialbook.keys import Keys
@@ -18,6 +16,7 @@ from trialbook.plugins.registry import Registry
 from trialbook.services.postgres import EmbeddedPostgres
 from trialbook.services.shared import share
 from trialbook.settings import Settings
+from trialbook.themes import Themes, discover_themes, theme_folder
 
 
 @dataclass(frozen=True)
@@ -26,6 +25,7 @@ class Platform:
     keys: Keys
     registry: Registry
     database: Database
+    themes: Themes = field(default_factory=discover_themes)
 
     @cached_property
     def folders(self) -> dict[str, Path]:
@@ -57,30 +57,37 @@ class Platform:
 
 
 @contextmanager
-def open_platform(settings: Settings, registry: Registry) -> Iterator[Platform]:
-    """Start or join the database, and bring its schema up to date."""
+def open_database(settings: Settings) -> Iterator[Database]:
+    """Start or join it. Its schema is left as it is."""
     keys = Keys(settings.home)
     with ExitStack() as stack:
         address = settings.database_url
         if not address:
             server = EmbeddedPostgres(settings.home, keys.get("database-admin"))
             address = stack.enter_context(share(server, settings.home, "postgres"))
-        database = Database(address, keys.get("database-app"))
-        histories = {"core": Path(__file__).parent / "migrations"}
-        histories |= {name: each.folder / "migrations" for name, each in registry.installed.items()}
-        migrate(database, histories)
+        yield Database(address, keys.get("database-app"))
+
+
+def histories_of(registry: Registry) -> dict[str, Path]:
+    """The core's migrations, then each plugin's after those that it requires."""
+    plugins = {name: each.folder / "migrations" for name, each in registry.installed.items()}
+    return {"core": Path(__file__).parent / "migrations"} | plugins
+
+
+@contextmanager
+def open_platform(
+    settings: Settings, registry: Registry, *, migrates: bool = False
+) -> Iterator[Platform]:
+    """An empty database is set up. One that is behind is refused, unless it is to be migrated."""
+    with open_database(settings) as database:
+        if pending := behind(database, histories_of(registry)):
+            # Asked again, since another process may have just set it up.
+            if not (migrates or is_empty(database)) and behind(database, pending):
+                raise Unavailable(
+                    f"The database is behind what is installed: {', '.join(pending)}. Back it up, "
+                    "then run: trialbook migrate"
+                )
+            migrate(database, pending)
         database.open()
-        stack.callback(database.close)
-        yield Platform(settings, keys, registry, database)
-
-
-@cache
-def theme_folder() -> Path:
-    for entry in metadata.entry_points(group="trialbook.themes", name="default"):
-        return Path(inspect.getfile(entry.load())).parent
-    raise Unavailable("No default theme is installed. Install trialbook-themes.")
-
-
-def font_folder() -> Path:
-    """Noto Sans, for Latin, Cyrillic, Greek, Arabic and Devanagari."""
-    return theme_folder() / "static" / "vendor" / "fonts"
+        with closing(database):
+            yield Platform(settings, Keys(settings.home), registry, database)

@@ -3,6 +3,7 @@
 from trialbook_hookspecs.notifications import Notice
 from trialbook_hookspecs.participants import Entrance, SurveyService
 
+from .accounts import OutsideIdentity, SignInProvider
 from .content import (
     ContentType,
     Impact,
@@ -101,6 +102,7 @@ __all__ = [
     "NotificationChannel",
     "NotificationRule",
     "OpenItem",
+    "OutsideIdentity",
     "PageSlot",
     "Permission",
     "Phrase",
@@ -113,6 +115,7 @@ __all__ = [
     "SavedReport",
     "Selection",
     "SetupTask",
+    "SignInProvider",
     "Signable",
     "SignedRecord",
     "StudyTemplate",

@@ -71,6 +71,8 @@ class FieldType(ABC):
     free_text: ClassVar[bool] = False
     #: Values are {"id", "name"} of a stored file; the form checks the id and serves the file.
     holds_file: ClassVar[bool] = False
+    #: Values are lists of its codes, so conditions ask whether they include one.
+    holds_list: ClassVar[bool] = False
     #: For each setting that names an item of the design, that item's type.
     refers_to: ClassVar[Mapping[str, str]] = {}
 

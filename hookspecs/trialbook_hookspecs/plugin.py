@@ -24,7 +24,10 @@ class Manifest:
     settings: type[Schema] | None = None
     #: Enabled in a new study unless its creator chooses otherwise.
     recommended: bool = False
-    api_version: int = API_VERSION
+    #: The version of the hooks that it was written for.
+    api_version: int = 1
+    #: It serves the whole installation, so studies do not enable it.
+    is_platform_wide: bool = False
 
 
 @dataclass(frozen=True)

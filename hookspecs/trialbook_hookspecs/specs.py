@@ -1,4 +1,4 @@
-"""Every hook. Apart from `manifest` and `on_event`, each returns a list."""
+"""Every hook. Apart from `manifest` and the two for events, each returns a list."""
 
 # mypy: disable-error-code="empty-body"
 
@@ -9,6 +9,7 @@ import pluggy
 
 from trialbook_hookspecs.participants import Entrance, SurveyService
 
+from .accounts import SignInProvider
 from .content import (
     ContentType,
     Design,
@@ -76,6 +77,11 @@ def study_templates() -> Sequence[StudyTemplate]:
 @hookspec
 def account_mailers() -> Sequence[AccountMailer]:
     """Ways to send e-mail about an account. The first that is ready is used."""
+
+
+@hookspec
+def sign_in_providers() -> Sequence[SignInProvider]:
+    """Other services that can say who someone is."""
 
 
 # Asked only of the plugins that a study has enabled.
@@ -260,7 +266,14 @@ def visit_anchors() -> Sequence[AnchorKind]:
 
 @hookspec
 def on_event(ctx: StudyContext, event: Event) -> None:
-    """React inside the transaction that caused the event."""
+    """Listen, inside the transaction that caused the event. If this raises, what it wrote is
+    undone,
+    the failure is recorded, and the act stands."""
+
+
+@hookspec
+def complete_event(ctx: StudyContext, event: Event) -> None:
+    """Do what the act must not stand without, or forbid it. If this raises, the act is undone."""
 
 
 @hookspec

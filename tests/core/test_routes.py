@@ -25,6 +25,7 @@ PUBLIC = {
     "healthz",
     "api-docs.openapi_json",
     "api-docs.page",
+    *("branding.colour", "branding.logo", "providers.sign_in", "providers.callback"),
 }
 # What any signed-in user or token may reach: only their own things.
 PERSONAL = {
@@ -33,9 +34,11 @@ PERSONAL = {
         "accounts.keep_alive",
         "accounts.password",
         "accounts.language",
+        "accounts.appearance",
         "directory.index",
     ),
-    *("second_factor.index", "second_factor.renew", "second_factor.remove"),
+    *("providers.index", "providers.prove", "providers.link", "providers.unlink"),
+    *("second_factor.index",  "second_factor.renew", "second_factor.remove"),
     *("notifications.index", "notifications.mark_read", "token_api.me"),
 }
 # Writes that need no more than the right to read.

@@ -1,1 +1,3 @@
 """The default theme: page layout, components, design tokens and the shared browser libraries."""
+
+TITLE = "Trialbook, light and dark"

@@ -8,11 +8,14 @@ from flask.typing import ResponseReturnValue
 from trialbook.accounts import links, organizations, passwords, users
 from trialbook.accounts.administration import update_user
 from trialbook.accounts.authentication import is_locked
+from trialbook.accounts.branding import BrandingSchema, set_branding
+from trialbook.accounts.identities import identities_of, unlink_identity
 from trialbook.accounts.second_factor import reset_second_factor
 from trialbook.audit import trail
 from trialbook.audit.core_views import PLATFORM_TRAIL_VIEWS
 from trialbook.audit.views import render_trail
 from trialbook.controls import Choices
+from trialbook.plugins import health
 from trialbook.studies import access, members
 from trialbook.studies.permissions import STANDARD_ROLES
 from trialbook.validation import ReasonSchema
@@ -86,7 +89,15 @@ def edit_user(user_id: int) -> ResponseReturnValue:
         cancel=url_for(".user_list"),
         user=user,
         locked=is_locked(ctx, user.email),
+        linked=identities_of(ctx, user.id),
     )
+
+
+@blueprint.post("/users/<int:user_id>/identities/<int:identity_id>/unlink")
+@administrator
+def unlink(user_id: int, identity_id: int) -> ResponseReturnValue:
+    unlink_identity(context(), users.get_user(context(), user_id), identity_id)
+    return redirect(url_for(".edit_user", user_id=user_id))
 
 
 @blueprint.post("/users/<int:user_id>/link")
@@ -153,6 +164,60 @@ def edit_organization(slug: str) -> ResponseReturnValue:
         flash(Phrase("The organization is saved."))
         return redirect(url_for(".organization_list"))
     return form.render(organization.name, Phrase("Save"), cancel=url_for(".organization_list"))
+
+
+@blueprint.route("/organizations/<slug>/plugins", methods=["GET", "POST"])
+@administrator
+def organization_plugins(slug: str) -> ResponseReturnValue:
+    ctx, back = context(), url_for(".organization_list")
+    organization = organizations.get_organization(ctx, slug)
+    offered = ctx.platform.registry.for_studies
+    form = PageForm(
+        organizations.AllowedPluginsSchema(),
+        {
+            "allows_all": organization.allowed_plugins is None,
+            "plugins": organization.allowed_plugins or [],
+        },
+        {"plugins": [(name, each.manifest.title) for name, each in offered.items()]},
+    )
+    if form.submit(lambda data: organizations.allow_plugins(ctx, slug, data)):
+        flash(Phrase("The organization is saved."))
+        return redirect(back)
+    return form.render(
+        Phrase("Plugins of {name}", name=organization.name), Phrase("Save"), cancel=back
+    )
+
+
+@blueprint.route("/organizations/<slug>/branding", methods=["GET", "POST"])
+@administrator
+def organization_branding(slug: str) -> ResponseReturnValue:
+    ctx, back = context(), url_for(".organization_list")
+    organization, logo = organizations.get_organization(ctx, slug), request.files.get("logo")
+    form = PageForm(
+        BrandingSchema(exclude=["removes_logo"] * (not organization.logo_hash)),
+        vars(organization),
+        {"theme": [(name, each.title) for name, each in ctx.platform.themes.installed.items()]},
+    )
+    if form.submit(lambda data: set_branding(ctx, slug, data, logo.read() if logo else b"")):
+        flash(Phrase("The organization is saved."))
+        return redirect(back)
+    upload = {"name": "logo", "label": Phrase("Logo"), "multiple": False, "is_optional": True}
+    return form.render(
+        Phrase("Look of {name}", name=organization.name), Phrase("Save"), upload=upload, cancel=back
+    )
+
+
+@blueprint.get("/plugins")
+@administrator
+def plugin_list() -> str:
+    ctx = context()
+    faults = [
+        *health.loading_faults(ctx.platform.registry, ctx.platform.themes),
+        *health.missing_parts(ctx),
+    ]
+    return render_template(
+        "core/admin/plugins.html", faults=faults, studies=health.studies_using(ctx)
+    )
 
 
 @blueprint.get("/studies")

@@ -6,6 +6,7 @@ from typing import Any
 from marshmallow import Schema
 
 from trialbook.accounts.codes import spend_code
+from trialbook.accounts.identities import spend_proof
 from trialbook.accounts.notices import alert_administrators
 from trialbook.accounts.passwords import (
     ChangePasswordSchema,
@@ -68,7 +69,7 @@ def check_code(ctx: Context, user: User, code: str) -> User:
 
 def confirm_identity(ctx: Context, values: Mapping[str, Any]) -> User:
     """Ask again for the password, and the second factor if there is one, as an IdentitySchema has
-    them."""
+    them. A proof from a sign-in provider stands in for the password."""
     if ctx.actor.user_id is None:
         raise Forbidden(Phrase("Only a person who is signed in can do this."))
     user = get_user(ctx, ctx.actor.user_id)
@@ -76,7 +77,8 @@ def confirm_identity(ctx: Context, values: Mapping[str, Any]) -> User:
         raise Invalid.field("code", Phrase("This is required."))
 
     def fault(own: Context, _: User | None) -> Problem | None:
-        if not password_matches(own, user.email, values["password"]):
+        given = values["password"]
+        if not (spend_proof(own, user, given) or password_matches(own, user.email, given)):
             return Problem("password", Phrase("The password is wrong."))
         if user.has_second_factor and not spend_code(own, user, values["code"]):
             return Problem("code", _WRONG_CODE)

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from datetime import timedelta
 from typing import Any
 
+from trialbook.accounts.identities import identities_of
 from trialbook.accounts.notices import account_mailer, send_mail, tell_user
 from trialbook.accounts.organizations import ensure_default_organization
 from trialbook.accounts.passwords import NewPasswordSchema, store_password
@@ -58,10 +59,10 @@ def reset_link(ctx: Context, user: User, *, by_hand: bool = False) -> str | None
     if user.kind == "service" or not user.active:
         raise Refusal(Phrase("Only an active person's account can have a password."))
     ctx.record("user.link_issued", {"account": user.email})
-    if user.has_password:
+    if _purpose(ctx, user) == "reset":
         summary = Phrase("{name} created a link to reset your password.", name=ctx.actor.name)
         tell_user(ctx, user, summary, "/account/password")
-    return _issue(ctx, _purpose(user), user.id) if by_hand else _hand_over(ctx, user)
+    return _issue(ctx, _purpose(ctx, user), user.id) if by_hand else _hand_over(ctx, user)
 
 
 def request_reset(ctx: Context, email: str) -> None:
@@ -76,7 +77,7 @@ def mail_link(ctx: Context, payload: Mapping[str, Any]) -> None:
     """The link is made here, so that it is never stored."""
     user = get_user(ctx, payload["user_id"])
     if user.active:
-        link = f"{ctx.platform.address}/link/{_issue(ctx, _purpose(user), user.id)}"
+        link = f"{ctx.platform.address}/link/{_issue(ctx, _purpose(ctx, user), user.id)}"
         intro = Phrase(
             "Choose your Trialbook password with this link. It works once, and then expires."
         )
@@ -85,13 +86,13 @@ def mail_link(ctx: Context, payload: Mapping[str, Any]) -> None:
         )
 
 
-def _purpose(user: User) -> str:
-    return "reset" if user.has_password else "invitation"
+def _purpose(ctx: Context, user: User) -> str:
+    return "reset" if user.has_password or identities_of(ctx, user.id) else "invitation"
 
 
 def _hand_over(ctx: Context, user: User) -> str | None:
     if account_mailer(ctx) is None:
-        return _issue(ctx, _purpose(user), user.id)
+        return _issue(ctx, _purpose(ctx, user), user.id)
     enqueue_for_account(ctx, LINK_JOB, {"user_id": user.id})
     return None
 
@@ -105,6 +106,21 @@ def find_link(ctx: Context, token: str) -> Link:
     if link is None or (link.purpose == "setup" and has_administrator(ctx)):
         raise NotFound(Phrase("This link has been used or has expired. Ask for a new one."))
     return link
+
+
+def invited_user(ctx: Context, token: str) -> User:
+    """Whom an invitation is for. They can link an outside account in place of choosing a
+    password."""
+    link = find_link(ctx, token)
+    if link.purpose != "invitation" or link.user_id is None or ctx.actor.user_id is not None:
+        raise Refusal(
+            Phrase("Only an invitation can be used in this way, and only while signed out.")
+        )
+    return get_user(ctx, link.user_id)
+
+
+def spend_link(ctx: Context, token: str) -> None:
+    ctx.db.run("delete from account_links where token_hash = %(hash)s", hash=token_hash(token))
 
 
 def use_link(ctx: Context, token: str, data: Mapping[str, Any]) -> User:
@@ -123,7 +139,7 @@ def use_link(ctx: Context, token: str, data: Mapping[str, Any]) -> User:
     ctx = Context.start(ctx.platform, ctx.db, user.actor(ctx.actor.source))
     with ctx.because(f"Used a one-time {link.purpose} link"):
         store_password(ctx, user, values["password"])
-    ctx.db.run("delete from account_links where token_hash = %(hash)s", hash=token_hash(token))
+    spend_link(ctx, token)
     return user
 
 

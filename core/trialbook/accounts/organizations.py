@@ -1,6 +1,6 @@
 """Organizations, which hold studies."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -22,6 +22,14 @@ class Organization:
     study_limit: int | None
     requires_second_factor: bool
     studies: int
+    #: None allows every plugin.
+    allowed_plugins: Sequence[str] | None
+    theme: str
+    colour: str
+    logo_hash: str | None
+
+    def allows(self, plugin: str) -> bool:
+        return self.allowed_plugins is None or plugin in self.allowed_plugins
 
 
 class OrganizationSchema(Schema):
@@ -43,6 +51,23 @@ class OrganizationSchema(Schema):
             "label": Phrase("Require a second factor"),
             "description": Phrase(
                 "Members must set up an authenticator app before they open its studies."
+            ),
+        },
+    )
+
+
+class AllowedPluginsSchema(Schema):
+    allows_all = fields.Boolean(
+        load_default=False,
+        metadata={"label": Phrase("Allow every plugin, also those installed later")},
+    )
+    plugins = fields.List(
+        fields.String(),
+        load_default=list,
+        metadata={
+            "label": Phrase("Or only these"),
+            "description": Phrase(
+                "What they require is allowed too. A study keeps what it has enabled already."
             ),
         },
     )
@@ -87,3 +112,15 @@ def update_organization(ctx: Context, slug: str, data: Mapping[str, Any]) -> Non
     ctx.require_admin()
     values = load(OrganizationSchema(exclude=["slug"]), data)
     ctx.db.update("organizations", get_organization(ctx, slug).id, **values)
+
+
+def allow_plugins(ctx: Context, slug: str, data: Mapping[str, Any]) -> None:
+    ctx.require_admin()
+    values, installed = load(AllowedPluginsSchema(), data), ctx.platform.registry.installed
+    if not set(values["plugins"]) <= installed.keys():
+        raise Invalid.field("plugins", Phrase("Choose from the list."))
+    allowed = set(values["plugins"])
+    for name in reversed(installed):  # each comes before those that it requires
+        allowed.update(installed[name].manifest.requires if name in allowed else ())
+    chosen = None if values["allows_all"] else sorted(allowed)
+    ctx.db.update("organizations", get_organization(ctx, slug).id, allowed_plugins=chosen)

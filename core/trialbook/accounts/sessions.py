@@ -54,3 +54,4 @@ def forget_expired(ctx: Context) -> None:
         n=settings.lockout_minutes,
     )
     ctx.db.run("delete from account_links where expires_at < now()")
+    ctx.db.run("delete from identity_proofs where expires_at < now()")

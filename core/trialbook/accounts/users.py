@@ -7,6 +7,7 @@ from typing import Any
 from marshmallow import Schema, fields, validate
 
 from trialbook.context import Actor, Context
+from trialbook.controls import one_of
 from trialbook.database.transaction import contains
 from trialbook.errors import Invalid, NotFound
 from trialbook.languages import all_languages, known_language
@@ -27,6 +28,7 @@ class User:
     has_second_factor: bool
     #: Empty follows the browser.
     language: str
+    appearance: str
 
     def actor(self, source: str) -> Actor:
         return Actor(f"{self.name} <{self.email}>", source, self.id, self.is_admin)
@@ -123,10 +125,23 @@ def choose_language(ctx: Context, data: Mapping[str, Any]) -> None:
     ctx.db.update("users", ctx.actor.user_id or 0, **load(LanguageSchema(), data))
 
 
+class AppearanceSchema(Schema):
+    appearance = one_of(
+        Phrase("Appearance"),
+        {"light": Phrase("Light"), "dark": Phrase("Dark"), "auto": Phrase("As my device is set")},
+        required=True,
+    )
+
+
+def choose_appearance(ctx: Context, data: Mapping[str, Any]) -> None:
+    ctx.db.update("users", ctx.actor.user_id or 0, **load(AppearanceSchema(), data))
+
+
 def end_access(ctx: Context, user_id: int) -> None:
     """Sign the user out everywhere, and void their open links."""
     ctx.db.run("delete from browser_sessions where user_id = %(id)s", id=user_id)
     ctx.db.run("delete from account_links where user_id = %(id)s", id=user_id)
+    ctx.db.run("delete from identity_proofs where user_id = %(id)s", id=user_id)
 
 
 def load_user(ctx: Context, data: Mapping[str, Any]) -> dict[str, Any]:

@@ -17,8 +17,16 @@ from trialbook.accounts.authentication import (
     change_password,
     check_code,
 )
+from trialbook.accounts.identities import ready_providers
 from trialbook.accounts.notices import account_mailer
-from trialbook.accounts.users import LanguageSchema, User, choose_language, get_user
+from trialbook.accounts.users import (
+    AppearanceSchema,
+    LanguageSchema,
+    User,
+    choose_appearance,
+    choose_language,
+    get_user,
+)
 from trialbook.languages import language_name
 from trialbook.validation import Text, load
 from trialbook.web.access import context, public, signed_in
@@ -47,18 +55,26 @@ def start_browser_session(user: User) -> None:
     login_user(SignedIn(user, sessions.start_session(context(), user)))
 
 
-def _passed_password(user: User) -> ResponseReturnValue:
+def passed_first_step(user: User, wanted: str) -> ResponseReturnValue:
+    """`wanted` is the page that they asked for."""
     if not user.has_second_factor:
-        return _enter(user)
+        return _enter(user, wanted)
     session.clear()
     session["awaiting_code"] = user.id, time.time() + _CODE_SECONDS
-    return redirect(url_for(".code", next=request.args.get("next")))
+    return redirect(url_for("accounts.code", next=wanted or None))
 
 
-def _enter(user: User) -> ResponseReturnValue:
+def _enter(user: User, wanted: str) -> ResponseReturnValue:
     start_browser_session(user)
-    wanted = request.args.get("next", "")
     return redirect(wanted if _OWN_PATH.fullmatch(wanted) else url_for("directory.index"))
+
+
+def _provider_links(**arguments: Any) -> list[tuple[str, str]]:
+    providers = ready_providers(context()).values()
+    return [
+        (each.label, url_for("providers.sign_in", name=each.name, **arguments))
+        for each in providers
+    ]
 
 
 @blueprint.route("/login", methods=["GET", "POST"])
@@ -66,12 +82,13 @@ def _enter(user: User) -> ResponseReturnValue:
 def login() -> ResponseReturnValue:
     form = PageForm(SignInSchema())
     if form.submit(lambda data: authenticate(context(), **load(SignInSchema(), data))):
-        return _passed_password(form.result)
+        return passed_first_step(form.result, request.args.get("next", ""))
     return form.render(
         Phrase("Sign in"),
         Phrase("Sign in"),
         template="core/login.html",
         can_mail=bool(account_mailer(context())),
+        providers=_provider_links(next=request.args.get("next")),
     )
 
 
@@ -83,7 +100,7 @@ def code() -> ResponseReturnValue:
     if time.time() > deadline:
         return redirect(url_for(".login"))
     if form.submit(lambda data: check_code(ctx, get_user(ctx, user_id), data.get("code", ""))):
-        return _enter(form.result)
+        return _enter(form.result, request.args.get("next", ""))
     return form.render(Phrase("Second factor"), Phrase("Sign in"), template="core/door.html")
 
 
@@ -131,8 +148,15 @@ def link(token: str) -> ResponseReturnValue:
             Phrase("You will sign in as {email}.", email=get_user(ctx, found.user_id).email),
         )
     if form.submit(lambda data: links.use_link(ctx, token, data)):
-        return _passed_password(form.result)
-    return form.render(title, Phrase("Save and sign in"), template="core/door.html", intro=intro)
+        return passed_first_step(form.result, request.args.get("next", ""))
+    providers = _provider_links(invitation=token) if found.purpose == "invitation" else []
+    return form.render(
+        title,
+        Phrase("Save and sign in"),
+        template="core/door.html",
+        intro=intro,
+        providers=providers,
+    )
 
 
 @blueprint.route("/account/password", methods=["GET", "POST"])
@@ -159,3 +183,12 @@ def language() -> ResponseReturnValue:
     return form.render(
         Phrase("Language"), Phrase("Save"), intro=intro, cancel=url_for("directory.index")
     )
+
+
+@blueprint.route("/account/appearance", methods=["GET", "POST"])
+@signed_in
+def appearance() -> ResponseReturnValue:
+    form = PageForm(AppearanceSchema(), vars(current_user.user))
+    if form.submit(lambda data: choose_appearance(context(), data)):
+        return redirect(url_for("directory.index"))
+    return form.render(Phrase("Appearance"), Phrase("Save"), cancel=url_for("directory.index"))

@@ -151,6 +151,7 @@ CORE_TRAIL_VIEWS = [
 PLATFORM_TRAIL_VIEWS = [
     TrailView("users", Phrase("User"), _user),
     TrailView("organizations", Phrase("Organization")),
+    TrailView("outside_identities", Phrase("Single sign-on")),
     TrailView("operator_tokens", Phrase("Operator's token")),
     TrailView("library_items", Phrase("Library item"), _library_item),
 ]

@@ -7,12 +7,14 @@ import sys
 import click
 import psycopg
 
-from trialbook.cli import operations, servers, studies
+from trialbook.cli import operations, servers, studies, upkeep
 from trialbook.cli.operator import registry
 from trialbook.errors import Refusal
 
 
-@click.group(commands=[*servers.COMMANDS, *studies.COMMANDS, *operations.COMMANDS])
+@click.group(
+    commands=[*servers.COMMANDS, *studies.COMMANDS, *operations.COMMANDS, *upkeep.COMMANDS]
+)
 def trialbook() -> None:
     """Run clinical studies. STUDY is a short name in the default organization, or ORG/STUDY."""
 

@@ -9,6 +9,7 @@ from trialbook.audit.heads import sign_heads
 from trialbook.context import OPERATOR, Actor, Context, StudyContext
 from trialbook.platform import Platform, open_platform
 from trialbook.plugins.registry import PluginSet, Registry
+from trialbook.plugins.versions import record_versions
 from trialbook.settings import Settings
 from trialbook.studies.access import enter_study, find_study, split_name, study_named
 from trialbook.studies.lifecycle import create_study
@@ -25,10 +26,11 @@ def installed_plugins() -> PluginSet:
 
 
 @contextmanager
-def operator_platform() -> Iterator[Platform]:
+def operator_platform(*, migrates: bool = False) -> Iterator[Platform]:
     # A design is a great many long-lived objects, which the default would scan over and over.
     gc.set_threshold(100_000)
-    with open_platform(Settings.from_environment(), registry()) as platform:
+    with open_platform(Settings.from_environment(), registry(), migrates=migrates) as platform:
+        record_versions(platform)
         yield platform
 
 

@@ -40,9 +40,12 @@ def demo(port: int) -> None:
     from trialbook.services.supervisor import listen, supervise
 
     # Simulated data stays out of a real installation, unless the operator names that home.
-    if not os.environ.get("TRIALBOOK_HOME"):
+    if is_own_home := not os.environ.get("TRIALBOOK_HOME"):
         os.environ["TRIALBOOK_HOME"] = f"{default_home()}-demo"
-    with listen("127.0.0.1", port) as (listener, address), operator_platform() as platform:
+    with (
+        listen("127.0.0.1", port) as (listener, address),
+        operator_platform(migrates=is_own_home) as platform,
+    ):
         click.echo(f"Preparing the example trial in {platform.settings.home}", err=True)
         lines = [f"The example trial is at {address}", "All of its data is simulated.", ""]
         lines += [f"{s.role:24}{s.email:42}{s.password}" for s in prepare_demo(platform)]

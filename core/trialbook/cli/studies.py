@@ -10,7 +10,7 @@ from trialbook.cli.operator import as_operator, operator_study, registry
 from trialbook.context import OPERATOR
 from trialbook.design import package, releases
 from trialbook.errors import Refusal
-from trialbook.plugins import enabling
+from trialbook.plugins import enabling, scaffold
 from trialbook.studies import lifecycle
 from trialbook.studies.access import enter_study, split_name, study_named
 from trialbook.studies.enrolment import add_participant
@@ -141,6 +141,15 @@ def list_plugins(name: str | None, as_json: bool) -> None:
         click.echo(
             f"{state.name:24}{state.version:12}{'enabled' if state.enabled else ''}".rstrip()
         )
+
+
+@plugins.command("new")
+@click.argument("name")
+@click.option("--kind", type=click.Choice(scaffold.KINDS), required=True)
+def new_plugin(name: str, kind: str) -> None:
+    """Write the package ./NAME: a working plugin, with tests."""
+    scaffold.write_plugin(registry(), name, kind, Path(name))
+    click.echo(f"Wrote ./{name}. Its README.md says how to install and test it.")
 
 
 @plugins.command("enable")

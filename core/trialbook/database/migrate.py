@@ -11,16 +11,21 @@ from trialbook.database.transaction import Connection
 from trialbook.errors import Unavailable
 
 
-def migrate(database: Database, histories: Mapping[str, Path]) -> None:
-    """Bring each history, in the order given, to its newest revision."""
+def behind(database: Database, histories: Mapping[str, Path]) -> dict[str, Path]:
+    """Those that are not at their newest revision. It refuses a database that is ahead."""
     with database.owner_connection() as connection:
         if connection.info.server_version < 150000:
             raise Unavailable("Trialbook needs PostgreSQL 15 or later.")
         if connection.info.parameter_status("server_encoding") != "UTF8":
             raise Unavailable("Trialbook needs a database with the UTF8 encoding.")
-        behind = {name: path for name, path in histories.items() if _behind(connection, name, path)}
-    if behind:
-        _upgrade(database, behind)
+        return {name: path for name, path in histories.items() if _behind(connection, name, path)}
+
+
+def is_empty(database: Database) -> bool:
+    with database.owner_connection() as connection:
+        return connection.execute(
+            "select to_regclass(%s)", [_version_table("core")]
+        ).fetchall() == [(None,)]
 
 
 def _version_table(name: str) -> str:
@@ -43,7 +48,8 @@ def _behind(connection: Connection, name: str, folder: Path) -> bool:
     return bool(known) and (row is None or row[0] != known[-1])
 
 
-def _upgrade(database: Database, histories: Mapping[str, Path]) -> None:
+def migrate(database: Database, histories: Mapping[str, Path]) -> None:
+    """Bring each history, in the order given, to its newest revision."""
     # Imported here because they would add a third of a second to every command.
     import sqlalchemy
     from alembic import command

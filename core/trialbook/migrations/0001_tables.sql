@@ -5,9 +5,14 @@ create table organizations (
     slug text not null unique,
     name text not null,
     study_limit integer check (study_limit >= 0),
-    requires_second_factor boolean not null default false
+    requires_second_factor boolean not null default false,
+    allowed_plugins text[],  -- null allows all
+    theme text not null default 'default',
+    colour text not null default '',
+    logo text,  -- in base 64
+    logo_hash text
 );
-select protect_table('organizations', 'platform');
+select protect_table('organizations', 'platform', secret => '{logo}');
 
 create table users (
     id bigint generated always as identity primary key,
@@ -21,9 +26,23 @@ create table users (
     -- The organization in which this user may create studies.
     organization_id bigint references organizations,
     active boolean not null default true,
+    appearance text not null default 'light',
     language text not null default ''  -- empty follows the browser
 );
 select protect_table('users', 'platform', secret => '{password_hash, totp_secret, recovery_hashes}');
+
+create table outside_identities (
+    id bigint generated always as identity primary key,
+    user_id bigint not null references users,
+    provider text not null,
+    issuer text not null,
+    subject text not null,
+    label text not null,
+    unlinked_at timestamptz
+);
+create unique index on outside_identities (issuer, subject) where unlinked_at is null;
+create unique index on outside_identities (user_id, provider) where unlinked_at is null;
+select protect_table('outside_identities', 'platform');
 
 create table operator_tokens (
     id bigint generated always as identity primary key,
@@ -40,6 +59,13 @@ create table account_links (
     user_id bigint references users,
     expires_at timestamptz not null
 );
+-- A fresh sign-in at a provider, which stands in for the password once.
+create table identity_proofs (
+    token_hash text primary key,
+    user_id bigint not null references users,
+    expires_at timestamptz not null
+);
+grant select, insert, delete on identity_proofs to trialbook_app;
 create table browser_sessions (
     token_hash text primary key,
     user_id bigint not null references users,

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from datetime import UTC, datetime
+from functools import partial
 from uuid import uuid4
 
 from trialbook.context import StudyContext
@@ -9,6 +10,7 @@ from trialbook.jobs.outbox import enqueue, is_first_time
 from trialbook.languages import dump_text
 from trialbook.notifications.inbox import IN_APP
 from trialbook.notifications.rules import binding_rules, event_labels, rules_for
+from trialbook.plugins.failures import contained
 from trialbook.studies.team import list_colleagues
 from trialbook_hookspecs import Event, NotificationChannel
 
@@ -19,7 +21,14 @@ def emit(ctx: StudyContext, event: Event) -> None:
     """Call the listeners now, and queue a message for everyone whom a rule names."""
     if event.key and not is_first_time(ctx, event.name, event.key):
         return
-    ctx.plugins.hook.on_event(ctx=ctx, event=event)
+    ctx.plugins.hook.complete_event(ctx=ctx, event=event)
+    given = {"ctx": ctx, "event": event}
+    for listener in reversed(ctx.plugins.hook.on_event.get_hookimpls()):
+        note = partial(
+            ctx.record, "plugin.failed", {"plugin": listener.plugin_name, "event": event.name}
+        )
+        with contained(ctx, f"The listener of “{listener.plugin_name}”", note):
+            listener.function(*(given[name] for name in listener.argnames))
     if event.name not in event_labels(ctx):
         return
     message = {

@@ -95,7 +95,7 @@ def record_tables(ctx: StudyContext, kind: str, record_id: int) -> list[PrintedT
 
 
 @hookimpl
-def on_event(ctx: StudyContext, event: Event) -> None:
+def complete_event(ctx: StudyContext, event: Event) -> None:
     if event.name == "trail.redacted":  # prepared exports are copies of the text
         clear_scratch(scratch_folder(ctx), timedelta(0))
 

@@ -6,6 +6,7 @@ from typing import Any
 
 from marshmallow import Schema
 
+from trialbook.accounts.organizations import get_organization
 from trialbook.context import StudyContext
 from trialbook.design import content, releases
 from trialbook.errors import NotFound, Refusal
@@ -52,10 +53,27 @@ def installed_plugin(ctx: StudyContext, name: str) -> Plugin:
     return registry.installed[name]
 
 
+def may_enable(ctx: StudyContext, name: str) -> bool:
+    """Whether it is installed, and the organization allows it. A practice copy follows its
+    study."""
+    return name in ctx.platform.registry.installed and bool(
+        name in ctx.plugins
+        or ctx.study.practice_of
+        or get_organization(ctx, ctx.study.organization).allows(name)
+    )
+
+
 def enable_plugin(ctx: StudyContext, *names: str) -> StudyContext:
     """Enable them and what they require. Gives the context in which their hooks answer."""
     ctx = _locked(ctx)
     for name in dict.fromkeys(each for asked in names for each in _with_requirements(ctx, asked)):
+        if not may_enable(ctx, name):
+            raise Refusal(
+                Phrase(
+                    "The organization does not allow the plugin “{name}”. Ask an administrator.",
+                    name=name,
+                )
+            )
         ctx.db.run(
             """insert into study_plugins (study_id, name, version, enabled)
                values (%(study)s, %(name)s, %(version)s, true)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import inspect
 import logging
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from graphlib import CycleError, TopologicalSorter
 from importlib import metadata
@@ -12,10 +12,10 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any
 
-import pluggy
-
 from trialbook.errors import Unavailable
-from trialbook_hookspecs import API_VERSION, Manifest, specs
+from trialbook.plugins.claims import RESERVED, claims_of, plugin_manager
+from trialbook.plugins.discovery import cause_of, load_entry_points
+from trialbook_hookspecs import API_VERSION, Manifest
 
 log = logging.getLogger(__name__)
 
@@ -32,7 +32,7 @@ class Plugin:
 
     @classmethod
     def of(cls, name: str, version: str, module: ModuleType) -> Plugin:
-        manifests = _manager({name: module}).hook.manifest()
+        manifests = plugin_manager({name: module}).hook.manifest()
         if not manifests:
             raise ValueError("it has no manifest hook")
         if manifests[0].api_version != API_VERSION:
@@ -42,16 +42,6 @@ class Plugin:
     @property
     def folder(self) -> Path:
         return Path(inspect.getfile(self.module)).parent
-
-
-def _manager(modules: Mapping[str, ModuleType]) -> pluggy.PluginManager:
-    manager = pluggy.PluginManager(specs.PROJECT)
-    manager.add_hookspecs(specs)
-    # pluggy calls the last registered first, and we want requirements before their dependants.
-    for name, module in reversed(list(modules.items())):
-        manager.register(module, name)
-    manager.check_pending()
-    return manager
 
 
 class PluginSet:
@@ -64,7 +54,7 @@ class PluginSet:
         self.names = tuple(modules)
         #: Enabled for the study, but no longer installed.
         self.missing = tuple(sorted(missing))
-        self.hook = _manager(modules).hook
+        self.hook = plugin_manager(modules).hook
         self._named: dict[str, dict[str, Any]] = {}
 
     def __contains__(self, name: str) -> bool:
@@ -82,57 +72,80 @@ class PluginSet:
     def named(self, hook: str) -> Mapping[str, Any]:
         """Items by name, for a hook that takes no arguments."""
         if hook not in self._named:
-            items: dict[str, Any] = {}
-            for plugin, item in self.by_plugin(hook):
-                if item.name in items:
-                    raise Unavailable(
-                        f"The plugin “{plugin}” offers “{item.name}” among its {hook}, "
-                        "and that name is already taken."
-                    )
-                items[item.name] = item
-            self._named[hook] = items
+            self._named[hook] = {item.name: item for item in self.collect(hook)}
         return self._named[hook]
 
 
 class Registry:
     def __init__(self, plugins: Iterable[Plugin], broken: Mapping[str, str] | None = None) -> None:
-        found = {plugin.name: plugin for plugin in sorted(plugins, key=lambda each: each.name)}
+        """Of two plugins that claim one name, the earlier has it."""
         #: Why each plugin that is installed cannot be used.
         self.broken = dict(broken or {})
+        found = dict(sorted(self._without_clashes(plugins)))
         #: Each comes after the plugins that it requires.
         self.installed: dict[str, Plugin] = {}
         graph = {name: plugin.manifest.requires for name, plugin in found.items()}
-        try:
-            order = [name for name in TopologicalSorter(graph).static_order() if name in found]
-        except CycleError as error:
-            raise Unavailable(f"These plugins require each other: {error.args[1]}") from error
-        for name in order:
+        for name in self._in_order(graph):
             if absent := [each for each in graph[name] if each not in self.installed]:
-                self.broken[name] = f"it requires {', '.join(absent)}, which is not installed"
+                self.broken[name] = (
+                    f"it requires {', '.join(absent)}, which is missing or cannot be used"
+                )
             else:
                 self.installed[name] = found[name]
         self._sets: dict[frozenset[str], PluginSet] = {}
         for name, reason in self.broken.items():
             log.warning("The plugin “%s” cannot be used: %s", name, reason)
 
+    def _without_clashes(self, plugins: Iterable[Plugin]) -> Iterator[tuple[str, Plugin]]:
+        from trialbook.plugins import builtin
+
+        owners = dict.fromkeys(claims_of(builtin), CORE)
+        owners |= {(hook, name): CORE for hook, names in RESERVED.items() for name in names.split()}
+        for plugin in plugins:
+            try:
+                claims = list(claims_of(plugin.module))
+            except Exception as error:
+                self.broken[plugin.name] = cause_of(error)
+                continue
+            holders = {claim: owners.get(claim, plugin.name) for claim in claims}
+            if clashes := [claim for claim in claims if claim in owners or claims.count(claim) > 1]:
+                (hook, name), holder = clashes[0], holders[clashes[0]]
+                self.broken[plugin.name] = (
+                    f"the name “{name}”, among its {hook}, is already taken by {holder}"
+                )
+            else:
+                owners |= holders
+                yield plugin.name, plugin
+
+    def _in_order(self, graph: dict[str, tuple[str, ...]]) -> list[str]:
+        try:
+            return [name for name in TopologicalSorter(graph).static_order() if name in graph]
+        except CycleError as error:
+            cycle = sorted(set(error.args[1]))
+            self.broken |= dict.fromkeys(cycle, f"these require each other: {', '.join(cycle)}")
+            return self._in_order(
+                {name: needs for name, needs in graph.items() if name not in cycle}
+            )
+
     @classmethod
     def discover(cls) -> Registry:
         _refuse_double_installation()
-        plugins: dict[str, Plugin] = {}
-        broken = {}
-        for entry in metadata.entry_points(group=ENTRY_POINT_GROUP):
-            try:
-                if entry.name in plugins or entry.name == CORE:
-                    raise Unavailable(
-                        f"The plugin name “{entry.name}” is claimed twice. Uninstall one of them."
-                    )
-                version = entry.dist.version if entry.dist else "unknown"
-                plugins[entry.name] = Plugin.of(entry.name, version, entry.load())
-            except Unavailable:
-                raise
-            except Exception as error:
-                broken[entry.name] = str(error)
+        plugins, broken = load_entry_points(
+            ENTRY_POINT_GROUP,
+            lambda entry: Plugin.of(
+                entry.name, entry.dist.version if entry.dist else "unknown", entry.load()
+            ),
+            reserved=(CORE, "default", "theme"),
+        )
         return cls(plugins.values(), broken)
+
+    @property
+    def for_studies(self) -> dict[str, Plugin]:
+        return {
+            name: each
+            for name, each in self.installed.items()
+            if not each.manifest.is_platform_wide
+        }
 
     def subset(self, names: Iterable[str]) -> PluginSet:
         key = frozenset(names)
@@ -154,12 +167,3 @@ def _refuse_double_installation() -> None:
             f"Both the all-in-one “trialbook” and “{present[1]}” are installed, and they "
             "overwrite each other's files. Uninstall both, then install one form."
         )
-
-
-def core_version() -> str:
-    found = (
-        each.version
-        for name in ("trialbook", "trialbook-core")
-        for each in metadata.distributions(name=name)
-    )
-    return next(found, "unknown")

@@ -1,5 +1,7 @@
 """The Plugins page."""
 
+from functools import partial
+
 from flask import Blueprint, redirect, render_template, url_for
 from flask.typing import ResponseReturnValue
 
@@ -19,7 +21,12 @@ _repairs = Access("study", "plugins.manage", despite_missing_plugins=True)
 @blueprint.get("")
 @_repairs
 def index() -> str:
-    return render_template("core/plugins.html", registry=study_context().platform.registry)
+    ctx = study_context()
+    return render_template(
+        "core/plugins.html",
+        registry=ctx.platform.registry,
+        may_enable=partial(enabling.may_enable, ctx),
+    )
 
 
 @blueprint.post("/<name>/enable")

@@ -98,9 +98,9 @@ from trialbook.markup import markdown, markdown_tree, plain_text, safe_html
 from trialbook.notifications.events import emit
 from trialbook.notifications.rules import event_labels
 from trialbook.outbound import Reply, allowed_hosts, is_allowed_address, is_loopback, post_to
-from trialbook.platform import font_folder
-from trialbook.plugins.enabling import enable_plugin, plugin_settings
-from trialbook.plugins.registry import core_version
+from trialbook.plugins.discovery import core_version
+from trialbook.plugins.enabling import enable_plugin, may_enable, plugin_settings
+from trialbook.plugins.failures import log_failure
 from trialbook.settings import MEGABYTE
 from trialbook.signatures.records import Signature, break_signatures, signatures_of, signed_records
 from trialbook.signatures.signing import SIGNING_NOTICE, SigningSchema, records_fingerprint, sign
@@ -174,6 +174,7 @@ from trialbook.studies.sites import (
     update_site,
 )
 from trialbook.studies.team import Colleague, list_colleagues
+from trialbook.themes import font_folder
 from trialbook.validation import (
     NAME,
     PHONE,
@@ -322,9 +323,11 @@ __all__ = [
     "load",
     "load_text",
     "lock_participant",
+    "log_failure",
     "map_texts",
     "markdown",
     "markdown_tree",
+    "may_enable",
     "one_of",
     "open_arms",
     "open_file",

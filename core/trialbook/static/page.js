@@ -67,4 +67,21 @@ for (const region of document.querySelectorAll("[data-refresh]")) {
   document.addEventListener("visibilitychange", refresh);
 }
 
+// A sign-in provider's window hands its proof to the password box that asked for it.
+const proofs = new BroadcastChannel("trialbook-proof");
+const proof = document.querySelector("[data-proof]")?.dataset.proof;
+if (proof) {
+  proofs.postMessage(proof);
+  setTimeout(close, 500);
+}
+for (const link of document.querySelectorAll("[data-proves]")) {
+  link.addEventListener("click", () => {
+    proofs.onmessage = ({ data }) => {
+      proofs.onmessage = null;
+      document.getElementById(link.dataset.proves).value = data;
+      link.nextElementSibling.hidden = false;
+    };
+  });
+}
+
 document.querySelector(".is-invalid")?.focus();

@@ -119,7 +119,7 @@ def create_study(ctx: Context, data: Mapping[str, Any]) -> StudyContext:
                 names=", ".join(starters),
             ),
         )
-    plugins = values.pop("plugins", starters[template].plugins)
+    plugins = values.pop("plugins", list(filter(organization.allows, starters[template].plugins)))
     values["prefix"] = values.get("prefix") or re.sub(r"[_-]", "", values["slug"])[:4].upper()
     values["time_zone"] = values["time_zone"] or "UTC"
 

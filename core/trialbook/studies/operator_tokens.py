@@ -30,7 +30,11 @@ class StudyFactory:
             "organization": organization.slug,
             "slug": f"{stem}-{secrets.token_hex(3)}",
             "title": title,
-            "plugins": [name for name in plugins if name in ctx.platform.registry.installed],
+            "plugins": [
+                name
+                for name in plugins
+                if name in ctx.platform.registry.installed and organization.allows(name)
+            ],
         }
         study = create_study(ctx, values)
         membership_id = member_grant(study, study.study).membership_id

@@ -1,18 +1,41 @@
 """pytest fixtures on real PostgreSQL and Redis: `pytest_plugins = ["trialbook.testing"]`."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
 
 import pytest
 from flask import Flask
+
+# So that a contract's failing assertion shows its values.
+pytest.register_assert_rewrite("trialbook.testing.contracts")
 
 from trialbook.platform import Platform, open_platform
 from trialbook.plugins.registry import Registry
 from trialbook.services.valkey import redis_address
 from trialbook.settings import Settings
+from trialbook.studies.participants import Participant
+from trialbook.testing.contracts.channels import NotificationChannelContract
+from trialbook.testing.contracts.exporters import ExporterContract
+from trialbook.testing.contracts.field_types import FieldTypeContract
+from trialbook.testing.contracts.methods import RandomizationMethodContract
 from trialbook.testing.harness import Client, Trial
 from trialbook.web.app import create_app
 
-__all__ = ["Client", "Trial", "app", "platform", "plugin_registry", "redis_url", "trial"]
+__all__ = [
+    "Client",
+    "ExporterContract",
+    "FieldTypeContract",
+    "NotificationChannelContract",
+    "RandomizationMethodContract",
+    "Trial",
+    "app",
+    "new_trial",
+    "participant",
+    "platform",
+    "plugin_registry",
+    "redis_url",
+    "signed_in",
+    "trial",
+]
 
 
 @pytest.fixture(scope="session")
@@ -49,3 +72,29 @@ def trial(platform: Platform, app: Flask) -> Iterator[Trial]:
     made = Trial(platform, app)
     yield made
     made.put_away()
+
+
+@pytest.fixture
+def new_trial(platform: Platform, app: Flask) -> Iterator[Callable[[Iterable[str]], Trial]]:
+    """Makes another study, with only the plugins that are named."""
+    made: list[Trial] = []
+
+    def make(plugins: Iterable[str]) -> Trial:
+        made.append(Trial(platform, app, plugins))
+        return made[-1]
+
+    yield make
+    for each in made:
+        each.put_away()
+
+
+@pytest.fixture
+def participant(trial: Trial) -> Participant:
+    """In screening, at the site `main`."""
+    return trial.add_participant()
+
+
+@pytest.fixture
+def signed_in(trial: Trial) -> Callable[..., Client]:
+    """`signed_in("monitor").get("participants")`, for any standard role."""
+    return trial.client

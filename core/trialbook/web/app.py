@@ -5,7 +5,7 @@ from typing import Any
 from flask import Flask
 from werkzeug.routing import IntegerConverter
 
-from trialbook.accounts import admin_views, second_factor_views
+from trialbook.accounts import admin_views, provider_views, second_factor_views
 from trialbook.accounts import views as account_views
 from trialbook.audit import rest as audit_rest
 from trialbook.audit import views as audit_views
@@ -34,6 +34,7 @@ from trialbook.studies.views import (
     study,
     tokens,
 )
+from trialbook.web import theming
 from trialbook.web.api import STUDY_API_PREFIX, create_api
 from trialbook.web.entrances import install_entrances
 from trialbook.web.errors import API_PREFIX, install_error_handlers
@@ -43,7 +44,15 @@ from trialbook.web.security import install_security
 from trialbook.web.templating import install_templating
 
 STUDY_PREFIX = "/org/<org>/study/<study>"
-_PLATFORM_PAGES = (account_views, admin_views, directory, notification_views, second_factor_views)
+_PLATFORM_PAGES = (
+    account_views,
+    admin_views,
+    directory,
+    notification_views,
+    second_factor_views,
+    provider_views,
+    theming,
+)
 _STUDY_PAGES = (
     *(study, participants, sites, members, roles, tokens),
     *(items, editor, library, releases, translations, information),
@@ -68,7 +77,7 @@ class _StorableInteger(IntegerConverter):
 
 
 def create_app(platform: Platform, redis_address: str) -> Flask:
-    app = Flask("trialbook", static_folder=None)
+    app = theming.ThemedFlask("trialbook", static_folder=None)
     app.url_map.converters["int"] = _StorableInteger
     app.extensions["trialbook"] = platform
     owners = app.extensions["trialbook.owners"] = {}

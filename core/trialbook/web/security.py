@@ -61,7 +61,8 @@ def install_security(app: Flask, platform: Platform, redis_address: str) -> None
         response.headers.setdefault("Content-Security-Policy", CONTENT_SECURITY_POLICY)
         response.headers["X-Content-Type-Options"] = "nosniff"
         response.headers["Referrer-Policy"] = "same-origin"
-        if request.endpoint not in ("asset", "messages"):
+        is_lasting = request.blueprint == "branding" and response.status_code == 200
+        if request.endpoint not in ("asset", "messages") and not is_lasting:
             response.headers["Cache-Control"] = "no-store"
         if secure:
             response.headers["Strict-Transport-Security"] = "max-age=31536000"
@@ -94,7 +95,9 @@ def _limit_rates(app: Flask, platform: Platform, redis_address: str) -> None:
         return f"{count}/minute"
 
     def unlimited() -> bool:
-        signing_in = request.blueprint == "accounts" and request.method == "POST"
+        signing_in = request.blueprint == "providers" or (
+            request.blueprint == "accounts" and request.method == "POST"
+        )
         return not (is_program() or signing_in)
 
     app.extensions["trialbook.limiter"] = Limiter(

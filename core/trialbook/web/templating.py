@@ -3,7 +3,7 @@
 import json
 from collections.abc import Mapping
 from datetime import datetime
-from functools import cache
+from functools import cache, partial
 from typing import Any
 from zoneinfo import ZoneInfo
 
@@ -13,14 +13,18 @@ from jinja2 import FileSystemLoader, PrefixLoader, StrictUndefined, pass_context
 from markupsafe import Markup
 from werkzeug import Response
 
+from trialbook.accounts.identities import ready_providers
+from trialbook.accounts.provider_views import confirming_providers
 from trialbook.context import StudyContext
 from trialbook.languages import ENGLISH, direction, language_name
 from trialbook.markup import markdown, plain_text, safe_html
 from trialbook.notifications.inbox import count_unread
-from trialbook.platform import Platform, theme_folder
+from trialbook.platform import Platform
+from trialbook.plugins.failures import contained
 from trialbook.signatures.records import signatures_of
 from trialbook.studies.permissions import STANDARD_ROLES
 from trialbook.studies.practice import real_study
+from trialbook.themes import theme_folder
 from trialbook.web.gate import current_platform, may_open
 from trialbook.web.language import (
     catalogues,
@@ -28,12 +32,14 @@ from trialbook.web.language import (
     interface_language,
     translate,
 )
+from trialbook.web.theming import appearance, current_branding
 from trialbook_hookspecs import MenuItem, Phrase
 
 
 def install_templating(app: Flask, platform: Platform) -> None:
     """A template or file is named by its owner first: core/…, theme/…, or a plugin's name."""
     folders = platform.folders
+    theme_folders = {each.owner: each.folder for each in platform.themes.installed.values()}
     app.json = _TranslatingJSON(app)
     app.jinja_options = {
         "undefined": StrictUndefined,
@@ -47,9 +53,9 @@ def install_templating(app: Flask, platform: Platform) -> None:
 
     @app.get("/static/<owner>/<path:name>")
     def asset(owner: str, name: str) -> Response:
-        if owner not in folders:
+        if (folder := folders.get(owner) or theme_folders.get(owner)) is None:
             abort(404)
-        return send_from_directory(folders[owner] / "static", name)
+        return send_from_directory(folder / "static", name)
 
     @app.get("/messages/<language>.json")
     def messages(language: str) -> Response:
@@ -72,7 +78,11 @@ def install_templating(app: Flask, platform: Platform) -> None:
         interface_language=interface_language,
         real_study=real_study,
         asset=asset_url,
-        icon_shapes=lambda name: _icons()[name],
+        icon_shapes=lambda name: _icons().get(name) or _icons()["puzzle"],
+        appearance=appearance,
+        branding=current_branding,
+        confirming_providers=confirming_providers,
+        has_providers=lambda: bool(ready_providers(g.ctx)),
         may_open=may_open,
         signatures_of=signatures_of,
         study_menu=_study_menu,
@@ -120,12 +130,20 @@ def local_time(instant: datetime, zone: str | None = None, seconds: bool = False
 
 def render_slots(ctx: StudyContext, page: str, subject: Any) -> list[Markup]:
     """The panels that plugins have for a page."""
-    slots = sorted(ctx.plugins.collect("page_slots"), key=lambda slot: slot.position)
-    return [
-        Markup(render_template(slot.template, **slot.variables(ctx, subject)))
-        for slot in slots
-        if slot.page == page and ctx.can(slot.permission)
-    ]
+    panels: list[Markup] = []
+
+    def add(template: str, **variables: Any) -> None:
+        panels.append(Markup(render_template(template, **variables)))
+
+    for plugin, slot in sorted(
+        ctx.plugins.by_plugin("page_slots"), key=lambda each: each[1].position
+    ):
+        if slot.page == page and ctx.can(slot.permission):
+            with contained(
+                ctx, f"A panel of “{plugin}”", partial(add, "core/failed_panel.html", plugin=plugin)
+            ):
+                add(slot.template, **slot.variables(ctx, subject))
+    return panels
 
 
 def _request_variables() -> dict[str, Any]:

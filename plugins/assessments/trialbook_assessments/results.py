@@ -1,6 +1,5 @@
 """Scoring a step. A result is never changed: scoring again adds a version."""
 
-import logging
 import math
 import re
 from collections.abc import Mapping, Sequence
@@ -18,6 +17,7 @@ from trialbook.sdk import (
     enqueue,
     hold_participant,
     load,
+    log_failure,
     published_design,
     release_design,
 )
@@ -42,7 +42,6 @@ from trialbook_assessments.tasks import Task
 from trialbook_hookspecs import Job
 from trialbook_portal.api import own_columns
 
-log = logging.getLogger(__name__)
 _TOLERANCE = Decimal("0.000002")
 
 
@@ -58,7 +57,7 @@ def _task_scores(
         }
         return values, set(map(str, scored.flags))
     except Exception as error:  # the trials are kept, and can be scored again
-        log.error("The scorer of “%s” failed: %s", task.name, type(error))
+        log_failure(f"The scorer of “{task.name}”", error)
         return {}, {"not_scored"}
 
 

@@ -193,7 +193,7 @@ def setup_tasks(design: Design) -> list[SetupTask]:
 
 
 @hookimpl
-def on_event(ctx: StudyContext, event: Event) -> None:
+def complete_event(ctx: StudyContext, event: Event) -> None:
     if event.name == "participant.removed" and event.participant_id:
         reviewing.refuse_removal_if_locked(ctx, event.participant_id)
     cause = {"participant.moved": "@site", "participant.arm_recorded": "@arm"}.get(event.name)

@@ -60,7 +60,14 @@ def _describe(design: Design, key: str) -> LogicReference | None:
         choices=tuple(Choice(code, plain_text(label) or code) for code, label in codes.items()),
         is_list=bool(
             node
-            and (node.within or (node.body["type"] in ("checkbox", "matrix") and not target.part))
+            and (
+                node.within
+                or (
+                    node.type
+                    and (node.type.holds_list or node.type.name == "matrix")
+                    and not target.part
+                )
+            )
         ),
     )
 

@@ -185,7 +185,7 @@ class _Blank(_Printer):
             choices=[Choice(code, self.text(label)) for code, label in offered.items()]
             if len(offered) <= _MOST_CHOICES
             else (),
-            takes_several=node.body["type"] == "checkbox",
+            takes_several=bool(node.type and node.type.holds_list),
             height=3 if node.body["type"] in ("textarea", "signature") else 1,
             annotations=list(_annotations(node)),
         )

@@ -126,7 +126,7 @@ def practice_steps(ctx: StudyContext) -> list[Callable[[StudyContext], None]]:
 
 
 @hookimpl
-def on_event(ctx: StudyContext, event: Event) -> None:
+def complete_event(ctx: StudyContext, event: Event) -> None:
     if event.name == "participant.removed" and event.participant_id:
         refuse_removal_if_dispensed(ctx, event.participant_id)
     elif event.name == DOSE_CHANGED and event.participant_id:

@@ -82,7 +82,7 @@ def study_templates() -> list[StudyTemplate]:
 
 
 @hookimpl
-def on_event(ctx: StudyContext, event: Event) -> None:
+def complete_event(ctx: StudyContext, event: Event) -> None:
     if event.name == SAVED:
         verification.undo_verification(ctx, event.details["id"], event.details["paths"])
     elif event.name == SETTLED and event.participant_id:

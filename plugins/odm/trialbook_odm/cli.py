@@ -6,7 +6,7 @@ from pathlib import Path
 
 import click
 
-from trialbook.sdk import enable_plugin, operator_study, read_within
+from trialbook.sdk import enable_plugin, may_enable, operator_study, read_within
 from trialbook_odm.reading.importing import import_odm
 
 _COMPANIONS = ("crf", "odm", "exports", "redcap", "reports")
@@ -35,9 +35,7 @@ def odm() -> None:
 def import_files(name: str, paths: tuple[Path, ...], as_json: bool, dry_run: bool) -> None:
     """Import a design and its data, from files in any order. The study is created if need be."""
     with suppress(_Rehearsed), operator_study(name, create=True) as ctx:
-        ctx = enable_plugin(
-            ctx, *(each for each in _COMPANIONS if each in ctx.platform.registry.installed)
-        )
+        ctx = enable_plugin(ctx, *(each for each in _COMPANIONS if may_enable(ctx, each)))
         report = import_odm(
             ctx, [read_within(path, ctx.platform.settings.max_import_mb) for path in paths], {}
         )

@@ -3,8 +3,6 @@
 import hashlib
 import io
 import json
-import logging
-import traceback
 from collections.abc import Container, Sequence
 from dataclasses import dataclass, replace
 from datetime import UTC, datetime, timedelta
@@ -22,6 +20,7 @@ from trialbook.sdk import (
     known_language,
     list_releases,
     load,
+    log_failure,
     release_design,
     require_consent,
     store_file,
@@ -30,7 +29,6 @@ from trialbook_hookspecs import Event, Phrase, Problem
 from trialbook_portal.accounts import own_columns
 from trialbook_portal.parts import AppUser, Arrival, ArrivalKind, parts_for, parts_of
 
-log = logging.getLogger(__name__)
 QUARANTINED = "portal.quarantined"
 #: A longer payload is kept as a file, so that it is not in the trail.
 _LONGEST_IN_A_ROW = 200_000
@@ -226,8 +224,7 @@ def _attempt(
     except Refusal as refusal:
         return made_at, refusal
     except Exception as error:  # it must not keep the others out for ever
-        place = "".join(traceback.format_tb(error.__traceback__))
-        log.error("An entry could not be received: %s\n%s", type(error), place)
+        log_failure("Receiving an entry", error)
         return made_at, Refusal(
             Phrase("Trialbook could not finish this. The operator's log has the cause.")
         )

@@ -167,7 +167,7 @@ def practice_steps() -> list[Callable[[StudyContext], None]]:
 
 
 @hookimpl
-def on_event(ctx: StudyContext, event: Event) -> None:
+def complete_event(ctx: StudyContext, event: Event) -> None:
     if event.name == "participant.enrolled" and event.participant_id:
         clusters.inherit(ctx, event.participant_id)
     elif event.name == "randomization.resumed":

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from trialbook.sdk import Refusal
+from trialbook.sdk import Refusal, log_failure
 from trialbook_hookspecs import (
     Allocation,
     AllocationRequest,
@@ -60,7 +60,18 @@ class AllocationSeries:
         request = AllocationRequest(
             given.ratios, given.settings, factors, history, given.weights, listed
         )
-        made = given.method.allocate(request, source)
+        try:
+            made = given.method.allocate(request, source)
+        except Refusal:
+            raise
+        except Exception as error:
+            log_failure(f"The method “{given.method.name}”", error)
+            raise Refusal(
+                Phrase(
+                    "The method “{name}” failed, so nobody was allocated. Tell the operator.",
+                    name=given.method.name,
+                )
+            ) from None
         if not made.chances.get(made.arm) or (
             made.arm not in given.ratios and given.method.factors != "cluster"
         ):

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import click
 
-from trialbook.sdk import StudyContext, enable_plugin, operator_study, read_within
+from trialbook.sdk import StudyContext, enable_plugin, may_enable, operator_study, read_within
 from trialbook_redcap.importing import COMPANIONS, import_project, pull_project
 from trialbook_redcap.options import DATE_ORDERS, DECIMAL_MARKS, NA_READINGS
 from trialbook_redcap.report import FINDING_KINDS, Report
@@ -89,7 +89,7 @@ def _in_study(name: str, run: Callable[[StudyContext, int], Report]) -> Report:
         # seconds.
         gc.set_threshold(200_000)
         for plugin in COMPANIONS:
-            if plugin in ctx.platform.registry.installed and plugin not in ctx.plugins:
+            if plugin not in ctx.plugins and may_enable(ctx, plugin):
                 ctx = enable_plugin(ctx, plugin)
         report = run(ctx, ctx.platform.settings.max_import_mb)
         if report.dry_run:

@@ -84,7 +84,7 @@ def notification_rules() -> list[NotificationRule]:
 
 
 @hookimpl
-def on_event(ctx: StudyContext, event: Event) -> None:
+def complete_event(ctx: StudyContext, event: Event) -> None:
     if event.name == "participant.removed" and event.participant_id:
         refuse_removal_if_serious(ctx, event.participant_id)
 

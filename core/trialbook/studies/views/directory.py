@@ -35,7 +35,11 @@ def new_study() -> ResponseReturnValue:
     starter = starters.get(request.values.get("template", BLANK if request.form else ""))
     if starter is None:
         return render_template("core/studies/templates.html", starters=starters.values())
-    plugins = ctx.platform.registry.installed
+    plugins = {
+        name: plugin
+        for name, plugin in ctx.platform.registry.for_studies.items()
+        if any(each.allows(name) for each in organizations)
+    }
     order = [
         "title",
         "slug",

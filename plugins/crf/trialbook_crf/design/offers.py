@@ -40,7 +40,7 @@ def _references(form: Form, node: Node) -> Iterator[LogicReference]:
     kind = "text" if node.codes is not None else node.column_type
     for key, label in (labels or {node.name: node.label[:80]}).items():
         yield LogicReference(
-            key, label, form.item.key, form.label, kind, choices, node.body["type"] == "checkbox"
+            key, label, form.item.key, form.label, kind, choices, node.type.holds_list
         )
 
 

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
-from trialbook.sdk import Invalid, StudyContext, find_file
+from trialbook.sdk import Invalid, StudyContext, find_file, log_failure
 from trialbook_crf.design.model import Form, Node
 from trialbook_crf.design.schemas import MOST_ROWS
 from trialbook_crf.entries.evaluation import is_blank
@@ -129,7 +129,15 @@ def _parsed(
         return _row_ids(raw)
     if node.type.holds_file:
         raw = _own_file(ctx, entry, node, raw)
-    return node.type.parse(raw, node.spec)
+    try:
+        return node.type.parse(raw, node.spec)
+    except InvalidValue:
+        raise
+    except Exception as error:
+        log_failure(f"The field type “{node.type.name}”", error)
+        raise InvalidValue(
+            Phrase("This answer could not be checked. Tell the operator.")
+        ) from error
 
 
 def _row_ids(raw: Any) -> list[str]:

@@ -153,6 +153,7 @@ class Checkbox(Radio):
     icon = "checkbox"
     module = "crf/types/choices.js#checkbox"
     settings = _CheckboxSettings
+    holds_list = True
 
     def parse(self, raw: Any, field: Field) -> list[str]:
         ticked = {_code(each, field) for each in (raw if isinstance(raw, list) else [raw])}

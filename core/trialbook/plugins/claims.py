@@ -1,0 +1,42 @@
+"""The names that a plugin takes, so that no two have the same."""
+
+import inspect
+from collections.abc import Iterator
+from types import ModuleType
+
+import pluggy
+
+from trialbook_hookspecs import specs
+
+#: What the core has that it gives through no hook. A test keeps this true.
+RESERVED = {
+    "blueprints": """
+        accounts admin alert_api alerts api-docs audit audit_api branding data_api design
+        design_api directory editor exports information library locking members notifications
+        participant_api participants people_api plugins providers record releases roles
+        second_factor signatures sites studies study_api token_api tokens translations""",
+    "commands": """
+        audit db demo doctor export migrate participants plugins serve study token user worker""",
+}
+#: A template has parts from several plugins.
+_SHARED = ("manifest", "study_templates")
+_SAME_NAMES_AS = {"api_blueprints": "blueprints"}
+
+
+def plugin_manager(modules: dict[str, ModuleType]) -> pluggy.PluginManager:
+    manager = pluggy.PluginManager(specs.PROJECT)
+    manager.add_hookspecs(specs)
+    # pluggy calls the last registered first, and we want requirements before their dependants.
+    for name, module in reversed(modules.items()):
+        manager.register(module, name)
+    manager.check_pending()
+    return manager
+
+
+def claims_of(module: ModuleType) -> Iterator[tuple[str, str]]:
+    """Each hook and name. It calls every hook that takes no arguments, so a faulty one raises."""
+    for hook, caller in vars(plugin_manager({"": module}).hook).items():
+        if hook not in _SHARED and not inspect.signature(getattr(specs, hook)).parameters:
+            for item in (item for items in caller() for item in items):
+                if name := getattr(item, "name", None):
+                    yield _SAME_NAMES_AS.get(hook, hook), name

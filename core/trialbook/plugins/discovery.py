@@ -1,0 +1,51 @@
+"""Loading what pip has installed, so that one faulty package does not stop the others."""
+
+from collections.abc import Callable, Container
+from functools import cache
+from importlib import metadata
+from pathlib import Path
+from typing import TypeVar
+
+Loaded = TypeVar("Loaded")
+
+
+@cache
+def core_version() -> str:
+    found = (
+        each.version
+        for name in ("trialbook", "trialbook-core")
+        for each in metadata.distributions(name=name)
+    )
+    return next(found, "unknown")
+
+
+def cause_of(error: BaseException) -> str:
+    return str(error) if type(error) is ValueError else f"{type(error).__name__}: {error}"
+
+
+def _seniority(entry: metadata.EntryPoint) -> tuple[bool, float, str]:
+    """What was released with the core comes first, and then whatever was installed earlier."""
+    if (dist := entry.dist) is None:
+        return True, 0, entry.name
+    own_names = ("trialbook", "trialbook-themes", f"trialbook-{entry.name}".replace("_", "-"))
+    if dist.name.replace("_", "-") in own_names and dist.version == core_version():
+        return False, 0, entry.name
+    paths = (Path(str(each.locate())) for each in dist.files or () if each.name == "METADATA")
+    return True, next((each.stat().st_mtime for each in paths if each.exists()), 0), entry.name
+
+
+def load_entry_points(
+    group: str, load: Callable[[metadata.EntryPoint], Loaded], reserved: Container[str] = ()
+) -> tuple[dict[str, Loaded], dict[str, str]]:
+    """By name: those that load, by seniority, and why each of the others does not."""
+    loaded, broken = dict[str, Loaded](), dict[str, str]()
+    for entry in sorted(metadata.entry_points(group=group), key=_seniority):
+        if entry.name in loaded or entry.name in broken or entry.name in reserved:
+            package = entry.dist.name if entry.dist else entry.value
+            broken[f"{entry.name} (from {package})"] = "its name is already taken"
+            continue
+        try:
+            loaded[entry.name] = load(entry)
+        except (Exception, SystemExit) as error:
+            broken[entry.name] = cause_of(error)
+    return loaded, broken

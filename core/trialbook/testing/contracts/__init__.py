@@ -1,0 +1,1 @@
+"""Test suites that a plugin's author inherits. docs/plugins.md shows how."""

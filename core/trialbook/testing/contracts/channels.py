@@ -1,0 +1,84 @@
+"""What every notification channel must do."""
+
+from collections.abc import Callable, Sequence
+from typing import ClassVar
+
+import pytest
+
+from trialbook.notifications.events import DELIVERY_JOB, emit
+from trialbook.notifications.rules import save_rule
+from trialbook.testing.harness import Trial
+from trialbook_hookspecs import Event, Notice, NotificationChannel
+
+_EVENT = "participant.removed"
+_AWKWARD = 'Zoë & <b>"quoted"</b> {braces} 100%'
+Received = Callable[[], Sequence[str]]
+
+
+class NotificationChannelContract:
+    """Inherit it in a class whose name starts with Test. Give `name`, and the fixture
+    `received`."""
+
+    name: ClassVar[str]
+    #: A participant's, if it can reach participants.
+    address: ClassVar[str] = ""
+
+    @pytest.fixture
+    def received(self, trial: Trial) -> Received:
+        """Set the channel up to reach the `pi`. Give a function that lists the text of each message
+        that has arrived, as its reader would see it."""
+        raise NotImplementedError
+
+    @pytest.fixture
+    def channel(self, trial: Trial, received: Received) -> NotificationChannel:
+        with trial.as_operator() as ctx:
+            found: NotificationChannel = ctx.plugins.named("notification_channels")[self.name]
+        assert found.is_ready() and (found.send or found.send_to)
+        return found
+
+    def _announce(self, trial: Trial, channel: NotificationChannel, summary: str) -> None:
+        if channel.send is None:
+            pytest.skip("It reaches no members.")
+        trial.user("pi")
+        with trial.as_operator() as ctx:
+            save_rule(ctx, _EVENT, 0, {"channels": [self.name], "roles": ["pi"]})
+            emit(ctx, Event(_EVENT, summary, "participants", details={"answer": "Quokka"}))
+
+    def test_a_message_arrives_once_and_unaltered(
+        self, trial: Trial, channel: NotificationChannel, received: Received
+    ) -> None:
+        self._announce(trial, channel, _AWKWARD)
+        trial.run_jobs()
+        trial.run_jobs()
+        [text] = received()
+        assert _AWKWARD in text and "Quokka" not in text
+        with trial.as_operator() as ctx:
+            assert ctx.db.rows(
+                "select state from outbox where job = %(job)s", job=DELIVERY_JOB
+            ) == [("done",)]
+
+    def test_it_can_be_given_a_message_again(
+        self, trial: Trial, channel: NotificationChannel, received: Received
+    ) -> None:
+        """As it is when a worker dies just after sending."""
+        self._announce(trial, channel, "Two\r\nBcc: lines")
+        for _ in range(2):
+            trial.run_jobs()
+            with trial.as_operator() as ctx:
+                again = """update outbox set state = 'pending', run_after = now()
+                           where job = %(job)s and state = 'done'"""
+                assert ctx.db.run(again, job=DELIVERY_JOB) == 1
+        assert len(received()) in (1, 2)
+
+    def test_a_participant_gets_their_notice(
+        self, trial: Trial, channel: NotificationChannel, received: Received
+    ) -> None:
+        if channel.send_to is None:
+            pytest.skip("It reaches no participants.")
+        with trial.as_operator() as ctx:
+            channel.send_to(
+                ctx,
+                Notice("key", self.address, "Reminder", _AWKWARD, "https://trial.example/portal/"),
+            )
+        [text] = received()
+        assert _AWKWARD in text and "https://trial.example/portal/" in text

@@ -1,0 +1,131 @@
+"""Which theme, colour and logo a page has."""
+
+import re
+from dataclasses import dataclass
+from functools import cached_property
+
+from flask import Blueprint, Flask, Response, abort, g, has_request_context, url_for
+from flask.templating import Environment
+from flask_login import current_user
+from jinja2 import ChoiceLoader, FileSystemLoader, PrefixLoader
+
+from trialbook.accounts.branding import find_logo
+from trialbook.accounts.organizations import DEFAULT
+from trialbook.context import StudyContext
+from trialbook.themes import DEFAULT_THEME, Theme
+from trialbook.web.access import context, public
+from trialbook.web.gate import current_platform
+
+blueprint = Blueprint("branding", __name__, url_prefix="/branding")
+_FOR_A_YEAR = "public, max-age=31536000, immutable"
+
+
+@dataclass(frozen=True)
+class Branding:
+    theme: Theme
+    #: The organization's, if it has a logo.
+    name: str = ""
+    colour: str = ""
+    logo_hash: str | None = None
+
+    @property
+    def logo_url(self) -> str | None:
+        return self.logo_hash and url_for("branding.logo", digest=self.logo_hash)
+
+    @property
+    def colour_url(self) -> str:
+        return self.colour and url_for("branding.colour", code=self.colour[1:])
+
+
+def _find_branding() -> Branding:
+    themes, ctx = current_platform().themes.installed, g.get("ctx")
+    if ctx is None or not ctx.db.is_usable:
+        return Branding(themes[DEFAULT_THEME])
+    in_study = isinstance(ctx, StudyContext)
+    rows = ctx.db.rows(
+        """select name, theme, colour, logo_hash from organizations where id = coalesce(
+               %(own)s, (select organization_id from users where id = %(user)s),
+               (select id from organizations where slug = %(default)s))""",
+        own=ctx.study.organization_id if in_study else None,
+        user=ctx.actor.user_id,
+        default=DEFAULT,
+    )
+    wanted = [
+        *(ctx.plugins.names if in_study else ()),
+        *(each.theme for each in rows),
+        DEFAULT_THEME,
+    ]
+    theme = next(themes[name] for name in wanted if name in themes)
+    return (
+        Branding(theme, rows[0].name, rows[0].colour, rows[0].logo_hash)
+        if rows
+        else Branding(theme)
+    )
+
+
+def current_branding() -> Branding:
+    """The study's organization's, or else the user's, or else the default one's. A theme that a
+    study has enabled as a plugin comes before its organization's."""
+    if "branding" not in g:
+        g.branding = _find_branding()
+    found: Branding = g.branding
+    return found
+
+
+def appearance() -> str:
+    ctx = g.get("ctx")
+    return (
+        str(current_user.user.appearance)
+        if ctx and ctx.actor.user_id and ctx.actor.address
+        else "light"
+    )
+
+
+class ThemedFlask(Flask):
+    """Each theme has an environment of its own, since Jinja caches templates by name."""
+
+    @cached_property
+    def _environments(self) -> dict[str, Environment]:
+        return {DEFAULT_THEME: self.create_jinja_environment()}
+
+    @property
+    def jinja_env(self) -> Environment:
+        standard = self._environments[DEFAULT_THEME]
+        if not (has_request_context() and "ctx" in g):
+            return standard
+        theme = current_branding().theme
+        if theme.name not in self._environments:
+            assert standard.loader is not None
+            own, originals = (
+                FileSystemLoader(theme.folder / "templates"),
+                PrefixLoader({"default": standard.loader}),
+            )
+            self._environments[theme.name] = standard.overlay(
+                loader=ChoiceLoader([own, originals, standard.loader]), cache_size=400
+            )
+        return self._environments[theme.name]
+
+
+@blueprint.get("/<code>.css")
+@public
+def colour(code: str) -> Response:
+    if not re.fullmatch(r"[0-9a-fA-F]{6}", code):
+        abort(404)
+    return Response(
+        f":root {{ --tb-brand: #{code}; }}\n",
+        mimetype="text/css",
+        headers={"Cache-Control": _FOR_A_YEAR},
+    )
+
+
+@blueprint.get("/logos/<digest>")
+@public
+def logo(digest: str) -> Response:
+    picture, media = find_logo(context(), digest)
+    # Opened by itself, an SVG is a page, and must run nothing.
+    policy = "default-src 'none'; style-src 'unsafe-inline'; sandbox"
+    return Response(
+        picture,
+        mimetype=media,
+        headers={"Cache-Control": _FOR_A_YEAR, "Content-Security-Policy": policy},
+    )

@@ -1,0 +1,19 @@
+"""Single sign-on with OpenID Connect. The core keeps the links between accounts."""
+
+from trialbook_hookspecs import Manifest, Phrase, SignInProvider, hookimpl
+from trialbook_sso import oidc
+
+
+@hookimpl
+def manifest() -> Manifest:
+    return Manifest(
+        Phrase("Single sign-on"),
+        Phrase("Signing in, and signing records, with an OpenID Connect provider."),
+        is_platform_wide=True,
+    )
+
+
+@hookimpl
+def sign_in_providers() -> list[SignInProvider]:
+    label = oidc.setting("LABEL") or Phrase("your institution")
+    return [SignInProvider("oidc", label, oidc.start, oidc.finish, oidc.is_ready)]
