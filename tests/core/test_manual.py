@@ -1,3 +1,4 @@
+import inspect
 import re
 from dataclasses import fields
 from pathlib import Path
@@ -6,6 +7,7 @@ from trialbook.settings import Settings
 from trialbook_hookspecs import specs
 
 DOCS = Path(__file__).parents[2] / "docs"
+HOOKS = {name: value for name, value in vars(specs).items() if hasattr(value, "trialbook_spec")}
 
 
 def test_every_setting_is_documented():
@@ -14,12 +16,19 @@ def test_every_setting_is_documented():
         assert f"`TRIALBOOK_{field.name.upper()}`" in manual
 
 
-def test_every_hook_is_documented():
-    manual = (DOCS / "architecture.md").read_text()
-    hooks = [name for name, value in vars(specs).items() if hasattr(value, "trialbook_spec")]
-    assert "field_types" in hooks
-    for name in hooks:
-        assert f"`{name}`" in manual
+def test_every_hook_is_documented_with_its_arguments():
+    rows = re.findall(
+        r"^\| `(\w+)` \|([^|\n]*)(?:\|[^|\n]+){2}\|$", (DOCS / "hooks.md").read_text(), re.M
+    )
+    assert "field_types" in HOOKS
+    assert {name: re.findall(r"\w+", arguments) for name, arguments in rows} == {
+        name: list(inspect.signature(hook).parameters) for name, hook in HOOKS.items()
+    }
+
+
+def test_every_hook_has_an_implementer(plugin_registry):
+    callers = plugin_registry.everything().hook
+    assert [name for name in HOOKS if not getattr(callers, name).get_hookimpls()] == []
 
 
 def test_the_compliance_page_names_tests_that_exist():
