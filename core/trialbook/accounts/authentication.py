@@ -6,7 +6,7 @@ from typing import Any
 from marshmallow import Schema
 
 from trialbook.accounts.codes import spend_code
-from trialbook.accounts.identities import spend_proof
+from trialbook.accounts.identities import PROOF_PREFIX, spend_proof
 from trialbook.accounts.notices import alert_administrators
 from trialbook.accounts.passwords import (
     ChangePasswordSchema,
@@ -23,6 +23,7 @@ from trialbook.validation import Text, load
 from trialbook_hookspecs import Phrase, Problem
 
 _WRONG_CODE = Phrase("The code is wrong, or has been used. Wait for the next one.")
+_NO_PROOF = Phrase("This confirmation has been used or has expired. Confirm again.")
 
 
 class IdentitySchema(Schema):
@@ -79,6 +80,8 @@ def confirm_identity(ctx: Context, values: Mapping[str, Any]) -> User:
     def fault(own: Context, _: User | None) -> Problem | None:
         given = values["password"]
         if not (spend_proof(own, user, given) or password_matches(own, user.email, given)):
+            if given.startswith(PROOF_PREFIX):
+                return Problem("password", _NO_PROOF)
             return Problem("password", Phrase("The password is wrong."))
         if user.has_second_factor and not spend_code(own, user, values["code"]):
             return Problem("code", _WRONG_CODE)

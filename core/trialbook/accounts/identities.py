@@ -12,9 +12,11 @@ from trialbook.errors import NotFound, Refusal
 from trialbook.keys import token_hash
 from trialbook_hookspecs import OutsideIdentity, Phrase, SignInProvider
 
-#: For the difference between the provider's clock and ours.
-_SKEW = timedelta(seconds=30)
+#: Providers count in whole seconds. Any more would let a recent login pass for a new one.
+_ROUNDING = timedelta(seconds=2)
 _PROOF_LIFETIME = timedelta(minutes=5)
+#: It tells a proof that no longer works from a wrong password.
+PROOF_PREFIX = "trialbook-proof:"
 
 
 @dataclass(frozen=True)
@@ -113,14 +115,14 @@ def issue_proof(ctx: Context, identity: OutsideIdentity, asked_at: datetime) -> 
         raise _failed(
             ctx, "user.signing_failed", user, Phrase("That account is not the one linked to yours.")
         )
-    if identity.authenticated_at is None or identity.authenticated_at < asked_at - _SKEW:
+    if identity.authenticated_at is None or identity.authenticated_at < asked_at - _ROUNDING:
         raise _failed(
             ctx,
             "user.signing_failed",
             user,
             Phrase("The provider did not ask you to sign in again, so this proves nothing."),
         )
-    token = secrets.token_urlsafe(32)
+    token = PROOF_PREFIX + secrets.token_urlsafe(32)
     ctx.db.run("delete from identity_proofs where user_id = %(id)s", id=user.id)
     ctx.db.run(
         "insert into identity_proofs values (%(hash)s, %(id)s, now() + %(life)s)",

@@ -31,6 +31,7 @@ LIFETIMES = {
     "invitation": timedelta(days=7),
     "reset": timedelta(hours=4),
 }
+_GONE = Phrase("This link has been used or has expired. Ask for a new one.")
 
 
 class FirstAdministratorSchema(NewPasswordSchema, PersonSchema):
@@ -104,7 +105,7 @@ def find_link(ctx: Context, token: str) -> Link:
         hash=token_hash(token),
     )
     if link is None or (link.purpose == "setup" and has_administrator(ctx)):
-        raise NotFound(Phrase("This link has been used or has expired. Ask for a new one."))
+        raise NotFound(_GONE)
     return link
 
 
@@ -116,7 +117,10 @@ def invited_user(ctx: Context, token: str) -> User:
         raise Refusal(
             Phrase("Only an invitation can be used in this way, and only while signed out.")
         )
-    return get_user(ctx, link.user_id)
+    user = get_user(ctx, link.user_id)
+    if not user.active:
+        raise NotFound(_GONE)
+    return user
 
 
 def spend_link(ctx: Context, token: str) -> None:

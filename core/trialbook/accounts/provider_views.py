@@ -1,7 +1,9 @@
 """Going to a sign-in provider and coming back: to sign in, to link an account, or to sign."""
 
 import time
+from collections.abc import Callable
 from datetime import UTC, datetime
+from functools import wraps
 from typing import Any
 
 from flask import Blueprint, abort, g, redirect, render_template, request, session, url_for
@@ -53,8 +55,25 @@ def _leave_for(name: str, purpose: str, **more: Any) -> str:
     return address
 
 
+def _at_the_door(view: Callable[[str], ResponseReturnValue]) -> Callable[..., ResponseReturnValue]:
+    """Someone who is refused while signed out is shown the way back to the sign-in page."""
+
+    @wraps(view)
+    def answer(name: str) -> ResponseReturnValue:
+        try:
+            return view(name)
+        except Refusal as refusal:
+            if context().actor.user_id is not None:
+                raise
+            page = render_template("core/door.html", title=Phrase("Sign in"), refusal=refusal)
+            return page, refusal.status
+
+    return answer
+
+
 @blueprint.get("/login/with/<name>")
 @public
+@_at_the_door
 def sign_in(name: str) -> ResponseReturnValue:
     if token := request.args.get("invitation"):
         links.invited_user(context(), token)
@@ -70,11 +89,11 @@ def prove(name: str) -> ResponseReturnValue:
 
 @blueprint.get("/login/with/<name>/callback")
 @public
+@_at_the_door
 def callback(name: str) -> ResponseReturnValue:
     ctx, provider, away = context(), _provider(name), session.pop("away", {})
-    if (away.get("name"), away.get("user")) != (name, ctx.actor.user_id) or time.time() - away[
-        "at"
-    ] > _AWAY_SECONDS:
+    is_ours = (away.get("name"), away.get("user")) == (name, ctx.actor.user_id)
+    if not is_ours or time.time() - away["at"] > _AWAY_SECONDS:
         raise Refusal(Phrase("This sign-in has expired, or began in another browser. Start again."))
     identity = provider.finish()
     if away["purpose"] == "prove":

@@ -67,7 +67,8 @@ for (const region of document.querySelectorAll("[data-refresh]")) {
   document.addEventListener("visibilitychange", refresh);
 }
 
-// A sign-in provider's window hands its proof to the password box that asked for it.
+// A sign-in provider's window hands its proof to the form that asked for it. The proof stays out of
+// the password box, where a password manager would offer to save it over the real password.
 const proofs = new BroadcastChannel("trialbook-proof");
 const proof = document.querySelector("[data-proof]")?.dataset.proof;
 if (proof) {
@@ -75,10 +76,15 @@ if (proof) {
   setTimeout(close, 500);
 }
 for (const link of document.querySelectorAll("[data-proves]")) {
+  const box = document.getElementById(link.dataset.proves);
+  const carrier = Object.assign(document.createElement("input"), { type: "hidden", name: box.name });
   link.addEventListener("click", () => {
     proofs.onmessage = ({ data }) => {
       proofs.onmessage = null;
-      document.getElementById(link.dataset.proves).value = data;
+      carrier.value = data;
+      box.value = "";
+      box.disabled = true;
+      box.after(carrier);
       link.nextElementSibling.hidden = false;
     };
   });
