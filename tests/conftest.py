@@ -4,6 +4,8 @@ from pathlib import Path
 import pytest
 from hypothesis import settings
 
+pytest.register_assert_rewrite("trialbook.testing")
+
 from tests.support.browser import chromium, visitor  # noqa: F401
 from tests.support.outside import mail_server, receiver  # noqa: F401
 from tests.support.processes import Installation

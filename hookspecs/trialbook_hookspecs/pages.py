@@ -21,7 +21,7 @@ class MenuItem:
 
 @dataclass(frozen=True)
 class PageSlot:
-    """A panel on a page. docs/architecture.md lists the pages, and the subject of each."""
+    """A panel on a page. docs/hooks.md lists the pages, and the subject of each."""
 
     page: str
     template: str

@@ -84,7 +84,8 @@ def sign_in_providers() -> Sequence[SignInProvider]:
     """Other services that can say who someone is."""
 
 
-# Asked only of the plugins that a study has enabled.
+# Used only for studies that have enabled the plugin. Those with no arguments are also called once
+# at start-up, to find names that clash.
 
 
 @hookspec
@@ -267,8 +268,7 @@ def visit_anchors() -> Sequence[AnchorKind]:
 @hookspec
 def on_event(ctx: StudyContext, event: Event) -> None:
     """Listen, inside the transaction that caused the event. If this raises, what it wrote is
-    undone,
-    the failure is recorded, and the act stands."""
+    undone, the failure is recorded, and the act stands."""
 
 
 @hookspec

@@ -94,7 +94,8 @@ for name in METHODS:
     equal_only = {"ratios": [{"a": 1, "b": 1}]} if name == "big_stick" else {}
     inherit(RandomizationMethodContract, name, **equal_only)
 for name in (*FORMATS, *WITHOUT_ANSWERS):
-    inherit(ExporterContract, name, has_answers=name in FORMATS)
+    is_exact = name in ("r", "redcap-records")
+    inherit(ExporterContract, name, has_answers=name in FORMATS, is_for_a_program=is_exact)
 
 
 def test_none_of_ours_is_left_out(plugin_registry):

@@ -1,28 +1,16 @@
 import json
 import shutil
-import subprocess
-import sys
 import tomllib
-from pathlib import Path
 
 import pytest
 
-from tests.support.processes import Installation
+from tests.support.packaging import ROOT, UV, install, run
 
-ROOT = Path(__file__).parents[2]
 MEMBERS = [ROOT / "hookspecs", ROOT / "core", ROOT / "themes", *sorted(ROOT.glob("plugins/*"))]
-UV = Path(sys.executable).with_name("uv")
 
 
 def project(folder):
     return tomllib.loads((folder / "pyproject.toml").read_text())
-
-
-def run(*command, cwd=None):
-    result = subprocess.run(
-        list(map(str, command)), cwd=cwd, capture_output=True, text=True, check=False
-    )
-    assert result.returncode == 0, result.stderr
 
 
 def test_the_all_in_one_equals_its_members():
@@ -61,14 +49,6 @@ def checkout(tmp_path):
     )
     shutil.copytree(ROOT, copy, ignore=ignored)
     return copy
-
-
-def install(tmp_path, *requirements, cwd=None):
-    environment = tmp_path / "environment"
-    if not environment.exists():
-        run(UV, "venv", "--python", sys.executable, environment)
-    run(UV, "pip", "install", "--python", environment / "bin/python", *requirements, cwd=cwd)
-    return Installation(tmp_path / "home", environment / "bin/trialbook")
 
 
 def check_demo(installation, expected_plugins):

@@ -38,7 +38,7 @@ PERSONAL = {
         "directory.index",
     ),
     *("providers.index", "providers.prove", "providers.link", "providers.unlink"),
-    *("second_factor.index",  "second_factor.renew", "second_factor.remove"),
+    *("second_factor.index", "second_factor.renew", "second_factor.remove"),
     *("notifications.index", "notifications.mark_read", "token_api.me"),
 }
 # Writes that need no more than the right to read.

@@ -11,8 +11,14 @@ from trialbook.testing import Trial
 
 # They hold no study data, so they have no trail. Those with a study_id are still walled.
 BOOKKEEPING = {"outbox", "notifications", "idempotency_keys", "presences", "export_jobs"}
-ABOVE_STUDIES = {"users", "organizations", "operator_tokens"}
-SIGN_IN_STATE = {"account_links", "browser_sessions", "sign_in_failures", "used_codes"}
+ABOVE_STUDIES = {"users", "organizations", "operator_tokens", "outside_identities"}
+SIGN_IN_STATE = {
+    "account_links",
+    "browser_sessions",
+    "sign_in_failures",
+    "used_codes",
+    "identity_proofs",
+}
 
 
 @contextmanager

@@ -7,6 +7,7 @@ import pyotp
 from tests.support.processes import eventually
 from trialbook.accounts.passwords import store_password
 from trialbook.accounts.second_factor import enable_second_factor
+from trialbook.accounts.users import insert_user
 from trialbook.notifications.inbox import list_notifications
 
 PASSWORD = "four unrelated test words"
@@ -47,3 +48,11 @@ def inbox(trial, role, site="main"):
     eventually(is_drained)
     with trial.as_role(role, site) as ctx:
         return [each.text for each in reversed(list_notifications(ctx, 100, 0))]
+
+
+def administrator(trial):
+    with trial.as_operator() as ctx:
+        email = f"admin@{trial.study.slug}.example"
+        user = insert_user(ctx, email=email, name="Admin", is_admin=True)
+        store_password(ctx, user, PASSWORD)
+    return user

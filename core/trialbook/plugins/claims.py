@@ -11,9 +11,9 @@ from trialbook_hookspecs import specs
 #: What the core has that it gives through no hook. A test keeps this true.
 RESERVED = {
     "blueprints": """
-        accounts admin alert_api alerts api-docs audit audit_api branding data_api design
-        design_api directory editor exports information library locking members notifications
-        participant_api participants people_api plugins providers record releases roles
+        accounts admin alerts alerts_api api-docs audit audit_api branding datasets design
+        design_api directory editor exports_api information library locking members notifications
+        participants participants_api people_api plugins providers record releases roles
         second_factor signatures sites studies study_api token_api tokens translations""",
     "commands": """
         audit db demo doctor export migrate participants plugins serve study token user worker""",

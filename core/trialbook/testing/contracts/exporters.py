@@ -25,6 +25,8 @@ class ExporterContract:
     options: ClassVar[Mapping[str, Any]] = {}
     #: False for a format that holds something else, such as the design.
     has_answers: ClassVar[bool] = True
+    #: True for CSV that only a program reads, and in which a formula guard would alter the text.
+    is_for_a_program: ClassVar[bool] = False
 
     @pytest.fixture
     def form(self, trial: Trial) -> TriedForm:
@@ -43,7 +45,7 @@ class ExporterContract:
         assert {name for name, text in _ANSWERS.items() if found.count(text)} == (
             _ANSWERS.keys() if self.has_answers else set()
         )
-        assert not runs_as_a_formula(found)
+        assert runs_as_a_formula(found) == self.is_for_a_program
 
     def test_it_gives_a_reader_nothing_that_they_may_not_see(
         self, trial: Trial, form: TriedForm

@@ -91,7 +91,7 @@ class FieldTypeContract:
         if not kind.stores_value or not formats:
             pytest.skip("There is nothing to export, or nothing to export it with.")
         before = {name: exported(trial, name) for name in formats}
-        self._enter(form, kind, self.good[0])
+        stored = self._enter(form, kind, self.good[0])
         with trial.as_role("pi") as ctx:
             [dataset] = [each for each in readable_datasets(ctx) if each.name == FORM]
             [row] = dataset.rows()
@@ -105,14 +105,11 @@ class FieldTypeContract:
         for name in formats:
             after = exported(trial, name)
             if _gained(before[name], after, {"71", CONTROL}):
-                # Paper has it in words.
-                is_printed = after.prose and _gained(
-                    before[name], after, {self._in_the_trail(form)}
-                )
-                lost = [
-                    each for each in cells if not (is_printed or _gained(before[name], after, each))
-                ]
-                assert not lost, f"{name} lacks {lost}"
+                # Paper has it in words. What is read back needs no column that is derived from it.
+                whole = self._in_the_trail(form) if after.prose else stored
+                if not (isinstance(whole, str) and _gained(before[name], after, {whole})):
+                    lost = [each for each in cells if not _gained(before[name], after, each)]
+                    assert not lost, f"{name} lacks {lost}"
 
     def test_a_bad_value_is_refused_and_nothing_is_stored(self, form: TriedForm) -> None:
         for raw in self.bad:
