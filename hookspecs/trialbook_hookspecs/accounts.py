@@ -13,7 +13,7 @@ class OutsideIdentity:
     subject: str
     #: Only to show which account is linked.
     label: str = ""
-    #: When they last proved who they are to the provider, if it says.
+    #: When they last proved who they are to the provider, by our clock, if it says.
     authenticated_at: datetime | None = None
 
 
