@@ -8,6 +8,8 @@ from importlib import metadata
 from pathlib import Path
 from types import ModuleType
 
+from jinja2 import Environment, TemplateSyntaxError
+
 from trialbook.errors import Unavailable
 from trialbook.plugins.discovery import load_entry_points
 
@@ -43,10 +45,21 @@ class Themes:
     broken: Mapping[str, str]
 
 
+def _check_templates(theme: Theme) -> None:
+    for path in (theme.folder / "templates").rglob("*.html"):
+        try:
+            Environment().parse(path.read_text("utf-8"))
+        except TemplateSyntaxError as error:
+            raise ValueError(f"{path.name}, line {error.lineno}: {error.message}") from error
+
+
 @cache
 def discover_themes() -> Themes:
     def load(entry: metadata.EntryPoint) -> Theme:
-        return Theme.of(entry.name, entry.load())
+        theme = Theme.of(entry.name, entry.load())
+        if theme.name != DEFAULT_THEME:
+            _check_templates(theme)
+        return theme
 
     themes = Themes(*load_entry_points("trialbook.themes", load))
     if DEFAULT_THEME not in themes.installed:

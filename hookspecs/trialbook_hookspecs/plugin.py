@@ -24,7 +24,7 @@ class Manifest:
     settings: type[Schema] | None = None
     #: Enabled in a new study unless its creator chooses otherwise.
     recommended: bool = False
-    #: The version of the hooks that it was written for.
+    #: The version of the hooks that it was written for. The default stays 1 for ever.
     api_version: int = 1
     #: It serves the whole installation, so studies do not enable it.
     is_platform_wide: bool = False

@@ -29,6 +29,8 @@ def own(tmp_path, plugin_registry, redis_url):
 
 def test_an_organization_limits_what_its_studies_may_enable(own):
     admin, pi = own.client_for(administrator(own)), own.client("pi")
+    both = {"plugins": ["diary"], "allows_all": "on"}
+    assert admin.post(f"{ORGANIZATION}/plugins", data=both).status_code == 422
     assert admin.post(f"{ORGANIZATION}/plugins", data={"plugins": ["diary"]}).status_code == 302
     assert "Not allowed by the organization" in pi.get("plugins").text
     for name in ("safety", "diary"):
@@ -38,6 +40,13 @@ def test_an_organization_limits_what_its_studies_may_enable(own):
         assert "safety" not in ctx.plugins
     with pytest.raises(Refusal, match="safety"):
         Trial(own.platform, own.app, ["safety"])
+    made = Installation(own.platform.settings.home).attempt(
+        "study", "create", "s", "--template=rct"
+    )
+    assert "does not allow the plugin “randomization”" in made.stderr
+    values = {"template": "rct", "slug": "t", "title": "T", "plugins": ["crf"]}
+    wizard = admin.post("/studies/new", data=values, follow_redirects=True)
+    assert "does not allow the plugin “randomization”" in wizard.text
     admin.post(f"{ORGANIZATION}/plugins", data={"allows_all": "on"})
     assert "Not allowed by the organization" not in pi.get("plugins").text
 

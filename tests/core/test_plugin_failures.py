@@ -165,7 +165,8 @@ FAULTS = {
         "manifest = hookimpl(lambda: Manifest('F', 'F', api_version=99))",
         "it needs hook API 99",
     ),
-    "crf": ("manifest = hookimpl(lambda: Manifest('F', 'F'))", "its name is already taken"),
+    "slip": ("manifest = hookimpl(lambda: Manifest('F', 'F', None))", "not a tuple of names"),
+    "crf": ("manifest =  hookimpl(lambda: Manifest('F', 'F'))", "its name is already taken"),
 }
 
 
@@ -176,9 +177,13 @@ def test_doctor_names_each_faulty_package_and_the_rest_runs_on(installation, tri
         (info := tmp_path / f"bad_{name}-1.dist-info").mkdir()
         (info / "METADATA").write_text(f"Metadata-Version: 2.1\nName: bad-{name}\nVersion: 1\n")
         (info / "entry_points.txt").write_text(f"[trialbook.plugins]\n{name} = bad_{name}\n")
+    (templates := tmp_path / "templates").mkdir()
+    (templates / "page.html").write_text("{% if %}")
+    with (info / "entry_points.txt").open("a") as entries:
+        entries.write("[trialbook.themes]\ngaudy = bad_crf\n")
     troubled = Installation(installation.home, PYTHONPATH=str(tmp_path))
     report = troubled.attempt("doctor")
-    assert report.returncode == 1
+    assert report.returncode == 1 and "“gaudy” cannot be used: page.html, line 1" in report.stdout
     for name, (_, cause) in FAULTS.items():
         assert re.search(f"FAULT: The plugin “{name}.*{cause}", report.stdout)
     troubled.run("plugins", "enable", trial.study.slug, "crf")

@@ -1,5 +1,6 @@
 """An outside plugin, installed beside Trialbook, and an institution's own look."""
 
+import json
 import shutil
 import sys
 
@@ -9,7 +10,7 @@ from playwright.sync_api import expect
 from tests.support.assessments import open_app
 from tests.support.browser import PHONE
 from tests.support.designer import Designer
-from tests.support.forms import enrolled, field, form, visit
+from tests.support.forms import enrolled, field, form, single_form, visit
 from tests.support.packaging import ROOT, UV, run
 from tests.support.people import administrator
 from tests.support.portal import dataset_rows, invited
@@ -24,7 +25,7 @@ from trialbook.web.app import create_app
 
 @pytest.fixture(scope="module")
 def extended(tmp_path_factory, redis_url):
-    """A server with the body map installed, and a way to make studies on it."""
+    """A server with the body map installed: its address, a maker of studies, and the path."""
     folder = tmp_path_factory.mktemp("extended")
     example = shutil.copytree(ROOT / "examples/body_map", folder / "example")
     run(UV, "pip", "install", "--python", sys.executable, "--target", folder / "site", example)
@@ -37,7 +38,7 @@ def extended(tmp_path_factory, redis_url):
         patch.undo()
         with open_platform(Settings(folder / "home"), registry) as platform:
             app = create_app(platform, redis_url)
-            yield server.url, lambda *plugins: Trial(platform, app, plugins)
+            yield server.url, lambda *plugins: Trial(platform, app, plugins), str(folder / "site")
 
 
 def open_builder(user, trial):
@@ -49,7 +50,7 @@ def open_builder(user, trial):
 
 
 def test_the_body_map_is_enabled_used_and_kept_to_its_study(extended, visitor):
-    url, new_study = extended
+    url, new_study, _ = extended
     trial, second = new_study("crf", "visits"), new_study("crf", "visits")
     pi = visitor(url).join(trial, "pi")
     pi.follow("Plugins")
@@ -96,7 +97,7 @@ def test_the_body_map_is_enabled_used_and_kept_to_its_study(extended, visitor):
 
 
 def test_the_body_map_works_offline_in_the_portal(extended, visitor):
-    url, new_study = extended
+    url, new_study, _ = extended
     trial = new_study("portal", "body_map")
     trial.publish(
         form={"f": form(field("pain", "body_map"))},
@@ -120,7 +121,7 @@ def test_the_body_map_works_offline_in_the_portal(extended, visitor):
 
 
 def test_every_look_can_be_read(extended, visitor, tmp_path):
-    url, new_study = extended
+    url, new_study, _ = extended
     trial = new_study("crf", "visits", "safety", "monitoring", "body_map")
     trial.publish(form={"f": form(field("a"), field("b", "body_map"))}, visit={"v": visit(1, "f")})
     person = f"participants/{enrolled(trial).id}"
@@ -160,3 +161,16 @@ def test_every_look_can_be_read(extended, visitor, tmp_path):
     admin.sees("is saved")
     look_round("contrast")
     assert pi.page.locator(".tb-brand img[src*=logos]").bounding_box()["height"] == 36
+
+
+def test_the_body_map_moves_out_with_its_logic(extended, tmp_path):
+    trial = extended[1]("redcap", "odm", "body_map")
+    asked = field("since", show_if='"chest" in {pain}')
+    single_form(trial, field("pain", "body_map"), asked).save({"pain": ["head", "chest"]})
+    installation = Installation(trial.platform.settings.home, PYTHONPATH=extended[2])
+    for name in ("redcap-dictionary", "odm"):
+        installation.run("export", trial.study.slug, "--format", name, "--output", tmp_path / name)
+    assert "[pain_chest] = '1'" in (tmp_path / "redcap-dictionary").read_text()
+    # Into a study without the plugin, where each region becomes a field.
+    report = json.loads(installation.run("odm", "import", "plain", tmp_path / "odm", "--json"))
+    assert report["values"] > 10 and "flagged" not in str(report["warnings"])

@@ -119,6 +119,8 @@ def allow_plugins(ctx: Context, slug: str, data: Mapping[str, Any]) -> None:
     values, installed = load(AllowedPluginsSchema(), data), ctx.platform.registry.installed
     if not set(values["plugins"]) <= installed.keys():
         raise Invalid.field("plugins", Phrase("Choose from the list."))
+    if values["allows_all"] and values["plugins"]:
+        raise Invalid.field("allows_all", Phrase("Untick this to allow only the chosen ones."))
     allowed = set(values["plugins"])
     for name in reversed(installed):  # each comes before those that it requires
         allowed.update(installed[name].manifest.requires if name in allowed else ())

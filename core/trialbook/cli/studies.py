@@ -49,6 +49,8 @@ def create_study(name: str, title: str | None, template: str, plugin_names: str 
         values["plugins"] = plugin_names.replace(",", " ").split()
     with as_operator() as ctx:
         created = lifecycle.create_study(ctx, values)
+        for warning in lifecycle.left_out_of(created, template):
+            click.echo(f"Warning: {warning}", err=True)
         if releases.has_drafts(created):
             releases.publish(created, f"Created from the template {template}")
     click.echo(f"{organization}/{slug}")

@@ -35,6 +35,11 @@ class Plugin:
         manifests = plugin_manager({name: module}).hook.manifest()
         if not manifests:
             raise ValueError("it has no manifest hook")
+        if not isinstance(manifests[0], Manifest):
+            raise ValueError("its manifest hook does not return a Manifest")
+        needs = manifests[0].requires
+        if not isinstance(needs, tuple | list) or not all(isinstance(each, str) for each in needs):
+            raise ValueError('its `requires` is not a tuple of names, such as ("crf",)')
         if manifests[0].api_version != API_VERSION:
             raise ValueError(f"it needs hook API {manifests[0].api_version}, not {API_VERSION}")
         return cls(name, version, module, manifests[0])

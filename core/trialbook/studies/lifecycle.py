@@ -13,7 +13,7 @@ from trialbook.context import OPERATOR, Context, Grant, StudyContext
 from trialbook.design.starters import BLANK, apply_template, list_starters
 from trialbook.errors import Forbidden, Invalid, Refusal
 from trialbook.notifications.events import emit
-from trialbook.plugins.enabling import enable_plugin
+from trialbook.plugins.enabling import enable_plugin, may_enable
 from trialbook.studies.access import enter_study, find_study, get_study
 from trialbook.studies.roles import create_standard_roles
 from trialbook.studies.sites import FIRST_SITE, FIRST_SITE_NAME, create_site
@@ -135,6 +135,17 @@ def create_study(ctx: Context, data: Mapping[str, Any]) -> StudyContext:
     study = enable_plugin(study, *plugins)
     apply_template(study, template)
     return study
+
+
+def left_out_of(ctx: StudyContext, template: str) -> list[str]:
+    """Warnings for whoever has just created the study."""
+    return [
+        Phrase(
+            "The organization does not allow the plugin “{name}”. Ask an administrator.", name=name
+        )
+        for name in list_starters(ctx)[template].plugins
+        if not may_enable(ctx, name)
+    ]
 
 
 def update_study(ctx: StudyContext, data: Mapping[str, Any]) -> None:

@@ -4,7 +4,7 @@ import re
 from dataclasses import dataclass
 from functools import cached_property
 
-from flask import Blueprint, Flask, Response, abort, g, has_request_context, url_for
+from flask import Blueprint, Flask, Response, abort, g, has_request_context, request, url_for
 from flask.templating import Environment
 from flask_login import current_user
 from jinja2 import ChoiceLoader, FileSystemLoader, PrefixLoader
@@ -17,6 +17,8 @@ from trialbook.web.access import context, public
 from trialbook.web.gate import current_platform
 
 blueprint = Blueprint("branding", __name__, url_prefix="/branding")
+#: The way out from a theme that fails.
+_ALWAYS_PLAIN = ("admin.organization_branding",)
 _FOR_A_YEAR = "public, max-age=31536000, immutable"
 
 
@@ -39,7 +41,7 @@ class Branding:
 
 def _find_branding() -> Branding:
     themes, ctx = current_platform().themes.installed, g.get("ctx")
-    if ctx is None or not ctx.db.is_usable:
+    if ctx is None or not ctx.db.is_usable or request.endpoint in _ALWAYS_PLAIN:
         return Branding(themes[DEFAULT_THEME])
     in_study = isinstance(ctx, StudyContext)
     rows = ctx.db.rows(

@@ -8,6 +8,7 @@ from trialbook.errors import Forbidden
 from trialbook.studies import access, lifecycle
 from trialbook.web.access import context, signed_in
 from trialbook.web.forms import PageForm
+from trialbook.web.language import flash
 from trialbook_hookspecs import Phrase
 
 blueprint = Blueprint("directory", __name__)
@@ -63,6 +64,8 @@ def new_study() -> ResponseReturnValue:
         },
     )
     if form.submit(lambda data: lifecycle.create_study(ctx, data)):
+        for warning in lifecycle.left_out_of(form.result, starter.name):
+            flash(warning)
         return redirect(f"{form.result.study.address}/")
     return form.render(
         Phrase("New study: {label}", label=starter.label),

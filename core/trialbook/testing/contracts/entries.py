@@ -30,7 +30,11 @@ class TriedForm:
         trial.publish(
             **design, form={FORM: {"label": "Contract", "pages": [{"items": [control, *fields]}]}}
         )
-        self.participant, self.api = trial.add_participant(), trial.api("pi")
+        self._trial, self.api = trial, trial.api("pi")
+        self.turn_to_a_new_participant()
+
+    def turn_to_a_new_participant(self) -> None:
+        self.participant = self._trial.add_participant()
         self.path = f"participants/{self.participant.id}/visits/main/1/forms/{FORM}/1"
 
     def read(self) -> dict[str, Any]:

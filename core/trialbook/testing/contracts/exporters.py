@@ -47,6 +47,14 @@ class ExporterContract:
         )
         assert runs_as_a_formula(found) == self.is_for_a_program
 
+    def test_every_participant_is_there(self, trial: Trial, form: TriedForm) -> None:
+        weights = ("61.25", "62.25", "63.25")
+        for weight in weights:
+            form.store(weight=weight)
+            form.turn_to_a_new_participant()
+        found = exported(trial, self.name, options=self.options)
+        assert {bool(found.count(each)) for each in weights} == {self.has_answers}
+
     def test_it_gives_a_reader_nothing_that_they_may_not_see(
         self, trial: Trial, form: TriedForm
     ) -> None:

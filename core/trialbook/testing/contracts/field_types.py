@@ -11,7 +11,7 @@ from trialbook.datasets.access import readable_datasets
 from trialbook.testing.contracts.entries import CONTROL, FORM, FORMULA, MARKUP, TriedForm
 from trialbook.testing.contracts.reading import Exported, exported, runs_as_a_formula
 from trialbook.testing.harness import Trial
-from trialbook_hookspecs import FieldType
+from trialbook_hookspecs import Column, FieldType
 
 _ODD: Sequence[Any] = (
     True,
@@ -31,7 +31,8 @@ class FieldTypeContract:
 
     name: ClassVar[str]
     settings: ClassVar[Mapping[str, Any]] = {}
-    #: Inputs that it must accept, as the API would be given them. The first is also exported.
+    #: Inputs that it must accept, as the API would be given them. The first two must be different
+    #: values, and the first is also exported.
     good: ClassVar[Sequence[Any]]
     bad: ClassVar[Sequence[Any]] = ()
     #: Other items that the settings name, as `Trial.publish` takes them.
@@ -83,6 +84,29 @@ class FieldTypeContract:
         assert trial.client("pi").get(form.path).status_code == 200
         assert [each.difference for each in verify(trial.platform, trial.study.id)] == [None]
 
+    def _cells(self, trial: Trial) -> list[tuple[Column, Any]]:
+        with trial.as_role("pi") as ctx:
+            [dataset] = [each for each in readable_datasets(ctx) if each.name == FORM]
+            [row] = dataset.rows()
+        pairs = zip(dataset.columns, row, strict=True)
+        return [(column, cell) for column, cell in pairs if column.name.startswith("tried")]
+
+    def test_different_values_stay_different(
+        self, trial: Trial, kind: FieldType, form: TriedForm
+    ) -> None:
+        if not (kind.stores_value and kind.typed_by_user):
+            pytest.skip("Nobody enters its value.")
+        assert len(self.good) > 1, "give two good inputs that mean different values"
+        first, second = (
+            {
+                "storage": self._enter(form, kind, raw),
+                "the trail": self._in_the_trail(form),
+                "exports": [cell for _, cell in self._cells(trial)],
+            }
+            for raw in self.good[:2]
+        )
+        assert [place for place in first if first[place] == second[place]] == []
+
     def test_a_value_is_in_every_export(
         self, trial: Trial, kind: FieldType, form: TriedForm
     ) -> None:
@@ -92,14 +116,11 @@ class FieldTypeContract:
             pytest.skip("There is nothing to export, or nothing to export it with.")
         before = {name: exported(trial, name) for name in formats}
         stored = self._enter(form, kind, self.good[0])
-        with trial.as_role("pi") as ctx:
-            [dataset] = [each for each in readable_datasets(ctx) if each.name == FORM]
-            [row] = dataset.rows()
         cells = [
             {cell, *(each.label for each in column.choices if each.code == cell)}
-            for column, cell in zip(dataset.columns, row, strict=True)
+            for column, cell in self._cells(trial)
             # Some formats write an unticked box as they do one that was never asked.
-            if column.name.startswith("tried") and isinstance(cell, str) and cell != "0"
+            if isinstance(cell, str) and cell != "0"
         ]
         assert cells, "its columns give no cell"
         for name in formats:

@@ -21,9 +21,12 @@ const shape = ([x, y, width, height, rx], more) => svg("rect", { x, y, width, he
 
 function draw({ settings: { regions } }, host) {
   const hasBack = regions.some(([code]) => code === "neck");
-  const figure = svg("svg", { viewBox: `0 0 ${hasBack ? 210 : 100} 200`, "aria-hidden": true });
+  const figure = svg("svg", { viewBox: `0 0 ${hasBack ? 210 : 100} 214`, "aria-hidden": true });
   figure.append(...(hasBack ? REST_OF_THE_BACK.map((each) => shape(each)) : []));
-  const paint = () => parts.forEach(({ box, area }) => area.classList.toggle("body-marked", box.checked));
+    for (const [x, y, words] of [[50, 212, "Front"], [12, 34, "R"], [88, 34, "L"], ...(hasBack ? [[160, 212, "Back"]] : [])]) {
+    figure.append(Object.assign(svg("text", { x, y }), { textContent: words }));
+  }
+  const paint =  () => parts.forEach(({ box, area }) => area.classList.toggle("body-marked", box.checked));
   const onchange = () => {
     paint();
     host.changed();

@@ -203,7 +203,7 @@ def _restore(ctx: StudyContext, version: Version, report: Report) -> bool:
         report.warn(
             "",
             "The design could not be restored exactly, so only what ODM itself says of it "
-            f"was read. {error}",
+            f"was read. {str(error).removeprefix('Nothing was saved.').strip()}",
         )
         return False
     return bool(items)

@@ -146,10 +146,13 @@ class Placer:
 
 def _value(item: OdmItem, datum: Datum) -> Any:
     text, codes = datum.text or "", item.node.codes or {}
+    if "missing" in datum.notes:
+        return datum.notes["missing"]
     with suppress(KeyError, ValueError):
-        return (
-            datum.notes["missing"] if "missing" in datum.notes else json.loads(datum.notes["value"])
-        )
+        exact = json.loads(datum.notes["value"])
+        # Without its field's type, a column of a list is a plain field, and has only its own part.
+        if item.part.read or item.is_joined or not isinstance(exact, list | dict):
+            return exact
     if item.is_joined and all(code in codes for code in re.split(r"\s*,\s*", text.strip())):
         return re.split(r"\s*,\s*", text.strip())
     spellings = (

@@ -56,7 +56,9 @@ class PlacesSeenFrom:
             return [Place(self._layout.record_id)]
         own_entry = not (event or instance)
         places = [
-            Place(each.name, event, instance, each.is_checkbox)
+            Place(
+                each.name, event, instance, each.is_checkbox, None if target.part else _marks(each)
+            )
             for each in self._by_field.get(target.node.name, ())
             if (not target.part or each.part.suffix == f"___{target.part}")
             and (not own_entry or self._shares_rows(each.node, each.rows))
@@ -82,3 +84,12 @@ class PlacesSeenFrom:
         if len(holders) != 1:
             raise Untranslatable(f"It reads {form} at whichever visit is nearest.")
         return holders[0]
+
+
+def _marks(variable: Variable) -> str | None:
+    kind, part = variable.node.type, variable.part
+    if variable.is_checkbox or not (kind and kind.holds_list):
+        return None
+    code = part.suffix.removeprefix("___")
+    is_a_box = code in (variable.node.codes or ()) and part.read and part.read([code]) == "1"
+    return code if is_a_box else ""

@@ -23,6 +23,8 @@ class Place:
     event: str = ""
     instance: str = ""
     is_checkbox: bool = False
+    #: For a column made from another type's list: the code that it has 1 for, or "" for none.
+    marks: str | None = None
 
     def phrase(self, code: str | None = None) -> Fragment:
         name = self.name if code is None else f"{self.name}({code})"
@@ -92,7 +94,7 @@ class _Reverser:
         if tree[0] != "reference":
             return [self.phrase(tree)]
         places = self._found(tree[1])
-        if any(place.is_checkbox for place in places):
+        if any(place.is_checkbox or place.marks is not None for place in places):
             raise Untranslatable("REDCap reads a checkbox field only one box at a time.")
         return [place.phrase() for place in places]
 
@@ -115,11 +117,14 @@ class _Reverser:
         if among[0] != "reference" or wanted[0] not in ("constant", "number"):
             raise Untranslatable("REDCap can only test for a given choice.")
         tests = [
-            [place.phrase(wanted[1]), _quoted("1")]
-            if place.is_checkbox
+            [place.phrase(wanted[1] if place.is_checkbox else None), _quoted("1")]
+            if place.is_checkbox or place.marks
             else [place.phrase(), self.phrase(wanted)]
             for place in self._found(among[1])
+            if place.marks is None or (place.marks and place.marks == wanted[1])
         ]
+        if not tests:
+            raise Untranslatable("No exported column says whether that is chosen.")
         return joined("or", [chain(["="], sides) for sides in tests])
 
     def _call(self, name: str, arguments: Sequence[Any]) -> Fragment:
