@@ -87,7 +87,7 @@ class FieldTypeContract:
     def _cells(self, trial: Trial) -> list[tuple[Column, Any]]:
         with trial.as_role("pi") as ctx:
             [dataset] = [each for each in readable_datasets(ctx) if each.name == FORM]
-            [row] = dataset.rows()
+            *_, row = dataset.rows()
         pairs = zip(dataset.columns, row, strict=True)
         return [(column, cell) for column, cell in pairs if column.name.startswith("tried")]
 
@@ -97,14 +97,17 @@ class FieldTypeContract:
         if not (kind.stores_value and kind.typed_by_user):
             pytest.skip("Nobody enters its value.")
         assert len(self.good) > 1, "give two good inputs that mean different values"
-        first, second = (
-            {
+
+        def traces(raw: Any) -> dict[str, Any]:
+            # In one entry, the trail would add the stored value to two texts that read the same.
+            form.turn_to_a_new_participant()
+            return {
                 "storage": self._enter(form, kind, raw),
                 "the trail": self._in_the_trail(form),
                 "exports": [cell for _, cell in self._cells(trial)],
             }
-            for raw in self.good[:2]
-        )
+
+        first, second = map(traces, self.good[:2])
         assert [place for place in first if first[place] == second[place]] == []
 
     def test_a_value_is_in_every_export(
