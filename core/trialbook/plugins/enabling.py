@@ -53,6 +53,12 @@ def installed_plugin(ctx: StudyContext, name: str) -> Plugin:
     return registry.installed[name]
 
 
+def not_allowed(name: str) -> Phrase:
+    return Phrase(
+        "The organization does not allow the plugin “{name}”. Ask an administrator.", name=name
+    )
+
+
 def may_enable(ctx: StudyContext, name: str) -> bool:
     """Whether it is installed, and the organization allows it. A practice copy follows its
     study."""
@@ -68,12 +74,7 @@ def enable_plugin(ctx: StudyContext, *names: str) -> StudyContext:
     ctx = _locked(ctx)
     for name in dict.fromkeys(each for asked in names for each in _with_requirements(ctx, asked)):
         if not may_enable(ctx, name):
-            raise Refusal(
-                Phrase(
-                    "The organization does not allow the plugin “{name}”. Ask an administrator.",
-                    name=name,
-                )
-            )
+            raise Refusal(not_allowed(name))
         ctx.db.run(
             """insert into study_plugins (study_id, name, version, enabled)
                values (%(study)s, %(name)s, %(version)s, true)

@@ -13,7 +13,7 @@ from trialbook.context import OPERATOR, Context, Grant, StudyContext
 from trialbook.design.starters import BLANK, apply_template, list_starters
 from trialbook.errors import Forbidden, Invalid, Refusal
 from trialbook.notifications.events import emit
-from trialbook.plugins.enabling import enable_plugin, may_enable
+from trialbook.plugins.enabling import enable_plugin, may_enable, not_allowed
 from trialbook.studies.access import enter_study, find_study, get_study
 from trialbook.studies.roles import create_standard_roles
 from trialbook.studies.sites import FIRST_SITE, FIRST_SITE_NAME, create_site
@@ -140,9 +140,7 @@ def create_study(ctx: Context, data: Mapping[str, Any]) -> StudyContext:
 def left_out_of(ctx: StudyContext, template: str) -> list[str]:
     """Warnings for whoever has just created the study."""
     return [
-        Phrase(
-            "The organization does not allow the plugin “{name}”. Ask an administrator.", name=name
-        )
+        not_allowed(name)
         for name in list_starters(ctx)[template].plugins
         if not may_enable(ctx, name)
     ]
