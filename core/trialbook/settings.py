@@ -14,7 +14,13 @@ MEGABYTE = 1024 * 1024
 class Settings:
     home: Path
     database_url: str = ""
+    #: Where the application reaches the same database through a pooler in transaction mode.
+    pooler_url: str = ""
+    #: A streaming replica, for reports.
+    replica_url: str = ""
     redis_url: str = ""
+    #: s3://BUCKET/PREFIX, to keep uploads there and not in the home.
+    storage_url: str = ""
     #: The public address, if a proxy stands in front. With https, cookies are marked secure.
     base_url: str = ""
     trusted_proxies: int = 0
@@ -31,6 +37,16 @@ class Settings:
     max_sync_entries: int = 1000
     #: From this many changes to participants' records, the export page starts a job.
     large_export_records: int = 20_000
+    #: With a folder, `serve` backs up into it.
+    backup_folder: str = ""
+    backup_hours: int = 24
+    backups_kept: int = 14
+    backup_passphrase_file: str = ""
+    export_days: int = 30
+    log_days: int = 90
+    log_level: str = "info"
+    #: With a token, /metrics answers whoever sends it.
+    metrics_token: str = ""
 
     @classmethod
     def from_environment(cls) -> "Settings":
