@@ -47,9 +47,14 @@ class Platform:
         return self.settings.base_url.rstrip("/") or fallback
 
     @contextmanager
-    def acting_as(self, actor: Actor, *, snapshot: bool = False) -> Iterator[Context]:
-        """One transaction, committed unless the block raises. A snapshot is read-only."""
-        with self.database.begin() as db:
+    def acting_as(
+        self, actor: Actor, *, snapshot: bool = False, replica: bool = False
+    ) -> Iterator[Context]:
+        """One transaction, committed unless the block raises.
+
+        A snapshot is read-only, and may be taken on the replica while that is up to date.
+        """
+        with self.database.begin(replica=snapshot and replica) as db:
             if snapshot:
                 db.run("set transaction isolation level repeatable read, read only")
             yield Context.start(self, db, actor)
@@ -65,7 +70,7 @@ def open_database(settings: Settings) -> Iterator[Database]:
         if not address:
             server = EmbeddedPostgres(settings.home, keys.get("database-admin"))
             address = stack.enter_context(share(server, settings.home, "postgres"))
-        yield Database(address, keys.get("database-app"))
+        yield Database(address, keys.get("database-app"), settings.pooler_url, settings.replica_url)
 
 
 def histories_of(registry: Registry) -> dict[str, Path]:

@@ -1,14 +1,18 @@
 """The database as the application sees it, and as its owner does."""
 
+import logging
 import re
+import select
+import time
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 
 import psycopg
 from psycopg import sql
-from psycopg.conninfo import make_conninfo
+from psycopg.conninfo import conninfo_to_dict, make_conninfo
 from psycopg_pool import ConnectionPool
 
+from trialbook.database.control import send
 from trialbook.database.transaction import Connection, Transaction, configure
 from trialbook.errors import Unavailable
 
@@ -16,24 +20,41 @@ from trialbook.errors import Unavailable
 APP_ROLE = "trialbook_app"
 
 
+_WAIT_SECONDS = 10
+_REPLICA_WAIT_SECONDS = 2
+#: After a replica has failed to answer, the primary serves alone for this long.
+_REPLICA_REST_SECONDS = 30
+
+log = logging.getLogger(__name__)
+
+
 class Database:
-    def __init__(self, owner_address: str, app_password: str) -> None:
-        self.owner_address = re.sub(r"^postgresql\+\w+://", "postgresql://", owner_address)
+    def __init__(
+        self, owner_address: str, app_password: str, pooler: str = "", replica: str = ""
+    ) -> None:
+        self.owner_address = _plain(owner_address)
         with self.owner_connection() as connection:
             self._name = connection.info.dbname
         self._login = f"{self._name[:50]}_login"
         self._password = app_password
-        self.app_address = make_conninfo(
-            self.owner_address, dbname=self._name, user=self._login, password=app_password
+        self._direct_address = self._as_app(self.owner_address)
+        self.app_address = self._as_app(pooler) if pooler else self._direct_address
+        self._pool = _new_pool(self.app_address, _WAIT_SECONDS, prepares=not pooler)
+        # The replica may be behind a pooler too.
+        self._replica = (
+            _new_pool(self._as_app(replica), _REPLICA_WAIT_SECONDS, prepares=False, least=0)
+            if replica
+            else None
         )
-        self._pool: ConnectionPool[Connection] = ConnectionPool(
-            self.app_address,
-            kwargs={"autocommit": True},
-            min_size=1,
-            max_size=16,
-            configure=configure,
-            check=ConnectionPool.check_connection,
-            open=False,
+        self._replica_rests_until = 0.0
+
+    def _as_app(self, address: str) -> str:
+        try:
+            name = conninfo_to_dict(_plain(address)).get("dbname") or self._name
+        except psycopg.ProgrammingError as error:
+            raise Unavailable("A database URL is not of the form postgresql://…") from error
+        return make_conninfo(
+            _plain(address), dbname=name, user=self._login, password=self._password
         )
 
     def owner_connection(self) -> Connection:
@@ -47,23 +68,48 @@ class Database:
 
     def open(self) -> None:
         try:
-            psycopg.connect(self.app_address).close()
+            psycopg.connect(self._direct_address).close()
         except psycopg.OperationalError:
             self._create_login()
-        self._pool.open()
+        if self.app_address != self._direct_address:
+            try:
+                psycopg.connect(self.app_address, connect_timeout=_WAIT_SECONDS).close()
+            except psycopg.OperationalError as error:
+                raise Unavailable(f"Cannot connect through the pooler: {error}") from error
+        for pool in filter(None, (self._pool, self._replica)):
+            pool.open()
 
     def close(self) -> None:
-        self._pool.close()
+        for pool in filter(None, (self._pool, self._replica)):
+            pool.close()
 
     @contextmanager
-    def begin(self) -> Iterator[Transaction]:
-        """Whatever the caller has not committed is rolled back."""
-        with self._pool.connection() as connection:
-            try:
-                yield Transaction(connection)
-            finally:
-                with suppress(psycopg.OperationalError):
-                    connection.rollback()
+    def begin(self, *, replica: bool = False) -> Iterator[Transaction]:
+        """Whatever the caller has not committed is rolled back.
+
+        With `replica` it is on the replica, if that has everything committed so far.
+        """
+        with ExitStack() as stack:
+            connection = self._from_replica(stack) if replica else None
+            yield Transaction(connection or stack.enter_context(_borrow(self._pool)))
+
+    def _from_replica(self, stack: ExitStack) -> Connection | None:
+        if self._replica is None or time.monotonic() < self._replica_rests_until:
+            return None
+        try:
+            connection = stack.enter_context(_borrow(self._replica))
+            # Only once the replica is in hand, so that no thread holds three connections.
+            with _borrow(self._pool) as primary:
+                written = Transaction(primary).value("select pg_current_wal_flush_lsn()")
+            for wait in (0, 0.01, 0.05, 0.2):
+                time.sleep(wait)
+                query = "select pg_last_wal_replay_lsn() >= %s::pg_lsn"
+                if connection.execute(query, [written]).fetchall() == [(True,)]:
+                    return connection
+        except psycopg.OperationalError:
+            log.warning("The replica does not answer. Reading from the primary.")
+            self._replica_rests_until = time.monotonic() + _REPLICA_REST_SECONDS
+        return None
 
     def _create_login(self) -> None:
         login, database = sql.Identifier(self._login), sql.Identifier(self._name)
@@ -82,8 +128,57 @@ class Database:
                     sql.SQL("grant connect on database {} to {}").format(database, login),
                 ):
                     owner.execute(statement)
-            psycopg.connect(self.app_address).close()
+            psycopg.connect(self._direct_address).close()
         except psycopg.Error as error:
             raise Unavailable(
                 f"Cannot connect as the application's role {self._login}: {error}"
             ) from error
+
+
+def _plain(address: str) -> str:
+    return re.sub(r"^postgresql\+\w+://", "postgresql://", address)
+
+
+def _new_pool(
+    address: str, wait: int, *, prepares: bool, least: int = 1
+) -> ConnectionPool[Connection]:
+    """A statement prepared through a pooler would be missing from the next server connection."""
+    return ConnectionPool(
+        address,
+        kwargs={
+            "autocommit": True,
+            "connect_timeout": wait,
+            "client_encoding": "UTF8",
+            "prepare_threshold": 2 if prepares else None,
+        },
+        min_size=least,
+        max_size=16,
+        timeout=wait,
+        reconnect_timeout=2,  # else it backs off for minutes, long after the server is back
+        configure=configure,
+        open=False,
+    )
+
+
+@contextmanager
+def _borrow(pool: ConnectionPool[Connection]) -> Iterator[Connection]:
+    connection = pool.getconn()
+    if _was_hung_up_on(connection):
+        connection.close()
+        pool.putconn(connection)
+        pool.check()
+        connection = pool.getconn()
+    try:
+        yield connection
+    finally:
+        if connection.pgconn.transaction_status != psycopg.pq.TransactionStatus.IDLE:
+            with suppress(psycopg.Error):
+                send(connection.pgconn, b"rollback")
+        pool.putconn(connection)
+
+
+def _was_hung_up_on(connection: Connection) -> bool:
+    """A server has nothing else to say to an idle connection, and asking would be a round trip."""
+    poll = select.poll()
+    poll.register(connection.fileno(), select.POLLIN)
+    return bool(poll.poll(0))

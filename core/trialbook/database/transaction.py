@@ -2,7 +2,7 @@
 
 import itertools
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from functools import cache
 from typing import Any, TypeVar
 
@@ -12,6 +12,9 @@ from psycopg import sql
 from psycopg.rows import namedtuple_row
 from psycopg.types.json import JsonbDumper, set_json_loads
 
+from trialbook.database.control import Control
+
+_STREAMED_ROWS = 500
 Record = TypeVar("Record")
 Connection = psycopg.Connection[Any]
 
@@ -22,6 +25,7 @@ class _DictDumper(JsonbDumper):
 
 
 def configure(connection: Connection) -> None:
+    connection.prepared_max = 400
     set_json_loads(orjson.loads, connection)
     connection.adapters.register_dumper(dict, _DictDumper)
 
@@ -36,32 +40,34 @@ class Transaction:
 
     def __init__(self, connection: Connection) -> None:
         self._connection = connection
+        self._control = Control(connection.pgconn)
         self._cursors = itertools.count()
-        connection.execute("begin")
 
     @property
     def is_usable(self) -> bool:
         """False once a statement has failed outside a savepoint."""
-        return self._connection.info.transaction_status == psycopg.pq.TransactionStatus.INTRANS
+        return self._control.is_usable
+
+    def _execute(self, query: str, values: dict[str, Any], **options: Any) -> psycopg.Cursor[Any]:
+        self._control.catch_up()
+        return self._connection.cursor(**options).execute(query, values or None)
 
     def run(self, query: str, /, **values: Any) -> int:
         """Gives the number of rows touched."""
-        return self._connection.execute(query, values or None).rowcount
+        return self._execute(query, values).rowcount
 
     def value(self, query: str, /, **values: Any) -> Any:
         """The first column of the first row, or None."""
-        row = self._connection.execute(query, values or None).fetchone()
+        row = self._execute(query, values).fetchone()
         return row[0] if row else None
 
     def rows(self, query: str, /, **values: Any) -> list[Any]:
         """Named tuples."""
-        cursor = self._connection.cursor(row_factory=namedtuple_row)
-        return cursor.execute(query, values or None).fetchall()
+        return self._execute(query, values, row_factory=namedtuple_row).fetchall()
 
     def all(self, record: type[Record], query: str, /, **values: Any) -> list[Record]:
         """Dataclasses, filled from the columns that they name."""
-        cursor = self._connection.execute(query, values or None)
-        return list(_records(record, cursor))
+        return _records(record, self._execute(query, values))
 
     def one(self, record: type[Record], query: str, /, **values: Any) -> Record | None:
         return next(iter(self.all(record, query, **values)), None)
@@ -69,9 +75,13 @@ class Transaction:
     def stream(self, query: str, /, **values: Any) -> Iterator[Any]:
         """Named tuples from a server-side cursor, in constant memory."""
         name = f"stream_{next(self._cursors)}"
+        self._control.catch_up()
         with self._connection.cursor(name, row_factory=namedtuple_row) as cursor:
-            cursor.itersize = 500
-            yield from cursor.execute(query, values or None)
+            cursor.execute(query, values or None)
+            while rows := cursor.fetchmany(_STREAMED_ROWS):
+                yield from rows
+                # A policy may first read its setting in a later fetch.
+                self._control.catch_up()
 
     def insert(self, table: str, /, **values: Any) -> int:
         """Gives the new row's id."""
@@ -88,30 +98,23 @@ class Transaction:
 
     def set_local(self, **settings: str) -> None:
         """Set what the row-level policies and audit triggers read."""
-        calls = ", ".join(f"set_config('trialbook.{name}', %({name})s, true)" for name in settings)
-        self.run(f"select {calls}", **settings)
+        self._control.settings.update(settings)
 
     @contextmanager
     def setting(self, name: str, value: str) -> Iterator[None]:
-        before = self.value("select current_setting(%(name)s, true)", name=f"trialbook.{name}")
+        before = self._control.settings.get(name, "")
         self.set_local(**{name: value})
         try:
             yield
         finally:
-            if self.is_usable:
-                self.set_local(**{name: before or ""})
+            self.set_local(**{name: before})
 
-    @contextmanager
-    def savepoint(self) -> Iterator[None]:
+    def savepoint(self) -> AbstractContextManager[None]:
         """An exception undoes the block and leaves the transaction usable."""
-        with self._connection.transaction():
-            yield
+        return self._control.savepoint()
 
     def commit(self) -> None:
-        # PostgreSQL answers COMMIT in a failed transaction with a silent rollback.
-        if not self.is_usable:
-            raise psycopg.errors.InFailedSqlTransaction("a failed transaction cannot commit")
-        self._connection.commit()
+        self._control.commit()
 
 
 @cache
@@ -135,8 +138,15 @@ def _update_query(table: str, *columns: str) -> str:
     return query.as_string()
 
 
-def _records(record: type[Record], cursor: psycopg.Cursor[Any]) -> Iterator[Record]:
+def _records(record: type[Record], cursor: psycopg.Cursor[Any]) -> list[Record]:
+    rows, result = cursor.fetchall(), cursor.pgresult
+    if not rows or result is None:
+        return []
+    columns = _columns_for(record, *map(result.fname, range(result.nfields)))
+    return [record(**{name: row[index] for index, name in columns}) for row in rows]
+
+
+@cache
+def _columns_for(record: type, *names: bytes) -> list[tuple[int, str]]:
     wanted = getattr(record, "__dataclass_fields__", ())
-    columns = [(i, c.name) for i, c in enumerate(cursor.description or ()) if c.name in wanted]
-    for row in cursor:
-        yield record(**{name: row[index] for index, name in columns})
+    return [(index, name.decode()) for index, name in enumerate(names) if name.decode() in wanted]

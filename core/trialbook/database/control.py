@@ -1,0 +1,103 @@
+"""A transaction's beginning, savepoints and settings, sent only when a statement needs them.
+
+Each would be a round trip, and most of a request's are undone before anything reads them.
+"""
+
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
+
+import psycopg
+from psycopg import pq
+
+
+@dataclass
+class _Savepoint:
+    #: The server's settings when it was made, or None while the server has not heard of it.
+    sent: dict[str, str] | None = None
+
+
+class Control:
+    def __init__(self, connection: pq.abc.PGconn) -> None:
+        self._connection = connection
+        #: As they are meant to be, without the prefix `trialbook.`
+        self.settings: dict[str, str] = {}
+        self._sent: dict[str, str] = {}
+        self._waiting = [b"begin"]
+        self._savepoints: list[_Savepoint] = []
+        self._has_begun = self._has_ended = False
+
+    @property
+    def is_usable(self) -> bool:
+        is_open = self._connection.transaction_status == pq.TransactionStatus.INTRANS
+        return not self._has_ended and (is_open or not self._has_begun)
+
+    def catch_up(self, *more: bytes) -> None:
+        """Bring the server to the state that the next statement must run in."""
+        if self._has_ended:
+            return
+        commands = list(self._waiting)
+        unsent = [each for each in self._savepoints if each.sent is None]
+        commands += [b"savepoint nested"] * len(unsent)
+        if self.settings != self._sent:
+            commands += [
+                self._assignment(name, self.settings.get(name, ""))
+                for name in self.settings | self._sent
+                if self.settings.get(name, "") != self._sent.get(name, "")
+            ]
+        if commands or more:
+            self._has_begun = True
+            send(self._connection, *commands, *more)
+            for savepoint in unsent:
+                savepoint.sent = self._sent
+            self._waiting, self._sent = [], dict(self.settings)
+
+    def _assignment(self, name: str, value: str) -> bytes:
+        if "\0" in value or not name.isidentifier():
+            raise psycopg.DataError(f"the setting {name} cannot be sent")
+        literal = pq.Escaping(self._connection).escape_literal(value.encode())
+        return b"set local trialbook.%b = %b" % (name.encode(), literal)
+
+    @contextmanager
+    def savepoint(self) -> Iterator[None]:
+        savepoint, before = _Savepoint(), dict(self.settings)
+        self._savepoints.append(savepoint)
+        try:
+            yield
+            if savepoint.sent is not None:
+                self._require_usable()
+                self._waiting.append(b"release nested")
+        except BaseException:
+            self.settings = before
+            if savepoint.sent is not None:
+                # Those released within it still stand on the server, and have the same name.
+                undo = [b"rollback to nested; release nested"] * (len(self._waiting) + 1)
+                self._waiting, self._sent = [], savepoint.sent
+                with suppress(psycopg.OperationalError):  # a lost connection has undone it all
+                    send(self._connection, *undo)
+            raise
+        finally:
+            self._savepoints.pop()
+
+    def commit(self) -> None:
+        self._require_usable()  # PostgreSQL would answer with a silent rollback
+        try:
+            if self._has_begun:
+                self.catch_up(b"commit")
+        finally:
+            self._has_ended = True
+
+    def _require_usable(self) -> None:
+        if self._connection.status != pq.ConnStatus.OK:
+            raise psycopg.OperationalError("the connection is lost")
+        if not self.is_usable:
+            raise psycopg.errors.InFailedSqlTransaction("a failed transaction cannot commit")
+
+
+def send(connection: pq.abc.PGconn, *commands: bytes) -> None:
+    """Past psycopg, which forgets every prepared statement whenever it sees a rollback."""
+    result = connection.exec_(b"; ".join(commands))
+    if connection.status != pq.ConnStatus.OK:
+        raise psycopg.OperationalError(f"the connection is lost: {result.get_error_message()}")
+    if result.status != pq.ExecStatus.COMMAND_OK:
+        raise psycopg.errors.error_from_result(result)

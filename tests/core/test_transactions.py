@@ -1,0 +1,101 @@
+"""Settings and savepoints are sent late, and must act as if they had been sent at once."""
+
+import psycopg
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from trialbook.database.transaction import Transaction
+
+READ = "select coalesce(local_setting('sites'), '')"
+VALUES = st.sampled_from(["", "all", "{1}", "it's \\ é; commit"])
+STEPS = st.recursive(
+    st.lists(
+        st.one_of(st.just(("read",)), st.just(("write",)), st.tuples(st.just("set"), VALUES)),
+        max_size=3,
+    ),
+    lambda inner: st.lists(
+        st.one_of(
+            st.tuples(st.sampled_from(["keep", "raise", "fail"]), inner),
+            st.tuples(st.just("with"), inner, VALUES),
+            st.just(("read",)),
+            st.just(("write",)),
+        ),
+        max_size=4,
+    ),
+)
+
+
+def play(db, steps, model):
+    for kind, *more in steps:
+        before = dict(model)
+        if kind == "read":
+            assert db.value(READ) == model["sites"]
+            assert db.value("select count(*) from played") == model["rows"]
+        elif kind == "write":
+            db.run("insert into played default values")
+            model["rows"] += 1
+        elif kind == "set":
+            db.set_local(sites=more[0])
+            model["sites"] = more[0]
+        elif kind == "with":
+            with db.setting("sites", more[1]):
+                model["sites"] = more[1]
+                play(db, more[0], model)
+            model["sites"] = before["sites"]
+        else:
+            try:
+                with db.savepoint():
+                    play(db, more[0], model)
+                    if kind == "fail":
+                        db.run("select 1 / 0")
+                    if kind == "raise":
+                        raise ZeroDivisionError
+            except (ZeroDivisionError, psycopg.errors.DivisionByZero):
+                model.update(before)
+
+
+def test_any_nesting_of_settings_and_savepoints_acts_as_written(platform):
+    with platform.database.owner_connection() as connection:
+        connection.execute("create temporary table played ()")
+
+        @settings(max_examples=300)
+        @given(STEPS)
+        def check(steps):
+            connection.execute("rollback; delete from played")
+            db, model = Transaction(connection), {"sites": "", "rows": 0}
+            play(db, [*steps, ("read",)], model)
+            db.commit()
+            left = connection.execute(f"{READ}, count(*) from played").fetchall()
+            assert left == [("", model["rows"])]
+
+        check()
+
+
+def test_a_stream_goes_on_under_its_own_settings(platform):
+    with platform.database.begin() as db:
+        db.set_local(sites="{1}")
+        seen = set()
+        for row in db.stream("select local_setting('sites' || '') from generate_series(1, 1200)"):
+            seen.add(row[0])
+            with db.setting("sites", "all"):
+                db.value(READ)
+        assert seen == {"{1}"}
+
+
+def test_a_swallowed_failure_cannot_commit(platform):
+    with platform.database.begin() as db:
+        with pytest.raises(psycopg.errors.DivisionByZero):
+            db.run("select 1 / 0")
+        with pytest.raises(psycopg.errors.InFailedSqlTransaction):
+            db.commit()
+
+
+def test_a_connection_that_the_server_ended_is_replaced_before_use(platform):
+    with platform.database.begin() as first, platform.database.begin() as second:
+        ended = [db.value("select pg_backend_pid()") for db in (first, second)]
+    with platform.database.owner_connection() as owner:
+        owner.execute("select pg_terminate_backend(id, 60000) from unnest(%s) id", [ended])
+    for _ in range(20):
+        with platform.database.begin() as db:
+            assert db.value("select pg_backend_pid()") not in ended
