@@ -6,6 +6,7 @@ import shutil
 import signal
 import subprocess
 import tempfile
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from importlib.metadata import version
@@ -16,19 +17,27 @@ import psycopg
 from psycopg.conninfo import make_conninfo
 
 from trialbook.errors import Unavailable
-from trialbook.services.shared import last_lines, package_folder, wait_until
+from trialbook.services.shared import last_lines, package_folder, private_socket_folder, wait_until
 
 MAJOR = "18"
-SOCKET_PREFIX = "trialbook-pg-"
 OPTIONS = {
     "listen_addresses": "",
     "fsync": "on",
     "timezone": "UTC",
     "jit": "off",
+    "max_wal_size": "2GB",
+    "max_locks_per_transaction": "256",
+    "random_page_cost": "1.1",
     # Failed statements and their details would put study data in the log.
     "log_min_error_statement": "panic",
     "log_error_verbosity": "terse",
 }
+
+
+def _options() -> dict[str, str]:
+    # Buffers take memory only once they are used.
+    memory_mb = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE") // 2**20
+    return OPTIONS | {"shared_buffers": f"{min(memory_mb // 8, 1024)}MB"}
 
 
 def binaries() -> Path:
@@ -38,6 +47,7 @@ def binaries() -> Path:
 
 class EmbeddedPostgres:
     def __init__(self, home: Path, password: str) -> None:
+        self._home = home
         self._folder = home / "postgres"
         self._data = self._folder / "data"
         self._log = home / "postgres.log"
@@ -46,7 +56,7 @@ class EmbeddedPostgres:
 
     def ensure_running(self) -> str:
         # A server that is starting or stopping settles one way or the other.
-        wait_until(lambda: self._answers() or not self._alive(), 120)
+        wait_until(lambda: self._answers() or not self.is_running(), 120)
         if not self._answers():
             if not self._data.exists():
                 self._initialize()
@@ -59,11 +69,11 @@ class EmbeddedPostgres:
         return self._address("trialbook")
 
     def stop(self) -> None:
-        if not self._alive():
+        if not self.is_running():
             return
         pid, socket_folder = self._pid_file()
         os.kill(pid, signal.SIGINT)
-        if wait_until(lambda: not self._pid_file()[0], 60):
+        if wait_until(lambda: not self.is_running(), 60):
             if self._process:
                 self._process.wait()
             with suppress(OSError):
@@ -76,7 +86,7 @@ class EmbeddedPostgres:
         except (FileNotFoundError, IndexError, ValueError):
             return 0, ""
 
-    def _alive(self) -> bool:
+    def is_running(self) -> bool:
         import psutil  # comes with the embedded extra
 
         pid, socket_folder = self._pid_file()
@@ -136,17 +146,35 @@ class EmbeddedPostgres:
                 f"{self._data} holds PostgreSQL version {found} data, and this Trialbook embeds "
                 f"version {MAJOR}. Upgrade it with pg_upgrade, or set TRIALBOOK_DATABASE_URL."
             )
-        # Socket paths are limited to about 100 bytes, which a home can exceed.
-        socket_folder = Path(tempfile.mkdtemp(prefix=SOCKET_PREFIX, dir="/tmp"))
-        self._hand_over(socket_folder)
+        socket_folder = private_socket_folder(self._home, "postgres", self._account())
+        if not (wait_until(lambda: self._try_start(socket_folder), 60) and self._answers()):
+            raise Unavailable(f"PostgreSQL did not start:\n{last_lines(self._log)}")
+
+    def _try_start(self, socket_folder: Path) -> bool:
+        """False while processes of a killed server have yet to notice, and to end."""
+        self._clear_stale_locks(socket_folder)
         with self._launch() as (programs, folder, options):
             command = [f"{programs}/postgres", "-D", f"{folder}/data", "-k", str(socket_folder)]
-            command += ["-p", "5432", *(f"--{name}={value}" for name, value in OPTIONS.items())]
+            command += ["-p", "5432", *(f"--{name}={value}" for name, value in _options().items())]
             self._process = process = subprocess.Popen(command, start_new_session=True, **options)
         wait_until(lambda: process.poll() is not None or self._answers(), 600)
-        if not self._answers():
-            shutil.rmtree(socket_folder, ignore_errors=True)
-            raise Unavailable(f"PostgreSQL did not start:\n{last_lines(self._log)}")
+        if process.poll() is None or "is still in use" not in last_lines(self._log, 3):
+            return True
+        time.sleep(0.5)
+        return False
+
+    def _clear_stale_locks(self, socket_folder: Path) -> None:
+        """PostgreSQL would take a zombie, or another program with the old id, for a live server.
+
+        Its check of the shared memory still keeps two servers off one folder.
+        """
+        import psutil
+
+        for lock in (self._data / "postmaster.pid", socket_folder / ".s.PGSQL.5432.lock"):
+            with suppress(FileNotFoundError, ValueError, psutil.Error):
+                holder = psutil.Process(int(lock.read_text().partition("\n")[0]))
+                if holder.status() == psutil.STATUS_ZOMBIE or holder.name() != "postgres":
+                    lock.unlink()
 
     def _account(self) -> tuple[int, int] | None:
         """Who runs the server when we are root, which PostgreSQL refuses."""
