@@ -11,7 +11,7 @@ from trialbook.audit.chain import ChainCheck, Differences, chain_rows
 from trialbook.audit.heads import Head, outside_heads, stored_heads
 from trialbook.audit.seals import public_key
 from trialbook.database.transaction import Transaction
-from trialbook.files.storage import stored_digest
+from trialbook.files.storage import Uploads
 from trialbook.platform import Platform
 
 PLATFORM_CHAIN = 0
@@ -154,6 +154,7 @@ def _file_differences(platform: Platform, db: Transaction, study: int) -> Differ
     files: Iterator[Any] = db.stream(
         "select id, sha256 from files where study_id = %(study)s order by id", study=study
     )
+    uploads = Uploads(platform.settings)
     for file in files:
-        if stored_digest(platform.settings, study, file.sha256) != file.sha256:
+        if not uploads.is_intact(study, file.sha256):
             yield f"The upload of files row {file.id} is missing or has been altered."

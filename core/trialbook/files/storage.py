@@ -1,19 +1,22 @@
 """Uploads, stored under their SHA-256. The row in `files` is audited and walled."""
 
 import hashlib
-import os
 import re
 import tempfile
+from collections.abc import Iterator
+from contextlib import ExitStack, suppress
 from dataclasses import dataclass
-from pathlib import Path
 from typing import IO
 
 from trialbook.context import StudyContext
 from trialbook.errors import TooLarge, Unavailable
+from trialbook.files.store import store_of
 from trialbook.settings import MEGABYTE, Settings
 from trialbook.studies.participants import Participant
 from trialbook.studies.sites import Site
 from trialbook_hookspecs import Phrase
+
+_DAMAGED = Phrase("The stored copy of this file is missing or damaged. Tell the operator.")
 
 
 @dataclass(frozen=True)
@@ -24,6 +27,72 @@ class StoredFile:
     name: str
     size: int
     sha256: str
+
+
+class Uploads:
+    """The content alone, by study and digest, with no row and no check of rights."""
+
+    def __init__(self, settings: Settings) -> None:
+        self._store, self._home = store_of(settings), settings.home
+
+    def put(
+        self, study_id: int, content: IO[bytes], *, limit_mb: int | None = None
+    ) -> tuple[str, int]:
+        """Gives its digest and size. A damaged copy is refused, not written over."""
+        hashed, size = hashlib.sha256(), 0
+        with tempfile.TemporaryFile(dir=self._home) as copy:
+            while chunk := content.read(MEGABYTE):
+                size += len(chunk)
+                if limit_mb is not None and size > limit_mb * MEGABYTE:
+                    raise TooLarge(
+                        Phrase(
+                            "An upload may be at most {max_upload_mb} MB.", max_upload_mb=limit_mb
+                        )
+                    )
+                hashed.update(chunk)
+                copy.write(chunk)
+            digest = hashed.hexdigest()
+            if (found := self._digest_found(study_id, digest)) is None:
+                copy.seek(0)
+                self._store.put(_name(study_id, digest), copy)
+            elif found != digest:
+                raise Unavailable(_DAMAGED)
+        return digest, size
+
+    def open(self, study_id: int, digest: str) -> IO[bytes]:
+        """Refuses a copy that is missing or damaged."""
+        with suppress(FileNotFoundError), ExitStack() as unless_intact:
+            file = unless_intact.enter_context(self._store.open(_name(study_id, digest)))
+            if _digest_of(file) == digest:
+                file.seek(0)
+                unless_intact.pop_all()
+                return file
+        raise Unavailable(_DAMAGED)
+
+    def is_intact(self, study_id: int, digest: str) -> bool:
+        return self._digest_found(study_id, digest) == digest
+
+    def list(self, study_id: int) -> Iterator[str]:
+        """Digests. Some may have no row, since a transaction can fail after its upload."""
+        return (each.name.rpartition("/")[2] for each in self._store.list(f"uploads/{study_id}"))
+
+    def delete(self, study_id: int, digest: str) -> None:
+        self._store.delete(_name(study_id, digest))
+
+    def _digest_found(self, study_id: int, digest: str) -> str | None:
+        with suppress(FileNotFoundError), self._store.open(_name(study_id, digest)) as file:
+            return _digest_of(file)
+        return None
+
+
+def _name(study_id: int, digest: str) -> str:
+    if not re.fullmatch(r"[0-9a-f]{64}", digest):
+        raise FileNotFoundError(digest)
+    return f"uploads/{study_id}/{digest}"
+
+
+def _digest_of(file: IO[bytes]) -> str:
+    return hashlib.file_digest(file, "sha256").hexdigest()  # type: ignore[arg-type]
 
 
 def store_file(
@@ -40,29 +109,9 @@ def store_file(
     The caller checks rights, here and when serving it.
     """
     settings = ctx.platform.settings
-    folder = _folder(settings, ctx.study.id)
-    folder.mkdir(parents=True, exist_ok=True, mode=0o700)
-    digest, size = hashlib.sha256(), 0
-    with tempfile.NamedTemporaryFile(dir=folder, prefix=".new-") as scratch:
-        while chunk := content.read(MEGABYTE):
-            size += len(chunk)
-            if is_upload and size > settings.max_upload_mb * MEGABYTE:
-                raise TooLarge(
-                    Phrase(
-                        "An upload may be at most {max_upload_mb} MB.",
-                        max_upload_mb=settings.max_upload_mb,
-                    )
-                )
-            digest.update(chunk)
-            scratch.write(chunk)
-
-        scratch.flush()
-        os.fsync(scratch.fileno())
-        try:
-            (folder / digest.hexdigest()).hardlink_to(scratch.name)
-        except FileExistsError:
-            _intact_path(ctx, digest.hexdigest())
-    _sync_folder(folder)
+    digest, size = Uploads(settings).put(
+        ctx.study.id, content, limit_mb=settings.max_upload_mb if is_upload else None
+    )
     name = re.sub(r"[\x00-\x1f\x7f]", "", re.split(r"[/\\]", name)[-1])[-200:] or "file"
     participant_id = holder.id if isinstance(holder, Participant) else None
     file_id = ctx.db.insert(
@@ -73,9 +122,9 @@ def store_file(
         owner=owner,
         name=name,
         size=size,
-        sha256=digest.hexdigest(),
+        sha256=digest,
     )
-    return StoredFile(file_id, participant_id, owner, name, size, digest.hexdigest())
+    return StoredFile(file_id, participant_id, owner, name, size, digest)
 
 
 def find_file(ctx: StudyContext, file_id: int) -> StoredFile | None:
@@ -83,33 +132,4 @@ def find_file(ctx: StudyContext, file_id: int) -> StoredFile | None:
 
 
 def open_file(ctx: StudyContext, file: StoredFile) -> IO[bytes]:
-    # Unbuffered: gunicorn sends from the descriptor's position, which a buffered seek leaves alone.
-    return _intact_path(ctx, file.sha256).open("rb", buffering=0)
-
-
-def _intact_path(ctx: StudyContext, digest: str) -> Path:
-    if stored_digest(ctx.platform.settings, ctx.study.id, digest) != digest:
-        raise Unavailable(
-            Phrase("The stored copy of this file is missing or damaged. Tell the operator.")
-        )
-    return _folder(ctx.platform.settings, ctx.study.id) / digest
-
-
-def stored_digest(settings: Settings, study_id: int, name: str) -> str | None:
-    try:
-        with (_folder(settings, study_id) / name).open("rb") as file:
-            return hashlib.file_digest(file, "sha256").hexdigest()
-    except FileNotFoundError:
-        return None
-
-
-def _folder(settings: Settings, study_id: int) -> Path:
-    return settings.home / "uploads" / str(study_id)
-
-
-def _sync_folder(folder: Path) -> None:
-    descriptor = os.open(folder, os.O_RDONLY)
-    try:
-        os.fsync(descriptor)
-    finally:
-        os.close(descriptor)
+    return Uploads(ctx.platform.settings).open(ctx.study.id, file.sha256)
