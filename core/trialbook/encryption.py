@@ -11,18 +11,22 @@ from trialbook.errors import Unavailable
 from trialbook.platform import Platform
 from trialbook_hookspecs import Phrase
 
-_PREFIX = "encrypted:"
-_KEY = "encryption"
+PREFIX = "encrypted:"
+KEY = "encryption"
 
 
 def encrypt(platform: Platform, text: str) -> str:
     """For a column that is marked secret, so that rotating the key finds it."""
-    return _PREFIX + _cipher(platform).encrypt(text.encode()).decode()
+    return encrypt_with(platform.keys.get(KEY), text)
+
+
+def encrypt_with(keys: str, text: str) -> str:
+    return PREFIX + _cipher(keys).encrypt(text.encode()).decode()
 
 
 def decrypt(platform: Platform, stored: str) -> str:
     try:
-        return _cipher(platform).decrypt(stored.removeprefix(_PREFIX)).decode()
+        return _cipher(platform.keys.get(KEY)).decrypt(stored.removeprefix(PREFIX)).decode()
     except InvalidToken as error:
         raise Unavailable(
             Phrase("The key that encrypted this is not in the home. Tell the operator.")
@@ -31,7 +35,7 @@ def decrypt(platform: Platform, stored: str) -> str:
 
 def rotate_key(platform: Platform) -> int:
     """Encrypt every secret with a new key. Gives how many there were."""
-    platform.keys.renew(_KEY)
+    platform.keys.renew(KEY)
     count = 0
     with platform.database.owner_connection() as connection:
         ctx = Context.start(platform, Transaction(connection), Actor.operator())
@@ -39,7 +43,7 @@ def rotate_key(platform: Platform) -> int:
             for table, column in ctx.db.rows("select name, unnest(secret) from protected_tables"):
                 query = sql.SQL(
                     "select id, {0} as text from {1} where starts_with({0}::text, {2}) for update"
-                ).format(sql.Identifier(column), sql.Identifier(table), _PREFIX)
+                ).format(sql.Identifier(column), sql.Identifier(table), PREFIX)
                 for row in ctx.db.rows(query.as_string()):
                     ctx.db.update(
                         table, row.id, **{column: encrypt(platform, decrypt(platform, row.text))}
@@ -49,6 +53,5 @@ def rotate_key(platform: Platform) -> int:
     return count
 
 
-def _cipher(platform: Platform) -> MultiFernet:
-    keys = platform.keys.get(_KEY).split()
-    return MultiFernet([Fernet(base64.urlsafe_b64encode(bytes.fromhex(key))) for key in keys])
+def _cipher(keys: str) -> MultiFernet:
+    return MultiFernet([Fernet(base64.urlsafe_b64encode(bytes.fromhex(key))) for key in keys.split()])

@@ -1,6 +1,7 @@
 """Secrets kept outside the database, made at random on first use."""
 
 import hashlib
+import hmac
 import os
 import secrets
 import tempfile
@@ -22,13 +23,29 @@ class Keys:
         """256 bits, as hexadecimal text."""
         path = self._folder / name
         if not path.exists():
-            write_durably(path, secrets.token_hex(32).encode(), replace=False)
+            write_durably(path, new_key().encode(), replace=False)
         return path.read_text().strip()
+
+    def of_study(self, study_id: int, purpose: str = "") -> str:
+        """A study's archive takes its key along, and that tells nothing of another study's."""
+        own = self._folder / f"study-{study_id}"
+        key = self.get(own.name) if own.exists() else _derive(self.get("studies"), str(study_id))
+        return _derive(key, purpose) if purpose else key
+
+    def put(self, name: str, text: str) -> None:
+        write_durably(self._folder / name, text.encode(), replace=True)
 
     def renew(self, name: str) -> None:
         """Put a new key on the first line. Older ones stay, for backups and writes in flight."""
-        lines = f"{secrets.token_hex(32)}\n{self.get(name)}"
-        write_durably(self._folder / name, lines.encode(), replace=True)
+        self.put(name, f"{new_key()}\n{self.get(name)}")
+
+
+def new_key() -> str:
+    return secrets.token_hex(32)
+
+
+def _derive(key: str, label: str) -> str:
+    return hmac.new(key.encode(), label.encode(), "sha256").hexdigest()
 
 
 def write_durably(path: Path, content: bytes, *, replace: bool) -> None:
@@ -44,10 +61,20 @@ def write_durably(path: Path, content: bytes, *, replace: bool) -> None:
             scratch.replace(path)
         else:
             path.hardlink_to(scratch)
+        sync_folder(path.parent)
     except FileExistsError:
         pass  # another process was first, and its file stands
     finally:
         scratch.unlink(missing_ok=True)
+
+
+def sync_folder(folder: Path) -> None:
+    """A new name survives a power cut only once its folder has been written."""
+    descriptor = os.open(folder, os.O_RDONLY)
+    try:
+        os.fsync(descriptor)
+    finally:
+        os.close(descriptor)
 
 
 def token_hash(token: str) -> str:
