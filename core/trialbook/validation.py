@@ -1,5 +1,7 @@
 """Checking input against marshmallow schemas."""
 
+import json
+import re
 from collections.abc import Iterator, Mapping
 from functools import cache
 from typing import Any
@@ -7,10 +9,14 @@ from zoneinfo import available_timezones
 
 from marshmallow import Schema, ValidationError, fields, validate
 
-from trialbook.errors import Invalid
+from trialbook.errors import Invalid, TooLarge
 from trialbook_hookspecs import Phrase, Problem
 
 MAX_JSON_DEPTH = 64
+# A parsed value takes up to a hundred bytes, however few it was written in.
+_MOST_VALUES = 2_000_000
+_CHARACTERS_A_VALUE = 12
+_JSON_TEXT = re.compile(r'"(?:[^"\\]++|\\.)*+"?', re.S)
 
 SLUG = validate.Regexp(
     r"[A-Za-z0-9][A-Za-z0-9_-]{0,62}\Z",
@@ -120,15 +126,51 @@ def _reworded(message: object) -> str:
     return _LIBRARY_MESSAGES.get(message, message)
 
 
+def too_deep() -> Invalid:
+    return Invalid(
+        Phrase(
+            "The data is nested more than {max_json_depth} levels deep.",
+            max_json_depth=MAX_JSON_DEPTH,
+        )
+    )
+
+
+def most_values(text: str) -> int:
+    """How many a JSON, XML or YAML document of this length may hold."""
+    return max(_MOST_VALUES, len(text) // _CHARACTERS_A_VALUE)
+
+
+def too_many_values(text: str) -> TooLarge:
+    return TooLarge(
+        Phrase(
+            "This holds more than {most} values, which is the limit for its size. Send it in "
+            "parts.",
+            most=f"{most_values(text):,}",
+        )
+    )
+
+
+def read_json(text: str | bytes, **options: Any) -> Any:
+    """`json.loads` for what comes from outside. What is not JSON raises ValueError."""
+    if isinstance(text, bytes):
+        text = text.decode(json.detect_encoding(text), "surrogatepass")
+    most = most_values(text)
+    if len(text) > most and _marks(text) > most and _marks(_JSON_TEXT.sub("", text)) > most:
+        raise too_many_values(text)
+    try:
+        return json.loads(text, **options)
+    except RecursionError as error:
+        raise too_deep() from error
+
+
+def _marks(text: str) -> int:
+    return sum(map(text.count, ",[{"))
+
+
 def check_storable(value: Any, where: str = "", depth: int = 0) -> None:
     """Refuse what PostgreSQL cannot hold, and nesting that would exhaust the stack."""
     if depth > MAX_JSON_DEPTH:
-        raise Invalid(
-            Phrase(
-                "The data is nested more than {max_json_depth} levels deep.",
-                max_json_depth=MAX_JSON_DEPTH,
-            )
-        )
+        raise too_deep()
     if isinstance(value, str):
         if not _is_storable(value):
             raise Invalid.field(

@@ -5,7 +5,7 @@ from typing import Any
 
 import yaml
 
-from trialbook.validation import MAX_JSON_DEPTH
+from trialbook.validation import MAX_JSON_DEPTH, most_values, too_many_values
 
 # These keys lead each mapping, so that a reviewer meets an item's name before its details.
 _LEADING_KEYS = ("format", "name", "code", "type", "label")
@@ -36,17 +36,22 @@ def to_yaml(value: Any) -> str:
 
 def from_yaml(text: str) -> Any:
     """Scalars stay text for a schema to convert: YAML would read 010 as 8, and no as false."""
-    frame = (
-        yaml.StreamStartEvent,
-        yaml.StreamEndEvent,
-        yaml.DocumentStartEvent,
-        yaml.DocumentEndEvent,
-    )
-    events = (each for each in yaml.parse(text, _LOADER) if not isinstance(each, frame))
+    events = _events(text)
     documents = [_value(first, events, 0) for first in events]
     if len(documents) > 1:
         raise yaml.YAMLError("a file may hold only one document")
     return documents[0] if documents else None
+
+
+def _events(text: str) -> Iterator[Any]:
+    left = most_values(text)
+    for event in yaml.parse(text, _LOADER):
+        if isinstance(event, yaml.NodeEvent):
+            if (left := left - 1) < 0:
+                raise too_many_values(text)
+            yield event
+        elif isinstance(event, yaml.CollectionEndEvent):
+            yield event
 
 
 def _value(event: Any, events: Iterator[Any], depth: int) -> Any:

@@ -1,8 +1,6 @@
 """The design as YAML: `study.yaml`, and `TYPE/NAME.yaml` for each item."""
 
-import io
 import zipfile
-import zlib
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -13,10 +11,11 @@ from marshmallow import Schema, fields, validate
 from trialbook.context import StudyContext
 from trialbook.design import content, releases
 from trialbook.design.notation import from_yaml, to_yaml
-from trialbook.errors import Invalid, Refusal, TooLarge
-from trialbook.files.text import decode
+from trialbook.errors import Invalid, Refusal
+from trialbook.files.archives import Archive
+from trialbook.files.text import decode, too_large
 from trialbook.plugins.enabling import configure_plugin, enable_plugin
-from trialbook.settings import MEGABYTE
+from trialbook.settings import MEGABYTE, Settings
 from trialbook.studies.permissions import STANDARD_ROLES
 from trialbook.studies.roles import RoleSchema, create_role, list_roles
 from trialbook.validation import NAME, load
@@ -55,26 +54,22 @@ def read_folder(folder: Path) -> dict[str, bytes]:
     if not folder.is_dir():
         raise Refusal(Phrase("{folder} is not a folder.", folder=folder))
     paths = [*folder.glob("*.yaml"), *folder.glob("*/*.yaml")]
+    limit_mb = Settings.from_environment().max_import_mb
+    if sum(path.stat().st_size for path in paths) > limit_mb * MEGABYTE:
+        raise too_large(str(folder), limit_mb)
     return {path.relative_to(folder).as_posix(): path.read_bytes() for path in sorted(paths)}
 
 
 def read_zip(data: bytes, limit_mb: int) -> dict[str, bytes]:
     """The package may sit in a folder, as it does when someone zips one."""
     try:
-        archive = zipfile.ZipFile(io.BytesIO(data))
+        archive = Archive(data, Phrase("the package"), limit_mb)
         parts = [part for part in archive.infolist() if part.filename.endswith(".yaml")]
         parts = [part for part in parts if not part.filename.startswith("__MACOSX/")]
-        if sum(part.file_size for part in parts) > limit_mb * MEGABYTE:
-            raise TooLarge(
-                Phrase(
-                    "Unpacked, the package is larger than the limit of {limit_mb} MB.",
-                    limit_mb=limit_mb,
-                )
-            )
         indexes = [part.filename for part in parts if f"/{part.filename}".endswith(f"/{INDEX}")]
         root = min(indexes, key=len, default="").removesuffix(INDEX)
         return {part.filename.removeprefix(root): archive.read(part) for part in parts}
-    except (zipfile.BadZipFile, zlib.error, RuntimeError) as error:
+    except zipfile.BadZipFile as error:
         raise Invalid(Phrase("This cannot be read as a ZIP file: {error}.", error=error)) from error
 
 

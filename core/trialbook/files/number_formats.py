@@ -1,12 +1,13 @@
 """How an xlsx workbook shows its numbers: 1017 as 001017, or 0.25 as 25%."""
 
-import io
 import posixpath
 import re
 import zipfile
 from collections.abc import Iterator
 from decimal import Decimal
 from xml.parsers import expat
+
+from trialbook.files.archives import Archive
 
 _BUILT_IN = {
     "1": "0",
@@ -18,16 +19,18 @@ _BUILT_IN = {
 }
 _TOKEN = re.compile(r'"[^"]*"|\[[^\]]*\]|[\\_*].|general|.', re.I | re.S)
 _CONDITION = re.compile(r"\[<=(\d+)\]")
+_CHUNK = 1 << 16
+#: As in Excel. A longer one would be copied into every cell that has it.
+_LONGEST_CODE = 255
 _DIGITS = ("0", "#", "?")
 
 
-def cell_formats(data: bytes, sheet: str) -> dict[tuple[int, int], str] | None:
+def cell_formats(book: Archive, sheet: str) -> dict[tuple[int, int], str] | None:
     """Format codes by row and column, counting from 0. None if they cannot be read."""
     try:
-        with zipfile.ZipFile(io.BytesIO(data)) as book:
-            styles = _styles(book)
-            return dict(_formatted(book, _sheet_path(book, sheet), styles)) if styles else {}
-    except (zipfile.BadZipFile, expat.ExpatError, KeyError, ValueError):
+        styles = _styles(book)
+        return dict(_formatted(book, _sheet_path(book, sheet), styles)) if styles else {}
+    except (zipfile.BadZipFile, expat.ExpatError, LookupError, ValueError):
         return None
 
 
@@ -89,7 +92,7 @@ def _literal(tokens: list[str]) -> str:
     return "".join(map(text, tokens))
 
 
-def _styles(book: zipfile.ZipFile) -> dict[str, str]:
+def _styles(book: Archive) -> dict[str, str]:
     """By the number that cells know them by."""
     if "xl/workbook.xml" in book.namelist() and "xl/styles.xml" not in book.namelist():
         return {}
@@ -98,6 +101,8 @@ def _styles(book: zipfile.ZipFile) -> dict[str, str]:
         if tag in ("numFmts", "cellStyleXfs", "cellXfs", "dxfs"):
             within = tag
         elif (within, tag) == ("numFmts", "numFmt"):
+            if len(attributes["formatCode"]) > _LONGEST_CODE:
+                raise ValueError("No spreadsheet writes such a format.")
             codes[attributes["numFmtId"]] = attributes["formatCode"]
         elif (within, tag) == ("cellXfs", "xf"):
             used.append(attributes.get("numFmtId", "0"))
@@ -108,14 +113,14 @@ def _styles(book: zipfile.ZipFile) -> dict[str, str]:
     }
 
 
-def _sheet_path(book: zipfile.ZipFile, sheet: str) -> str:
+def _sheet_path(book: Archive, sheet: str) -> str:
     links = {a["name"]: a["id"] for tag, a in _elements(book, "xl/workbook.xml") if tag == "sheet"}
     targets = {a.get("Id"): a for _, a in _elements(book, "xl/_rels/workbook.xml.rels")}
     return posixpath.normpath(posixpath.join("/xl", targets[links[sheet]]["Target"])).lstrip("/")
 
 
 def _formatted(
-    book: zipfile.ZipFile, path: str, styles: dict[str, str]
+    book: Archive, path: str, styles: dict[str, str]
 ) -> Iterator[tuple[tuple[int, int], str]]:
     row = column = 0
     for tag, attributes in _elements(book, path):
@@ -130,7 +135,7 @@ def _formatted(
                 yield (row - 1, column - 1), code
 
 
-def _elements(book: zipfile.ZipFile, path: str) -> Iterator[tuple[str, dict[str, str]]]:
+def _elements(book: Archive, path: str) -> Iterator[tuple[str, dict[str, str]]]:
     """Opening tags and their attributes, without namespace prefixes."""
     found: list[tuple[str, dict[str, str]]] = []
 
@@ -143,8 +148,8 @@ def _elements(book: zipfile.ZipFile, path: str) -> Iterator[tuple[str, dict[str,
 
     parser = expat.ParserCreate()
     parser.StartElementHandler, parser.StartDoctypeDeclHandler = start, refuse
-    with book.open(path) as part:
-        while chunk := part.read(1 << 16):
-            parser.Parse(chunk)
-            yield from found
-            found.clear()
+    part = book.read(path)
+    for start in range(0, len(part), _CHUNK):
+        parser.Parse(part[start : start + _CHUNK])
+        yield from found
+        found.clear()

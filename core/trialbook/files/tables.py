@@ -1,27 +1,24 @@
 """The one reader of uploaded tables: CSV, TSV or xlsx, however they were saved."""
 
 import csv
-import io
 import itertools
 import re
-import zipfile
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from datetime import date, datetime, time, timedelta
-from decimal import Decimal
-from typing import Any
-
-from python_calamine import CalamineError, CalamineWorkbook
 
 from trialbook.errors import Invalid, TooLarge
 from trialbook.files.number_formats import as_shown, cell_formats
-from trialbook.files.text import decode
+from trialbook.files.text import decode, too_large
+from trialbook.files.workbooks import is_workbook, read_sheets
 from trialbook.settings import MEGABYTE
 from trialbook_hookspecs import Phrase, Problem
 
 _SEPARATORS = ",;\t|"
 _HEADER_WITHIN = 30
-_OLD_WORKBOOK = b"\xd0\xcf\x11\xe0"
+_LINE = re.compile(r"[^\r\n]*+(?:\r\n?|\n)|[^\r\n]++")
+# Rows and cells take far more memory than the bytes that they are written in.
+_MOST_COLUMNS = 200_000
+_ROWS_A_MB = 40_000
 
 #: Says how much a row looks like the expected header: 0 for not at all. It is given `header_key`s.
 HeaderScore = Callable[[Sequence[str]], int]
@@ -72,18 +69,15 @@ def read_table(
     whether that is a fault is for the caller to say.
     """
     if len(data) > limit_mb * MEGABYTE:
-        raise TooLarge(
-            Phrase(
-                "{name} is larger than the limit of {limit_mb} MB.", name=name, limit_mb=limit_mb
-            )
-        )
-    if data.startswith((b"PK\x03\x04", _OLD_WORKBOOK)):
+        raise too_large(name, limit_mb)
+    if is_workbook(data):
         return _read_workbook(data, name, score, limit_mb)
     decoded = decode(data, name, encoding)
     text, separators = decoded.text, _SEPARATORS
-    if hint := re.match(r'"?sep=(.)"?(\r\n|\r|\n)', text):
+    if hint := re.match(r'"?sep=([^"\r\n])"?(\r\n|\r|\n)', text):
         text, separators = text[hint.end() :], hint[1]
-    best = {each: _find_header(_split(_lines(text), each), score) for each in separators}
+    _check_shape(name, max(text.count("\n"), text.count("\r")), 0, limit_mb)
+    best = {each: _find_header(_split(_lines(text), each, name), score) for each in separators}
     separator = max(separators, key=lambda each: best[each][0])
     points, header_row = best[separator]
     if not points:
@@ -109,19 +103,45 @@ def read_table(
         )
         for number in mended
     ]
+    _check_shape(name, len(rows), len(_fitted(rows[header_row - 1], 0)), limit_mb)
     return _table(name, rows, header_row, separator, notes)
+
+
+def _check_shape(name: str, rows: int, columns: int, limit_mb: int) -> None:
+    most_rows, most_cells = limit_mb * _ROWS_A_MB, limit_mb * MEGABYTE
+    if rows > most_rows or rows * columns > most_cells:
+        raise TooLarge(
+            Phrase(
+                "{name} is larger than the limit of {rows} lines or {cells} cells.",
+                name=name,
+                rows=f"{most_rows:,}",
+                cells=f"{most_cells:,}",
+            )
+        )
 
 
 def _lines(text: str) -> Iterator[str]:
     # Where rows end in \n, a \r is part of its cell. Elsewhere some program may have converted
     # every line end, so those inside cells become \n and the file reads alike from any system.
     first_end = re.search(r"\r|\n", text)
-    return io.StringIO(text, newline="" if first_end and first_end[0] == "\n" else None)
+    if first_end and first_end[0] == "\r":
+        text = text.replace("\r\n", "\n").replace("\r", "\n")
+    # Not through StringIO, which copies the whole text at four bytes a character.
+    return (line[0] for line in _LINE.finditer(text))
 
 
-def _split(lines: Iterable[str], separator: str, *, strict: bool = False) -> Iterator[list[str]]:
+def _split(
+    lines: Iterable[str], separator: str, name: str, *, strict: bool = False
+) -> Iterator[list[str]]:
+    def narrow(line: str) -> str:
+        if len(line) > _MOST_COLUMNS and line.count(separator) >= _MOST_COLUMNS:
+            raise TooLarge(
+                Phrase("{name} has more than {most} columns.", name=name, most=f"{_MOST_COLUMNS:,}")
+            )
+        return line
+
     csv.field_size_limit(2**31 - 1)
-    return csv.reader(lines, delimiter=separator, strict=strict)
+    return csv.reader(map(narrow, lines), delimiter=separator, strict=strict)
 
 
 def _checked_rows(
@@ -141,7 +161,7 @@ def _checked_rows(
             taken.append(line)
             yield line
 
-    reader = _split(watched(), separator, strict=True)
+    reader = _split(watched(), separator, name, strict=True)
     while True:
         taken.clear()
         try:
@@ -230,27 +250,8 @@ def _fitted(row: Sequence[str], width: int) -> tuple[str, ...]:
 
 
 def _read_workbook(data: bytes, name: str, score: HeaderScore, limit_mb: int) -> Table | None:
-    try:
-        if not data.startswith(_OLD_WORKBOOK):
-            unpacked = sum(part.file_size for part in zipfile.ZipFile(io.BytesIO(data)).infolist())
-            if unpacked > limit_mb * MEGABYTE:
-                raise TooLarge(
-                    Phrase(
-                        "Unpacked, {name} is larger than the limit of {limit_mb} MB.",
-                        name=name,
-                        limit_mb=limit_mb,
-                    )
-                )
-        workbook = CalamineWorkbook.from_filelike(io.BytesIO(data))
-        values = {
-            sheet: workbook.get_sheet_by_name(sheet).to_python(skip_empty_area=False)
-            for sheet in workbook.sheet_names
-        }
-    except (CalamineError, zipfile.BadZipFile) as error:
-        raise Invalid(
-            Phrase("{name} cannot be read as a workbook: {error}.", name=name, error=error)
-        ) from error
-    sheets = {sheet: [list(map(_cell_text, row)) for row in rows] for sheet, rows in values.items()}
+    read, archive = read_sheets(data, name, limit_mb)
+    sheets = {sheet: each.rows for sheet, each in read.items()}
     found = {sheet: _find_header(rows, score) for sheet, rows in sheets.items()}
     highest = max((points for points, _ in found.values()), default=0)
     if not highest:
@@ -277,10 +278,10 @@ def _read_workbook(data: bytes, name: str, score: HeaderScore, limit_mb: int) ->
     ]
     notes, rows = notes if others else [], sheets[sheet]
     numbers = {
-        number: {i: texts[i] for i, cell in enumerate(cells) if type(cell) in (int, float)}
-        for number, (cells, texts) in enumerate(zip(values[sheet], rows, strict=True), start=1)
+        number: {index: texts[index] for index in indexes}
+        for number, (texts, indexes) in enumerate(zip(*read[sheet], strict=True), start=1)
     }
-    formats = cell_formats(data, sheet)
+    formats = cell_formats(archive, sheet) if archive else None
     if formats is None and any(numbers.values()):
         notes.append(
             Phrase(
@@ -293,23 +294,3 @@ def _read_workbook(data: bytes, name: str, score: HeaderScore, limit_mb: int) ->
         if plain := numbers.get(row + 1, {}).get(column):
             rows[row][column] = as_shown(plain, code)
     return _table(name, rows, found[sheet][1], None, notes, numbers)
-
-
-def _cell_text(cell: Any) -> str:
-    match cell:
-        case bool():
-            return "TRUE" if cell else "FALSE"
-        case float():
-            # Spreadsheets show 15 digits; the rest is binary noise such as 0.30000000000000004.
-            return format(Decimal(f"{cell:.15g}"), "f")
-        case datetime():
-            rounded = cell + timedelta(microseconds=500_000)
-            return rounded.isoformat(" ", "seconds" if rounded.second else "minutes")
-        case date():
-            return cell.isoformat()
-        case time():
-            return cell.isoformat("seconds" if cell.second else "minutes")
-        case timedelta():
-            minutes, seconds = divmod(round(cell.total_seconds()), 60)
-            return f"{minutes // 60:02}:{minutes % 60:02}" + (f":{seconds:02}" if seconds else "")
-    return re.sub(r"\r\n?", "\n", str(cell))

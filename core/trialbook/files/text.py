@@ -6,7 +6,7 @@ import re
 from dataclasses import dataclass
 from pathlib import Path
 
-from trialbook.errors import Invalid
+from trialbook.errors import Invalid, TooLarge
 from trialbook.settings import MEGABYTE
 from trialbook_hookspecs import Phrase
 
@@ -47,7 +47,7 @@ def decode(data: bytes, name: str, encoding: str | None = None) -> Decoded:
         line = data.count(b"\n", 0, error.start) + 1
     salvage = data.decode(errors="replace")
     damaged = salvage.count("\ufffd")
-    if len(re.findall(r"[^\x00-\x7f]", salvage)) - damaged >= damaged:
+    if len(salvage) - len(salvage.encode("ascii", "ignore")) - damaged >= damaged:
         raise Invalid(f"{name} is UTF-8 mixed with another encoding, first on line {line}. {_ASK}")
     text = _decode_as(data, name, "cp1252")
     if odd := _NOT_WESTERN.search(text):
@@ -85,7 +85,21 @@ def _checked(text: str, name: str) -> str:
     return text
 
 
+def too_large(name: str, limit_mb: int) -> TooLarge:
+    return TooLarge(
+        Phrase("{name} is larger than the limit of {limit_mb} MB.", name=name, limit_mb=limit_mb)
+    )
+
+
 def read_within(path: Path, limit_mb: int) -> tuple[str, bytes]:
-    """A file's name and data. One byte past the limit is read, which is enough to be refused."""
+    """A file's name and data, or TooLarge."""
+    name, most = os.fsencode(path.name).decode(errors="replace"), limit_mb * MEGABYTE
+    if path.stat().st_size > most:
+        raise too_large(name, limit_mb)
+    data = bytearray()
     with path.open("rb") as file:
-        return os.fsencode(path.name).decode(errors="replace"), file.read(limit_mb * MEGABYTE + 1)
+        while chunk := file.read(MEGABYTE):
+            data += chunk
+            if len(data) > most:  # a pipe has no size
+                raise too_large(name, limit_mb)
+    return name, bytes(data)

@@ -1,11 +1,13 @@
 """The one reader of uploaded XML. It expands no entities and fetches nothing."""
 
 import re
+from typing import Any
 from xml.etree.ElementTree import Element, ParseError, TreeBuilder, XMLParser
 from xml.parsers.expat import ErrorString
 
 from trialbook.errors import Invalid
 from trialbook.files.text import Decoded, decode
+from trialbook.validation import MAX_JSON_DEPTH, most_values, too_deep, too_many_values
 from trialbook_hookspecs import Phrase
 
 _DECLARED = re.compile(rb"\s*<\?xml[^>]*encoding=[\"']([\w.-]+)")
@@ -14,6 +16,8 @@ _MARKUP = re.compile(
     r"""<!\[CDATA\[.*?(?:\]\]>|\Z)|<!--.*?(?:-->|\Z)|<[\w:](?:[^<>"']++|"[^"<]*+"|'[^'<]*+')*+>""",
     re.S,
 )
+_DOCTYPE = re.compile(r"(?>[\s\ufeff]+|<\?.*?\?>|<!--.*?-->)*+<!DOCTYPE", re.S)
+_NO_DOCTYPE = Phrase("XML with a document type declaration is not read.")
 _VALUE = re.compile(r""""[^"]*"|'[^']*'""")
 _BREAKS = str.maketrans({"\n": "&#10;", "\r": "&#13;", "\t": "&#9;"})
 # XML forbids these, but other systems write them. They pass the parser as private characters.
@@ -22,8 +26,20 @@ _RESTORED = {stand_in: code for code, stand_in in _FORBIDDEN.items()}
 
 
 class _Builder(TreeBuilder):
+    _depth = 0
+
+    def start(self, tag: Any, attributes: Any, /) -> Element:
+        self._depth += 1
+        if self._depth > MAX_JSON_DEPTH:
+            raise too_deep()
+        return super().start(tag, attributes)
+
+    def end(self, tag: str, /) -> Element:
+        self._depth -= 1
+        return super().end(tag)
+
     def doctype(self, *_: object) -> None:
-        raise Invalid(Phrase("XML with a document type declaration is not read."))
+        raise Invalid(_NO_DOCTYPE)
 
 
 def decode_xml(data: bytes, name: str, encoding: str | None = None) -> Decoded:
@@ -39,15 +55,18 @@ def decode_xml(data: bytes, name: str, encoding: str | None = None) -> Decoded:
 
 def read_xml(text: str, name: str) -> Element:
     """Names lose their namespaces. Line breaks in attributes are kept, where XML makes spaces."""
+    if text.count("<") - text.count("</") - text.count("<![CDATA[") > most_values(text):
+        raise too_many_values(text)
+    if _DOCTYPE.match(text):  # before the parser, which would go on to expand its entities
+        raise Invalid(_NO_DOCTYPE)
     text = _DECLARATION.sub(lambda match: "\n" * match[0].count("\n"), text)
     if re.match(r"[^\n\r]*\r", text):  # something may have converted every line end
         text = re.sub(r"\r\n?", "\n", text)
     has_forbidden = re.search(r"[\x01-\x08\x0b\x0c\x0e-\x1f]", text)
     parser = XMLParser(target=_Builder())
     try:
-        parser.feed(
-            _MARKUP.sub(_keep_breaks, text.translate(_FORBIDDEN) if has_forbidden else text)
-        )
+        text = _MARKUP.sub(_keep_breaks, text.translate(_FORBIDDEN) if has_forbidden else text)
+        parser.feed(text)
         root: Element = parser.close()
     except ParseError as error:
         raise Invalid(

@@ -134,8 +134,9 @@ def _replace(text: str, old: str, new: str) -> Value:
 
 
 def _join(separator: Value, *values: Value) -> Value:
-    text = to_text(separator).join(map(to_text, flatten(values)))
-    return text if len(text) <= LONGEST_TEXT else None
+    between, texts = to_text(separator), list(map(to_text, flatten(values)))
+    length = sum(map(len, texts)) + len(between) * (len(texts) - 1)
+    return between.join(texts) if length <= LONGEST_TEXT else None
 
 
 def _holds(test: Callable[[str, str], bool]) -> Function:

@@ -3,20 +3,32 @@
 from typing import Any
 
 import psycopg
-from flask import Flask, current_app, g, jsonify, redirect, render_template, request, url_for
+from flask import (
+    Flask,
+    Response,
+    current_app,
+    g,
+    jsonify,
+    redirect,
+    render_template,
+    request,
+    session,
+    url_for,
+)
 from flask.typing import ResponseReturnValue
 from flask_wtf.csrf import CSRFError
 from werkzeug.exceptions import HTTPException
 
+from trialbook.database.failures import outage
 from trialbook.errors import (
     Invalid,
     NeedsSecondFactor,
     Refusal,
     TooLarge,
     Unauthenticated,
-    Unavailable,
 )
-from trialbook.validation import problems_in
+from trialbook.validation import problems_in, too_deep
+from trialbook.web.bodies import FormTooLarge
 from trialbook.web.entrances import current_entrance
 from trialbook.web.gateways import current_gateway
 from trialbook.web.language import translate
@@ -38,10 +50,9 @@ def is_api_request() -> bool:
 def install_error_handlers(app: Flask) -> None:
     app.register_error_handler(Refusal, _answer)
     app.register_error_handler(HTTPException, _http_error)
-    app.register_error_handler(psycopg.OperationalError, _database_away)
-    app.register_error_handler(
-        RecursionError, lambda _: _answer(Invalid(Phrase("The data is nested too deeply.")))
-    )
+    for kind in (psycopg.Error, OSError):
+        app.register_error_handler(kind, _storage_failed)
+    app.register_error_handler(RecursionError, lambda _: _answer(too_deep()))
 
 
 def problem_json(problem: Problem) -> dict[str, str]:
@@ -78,7 +89,12 @@ def _answer(refusal: Refusal) -> ResponseReturnValue:
 
 
 def _http_error(error: HTTPException) -> ResponseReturnValue:
+    # A failure to commit arrives so, since it comes after the view.
+    if response := _outage_reply(getattr(error, "original_exception", None)):
+        return response
     if error.code == 413:
+        if isinstance(error, FormTooLarge):
+            return _answer(TooLarge(error.description or ""))
         limit = current_app.extensions["trialbook"].settings.max_upload_mb
         return _answer(
             TooLarge(Phrase("This is too large. An upload may be at most {limit} MB.", limit=limit))
@@ -106,6 +122,19 @@ def _http_error(error: HTTPException) -> ResponseReturnValue:
     return response
 
 
-def _database_away(error: psycopg.OperationalError) -> ResponseReturnValue:
-    current_app.logger.error("The database failed: %s", type(error).__name__)
-    return _answer(Unavailable(Phrase("The database is not answering. Try again in a moment.")))
+def _storage_failed(error: Exception) -> Response:
+    if response := _outage_reply(error):
+        return response
+    raise error
+
+
+def _outage_reply(error: BaseException | None) -> Response | None:
+    if (refusal := outage(error, is_write=request.method not in ("GET", "HEAD"))) is None:
+        return None
+    current_app.logger.error("The database or the disk failed: %s", type(error).__name__)
+    g.pop("ctx", None)  # so that the page is drawn without the database
+    if "_flashes" in session:
+        del session["_flashes"]  # the view may have announced its success
+    response = current_app.make_response(_answer(refusal))
+    response.headers["Retry-After"] = "5"
+    return response

@@ -13,6 +13,7 @@ from trialbook.accounts.users import User
 from trialbook.keys import token_hash
 from trialbook.platform import Platform
 from trialbook.settings import MEGABYTE
+from trialbook.web.bodies import BoundedRequest
 from trialbook.web.entrances import bearer_token, current_entrance
 from trialbook.web.errors import is_api_request
 from trialbook.web.gateways import current_gateway
@@ -36,6 +37,7 @@ def install_security(app: Flask, platform: Platform, redis_address: str) -> None
     settings = platform.settings
     secret = platform.keys.get("cookie-signing")
     secure = settings.base_url.startswith("https://")
+    app.request_class = BoundedRequest
     app.config.update(
         SECRET_KEY=secret,
         # Cookies ignore the port, so two installations on one host need different names.
@@ -107,5 +109,6 @@ def _limit_rates(app: Flask, platform: Platform, redis_address: str) -> None:
         application_limits_exempt_when=unlimited,
         storage_uri=redis_address.replace("unix://", "redis+unix://"),
         key_prefix=app.config["SESSION_COOKIE_NAME"],
+        storage_options={"socket_timeout": 2, "socket_connect_timeout": 2},  # type: ignore[dict-item]
         in_memory_fallback_enabled=True,
     )

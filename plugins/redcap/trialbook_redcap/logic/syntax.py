@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import NamedTuple, TypeAlias
 
+_MAX_LENGTH = 32_000
 _MAX_DEPTH = 64
 # After code, # begins a comment only before a word: [a] # 1 may be a try at "differs from".
 _TOKEN = re.compile(
@@ -73,7 +74,13 @@ class _Token(NamedTuple):
 
 def parse_logic(source: str) -> Tree | None:
     """None if there is nothing but comments."""
+    check_length(source)
     return _Parser(source).whole()
+
+
+def check_length(source: str) -> None:
+    if len(source) > _MAX_LENGTH:
+        raise Untranslatable(f"It has more than {_MAX_LENGTH:,} characters.")
 
 
 def _tokens(source: str) -> Iterator[_Token]:

@@ -16,6 +16,7 @@ from trialbook_redcap.logic.syntax import (
     Unary,
     Untranslatable,
     Variable,
+    check_length,
     parse_logic,
 )
 from trialbook_redcap.logic.variables import Names, Reading, read_variable
@@ -67,6 +68,7 @@ class Translator:
 
     def piped(self, text: str, *, wants_code: bool) -> str:
         """Text with [fields] in it."""
+        check_length(text)
         pieces = []
         for index, piece in enumerate(_PIPED.split(text)):
             if index % 2:
