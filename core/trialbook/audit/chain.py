@@ -11,6 +11,7 @@ from trialbook.audit.seals import is_sealed, redaction_statement
 from trialbook.database.transaction import Transaction
 
 SEALED_REDACTION = "trail.redaction_sealed"
+RECOVERED = "trail.recovered"
 #: Only the first is ever taken.
 Differences = Generator[str, None, None]
 
@@ -54,7 +55,7 @@ def action_and_table(row: ChainRow) -> tuple[str, str | None]:
 class ChainCheck:
     def __init__(self, study_id: int, key: str, heads: Sequence[Head]) -> None:
         self._study_id, self._key, self._heads = study_id, key, heads
-        self.entries = self.links = self.withheld = 0
+        self.entries = self.links = self.withheld = self.recoveries = 0
         self.redacted: set[str] = set()
         self.last_link = ""
 
@@ -93,6 +94,8 @@ class ChainCheck:
 
     def _check_content(self, entry: ChainRow, unexplained: dict[str, tuple[str, str]]) -> None:
         self.entries += 1
+        if RECOVERED in entry.header and action_and_table(entry)[0] == RECOVERED:
+            self.recoveries += 1
         if entry.content is None:
             self.withheld += 1
             return

@@ -1,19 +1,23 @@
 """Signed chain heads.
 
-Each is kept in the database, and the newest also beside the keys, so that neither a recomputed
+Each is kept in the database, and the newest also in the file store, so that neither a recomputed
 chain nor one cut short together with its signatures passes for the real one.
 """
 
+import io
 import json
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import asdict, dataclass
 from datetime import UTC, datetime
-from pathlib import Path
 
 from trialbook.audit.seals import is_sealed, seal
 from trialbook.database.transaction import Transaction
 from trialbook.errors import Unavailable
-from trialbook.keys import write_durably
+from trialbook.files.store import store_of
 from trialbook.platform import Platform
+
+_NEWEST, _GIVEN_UP = "audit-heads", "audit-heads/given-up"
 
 
 @dataclass(frozen=True)
@@ -40,23 +44,36 @@ def stored_heads(db: Transaction, study_id: int) -> list[Head]:
 
 
 def outside_heads(platform: Platform) -> dict[int, Head]:
-    heads = {}
-    for path in _folder(platform).glob("*.json"):
-        try:
-            head = Head(**json.loads(path.read_text()))
-        except (ValueError, TypeError) as error:
-            raise Unavailable(f"The signed head in {path} is damaged.") from error
-        heads[head.study_id] = head
+    heads, store = {}, store_of(platform.settings)
+    for kept in store.list(_NEWEST):
+        if kept.name.endswith(".json") and not kept.name.startswith(_GIVEN_UP):
+            try:
+                with suppress(FileNotFoundError), store.open(kept.name) as file:
+                    head = Head(**json.load(file))
+                    heads[head.study_id] = head
+            except (ValueError, TypeError) as error:
+                raise Unavailable(f"The signed head in {kept.name} is damaged.") from error
     return heads
+
+
+def set_head_aside(platform: Platform, head: Head) -> None:
+    """It is kept as evidence, and no longer holds the chain to it."""
+    _write(platform, f"{_GIVEN_UP}/{head.study_id}-{head.position}-{head.hash}.json", head)
+    store_of(platform.settings).delete(f"{_NEWEST}/{head.study_id}.json")
+
+
+@contextmanager
+def signing_alone(platform: Platform) -> Iterator[Transaction]:
+    """The lock outlasts the commit, so that all nodes write the files in order too."""
+    with platform.database.owner_connection() as connection:
+        connection.execute("select pg_advisory_lock(hashtextextended('sign heads', 0))")
+        yield Transaction(connection)
 
 
 def sign_heads(platform: Platform) -> list[int]:
     """Sign each chain that has grown. Gives the studies whose last signed link is gone."""
     broken, signed = [], []
-    with platform.database.owner_connection() as connection:
-        # Held until the connection closes, so that the files are written in order too.
-        connection.execute("select pg_advisory_lock(hashtextextended('sign heads', 0))")
-        db = Transaction(connection)
+    with signing_alone(platform) as db:
         outside = outside_heads(platform)
         for link in db.rows(
             """select l.study_id, l.position, encode(l.hash, 'hex') as hash
@@ -65,18 +82,17 @@ def sign_heads(platform: Platform) -> list[int]:
                    order by position desc limit 1) l"""
         ):
             last = outside.get(link.study_id)
-            if last and not _still_stands(db, last):
+            if last and not still_stands(db, last):
                 broken.append(link.study_id)  # signing now would bless the rewritten chain
             elif last is None or last.position < link.position:
                 signed.append(_sign(platform, db, link.study_id, link.position, link.hash))
         db.commit()
         for head in signed:
-            path = _folder(platform) / f"{head.study_id}.json"
-            write_durably(path, json.dumps(asdict(head)).encode(), replace=True)
+            _write(platform, f"{_NEWEST}/{head.study_id}.json", head)
     return broken
 
 
-def _still_stands(db: Transaction, head: Head) -> bool:
+def still_stands(db: Transaction, head: Head) -> bool:
     found = db.value(
         """select encode(hash, 'hex') from audit_links
            where study_id = %(study)s and position = %(position)s""",
@@ -102,7 +118,5 @@ def _message(study_id: int, position: int, digest: str, signed_at: str) -> str:
     return f"trialbook head {study_id} {position} {digest} {signed_at}"
 
 
-def _folder(platform: Platform) -> Path:
-    folder = platform.settings.home / "audit-heads"
-    folder.mkdir(mode=0o700, exist_ok=True)
-    return folder
+def _write(platform: Platform, name: str, head: Head) -> None:
+    store_of(platform.settings).put(name, io.BytesIO(json.dumps(asdict(head)).encode()))

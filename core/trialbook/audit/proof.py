@@ -190,5 +190,7 @@ def _verify(archive: zipfile.ZipFile, expected_key: str | None) -> str:
         f"{manifest['study']}: verified {check.entries} entries in {check.links} links, exported "
         "at "
         f"{manifest['exported_at']}. Content withheld: {check.withheld}. "
-        f"Redacted: {len(check.redacted)}.\nSealed with the key {key}.{trust}"
+        f"Redacted: {len(check.redacted)}."
+        + (f" Accepted losses: {check.recoveries}." if check.recoveries else "")
+        + f"\nSealed with the key {key}.{trust}"
     )

@@ -1,7 +1,7 @@
 """Proof that the trail, its signed heads, the live rows and the uploads agree."""
 
 import itertools
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -26,12 +26,16 @@ class Verdict:
     #: The first difference found, or None.
     difference: str | None
     redacted: int = 0
+    #: How many signed heads were given up after the database was put back.
+    recoveries: int = 0
 
 
-def verify(platform: Platform, study_id: int | None = None) -> list[Verdict]:
+def verify(
+    platform: Platform, study_id: int | None = None, *, given_up: Collection[Head] = ()
+) -> list[Verdict]:
     """One study, or every chain. It reads one snapshot, so work can go on meanwhile."""
     # Read first: a head signed after the snapshot began would point beyond it.
-    outside = outside_heads(platform)
+    outside = {key: head for key, head in outside_heads(platform).items() if head not in given_up}
     with platform.database.owner_connection() as connection:
         db = Transaction(connection)
         db.run("set transaction isolation level repeatable read, read only")
@@ -75,6 +79,7 @@ def _verdict(
         max((head.position for head in heads), default=0),
         first,
         len(chain.redacted),
+        chain.recoveries,
     )
 
 

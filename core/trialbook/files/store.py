@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import IO, Protocol
 
+from trialbook.keys import sync_folder
 from trialbook.settings import Settings
 
 
@@ -60,7 +61,7 @@ class FolderStore:
             Path(draft).replace(path)
         finally:
             Path(draft).unlink(missing_ok=True)
-        _sync(path.parent)
+        sync_folder(path.parent)
 
     def open(self, name: str) -> IO[bytes]:
         # Unbuffered: gunicorn sends from the descriptor's position, which a buffered seek
@@ -82,12 +83,4 @@ class FolderStore:
         if not folder.is_dir():
             self._make(folder.parent)
             folder.mkdir(mode=0o700, exist_ok=True)
-            _sync(folder.parent)
-
-
-def _sync(folder: Path) -> None:
-    descriptor = os.open(folder, os.O_RDONLY)
-    try:
-        os.fsync(descriptor)
-    finally:
-        os.close(descriptor)
+            sync_folder(folder.parent)
