@@ -45,6 +45,8 @@ class Settings:
     export_days: int = 30
     log_days: int = 90
     log_level: str = "info"
+    #: "file", or "stderr" for a container.
+    log_to: str = "file"
     #: With a token, /metrics answers whoever sends it.
     metrics_token: str = ""
 

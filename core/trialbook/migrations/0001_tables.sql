@@ -345,6 +345,7 @@ create table outbox (
     unique (study_id, job, key)
 );
 create index on outbox (run_after) where state = 'pending';
+create index on outbox (run_after) where state = 'failed';
 alter table outbox enable row level security;
 create policy wall on outbox using (study_id = current_study()
     or study_id is null and current_study() is null and local_setting('role') = 'worker');
