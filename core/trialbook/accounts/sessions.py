@@ -1,6 +1,9 @@
 """Browser sessions. They are rows, so signing out or idling ends them whatever the cookie says."""
 
 import secrets
+from contextlib import suppress
+
+from psycopg.errors import ReadOnlySqlTransaction
 
 from trialbook.accounts.users import User, get_user
 from trialbook.context import Context
@@ -29,7 +32,8 @@ def resume_session(ctx: Context, token: str, *, is_activity: bool = True) -> Use
         return None
     if rows[0].due and is_activity:
         # Apart from the request, so that a slow page does not hold up the user's other tabs.
-        with ctx.platform.acting_as(ctx.actor) as own:
+        # A database that takes no writes can still be read.
+        with suppress(ReadOnlySqlTransaction), ctx.platform.acting_as(ctx.actor) as own:
             own.db.run(
                 "update browser_sessions set last_seen = now() where token_hash = %(hash)s",
                 hash=token_hash(token),

@@ -9,6 +9,7 @@ import psycopg
 
 from trialbook.cli import operations, servers, studies, upkeep
 from trialbook.cli.operator import registry
+from trialbook.database.failures import outage
 from trialbook.errors import Refusal
 
 
@@ -30,8 +31,10 @@ def main() -> None:
         trialbook(prog_name="trialbook")
     except Refusal as refusal:
         _fail(str(refusal).removeprefix("Nothing was saved.\n  "))
-    except psycopg.OperationalError as error:
-        _fail(f"The database failed: {error}")
+    except psycopg.Error as error:
+        if (failure := outage(error)) is None:
+            raise
+        _fail(f"{failure} The database failed: {error}")
     except OSError as error:
         _fail(f"{error.filename}: {error.strerror}" if error.filename else str(error))
 

@@ -60,8 +60,13 @@ def worker() -> None:
 
     from trialbook.jobs.queue import work
     from trialbook.services.valkey import redis_address
+    from trialbook.services.watch import servers_kept_running
 
-    with operator_platform() as platform, redis_address(platform.settings) as address:
+    with (
+        operator_platform() as platform,
+        redis_address(platform.settings) as address,
+        servers_kept_running(platform.settings),
+    ):
         work(platform, Redis.from_url(address))
 
 

@@ -84,6 +84,11 @@ class Control:
         try:
             if self._has_begun:
                 self.catch_up(b"commit")
+        except psycopg.OperationalError as error:
+            if self._connection.status == pq.ConnStatus.OK:
+                raise
+            # The server may have committed before it went.
+            raise psycopg.errors.TransactionResolutionUnknown(str(error)) from error
         finally:
             self._has_ended = True
 

@@ -6,11 +6,12 @@ import select
 import time
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
+from weakref import WeakSet
 
 import psycopg
 from psycopg import sql
 from psycopg.conninfo import conninfo_to_dict, make_conninfo
-from psycopg_pool import ConnectionPool
+from psycopg_pool import ConnectionPool, PoolTimeout
 
 from trialbook.database.control import send
 from trialbook.database.transaction import Connection, Transaction, configure
@@ -21,11 +22,16 @@ APP_ROLE = "trialbook_app"
 
 
 _WAIT_SECONDS = 10
+#: Once a wait has been in vain, so that requests do not queue up behind a database that is away.
+_SHORT_WAIT_SECONDS = 0.2
 _REPLICA_WAIT_SECONDS = 2
 #: After a replica has failed to answer, the primary serves alone for this long.
 _REPLICA_REST_SECONDS = 30
 
+_READ_ONLY = b"default_transaction_read_only"
+
 log = logging.getLogger(__name__)
+_away: WeakSet[ConnectionPool[Connection]] = WeakSet()
 
 
 class Database:
@@ -162,19 +168,32 @@ def _new_pool(
 
 @contextmanager
 def _borrow(pool: ConnectionPool[Connection]) -> Iterator[Connection]:
-    connection = pool.getconn()
-    if _was_hung_up_on(connection):
-        connection.close()
-        pool.putconn(connection)
-        pool.check()
-        connection = pool.getconn()
+    try:
+        connection = _live_connection(pool)
+    except PoolTimeout:
+        _away.add(pool)
+        raise
+    _away.discard(pool)
     try:
         yield connection
     finally:
         if connection.pgconn.transaction_status != psycopg.pq.TransactionStatus.IDLE:
             with suppress(psycopg.Error):
                 send(connection.pgconn, b"rollback")
+        if not connection.closed and connection.pgconn.parameter_status(_READ_ONLY) == b"on":
+            connection.close()  # it might stay so after the database takes writes again
         pool.putconn(connection)
+
+
+def _live_connection(pool: ConnectionPool[Connection]) -> Connection:
+    wait = _SHORT_WAIT_SECONDS if pool in _away else None
+    connection = pool.getconn(wait)
+    if _was_hung_up_on(connection):
+        connection.close()
+        pool.putconn(connection)
+        pool.check()
+        connection = pool.getconn(wait)
+    return connection
 
 
 def _was_hung_up_on(connection: Connection) -> bool:

@@ -68,6 +68,7 @@ from trialbook.errors import (
     Unauthenticated,
     Unavailable,
 )
+from trialbook.files.archives import Archive
 from trialbook.files.dates import AmbiguousDate, DateOrder, infer_date_order, read_date
 from trialbook.files.guard import guarded, unguarded
 from trialbook.files.records import (
@@ -184,6 +185,7 @@ from trialbook.validation import (
     check_storable,
     known_zone,
     load,
+    read_json,
     zone_choices,
 )
 
@@ -200,6 +202,7 @@ __all__ = [
     "Adoption",
     "AmbiguousDate",
     "Annotations",
+    "Archive",
     "Colleague",
     "DateOrder",
     "Decoded",
@@ -346,6 +349,7 @@ __all__ = [
     "read_date",
     "read_folder",
     "read_items",
+    "read_json",
     "read_sheet",
     "read_table",
     "read_within",

@@ -1,6 +1,5 @@
 """Page forms, drawn from the marshmallow schema that the action checks."""
 
-import json
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -10,7 +9,7 @@ from marshmallow import Schema, fields, missing
 
 from trialbook.controls import Choices, fixed_choices, label_of
 from trialbook.errors import Forbidden, Invalid, Refusal, Unavailable
-from trialbook.validation import check_storable
+from trialbook.validation import check_storable, read_json
 from trialbook.web.access import context
 from trialbook_hookspecs import Phrase
 
@@ -139,7 +138,7 @@ def _widget(field: fields.Field[Any], has_choices: bool) -> str:
 def json_body() -> dict[str, Any]:
     """Decimals arrive as text, so that 1.50 keeps its digits."""
     try:
-        body = json.loads(request.get_data(), parse_float=str, parse_constant=str)
+        body = read_json(request.get_data(), parse_float=str, parse_constant=str)
     except ValueError:
         body = None
     if not isinstance(body, dict):

@@ -1,6 +1,5 @@
 """Reading a bank from CSV, xlsx or JSON, as people save them."""
 
-import json
 import re
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
@@ -13,6 +12,7 @@ from trialbook.sdk import (
     decode,
     header_key,
     load,
+    read_json,
     read_table,
     refuse_problems,
     unwrapped,
@@ -108,8 +108,8 @@ def _lacking(name: str, columns: Iterable[str]) -> Invalid:
 def _from_json(name: str, data: bytes) -> BankFile:
     """A bank's body as a design has it, or a list of rows with a table's columns."""
     try:
-        content = json.loads(decode(data, name).text, parse_float=str, parse_int=str)
-    except (ValueError, RecursionError) as error:
+        content = read_json(decode(data, name).text, parse_float=str, parse_int=str)
+    except ValueError as error:
         raise Invalid(
             Phrase("{name} is not valid JSON: {cause}", name=name, cause=str(error))
         ) from error

@@ -9,7 +9,7 @@ from typing import Any
 from xml.etree.ElementTree import Element
 from xml.sax.saxutils import escape
 
-from trialbook.sdk import Invalid, Table, TableRow, check_storable
+from trialbook.sdk import Invalid, Table, TableRow, check_storable, read_json
 from trialbook_hookspecs import Problem
 
 #: A key that a row lacks is not the same as an empty cell.
@@ -31,14 +31,14 @@ def json_rows(text: str, name: str) -> Rows:
     """A list of flat objects, or one of them."""
     try:
         # Numbers stay text, so that 1.50 keeps its digits.
-        items = json.loads(
+        items = read_json(
             text,
             parse_int=str,
             parse_float=str,
             parse_constant=_constant,
             object_pairs_hook=_object,
         )
-    except (ValueError, RecursionError) as error:
+    except ValueError as error:
         raise refusal([Problem(name, f"It cannot be read as JSON: {error}.")]) from error
     items = [items] if isinstance(items, dict) else items
     if not isinstance(items, list) or not all(isinstance(item, dict) for item in items):

@@ -1,14 +1,14 @@
 """Uploaded files, told apart by their content."""
 
-import io
 import re
 import zipfile
-import zlib
 from collections.abc import Callable, Collection, Sequence
+from contextlib import suppress
 from xml.etree.ElementTree import Element
 
 from trialbook.sdk import (
     MEGABYTE,
+    Archive,
     Invalid,
     Table,
     TooLarge,
@@ -78,32 +78,44 @@ class _Reader:
         for upload in uploads:
             if len(upload.data) > limit_mb * MEGABYTE:
                 raise TooLarge(f"{upload.name} is larger than the limit of {limit_mb} MB.")
+        self._check_total(uploads)
+        for upload in uploads:
             for each in self._unpacked(upload):
                 self._sort(each)
+
+    def _check_total(self, uploads: Sequence[Upload]) -> None:
+        """Many small files could each unpack to just under the limit."""
+        total = 0
+        for upload in uploads:
+            size = len(upload.data)
+            if upload.data.startswith(b"PK"):
+                with suppress(zipfile.BadZipFile):  # it is refused later, in better words
+                    size = Archive(upload.data, upload.name, self._limit_mb).unpacked_size
+            if (total := total + size) > self._limit_mb * MEGABYTE:
+                raise TooLarge(
+                    f"Unpacked, the files are larger than the limit of {self._limit_mb} MB."
+                )
 
     def _unpacked(self, upload: Upload) -> list[Upload]:
         """An instrument ZIP is taken here. Any other ZIP that is no workbook is a folder."""
         if not upload.data.startswith(b"PK"):
             return [upload]
         try:
-            archive = zipfile.ZipFile(io.BytesIO(upload.data))
+            archive = Archive(upload.data, upload.name, self._limit_mb)
             if {"[Content_Types].xml", "mimetype"} & set(archive.namelist()):
                 return [upload]
-            if sum(each.file_size for each in archive.infolist()) > self._limit_mb * MEGABYTE:
-                raise TooLarge(
-                    f"Unpacked, {upload.name} is larger than the limit of {self._limit_mb} MB."
-                )
             members = {
                 path: Upload(f"{upload.name}/{path}", archive.read(path))
                 for path in archive.namelist()
                 if not re.search(r"/\Z|(\A|/)(__MACOSX/|\.|Thumbs\.db)", path)
             }
-        except (zipfile.BadZipFile, zlib.error, RuntimeError, EOFError) as error:
+        except zipfile.BadZipFile as error:
             if not upload.data.startswith(_WORKBOOKS):
                 return [upload]
             raise refusal(
                 [Problem(upload.name, "It is damaged or has a password, so it cannot be unpacked.")]
             ) from error
+        self._check_total(list(members.values()))
         by_name = {path.rpartition("/")[2].lower(): member for path, member in members.items()}
         if (instrument := by_name.pop("instrument.csv", None)) is None:
             return list(members.values())
