@@ -6,6 +6,7 @@ from cryptography.fernet import Fernet, InvalidToken, MultiFernet
 from psycopg import sql
 
 from trialbook.context import Actor, Context
+from trialbook.database.key_check import agree_on_keys
 from trialbook.database.transaction import Transaction
 from trialbook.errors import Unavailable
 from trialbook.platform import Platform
@@ -36,6 +37,7 @@ def decrypt(platform: Platform, stored: str) -> str:
 def rotate_key(platform: Platform) -> int:
     """Encrypt every secret with a new key. Gives how many there were."""
     platform.keys.renew(KEY)
+    agree_on_keys(platform.database, platform.keys)
     count = 0
     with platform.database.owner_connection() as connection:
         ctx = Context.start(platform, Transaction(connection), Actor.operator())
@@ -54,4 +56,6 @@ def rotate_key(platform: Platform) -> int:
 
 
 def _cipher(keys: str) -> MultiFernet:
-    return MultiFernet([Fernet(base64.urlsafe_b64encode(bytes.fromhex(key))) for key in keys.split()])
+    return MultiFernet(
+        [Fernet(base64.urlsafe_b64encode(bytes.fromhex(key))) for key in keys.split()]
+    )

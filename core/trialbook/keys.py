@@ -1,4 +1,4 @@
-"""Secrets kept outside the database, made at random on first use."""
+"""Secrets kept outside the database, made on first use from one random seed."""
 
 import hashlib
 import hmac
@@ -8,6 +8,8 @@ import tempfile
 from pathlib import Path
 
 from trialbook.errors import Unavailable
+
+SEED = "seed"
 
 
 class Keys:
@@ -23,7 +25,9 @@ class Keys:
         """256 bits, as hexadecimal text."""
         path = self._folder / name
         if not path.exists():
-            write_durably(path, new_key().encode(), replace=False)
+            # So that nodes with copies of this folder agree on keys that are first used later.
+            key = new_key() if name == SEED else _derive(self.get(SEED), name)
+            write_durably(path, key.encode(), replace=False)
         return path.read_text().strip()
 
     def of_study(self, study_id: int, purpose: str = "") -> str:

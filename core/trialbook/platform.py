@@ -1,15 +1,17 @@
 """One running installation: its settings, keys, plugins and database."""
 
 from collections.abc import Iterator
-from contextlib import ExitStack, closing, contextmanager
+from contextlib import ExitStack, closing, contextmanager, suppress
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
 
 from trialbook.context import Actor, Context
+from trialbook.database.key_check import agree_on_keys
 from trialbook.database.migrate import behind, is_empty, migrate
 from trialbook.database.pool import Database
 from trialbook.errors import Unavailable
+from trialbook.files.store import store_of
 from trialbook.keys import Keys
 from trialbook.languages import Catalogues
 from trialbook.plugins.registry import Registry
@@ -42,9 +44,11 @@ class Platform:
     @property
     def address(self) -> str:
         """For links that are made outside a request: the operator's, or else the last served."""
-        served = self.settings.home / "address"
-        fallback = served.read_text() if served.exists() else "http://127.0.0.1:8000"
-        return self.settings.base_url.rstrip("/") or fallback
+        if self.settings.base_url:
+            return self.settings.base_url.rstrip("/")
+        with suppress(FileNotFoundError), store_of(self.settings).open("address") as served:
+            return served.read().decode()
+        return "http://127.0.0.1:8000"
 
     @contextmanager
     def acting_as(
@@ -70,7 +74,10 @@ def open_database(settings: Settings) -> Iterator[Database]:
         if not address:
             server = EmbeddedPostgres(settings.home, keys.get("database-admin"))
             address = stack.enter_context(share(server, settings.home, "postgres"))
-        yield Database(address, keys.get("database-app"), settings.pooler_url, settings.replica_url)
+        password = keys.get("database-app")
+        database = Database(address, password, settings.pooler_url, settings.replica_url)
+        agree_on_keys(database, keys)  # before the login's password could be set to this home's
+        yield database
 
 
 def histories_of(registry: Registry) -> dict[str, Path]:
@@ -93,6 +100,7 @@ def open_platform(
                     "then run: trialbook migrate"
                 )
             migrate(database, pending)
+            agree_on_keys(database, Keys(settings.home))
         database.open()
         with closing(database):
             yield Platform(settings, Keys(settings.home), registry, database)

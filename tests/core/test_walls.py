@@ -10,7 +10,14 @@ from tests.support.forms import Sheet, field, form
 from trialbook.testing import Trial
 
 # They hold no study data, so they have no trail. Those with a study_id are still walled.
-BOOKKEEPING = {"outbox", "notifications", "idempotency_keys", "presences", "export_jobs"}
+BOOKKEEPING = {
+    "outbox",
+    "notifications",
+    "idempotency_keys",
+    "presences",
+    "export_jobs",
+    "key_fingerprints",
+}
 ABOVE_STUDIES = {"users", "organizations", "operator_tokens", "outside_identities"}
 SIGN_IN_STATE = {
     "account_links",

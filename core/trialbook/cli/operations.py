@@ -13,6 +13,7 @@ from trialbook.accounts.links import reset_link
 from trialbook.accounts.second_factor import reset_second_factor
 from trialbook.accounts.users import find_user
 from trialbook.audit.proof import export_trail, trail_exporters, verify_proof
+from trialbook.audit.recovery import accept_recovery
 from trialbook.audit.seals import public_key
 from trialbook.audit.verify import verify
 from trialbook.cli.operator import as_operator, operator_platform, operator_study
@@ -69,9 +70,20 @@ def verify_trail(name: str | None, proof: Path | None, key: str | None) -> None:
                 f"{verdict.name}: verified {verdict.entries} entries in {verdict.links} links, "
                 f"signed through link {verdict.signed_through}."
                 + (f" Redacted: {verdict.redacted}." if verdict.redacted else "")
+                + (f" Accepted losses: {verdict.recoveries}." if verdict.recoveries else "")
             )
     if failed := [verdict for verdict in verdicts if verdict.difference]:
         raise Refusal(f"The trail of {failed[0].name} does not verify. {failed[0].difference}")
+
+
+@audit.command("accept-recovery")
+@click.option("--reason", metavar="TEXT", required=True, help="It goes into the trail.")
+def accept(reason: str) -> None:
+    """Record that putting the database back lost signed links, and go on signing."""
+    with operator_platform() as platform:
+        for head in accept_recovery(platform, reason):
+            chain = f"study {head.study_id}" if head.study_id else "the platform"
+            click.echo(f"Recorded: {chain} lost link {head.position}, signed at {head.signed_at}.")
 
 
 @audit.command("export")

@@ -5,8 +5,11 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import cache
 
+import click
+
 from trialbook.audit.heads import sign_heads
 from trialbook.context import OPERATOR, Actor, Context, StudyContext
+from trialbook.errors import Unavailable
 from trialbook.platform import Platform, open_platform
 from trialbook.plugins.registry import PluginSet, Registry
 from trialbook.plugins.versions import record_versions
@@ -39,7 +42,10 @@ def as_operator() -> Iterator[Context]:
     with operator_platform() as platform:
         with platform.acting_as(Actor.operator()) as ctx:
             yield ctx
-        sign_heads(platform)  # there may be no scheduler to do it
+        try:
+            sign_heads(platform)  # there may be no scheduler to do it
+        except Unavailable as error:  # the work is committed, so this is no refusal
+            click.echo(f"Done, but the trail's newest links are not signed yet. {error}", err=True)
 
 
 @contextmanager

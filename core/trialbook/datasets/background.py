@@ -1,14 +1,14 @@
 """Exports that run as jobs. Each is its requester's alone, and is kept for a short while."""
 
 import logging
-import shutil
+import tempfile
 import traceback
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from datetime import datetime
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 import psycopg
 
@@ -16,7 +16,13 @@ from trialbook.accounts.users import get_user
 from trialbook.context import Grant, StudyContext
 from trialbook.datasets.export import checked_options, export_file, get_exporter
 from trialbook.errors import Forbidden, NotFound, Refusal
-from trialbook.files.scratch import LIFETIME, scratch_folder
+from trialbook.files.scratch import (
+    LIFETIME,
+    drop_waiting,
+    keep_waiting,
+    open_waiting,
+    scratch_folder,
+)
 from trialbook.jobs.outbox import enqueue
 from trialbook.notifications.events import emit
 from trialbook.studies.access import NO_SUCH_STUDY, enter_study, member_grant
@@ -91,11 +97,8 @@ def get_export_job(ctx: StudyContext, job_id: int) -> ExportJob:
     raise NotFound(Phrase("There is no such export, or it is no longer kept."))
 
 
-def _folder(ctx: StudyContext, job: ExportJob) -> Path:
-    return scratch_folder(ctx) / f"export-{job.id}"
-
-
-def prepared_file(ctx: StudyContext, job_id: int) -> Path:
+def prepared_file(ctx: StudyContext, job_id: int) -> tuple[IO[bytes], str]:
+    """Its content and name."""
     job, now = get_export_job(ctx, job_id), _rights(ctx.grant)
     if job.state != "done":
         raise Refusal(job.message or Phrase("This export is not ready yet."))
@@ -105,10 +108,11 @@ def prepared_file(ctx: StudyContext, job_id: int) -> Path:
     )
     if then["role"] != now["role"] or not has_sites or not all(map(ctx.can, then["permissions"])):
         raise Refusal(Phrase("Your rights have changed since this was exported. Export it again."))
-    if not (path := _folder(ctx, job) / job.file_name).exists():
-        raise NotFound(Phrase("There is no such export, or it is no longer kept."))
     ctx.record("data.downloaded", {"format": job.format})
-    return path
+    try:
+        return open_waiting(ctx, f"export-{job.id}"), job.file_name
+    except FileNotFoundError:
+        raise NotFound(Phrase("There is no such export, or it is no longer kept.")) from None
 
 
 def _note(ctx: StudyContext, job: ExportJob, **values: Any) -> None:
@@ -135,15 +139,14 @@ def _export_as_requester(ctx: StudyContext, job: ExportJob, source: str) -> None
             grant,
             permissions=(grant.permissions or frozenset()).intersection(job.rights["permissions"]),
         )
-        shutil.rmtree(_folder(ctx, job), ignore_errors=True)  # a worker may have died over it
-        path = export_file(
-            enter_study(outside, ctx.study, grant),
-            job.format,
-            _folder(ctx, job),
-            job.options,
-            report,
-        )
+        reader = enter_study(outside, ctx.study, grant)
+        with tempfile.TemporaryDirectory(dir=scratch_folder(ctx)) as folder:
+            path = export_file(reader, job.format, Path(folder), job.options, report)
+            with path.open("rb") as file:
+                keep_waiting(ctx, f"export-{job.id}", file)
     _note(ctx, job, state="done", percent=100, file_name=path.name, rights=_rights(grant))
+    if not ctx.db.value("select true from export_jobs where id = %(id)s", id=job.id):
+        drop_waiting(ctx, f"export-{job.id}")  # something was redacted meanwhile
 
 
 def _run(ctx: StudyContext, payload: Mapping[str, Any]) -> None:

@@ -10,7 +10,7 @@ from trialbook.context import StudyContext
 from trialbook.datasets.access import readable_datasets
 from trialbook.datasets.background import list_export_jobs, prepared_file, start_export
 from trialbook.datasets.export import options_schema
-from trialbook.datasets.views import send_export, send_path
+from trialbook.datasets.views import send_export, send_opened
 from trialbook.plugins.registry import PluginSet
 from trialbook.validation import Text, load
 from trialbook.web.api import FILE, ApiBlueprint, reply_schema
@@ -144,4 +144,4 @@ def list_jobs(ctx: StudyContext) -> Any:
 @blueprint.operation("GET /export-jobs/<int:job_id>/file", "data.export", reply=FILE)
 def download(ctx: StudyContext, job_id: int) -> Any:
     """Download a finished export"""
-    return send_path(prepared_file(ctx, job_id))
+    return send_opened(*prepared_file(ctx, job_id))

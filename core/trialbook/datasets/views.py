@@ -1,9 +1,10 @@
 """The export page."""
 
+import os
 import tempfile
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 from flask import Blueprint, Response, redirect, render_template, request, send_file, url_for
 from flask.typing import ResponseReturnValue
@@ -36,8 +37,12 @@ blueprint = Blueprint("datasets", __name__, url_prefix="/export")
 
 def send_path(path: Path) -> Response:
     """Opened now, so that the file may be deleted before it has been sent."""
-    response = send_file(path.open("rb"), as_attachment=True, download_name=path.name)
-    response.content_length = path.stat().st_size
+    return send_opened(path.open("rb"), path.name)
+
+
+def send_opened(file: IO[bytes], name: str) -> Response:
+    response = send_file(file, as_attachment=True, download_name=name)
+    response.content_length = os.fstat(file.fileno()).st_size
     return response
 
 
@@ -78,7 +83,7 @@ def jobs() -> str:
 @blueprint.get("/jobs/<int:job_id>")
 @requires("data.export")
 def prepared(job_id: int) -> Response:
-    return send_path(prepared_file(study_context(), job_id))
+    return send_opened(*prepared_file(study_context(), job_id))
 
 
 @blueprint.route("/<name>", methods=["GET", "POST"])

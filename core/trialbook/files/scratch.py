@@ -1,5 +1,6 @@
 """Files that wait a short while for one user: prepared exports, and uploads under review."""
 
+import io
 import re
 import secrets
 import shutil
@@ -7,37 +8,72 @@ import time
 from contextlib import suppress
 from datetime import timedelta
 from pathlib import Path
+from typing import IO
 
 from trialbook.context import StudyContext
 from trialbook.errors import NotFound
-from trialbook.keys import write_durably
+from trialbook.files.store import store_of
+from trialbook.settings import Settings
 from trialbook_hookspecs import Phrase
 
 LIFETIME = timedelta(days=2)
 
 
 def scratch_folder(ctx: StudyContext) -> Path:
+    """This node's own, for the work of one request or job. The next may run on another node."""
     folder = ctx.platform.settings.home / "scratch" / str(ctx.study.id)
     folder.mkdir(parents=True, exist_ok=True, mode=0o700)
+    _clear_folder(folder, LIFETIME)  # a node with only workers has no scheduler to do it
     return folder
+
+
+def keep_waiting(ctx: StudyContext, name: str, content: IO[bytes]) -> None:
+    """Where every node finds it."""
+    store_of(ctx.platform.settings).put(f"waiting/{ctx.study.id}/{name}", content)
+
+
+def open_waiting(ctx: StudyContext, name: str) -> IO[bytes]:
+    """Raises FileNotFoundError."""
+    return store_of(ctx.platform.settings).open(f"waiting/{ctx.study.id}/{name}")
+
+
+def drop_waiting(ctx: StudyContext, name: str) -> None:
+    store_of(ctx.platform.settings).delete(f"waiting/{ctx.study.id}/{name}")
 
 
 def set_aside(ctx: StudyContext, content: bytes) -> str:
     """Gives the key with which the same actor gets it back."""
     key = secrets.token_hex(16)
-    write_durably(scratch_folder(ctx) / f"{ctx.actor.user_id}-{key}", content, replace=False)
+    keep_waiting(ctx, f"{ctx.actor.user_id}-{key}", io.BytesIO(content))
     return key
 
 
 def take_up(ctx: StudyContext, key: str) -> bytes:
-    with suppress(FileNotFoundError):
-        if re.fullmatch(r"[0-9a-f]{32}", key):
-            return (scratch_folder(ctx) / f"{ctx.actor.user_id}-{key}").read_bytes()
+    if re.fullmatch(r"[0-9a-f]{32}", key):
+        with suppress(FileNotFoundError), open_waiting(ctx, f"{ctx.actor.user_id}-{key}") as file:
+            return file.read()
     raise NotFound(Phrase("This file is no longer kept. Upload it again."))
 
 
-def clear_scratch(folder: Path, older_than: timedelta = LIFETIME) -> None:
+def clear_scratch(
+    settings: Settings, older_than: timedelta = LIFETIME, study_id: int | None = None
+) -> None:
+    """What waits in the store, and what unfinished work has left on this node."""
+    for folder in settings.home.glob(f"scratch/{study_id or '*'}"):
+        _clear_folder(folder, older_than)
+    store = store_of(settings)
+    for kept in list(store.list(f"waiting/{study_id}" if study_id else "waiting")):
+        if _has_passed(older_than, kept.written_at):
+            store.delete(kept.name)
+
+
+def _clear_folder(folder: Path, older_than: timedelta) -> None:
     for path in folder.iterdir():
         with suppress(FileNotFoundError):
-            if path.stat().st_mtime < time.time() - older_than.total_seconds():
+            if _has_passed(older_than, path.stat().st_mtime):
                 shutil.rmtree(path) if path.is_dir() else path.unlink()
+
+
+def _has_passed(span: timedelta, since: float) -> bool:
+    # No span means everything, even if a bucket's clock is ahead of ours.
+    return not span or since < time.time() - span.total_seconds()

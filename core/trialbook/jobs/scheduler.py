@@ -26,8 +26,6 @@ def schedule_jobs(platform: Platform, now: float) -> None:
     """The key names the period, so several schedulers still start each job once."""
     with platform.acting_as(WORKER_ACTOR) as outside:
         forget_expired(outside)
-        for folder in platform.settings.home.glob("scratch/*"):
-            clear_scratch(folder)
         studies = [study for study in all_studies(outside) if study.status != "archived"]
     for study in studies:
         with platform.acting_as(WORKER_ACTOR) as outside:
@@ -48,6 +46,7 @@ def run_scheduler(platform: Platform, redis: Redis, stop: threading.Event) -> No
     duties: list[tuple[float, Callable[[], None]]] = [
         (1, lambda: dispatch(platform, redis)),
         (30, lambda: schedule_jobs(platform, time.time())),
+        (300, lambda: clear_scratch(platform.settings)),
         (SIGNING_SECONDS, lambda: sign_and_report(platform)),
     ]
     next_times = [0.0] * len(duties)

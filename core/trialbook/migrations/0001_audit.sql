@@ -57,6 +57,10 @@ create table audit_heads (
     primary key (study_id, position)
 );
 
+-- The hashes of the keys that every node must hold. Only the owner reads them.
+create table key_fingerprints (name text, fingerprint text, primary key (name, fingerprint));
+alter table key_fingerprints enable row level security;
+
 -- A row lives here only inside its transaction. The application can neither see nor choose it.
 create unlogged table audit_open_batches (
     transaction_id xid8 not null,

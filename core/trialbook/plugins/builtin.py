@@ -8,7 +8,7 @@ from trialbook.datasets.background import EXPORT, READY
 from trialbook.design import pages, protocol, releases, translations
 from trialbook.design.snapshot import Design
 from trialbook.design.starters import CORE_TEMPLATES
-from trialbook.files.scratch import clear_scratch, scratch_folder
+from trialbook.files.scratch import clear_scratch
 from trialbook.notifications.delivery import DELIVER
 from trialbook.notifications.inbox import IN_APP
 from trialbook.signatures.datasets import signature_datasets, signature_tables
@@ -97,7 +97,8 @@ def record_tables(ctx: StudyContext, kind: str, record_id: int) -> list[PrintedT
 @hookimpl
 def complete_event(ctx: StudyContext, event: Event) -> None:
     if event.name == "trail.redacted":  # prepared exports are copies of the text
-        clear_scratch(scratch_folder(ctx), timedelta(0))
+        ctx.db.run("delete from export_jobs")  # also those that another node is still writing
+        clear_scratch(ctx.platform.settings, timedelta(0), ctx.study.id)
 
 
 @hookimpl

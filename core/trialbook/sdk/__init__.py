@@ -156,6 +156,7 @@ from trialbook.studies.randomized import (
     check_study_randomizes,
     record_randomization,
 )
+from trialbook.studies.replica import read_from_replica
 from trialbook.studies.roles import (
     Role,
     create_role,
@@ -348,6 +349,7 @@ __all__ = [
     "published_design",
     "read_date",
     "read_folder",
+    "read_from_replica",
     "read_items",
     "read_json",
     "read_sheet",

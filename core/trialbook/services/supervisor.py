@@ -2,6 +2,7 @@
 
 import errno
 import fcntl
+import io
 import logging
 import os
 import signal
@@ -17,8 +18,8 @@ from pathlib import Path
 from redis import Redis, RedisError
 
 from trialbook.errors import Unavailable
+from trialbook.files.store import store_of
 from trialbook.jobs.scheduler import run_scheduler, sign_and_report
-from trialbook.keys import write_durably
 from trialbook.platform import Platform
 from trialbook.services.valkey import redis_address
 from trialbook.services.watch import servers_kept_running
@@ -87,7 +88,8 @@ def supervise(platform: Platform, listener: socket.socket, announce: Callable[[]
     """Run until a signal arrives. A child or an embedded server that dies is started again."""
     host, port = listener.getsockname()[:2]
     address = f"http://{f'[{host}]' if ':' in host else host}:{port}"
-    write_durably(platform.settings.home / "address", address.encode(), replace=True)
+    if not platform.settings.base_url:
+        store_of(platform.settings).put("address", io.BytesIO(address.encode()))
     stop = threading.Event()
     for number in (signal.SIGTERM, signal.SIGINT, signal.SIGHUP):
         signal.signal(number, lambda number, frame: stop.set())

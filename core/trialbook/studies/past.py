@@ -26,9 +26,14 @@ def link_hash(ctx: StudyContext, position: int) -> str:
 
 
 @contextmanager
-def snapshot_of(ctx: StudyContext, past: Past | None = None) -> Iterator[StudyContext]:
+def snapshot_of(
+    ctx: StudyContext, past: Past | None = None, *, replica: bool = False
+) -> Iterator[StudyContext]:
     """The same reader, read-only. Every query then sees the committed data, or that of the past."""
-    with ctx.platform.acting_as(ctx.actor, snapshot=True) as outside, ExitStack() as stack:
+    with (
+        ctx.platform.acting_as(ctx.actor, snapshot=True, replica=replica) as outside,
+        ExitStack() as stack,
+    ):
         reader = replace(enter_study(outside, ctx.study, ctx.grant), plugins=ctx.plugins)
         if past:
             [bounds] = reader.db.rows(

@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 from flask import Blueprint, redirect, render_template, request, url_for
 from flask.typing import ResponseReturnValue
 
-from trialbook.sdk import Invalid, NotFound, StudyContext
+from trialbook.sdk import Invalid, NotFound, StudyContext, read_from_replica
 from trialbook.sdk.logic import quote
 from trialbook.sdk.web import requires, study_context
 from trialbook_hookspecs import Cell, Column, Dataset, Hidden, Missing, Phrase, Unparsed
@@ -111,10 +111,13 @@ def _filter(
 @blueprint.get("/<name>")
 @requires("reports.read")
 def index(name: str = PARTICIPANTS) -> ResponseReturnValue:
-    ctx = study_context()
-    datasets = variables_of(ctx).datasets
     if chosen := request.args.get("table"):
         return redirect(url_for(".index", name=chosen))
+    return read_from_replica(study_context(), lambda reader: _page(reader, name))
+
+
+def _page(ctx: StudyContext, name: str) -> str:
+    datasets = variables_of(ctx).datasets
     if name not in datasets:
         raise NotFound(Phrase("There is no such table, or you may not read it."))
     dataset, start = datasets[name], max(request.args.get("from", 0, type=int), 0)

@@ -6,12 +6,19 @@ from functools import cached_property
 from typing import Any
 from zoneinfo import ZoneInfo
 
-from trialbook.sdk import PARTICIPANT_COLUMN, Invalid, StudyContext, current_time, unused_name
+from trialbook.sdk import (
+    PARTICIPANT_COLUMN,
+    Invalid,
+    StudyContext,
+    current_time,
+    read_from_replica,
+    unused_name,
+)
 from trialbook.sdk.logic import LogicError, compared_literals, parse
 from trialbook_hookspecs import Cell, Choice, Column, Dataset, Phrase, Problem
 from trialbook_reports.records import Condition, Record, Source, records_of
 from trialbook_reports.schemas import BY_PARTICIPANT, BY_VISIT
-from trialbook_reports.variables import PARTICIPANTS, Variables, is_number
+from trialbook_reports.variables import PARTICIPANTS, Variables, is_number, variables_of
 
 _ENROLMENT = "participants.participant_enrolled_on"
 _NEEDS = {
@@ -108,6 +115,18 @@ def compile_report(
     if compiler.problems:
         raise Invalid(Phrase("This report cannot be run."), compiler.problems)
     return report
+
+
+def run_report(
+    ctx: StudyContext, body: Mapping[str, Any], most: int | None = None
+) -> tuple[CompiledReport, list[Record]]:
+    """`most` limits the number of participants."""
+
+    def read(reader: StudyContext) -> tuple[CompiledReport, list[Record]]:
+        report = compile_report(reader, variables_of(reader), body)
+        return report, list(report.records(most))
+
+    return read_from_replica(ctx, read)
 
 
 class _Compiler:

@@ -5,13 +5,12 @@ from typing import Any
 
 from marshmallow import fields
 
-from trialbook.sdk import StudyContext, snapshot_of
+from trialbook.sdk import StudyContext
 from trialbook.sdk.web import ApiBlueprint, reply_schema
-from trialbook_reports.compiling import compile_report
+from trialbook_reports.compiling import run_report
 from trialbook_reports.figures import make_figure
 from trialbook_reports.saved import list_reports, remove_report, save_report, stored_report
 from trialbook_reports.schemas import ReportSchema
-from trialbook_reports.variables import variables_of
 
 blueprint = ApiBlueprint("reports_api", __name__, description="Reports")
 _REPORT = reply_schema("SavedReport", id=int, owner=str, revision=int, body=dict)
@@ -55,9 +54,7 @@ def remove(ctx: StudyContext, report_id: int) -> None:
 @blueprint.operation("GET /reports/<int:report_id>/figures", "reports.read", reply=[_FIGURE])
 def figures(ctx: StudyContext, report_id: int) -> Any:
     """The table and tests of each figure. For the rows, export with `report`"""
-    with snapshot_of(ctx) as reader:
-        report = compile_report(reader, variables_of(reader), stored_report(ctx, report_id).body)
-        records = list(report.records())
+    report, records = run_report(ctx, stored_report(ctx, report_id).body)
     return [
         vars(each)
         | {

@@ -15,7 +15,7 @@ from trialbook.sdk import (
     published_design,
 )
 from trialbook_hookspecs import Change, Dataset, Phrase, SavedReport, TrailDescription
-from trialbook_reports.compiling import CompiledReport, compile_report
+from trialbook_reports.compiling import compile_report
 from trialbook_reports.figures import make_figure
 from trialbook_reports.schemas import ReportSchema
 from trialbook_reports.variables import Variables, variables_of
@@ -58,17 +58,14 @@ def stored_report(ctx: StudyContext, report_id: int) -> StoredReport:
     raise NotFound(Phrase("There is no such report."))
 
 
-def checked_report(ctx: StudyContext, data: Any) -> tuple[dict[str, Any], CompiledReport]:
-    body = load(ReportSchema(), data)
-    return body, compile_report(ctx, variables_of(ctx), body)
-
-
 def save_report(
     ctx: StudyContext, report_id: int | None, data: Any, revision: object = None
 ) -> StoredReport:
     ctx.require("reports.build")
+    body = load(ReportSchema(), data)
+    compile_report(ctx, variables_of(ctx), body)  # refuses one that cannot be run
     values = {
-        "body": checked_report(ctx, data)[0],
+        "body": body,
         "is_unblinded": ctx.actor.user_id is not None
         and ctx.can("blinded.read")
         and is_blinded(published_design(ctx)),

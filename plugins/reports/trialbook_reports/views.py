@@ -11,19 +11,18 @@ from trialbook.sdk import (
     NotFound,
     Refusal,
     describe_schema,
+    load,
     published_design,
-    snapshot_of,
     whole_number,
 )
 from trialbook.sdk.web import flash, json_body, parsed_logic, requires, study_context
 from trialbook_hookspecs import Phrase, Problem
-from trialbook_reports.compiling import CompiledReport, compile_report
+from trialbook_reports.compiling import CompiledReport, run_report
 from trialbook_reports.figures import make_figure
 from trialbook_reports.figures.model import Figure
 from trialbook_reports.listing import Listing
 from trialbook_reports.records import Record
 from trialbook_reports.saved import (
-    checked_report,
     list_reports,
     remove_report,
     save_report,
@@ -52,9 +51,7 @@ def show(report_id: int) -> str:
     ctx = study_context()
     stored, figures, listing, refusal = stored_report(ctx, report_id), [], None, None
     try:
-        with snapshot_of(ctx) as reader:
-            report = compile_report(reader, variables_of(reader), stored.body)
-            records = list(report.records())
+        report, records = run_report(ctx, stored.body)
         figures, listing = (
             _figures(report, records),
             Listing(ctx, report.header, map(report.cells, records)),
@@ -71,11 +68,9 @@ def show(report_id: int) -> str:
 def records(report_id: int, number: int, part: int) -> str:
     ctx = study_context()
     stored = stored_report(ctx, report_id)
-    report = compile_report(ctx, variables_of(ctx), stored.body)
+    report, found = run_report(ctx, stored.body)
     figure = (
-        make_figure(report, report.figures[number], list(report.records()))
-        if number < len(report.figures)
-        else None
+        make_figure(report, report.figures[number], found) if number < len(report.figures) else None
     )
     if figure is None or part >= len(figure.parts):
         raise NotFound(Phrase("The figure has changed. Open the report again."))
@@ -135,8 +130,8 @@ def edit(report_id: int | None = None) -> str:
 def review() -> dict[str, Any]:
     ctx, problems, body = study_context(), list[Problem](), json_body().get("body")
     try:
-        report = checked_report(ctx, {"label": "-", **body} if isinstance(body, dict) else body)[1]
-        found = list(report.records(_PREVIEWED_PARTICIPANTS))
+        draft = load(ReportSchema(), {"label": "-", **body} if isinstance(body, dict) else body)
+        report, found = run_report(ctx, draft, _PREVIEWED_PARTICIPANTS)
         listing = Listing(ctx, report.header, map(report.cells, found), 8)
         html = render_template(
             "reports/preview.html",
