@@ -7,7 +7,9 @@ import click
 from trialbook.accounts.links import setup_link
 from trialbook.cli.operator import operator_platform
 from trialbook.context import Actor
-from trialbook.settings import default_home
+from trialbook.observability.logs import start_logs
+from trialbook.observability.tracing import tracing, wants_tracing
+from trialbook.settings import Settings, default_home
 
 _PORT = click.option("--port", type=click.IntRange(0, 65535), default=8000, show_default=True)
 
@@ -19,6 +21,7 @@ def serve(host: str, port: int) -> None:
     """Run the web server, a worker and the scheduler."""
     from trialbook.services.supervisor import listen, supervise
 
+    _start_observing("serve")
     with listen(host, port) as (listener, address), operator_platform() as platform:
         with platform.acting_as(Actor.operator()) as ctx:
             token = setup_link(ctx)
@@ -42,6 +45,7 @@ def demo(port: int) -> None:
     # Simulated data stays out of a real installation, unless the operator names that home.
     if is_own_home := not os.environ.get("TRIALBOOK_HOME"):
         os.environ["TRIALBOOK_HOME"] = f"{default_home()}-demo"
+    _start_observing("serve")
     with (
         listen("127.0.0.1", port) as (listener, address),
         operator_platform(migrates=is_own_home) as platform,
@@ -62,12 +66,20 @@ def worker() -> None:
     from trialbook.services.valkey import redis_address
     from trialbook.services.watch import servers_kept_running
 
+    _start_observing("worker")
     with (
         operator_platform() as platform,
         redis_address(platform.settings) as address,
         servers_kept_running(platform.settings),
+        tracing(),
     ):
         work(platform, Redis.from_url(address))
+
+
+def _start_observing(process: str) -> None:
+    """A wrong setting is refused here, and not by a child that would be started again and again."""
+    wants_tracing()
+    start_logs(Settings.from_environment(), process)
 
 
 COMMANDS = [serve, demo, worker]

@@ -1,20 +1,26 @@
 """The processes that `trialbook serve` starts: `KIND PARENT_ID [LISTENING_DESCRIPTOR]`."""
 
-import logging
 import os
+import shutil
 import signal
+import socket
 import sys
 import threading
 import time
 from contextlib import ExitStack
+from pathlib import Path
 from typing import Any
+from wsgiref.types import WSGIApplication
 
-from flask import Flask
 from gunicorn.app.base import BaseApplication
+from gunicorn.glogging import Logger
 from redis import Redis
 
 from trialbook.cli.operator import operator_platform
 from trialbook.jobs.queue import work
+from trialbook.observability.logs import start_logs
+from trialbook.observability.requests import Observed
+from trialbook.observability.tracing import tracing
 from trialbook.settings import Settings
 from trialbook.web.app import create_app
 
@@ -22,20 +28,32 @@ from trialbook.web.app import create_app
 _THREADS = 6
 
 
+class _IntoOurLog(Logger):  # type: ignore[misc]
+    def setup(self, cfg: Any) -> None:
+        super().setup(cfg)
+        self.error_log.handlers.clear()
+        self.error_log.propagate = True
+
+
 class _WebServer(BaseApplication):  # type: ignore[misc]
-    def __init__(self, descriptor: str) -> None:
+    def __init__(self, settings: Settings, descriptor: str) -> None:
         self._resources = ExitStack()
         self._options: dict[str, Any] = {
             "bind": f"fd://{descriptor}",
-            "workers": max(Settings.from_environment().web_processes, 1),
+            "workers": max(settings.web_processes, 1),
             "worker_class": "gthread",
             "threads": _THREADS,
             "timeout": 120,
             "graceful_timeout": 8,
             "loglevel": "warning",
+            "logger_class": _IntoOurLog,
             "control_socket_disable": True,
             "worker_exit": lambda server, worker: self._resources.close(),
         }
+        if settings.metrics_token:
+            folder = _empty_metrics_folder(settings.home, int(descriptor))
+            os.environ["PROMETHEUS_MULTIPROC_DIR"] = str(folder)
+            self._options["on_exit"] = lambda server: shutil.rmtree(folder, ignore_errors=True)
         super().__init__()
 
     def load_config(self) -> None:
@@ -43,9 +61,27 @@ class _WebServer(BaseApplication):  # type: ignore[misc]
             if name in self.cfg.settings:
                 self.cfg.set(name, value)
 
-    def load(self) -> Flask:
+    def load(self) -> WSGIApplication:
         platform = self._resources.enter_context(operator_platform())
-        return create_app(platform, platform.settings.redis_url)
+        self._resources.enter_context(tracing())
+        settings = platform.settings
+        app, has_proxy = create_app(platform, settings.redis_url), bool(settings.trusted_proxies)
+        if not settings.metrics_token:
+            return Observed(app, has_proxy=has_proxy, measure=None)
+        from trialbook.observability.metrics import Metrics
+
+        metrics = Metrics(app, platform)
+        return Observed(metrics, has_proxy=has_proxy, measure=metrics.measure)
+
+
+def _empty_metrics_folder(home: Path, descriptor: int) -> Path:
+    """Named for where the server listens, since several may share a home."""
+    with socket.socket(fileno=os.dup(descriptor)) as listener:
+        host, port = listener.getsockname()[:2]
+    folder = home / "run" / f"metrics-{socket.gethostname()}-{host}-{port}"
+    shutil.rmtree(folder, ignore_errors=True)
+    folder.mkdir(mode=0o700, parents=True)
+    return folder
 
 
 def _end_with(parent: int) -> None:
@@ -56,13 +92,14 @@ def _end_with(parent: int) -> None:
 
 
 def main(kind: str, parent: str, descriptor: str = "") -> None:
-    logging.basicConfig(format="%(asctime)s %(levelname)s %(name)s: %(message)s")
+    settings = Settings.from_environment()
+    start_logs(settings, kind)
     signal.signal(signal.SIGINT, signal.SIG_DFL)
     threading.Thread(target=_end_with, args=(int(parent),), daemon=True).start()
     if kind == "web":
-        _WebServer(descriptor).run()
+        _WebServer(settings, descriptor).run()
     else:
-        with operator_platform() as platform:
+        with operator_platform() as platform, tracing():
             work(platform, Redis.from_url(platform.settings.redis_url))
 
 
