@@ -1,0 +1,1 @@
+"""Speed at scale, each figure beside its floor. docs/performance.md has the method."""

@@ -1,0 +1,101 @@
+"""A simulated study: five visits of four forms, each of 30 fields with ordinary logic."""
+
+import random
+from collections.abc import Iterator
+from datetime import date, timedelta
+from typing import Any
+
+from flask import Flask
+
+from tests.support.forms import calculated, choices, field, form, go_live, visit
+from trialbook.platform import Platform
+from trialbook.sdk import import_participants, list_sites
+from trialbook.testing import Trial
+from trialbook_crf.api import Address, ImportedEntry, import_entries
+
+FORMS = ("a", "b", "c", "d")
+VISITS = tuple(f"v{number}" for number in range(5))
+FORMS_EACH = len(FORMS) * len(VISITS)
+_WORDS = ("simulated", "stable", "since", "visit,", "no", "change", "mild", "headache", "é")
+_PARTICIPANTS_AT_ONCE = 250
+
+
+def fields_of(name: str) -> list[dict[str, Any]]:
+    """Ten have a range check, ten are required, two are branched to and one is calculated."""
+    ranged = [{"type": "range", "min": "0", "max": "300"}]
+    listed = {"choices": choices(*"12345")}
+    return [
+        *(field(f"{name}_i{n}", "integer", checks=ranged, required=True) for n in range(10)),
+        *(field(f"{name}_n{n}", "number") for n in range(5)),
+        *(field(f"{name}_d{n}", "date") for n in range(3)),
+        *(field(f"{name}_c{n}", "radio", settings=listed) for n in range(7)),
+        *(field(f"{name}_b{n}", "integer", show_if=f'{{{name}_c{n}}} != "5"') for n in range(2)),
+        *(field(f"{name}_t{n}") for n in range(2)),
+        calculated(f"{name}_sum", f"{{{name}_i0}} + {{{name}_i1}}"),
+    ]
+
+
+def typed_answers(name: str, chance: random.Random) -> dict[str, str]:
+    def below(limit: int) -> int:
+        return int(chance.random() * limit)
+
+    answers = {f"{name}_i{n}": str(below(300)) for n in range(10)}
+    answers |= {f"{name}_n{n}": f"{below(200)}.{below(10)}" for n in range(5)}
+    answers |= {f"{name}_d{n}": str(date(2022, 1, 1) + timedelta(below(1500))) for n in range(3)}
+    answers |= {f"{name}_c{n}": str(1 + below(5)) for n in range(7)}
+    answers |= {f"{name}_b{n}": str(below(50)) for n in range(2) if answers[f"{name}_c{n}"] != "5"}
+    return answers | {
+        f"{name}_t{n}": " ".join([*chance.choices(_WORDS, k=3), str(below(10**6))])
+        for n in range(2)
+    }
+
+
+def all_answers(name: str, chance: random.Random) -> dict[str, str]:
+    answers = typed_answers(name, chance)
+    return answers | {f"{name}_sum": str(int(answers[f"{name}_i0"]) + int(answers[f"{name}_i1"]))}
+
+
+def new_study(platform: Platform, app: Flask) -> Trial:
+    """Recruiting, with every plugin enabled."""
+    trial = Trial(platform, app)
+    window = {"anchor": "enrolment", "window_before": 7, "window_after": 7}
+    trial.publish(
+        form={name: form(*fields_of(name), label=f"Form {name}") for name in FORMS},
+        visit={
+            name: visit(place, *FORMS, offset=28 * place, **window)
+            for place, name in enumerate(VISITS)
+        },
+    )
+    go_live(trial)
+    return trial
+
+
+def enrol(trial: Trial, stem: str, count: int) -> list[int]:
+    """Over the last three years, at two sites."""
+    numbers = [f"{stem}{n:06}" for n in range(count)]
+    with trial.as_operator() as ctx:
+        sites, today = list_sites(ctx), ctx.study.today()
+        details = {
+            number: {"enrolled_on": str(today - timedelta(1095 * (count - n) // count))}
+            for n, number in enumerate(numbers)
+        }
+        arrivals = [(number, sites[n % len(sites)]) for n, number in enumerate(numbers)]
+        return list(import_participants(ctx, arrivals, None, details).values())
+
+
+def fill(trial: Trial, participants: int) -> None:
+    """Through the importer, so that every form has its checks run and its trail written."""
+    ids, chance = enrol(trial, "P", participants), random.Random(trial.study.id)
+    for start in range(0, len(ids), _PARTICIPANTS_AT_ONCE):
+        with trial.as_operator() as ctx:
+            import_entries(
+                ctx,
+                [
+                    ImportedEntry(address, all_answers(address.form, chance), "complete")
+                    for address in addresses(ids[start : start + _PARTICIPANTS_AT_ONCE])
+                ],
+            )
+
+
+def addresses(participant_ids: list[int]) -> Iterator[Address]:
+    return (Address(each, at, name) for each in participant_ids for at in VISITS for name in FORMS)
