@@ -64,6 +64,8 @@ def migrate(database: Database, histories: Mapping[str, Path]) -> None:
         with engine.begin() as connection:
             connection.exec_driver_sql(
                 "select pg_advisory_xact_lock(hashtextextended('migrate', 0)),"
+                # If this process is killed, the server stops its statement and frees the lock.
+                " set_config('client_connection_check_interval', '1s', true),"
                 " set_config('trialbook.actor', 'Trialbook', true),"
                 " set_config('trialbook.source', 'migration', true)"
             )
@@ -82,6 +84,11 @@ def migrate(database: Database, histories: Mapping[str, Path]) -> None:
                 command.upgrade(config, "head")
             connection.exec_driver_sql("select build_past()")
     except sqlalchemy.exc.DBAPIError as error:
+        if error.connection_invalidated:
+            raise Unavailable(
+                "The database went away during the migration, which was done whole or not at "
+                "all. Run the command again."
+            ) from error
         raise Unavailable(
             f"The database could not be migrated, and is unchanged: {error.orig}"
         ) from error

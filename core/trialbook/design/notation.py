@@ -37,7 +37,12 @@ def to_yaml(value: Any) -> str:
 def from_yaml(text: str) -> Any:
     """Scalars stay text for a schema to convert: YAML would read 010 as 8, and no as false."""
     events = _events(text)
-    documents = [_value(first, events, 0) for first in events]
+    try:
+        documents = [_value(first, events, 0) for first in events]
+    except yaml.MarkedYAMLError as error:
+        if "nesting depth" not in str(error.problem):  # libyaml reads ahead to its own limit
+            raise
+        raise yaml.YAMLError(f"it is nested more than {MAX_JSON_DEPTH} deep") from error
     if len(documents) > 1:
         raise yaml.YAMLError("a file may hold only one document")
     return documents[0] if documents else None

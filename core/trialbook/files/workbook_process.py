@@ -49,6 +49,8 @@ def main(limit: int) -> None:
     except MemoryError:
         sys.exit(TOO_LARGE)
     except BaseException as error:  # a panic of the library is no Exception
+        if "limit exceeded" in str(error):
+            sys.exit(TOO_LARGE)
         sys.stdout.write(json.dumps(str(error)[:200]))
         sys.exit(UNREADABLE)
     sys.stdout.write(json.dumps(sheets))

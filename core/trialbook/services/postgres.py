@@ -2,6 +2,7 @@
 
 import os
 import pwd
+import re
 import shutil
 import signal
 import subprocess
@@ -32,6 +33,9 @@ OPTIONS = {
     "log_min_error_statement": "panic",
     "log_error_verbosity": "terse",
 }
+# After a kill, its processes may not have ended yet. And recovery trips, once, over the file of
+# an unlogged table whose creation was being undone.
+_PASSING = re.compile(b"is still in use|could not create file .*: File exists")
 
 
 def _options() -> dict[str, str]:
@@ -151,15 +155,18 @@ class EmbeddedPostgres:
             raise Unavailable(f"PostgreSQL did not start:\n{last_lines(self._log)}")
 
     def _try_start(self, socket_folder: Path) -> bool:
-        """False while processes of a killed server have yet to notice, and to end."""
+        """False if it failed in a way that passes."""
         self._clear_stale_locks(socket_folder)
+        start = self._log.stat().st_size if self._log.exists() else 0
         with self._launch() as (programs, folder, options):
             command = [f"{programs}/postgres", "-D", f"{folder}/data", "-k", str(socket_folder)]
             command += ["-p", "5432", *(f"--{name}={value}" for name, value in _options().items())]
             self._process = process = subprocess.Popen(command, start_new_session=True, **options)
         wait_until(lambda: process.poll() is not None or self._answers(), 600)
-        if process.poll() is None or "is still in use" not in last_lines(self._log, 3):
-            return True
+        with self._log.open("rb") as log:
+            log.seek(start)
+            if process.poll() is None or not _PASSING.search(log.read()):
+                return True
         time.sleep(0.5)
         return False
 

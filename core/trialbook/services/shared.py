@@ -93,5 +93,5 @@ def package_folder(package: str, setting: str) -> Path:
     return Path(spec.origin).parent
 
 
-def last_lines(log: Path, count: int = 8) -> str:
-    return "\n".join(log.read_text(errors="replace").splitlines()[-count:])
+def last_lines(log: Path) -> str:
+    return "\n".join(log.read_text(errors="replace").splitlines()[-8:])

@@ -8,6 +8,7 @@ from trialbook_redcap.dictionary.rows import Row
 
 CHOICE_TYPES = ("radio", "dropdown", "checkbox")
 FIXED_CHOICES = {"yesno": {"1": "Yes", "0": "No"}, "truefalse": {"1": "True", "0": "False"}}
+_BREAK = re.compile(r"(?:\n|\\n)\s*+([\w.-]++\s*+,)?")
 
 
 @dataclass(frozen=True)
@@ -19,25 +20,35 @@ class Choices:
 
 
 def read_choices(cell: str) -> Choices:
-    labels: dict[str, str] = {}
+    labels: dict[str, list[str]] = {}
     remarks: dict[str, None] = {}
     pieces = cell.split("|")
     if len(pieces) == 1:
         # REDCap's own editor has a choice on each line, and some files keep that.
-        pieces = re.split(r"(?:\n|\\n)(?=\s*[\w.-]+\s*,)", cell)
+        pieces = _lines(cell)
     for piece in filter(None, map(str.strip, pieces)):
         code, comma, label = (part.strip() for part in piece.partition(","))
         if not code:
             remarks[f"The choice “{label[:60]}” has no code, so it cannot be chosen."] = None
         elif code not in labels:
-            labels[code] = label if comma else code
+            labels[code] = [label if comma else code]
             if not comma:
                 remarks["A choice with no comma was taken as both its code and its label."] = None
         else:
             remarks[f"The code “{code}” is used twice, so those choices are offered as one."] = None
-            if label and label != labels[code]:
-                labels[code] += f" / {label}"
-    return Choices(labels, tuple(remarks))
+            if label and [label] != labels[code]:
+                labels[code].append(label)
+    return Choices({code: " / ".join(parts) for code, parts in labels.items()}, tuple(remarks))
+
+
+def _lines(cell: str) -> list[str]:
+    """A line that does not begin with a code and a comma belongs to the one before it."""
+    pieces, start = [], 0
+    for match in _BREAK.finditer(cell):
+        if match[1]:
+            pieces.append(cell[start : match.start()])
+            start = match.start(1)
+    return [*pieces, cell[start:]]
 
 
 def choices_of(row: Row) -> Choices:
@@ -47,7 +58,9 @@ def choices_of(row: Row) -> Choices:
 
 
 def write_choices(labels: Mapping[str, str]) -> str:
-    return " | ".join(f"{code}, {label.replace('|', '&#124;')}" for code, label in labels.items())
+    cell = " | ".join(f"{code}, {label.replace('|', '&#124;')}" for code, label in labels.items())
+    # With no bar, the lines of a lone choice could be read as choices of their own.
+    return f"{cell} |" if len(labels) == 1 and _lines(cell)[1:] else cell
 
 
 def as_choice_list(labels: Mapping[str, str]) -> list[dict[str, object]]:
