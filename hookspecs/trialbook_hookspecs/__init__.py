@@ -44,6 +44,7 @@ from .pages import Change, MenuItem, PageSlot, TrailDescription, TrailView
 from .phrases import Phrase
 from .plugin import API_VERSION, DemoStep, Job, Manifest, Permission
 from .printing import PrintedLine, PrintedTable, Printout
+from .qualification import QualificationCheck
 from .randomization import (
     Allocation,
     AllocationRequest,
@@ -110,6 +111,7 @@ __all__ = [
     "PrintedTable",
     "Printout",
     "Problem",
+    "QualificationCheck",
     "RandomSource",
     "RandomizationMethod",
     "SavedReport",

@@ -28,6 +28,7 @@ from .notifications import AccountMailer, Event, NotificationChannel, Notificati
 from .pages import MenuItem, PageSlot, TrailView
 from .plugin import DemoStep, Job, Manifest, Permission, StudyContext
 from .printing import PrintedTable, Printout
+from .qualification import QualificationCheck
 from .randomization import Allocator, RandomizationMethod
 from .records import OpenItem, Signable
 from .visits import ActivityKind, AnchorKind
@@ -82,6 +83,11 @@ def account_mailers() -> Sequence[AccountMailer]:
 @hookspec
 def sign_in_providers() -> Sequence[SignInProvider]:
     """Other services that can say who someone is."""
+
+
+@hookspec
+def qualification_checks() -> Sequence[QualificationCheck]:
+    """What `trialbook validate` runs, each on a scratch study that has enabled the plugin."""
 
 
 # Used only for studies that have enabled the plugin. Those with no arguments are also called once

@@ -1,14 +1,17 @@
 """Commands for the installation itself."""
 
+from pathlib import Path
+
 import click
+import psycopg
 
 from trialbook.cli.operator import operator_platform, registry
-from trialbook.context import Actor
 from trialbook.database.migrate import behind, is_empty
+from trialbook.diagnosis.findings import Finding
 from trialbook.errors import Refusal
+from trialbook.keys import Keys
 from trialbook.platform import histories_of, open_database, open_platform
 from trialbook.plugins.discovery import core_version
-from trialbook.plugins.health import loading_faults, missing_parts
 from trialbook.settings import Settings
 from trialbook.themes import discover_themes
 
@@ -27,34 +30,51 @@ def migrate() -> None:
 @click.command()
 def doctor() -> None:
     """Check the installation, and name what is wrong. It migrates nothing."""
-    settings, faults = (
-        Settings.from_environment(),
-        list(loading_faults(registry(), discover_themes())),
-    )
+    from trialbook.diagnosis.doctor import DATABASE, check_database, check_surroundings
+
+    settings = Settings.from_environment()
     plugins = ", ".join(f"{name} {each.version}" for name, each in registry().installed.items())
     click.echo(f"Trialbook {core_version()}, in {settings.home}")
     click.echo(f"Plugins: {plugins or 'none'}")
     click.echo(f"Themes: {', '.join(discover_themes().installed)}")
+    Keys(settings.home)  # makes the home, or says why it cannot
+    findings = list(check_surroundings(settings, registry()))
     try:
         with open_database(settings) as database:
             if is_empty(database):
-                click.echo("Database: empty. It is set up on first use.")
+                findings.append(Finding(DATABASE, "ok", "empty. It is set up on first use."))
             else:
-                with (
-                    open_platform(settings, registry()) as platform,
-                    platform.acting_as(Actor.operator()) as ctx,
-                ):
-                    click.echo(
-                        f"Database: PostgreSQL {ctx.db.value('show server_version')}, up to date"
-                    )
-                    faults += missing_parts(ctx)
+                with open_platform(settings, registry()) as platform:
+                    findings.extend(check_database(platform))
     except Refusal as refusal:
-        faults.append(refusal.message)
-    for fault in faults:
-        click.echo(f"FAULT: {fault}")
-    if faults:
-        raise Refusal(f"Faults found: {len(faults)}.")
+        findings.append(Finding(DATABASE, "fault", refusal.message))
+    except psycopg.Error as error:
+        findings.append(Finding(DATABASE, "fault", f"The database failed: {error}"))
+    for state in ("ok", "advice", "fault"):
+        for each in findings:
+            if each.state == state:
+                click.echo(f"{each.subject if state == 'ok' else state.upper()}: {each.text}")
+    if faults := sum(each.state == "fault" for each in findings):
+        raise Refusal(f"Faults found: {faults}.")
     click.echo("No fault was found.")
 
 
-COMMANDS = [migrate, doctor]
+@click.command()
+@click.argument("folder", type=click.Path(file_okay=False, path_type=Path), default=".")
+def validate(folder: Path) -> None:
+    """Write the installation and operational qualification report into FOLDER.
+
+    The checks run on scratch studies that are never committed, so it is safe while serving.
+    """
+    from trialbook.qualification.report import qualify, write_report
+
+    folder.mkdir(parents=True, exist_ok=True)
+    with operator_platform() as platform:
+        report = qualify(platform, lambda line: click.echo(line, err=True))
+        for path in write_report(platform, report, folder):
+            click.echo(path)
+    if report.failures:
+        raise Refusal(f"Checks that failed: {report.failures}. The report says why.")
+
+
+COMMANDS = [migrate, doctor, validate]

@@ -29,6 +29,7 @@ _VITALS = {
     "chains_unsigned": "Audit chains that have grown since their head was signed",
     "oldest_unsigned_link_seconds": "Age of the oldest link that no signed head covers",
     "newest_signed_head_seconds": "Age of the newest signed head",
+    "newest_backup_seconds": "Age of the newest scheduled backup",
 }
 
 

@@ -15,6 +15,7 @@ class Vitals:
     chains_unsigned: int
     oldest_unsigned_link_seconds: float
     newest_signed_head_seconds: float | None
+    newest_backup_seconds: float | None
 
 
 def read_vitals(owner: Transaction) -> Vitals:
@@ -36,6 +37,8 @@ def read_vitals(owner: Transaction) -> Vitals:
                 from outbox where state = 'pending') pending,
                (select count(*) as jobs_failed from outbox
                 where state = 'failed' and run_after > now() - interval '7 days') failed,
+               (select extract(epoch from now() - max(created_at))::float as newest_backup_seconds
+                from outbox where study_id is null and job = 'core.backup' and state = 'done') kept,
                (select count(unsigned_since) as chains_unsigned,
                        greatest(extract(epoch from now() - min(unsigned_since)), 0)::float
                            as oldest_unsigned_link_seconds,

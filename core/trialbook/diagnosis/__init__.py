@@ -1,0 +1,1 @@
+"""What `trialbook doctor` checks. It changes nothing."""

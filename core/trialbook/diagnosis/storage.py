@@ -1,0 +1,78 @@
+"""Where else data goes: the upload store, backups, a pooler and a replica."""
+
+import io
+import secrets
+from collections.abc import Iterator
+
+from trialbook.diagnosis.findings import Finding, duration
+from trialbook.errors import Refusal
+from trialbook.files.store import store_of
+from trialbook.observability.vitals import Vitals
+from trialbook.platform import Platform
+from trialbook.settings import Settings
+
+UPLOADS, BACKUPS = "Uploads", "Backups"
+
+
+def check_uploads(settings: Settings) -> Iterator[Finding]:
+    name, content = f"uploads/probe-{secrets.token_hex(8)}", secrets.token_bytes(32)
+    try:
+        store = store_of(settings)
+        store.put(name, io.BytesIO(content))
+        try:
+            with store.open(name) as file:
+                is_same = file.read() == content
+        finally:
+            store.delete(name)
+    except (Refusal, OSError) as error:
+        yield Finding(UPLOADS, "fault", f"Uploads cannot be stored: {error}")
+        return
+    place = "bucket" if settings.storage_url else "home"
+    if is_same:
+        yield Finding(UPLOADS, "ok", f"A file was written to the {place}, read back and removed.")
+    else:
+        yield Finding(UPLOADS, "fault", f"A file written to the {place} came back changed.")
+
+
+def check_backups(settings: Settings, vitals: Vitals) -> Iterator[Finding]:
+    age = vitals.newest_backup_seconds
+    if not (settings.backup_folder and settings.backup_hours):
+        text = "No backup is scheduled. Set TRIALBOOK_BACKUP_FOLDER, unless you back up otherwise."
+        yield Finding(BACKUPS, "advice", text)
+        return
+    if age is None:
+        yield Finding(BACKUPS, "advice", "No scheduled backup has been made yet.")
+    else:
+        # A backup is made once in each period, at any time in it.
+        is_late = age > 2 * settings.backup_hours * 3600
+        text = f"The newest scheduled backup was made {duration(age)} ago."
+        yield Finding(BACKUPS, "fault" if is_late else "ok", text)
+    if not settings.backup_passphrase_file:
+        text = "Backups hold the keys and are not encrypted. Set TRIALBOOK_BACKUP_PASSPHRASE_FILE."
+        yield Finding(BACKUPS, "advice", text)
+
+
+def check_pooler(platform: Platform) -> Iterator[Finding]:
+    if not platform.settings.pooler_url:
+        return
+    # A pooler could lead to another server that has a database of the same name.
+    query = "select pg_postmaster_start_time(), current_database()"
+    with platform.database.begin() as db, platform.database.owner_connection() as owner:
+        is_same = db.rows(query) == owner.execute(query).fetchall()
+    if is_same:
+        yield Finding("Pooler", "ok", "It answers, and leads to this database.")
+    else:
+        text = "TRIALBOOK_POOLER_URL and TRIALBOOK_DATABASE_URL lead to different databases."
+        yield Finding("Pooler", "fault", text)
+
+
+def check_replica(platform: Platform) -> Iterator[Finding]:
+    if not platform.settings.replica_url:
+        return
+    with platform.database.begin(replica=True) as db:
+        is_replica = db.value("select pg_is_in_recovery()")
+    if is_replica:
+        yield Finding("Replica", "ok", "It answers, and has all that is committed.")
+    else:
+        text = "The replica is away, behind or not a replica, so reports are read from the primary."
+        yield Finding("Replica", "advice", text)

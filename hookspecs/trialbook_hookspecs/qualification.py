@@ -1,0 +1,20 @@
+"""Checks that `trialbook validate` runs on an installation."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+
+@dataclass(frozen=True)
+class QualificationCheck:
+    #: Dotted, and the same in every version, since institutions' own documents cite it.
+    name: str
+    title: str
+    #: What the installation must do, in a sentence.
+    requirement: str
+    #: Such as "21 CFR 11.10(e)", "Annex 11 9" or "ICH E6(R3) 4.2.2".
+    clauses: tuple[str, ...]
+    #: Given a new `trialbook.sdk.ScratchStudy`. It must act on nothing outside the database.
+    run: Callable[[Any], None]
+    #: Other plugins to enable. If one is not installed, the check is reported as not run.
+    needs: tuple[str, ...] = ()
