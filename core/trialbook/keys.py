@@ -30,10 +30,13 @@ class Keys:
             write_durably(path, key.encode(), replace=False)
         return path.read_text().strip()
 
+    def has(self, name: str) -> bool:
+        return (self._folder / name).exists()
+
     def of_study(self, study_id: int, purpose: str = "") -> str:
         """A study's archive takes its key along, and that tells nothing of another study's."""
-        own = self._folder / f"study-{study_id}"
-        key = self.get(own.name) if own.exists() else _derive(self.get("studies"), str(study_id))
+        own = f"study-{study_id}"
+        key = self.get(own) if self.has(own) else _derive(self.get("studies"), str(study_id))
         return _derive(key, purpose) if purpose else key
 
     def put(self, name: str, text: str) -> None:
