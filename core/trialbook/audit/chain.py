@@ -53,8 +53,10 @@ def action_and_table(row: ChainRow) -> tuple[str, str | None]:
 
 
 class ChainCheck:
-    def __init__(self, study_id: int, key: str, heads: Sequence[Head]) -> None:
-        self._study_id, self._key, self._heads = study_id, key, heads
+    def __init__(
+        self, study_id: int, key: str, heads: Sequence[Head], retired: Mapping[str, int]
+    ) -> None:
+        self._study_id, self._key, self._heads, self._retired = study_id, key, heads, retired
         self.entries = self.links = self.withheld = self.recoveries = 0
         self.redacted: set[str] = set()
         self.last_link = ""
@@ -105,15 +107,20 @@ class ChainCheck:
         if SEALED_REDACTION in entry.header and action_and_table(entry)[0] == SEALED_REDACTION:
             details = json.loads(entry.content)[3]
             digests, signature = details.get("digests"), str(details.get("seal"))
-            if is_sealed(self._key, redaction_statement(self._study_id, digests), signature):
+            statement = redaction_statement(self._study_id, digests)
+            if any(is_sealed(key, statement, signature) for key in self._keys_for(self.links)):
                 self.redacted.update(digests)
                 for entry_id, digest in digests.items():
                     if unexplained.get(entry_id, ("",))[0] == digest:
                         del unexplained[entry_id]
 
+    def _keys_for(self, link: int) -> list[str]:
+        return [self._key, *(key for key, last in self._retired.items() if link <= last)]
+
     def _head_differences(self, hashes: Mapping[int, str]) -> Iterator[str]:
         for head in self._heads:
-            if head.study_id != self._study_id or not head.is_genuine(self._key):
+            keys = self._keys_for(head.position)
+            if head.study_id != self._study_id or not any(map(head.is_genuine, keys)):
                 yield f"The signature on link {head.position} was not made with this home's key."
             elif not hashes[head.position]:
                 yield (

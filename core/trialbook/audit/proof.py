@@ -14,6 +14,7 @@ from pathlib import Path
 
 from trialbook.audit.chain import ChainCheck, ChainRow, action_and_table, chain_rows
 from trialbook.audit.heads import Head, outside_heads, sign_heads, stored_heads
+from trialbook.audit.retired import retired_keys
 from trialbook.audit.seals import is_sealed, public_key, seal
 from trialbook.audit.trail import describe, stream_trail
 from trialbook.context import StudyContext
@@ -133,6 +134,7 @@ def _write_manifest(ctx: StudyContext, folder: Path, heads: Iterable[Head]) -> N
         "study_id": ctx.study.id,
         "exported_at": datetime.now(UTC).isoformat(timespec="seconds"),
         "key": public_key(ctx.platform),
+        "retired_keys": retired_keys(ctx.platform.keys, ctx.study.id),
         "files": files,
         "heads": [vars(head) for head in heads],
     }
@@ -171,7 +173,8 @@ def _verify(archive: zipfile.ZipFile, expected_key: str | None) -> str:
     names = [each.filename for each in archive.infolist() if not each.is_dir()]
     if added := Counter(names) - Counter([*manifest["files"], _MANIFEST, _SEAL]):
         raise Invalid(f"{min(added)} was added to the proof.")
-    check = ChainCheck(manifest["study_id"], key, [Head(**each) for each in manifest["heads"]])
+    heads = [Head(**each) for each in manifest["heads"]]
+    check = ChainCheck(manifest["study_id"], key, heads, dict(manifest["retired_keys"]))
     with archive.open(_CHAIN) as lines:
         if difference := next(
             check.differences(ChainRow(**json.loads(line)) for line in lines), None

@@ -8,13 +8,20 @@ from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey,
 
 from trialbook.platform import Platform
 
+#: The key in use is on its first line.
+SIGNING_KEY = "audit-signing"
+
 
 def seal(platform: Platform, statement: str) -> str:
-    return _key(platform).sign(statement.encode()).hex()
+    return _private(_current(platform)).sign(statement.encode()).hex()
 
 
 def public_key(platform: Platform) -> str:
-    return _key(platform).public_key().public_bytes_raw().hex()
+    return public_part(_current(platform))
+
+
+def public_part(key: str) -> str:
+    return _private(key).public_key().public_bytes_raw().hex()
 
 
 def is_sealed(key: str, statement: str, signature: str) -> bool:
@@ -31,5 +38,9 @@ def redaction_statement(study_id: int, digests: Mapping[str, str]) -> str:
     return f"trialbook redaction {study_id} {json.dumps(digests, sort_keys=True)}"
 
 
-def _key(platform: Platform) -> Ed25519PrivateKey:
-    return Ed25519PrivateKey.from_private_bytes(bytes.fromhex(platform.keys.get("audit-signing")))
+def _current(platform: Platform) -> str:
+    return platform.keys.get(SIGNING_KEY).split()[0]
+
+
+def _private(key: str) -> Ed25519PrivateKey:
+    return Ed25519PrivateKey.from_private_bytes(bytes.fromhex(key))

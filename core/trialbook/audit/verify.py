@@ -9,6 +9,7 @@ from psycopg import sql
 
 from trialbook.audit.chain import ChainCheck, Differences, chain_rows
 from trialbook.audit.heads import Head, outside_heads, stored_heads
+from trialbook.audit.retired import retired_keys
 from trialbook.audit.seals import public_key
 from trialbook.database.transaction import Transaction
 from trialbook.files.storage import Uploads
@@ -58,7 +59,7 @@ def _verdict(
     platform: Platform, db: Transaction, study: int, name: str, outside: Head | None
 ) -> Verdict:
     heads = stored_heads(db, study) + ([outside] if outside else [])
-    chain = ChainCheck(study, public_key(platform), heads)
+    chain = ChainCheck(study, public_key(platform), heads, retired_keys(platform.keys, study))
     checks = (
         chain.differences(chain_rows(db, study)),
         _history_differences(db, study),

@@ -7,14 +7,20 @@ import sys
 import click
 import psycopg
 
-from trialbook.cli import operations, servers, studies, upkeep
+from trialbook.cli import backups, operations, servers, studies, upkeep
 from trialbook.cli.operator import registry
 from trialbook.database.failures import outage
 from trialbook.errors import Refusal
 
 
 @click.group(
-    commands=[*servers.COMMANDS, *studies.COMMANDS, *operations.COMMANDS, *upkeep.COMMANDS]
+    commands=[
+        *servers.COMMANDS,
+        *studies.COMMANDS,
+        *operations.COMMANDS,
+        *upkeep.COMMANDS,
+        *backups.COMMANDS,
+    ]
 )
 def trialbook() -> None:
     """Run clinical studies. STUDY is a short name in the default organization, or ORG/STUDY."""

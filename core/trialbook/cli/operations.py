@@ -15,11 +15,10 @@ from trialbook.accounts.users import find_user
 from trialbook.audit.proof import export_trail, trail_exporters, verify_proof
 from trialbook.audit.recovery import accept_recovery
 from trialbook.audit.seals import public_key
-from trialbook.audit.verify import verify
+from trialbook.audit.verify import Verdict, verify
 from trialbook.cli.operator import as_operator, operator_platform, operator_study
 from trialbook.context import Actor
 from trialbook.datasets import export as exporting
-from trialbook.encryption import rotate_key
 from trialbook.errors import NotFound, Refusal
 from trialbook.services import postgres
 from trialbook.studies.access import study_named
@@ -43,6 +42,17 @@ def export(name: str, format_name: str, output: Path, options: tuple[str, ...]) 
         exporting.export(ctx, format_name, output.resolve(), chosen)
 
 
+def describe_verdict(verdict: Verdict) -> str:
+    if verdict.difference:
+        return f"{verdict.name}: FAILED. {verdict.difference}"
+    return (
+        f"{verdict.name}: verified {verdict.entries} entries in {verdict.links} links, "
+        f"signed through link {verdict.signed_through}."
+        + (f" Redacted: {verdict.redacted}." if verdict.redacted else "")
+        + (f" Accepted losses: {verdict.recoveries}." if verdict.recoveries else "")
+    )
+
+
 @audit.command("verify")
 @click.argument("name", metavar="[STUDY]", required=False)
 @click.option(
@@ -63,15 +73,7 @@ def verify_trail(name: str | None, proof: Path | None, key: str | None) -> None:
             study_id = study_named(ctx, name).id if name else None
         verdicts = verify(platform, study_id)
     for verdict in verdicts:
-        if verdict.difference:
-            click.echo(f"{verdict.name}: FAILED. {verdict.difference}")
-        else:
-            click.echo(
-                f"{verdict.name}: verified {verdict.entries} entries in {verdict.links} links, "
-                f"signed through link {verdict.signed_through}."
-                + (f" Redacted: {verdict.redacted}." if verdict.redacted else "")
-                + (f" Accepted losses: {verdict.recoveries}." if verdict.recoveries else "")
-            )
+        click.echo(describe_verdict(verdict))
     if failed := [verdict for verdict in verdicts if verdict.difference]:
         raise Refusal(f"The trail of {failed[0].name} does not verify. {failed[0].difference}")
 
@@ -104,10 +106,17 @@ def show_key() -> None:
 
 
 @db.command("rotate-key")
-def rotate() -> None:
-    """Encrypt the stored secrets with a new key."""
+@click.argument(
+    "name",
+    type=click.Choice(["encryption", "signing", "cookies", "database"]),
+    default="encryption",
+)
+def rotate(name: str) -> None:
+    """Replace a key. By default, the one that encrypts stored secrets."""
+    from trialbook.backups.rotation import ROTATIONS
+
     with operator_platform() as platform:
-        click.echo(f"Secrets encrypted with the new key: {rotate_key(platform)}.")
+        click.echo(ROTATIONS[name](platform))
 
 
 @db.command("shell", context_settings={"ignore_unknown_options": True})

@@ -1,7 +1,8 @@
-"""Exports that run as jobs. Each is its requester's alone, and is kept for a short while."""
+"""Exports that run as jobs. Each is its requester's alone, and its file is kept for a set time."""
 
 import logging
 import tempfile
+import time
 import traceback
 from collections.abc import Mapping
 from contextlib import suppress
@@ -16,19 +17,17 @@ from trialbook.accounts.users import get_user
 from trialbook.context import Grant, StudyContext
 from trialbook.datasets.export import checked_options, export_file, get_exporter
 from trialbook.errors import Forbidden, NotFound, Refusal
-from trialbook.files.scratch import (
-    LIFETIME,
-    drop_waiting,
-    keep_waiting,
-    open_waiting,
-    scratch_folder,
-)
+from trialbook.files.scratch import scratch_folder
+from trialbook.files.store import store_of
 from trialbook.jobs.outbox import enqueue
 from trialbook.notifications.events import emit
+from trialbook.settings import Settings
 from trialbook.studies.access import NO_SUCH_STUDY, enter_study, member_grant
 from trialbook_hookspecs import Event, Exporter, Job, Phrase
 
 READY = "export.finished"
+_FOLDER, _DAY, _MOST_LISTED = "exports", 86_400, 50
+_GONE = Phrase("There is no such export, or it is no longer kept.")
 log = logging.getLogger(__name__)
 
 
@@ -66,7 +65,6 @@ def _rights(grant: Grant) -> dict[str, Any]:
 
 def start_export(ctx: StudyContext, name: str, options: Mapping[str, Any]) -> ExportJob:
     checked_options(ctx, get_exporter(ctx, name), options)
-    ctx.db.run("delete from export_jobs where created_at < now() - %(life)s", life=LIFETIME)
     job_id = ctx.db.insert(
         "export_jobs",
         study_id=ctx.study.id,
@@ -79,27 +77,63 @@ def start_export(ctx: StudyContext, name: str, options: Mapping[str, Any]) -> Ex
     return get_export_job(ctx, job_id)
 
 
+def _own_jobs(ctx: StudyContext, job_id: int | None = None) -> list[ExportJob]:
+    jobs = ctx.db.all(
+        ExportJob,
+        """select * from export_jobs where user_id = %(user)s and id = coalesce(%(id)s, id)
+           order by id desc limit %(most)s""",
+        user=ctx.actor.user_id,
+        id=job_id,
+        most=_MOST_LISTED,
+    )
+    settings, now = ctx.platform.settings, time.time()
+    return [
+        replace(job, state="expired")
+        if job.state == "done" and _has_expired(settings, job.created_at.timestamp(), now)
+        else job
+        for job in jobs
+    ]
+
+
 def list_export_jobs(ctx: StudyContext) -> list[ExportJob]:
     """The actor's own, newest first."""
-    return ctx.db.all(
-        ExportJob,
-        "select * from export_jobs where user_id = %(user)s and created_at > now() - "
-        "%(life)s order by id desc",
-        user=ctx.actor.user_id,
-        life=LIFETIME,
-    )
+    return _own_jobs(ctx)
 
 
 def get_export_job(ctx: StudyContext, job_id: int) -> ExportJob:
-    for job in list_export_jobs(ctx):
-        if job.id == job_id:
-            return job
-    raise NotFound(Phrase("There is no such export, or it is no longer kept."))
+    for job in _own_jobs(ctx, job_id):
+        return job
+    raise NotFound(_GONE)
+
+
+def _has_expired(settings: Settings, since: float, now: float) -> bool:
+    return 0 < settings.export_days * _DAY < now - since
+
+
+def _stored_name(ctx: StudyContext, job: ExportJob) -> str:
+    return f"{_FOLDER}/{ctx.study.id}/{job.id}"
+
+
+def delete_expired_exports(settings: Settings, now: float) -> None:
+    store = store_of(settings)
+    for kept in list(store.list(_FOLDER)):
+        if _has_expired(settings, kept.written_at, now):
+            store.delete(kept.name)
+
+
+def discard_exports(ctx: StudyContext) -> None:
+    """Everyone's, and also those that another node is still writing."""
+    ctx.db.run("delete from export_jobs")
+    store = store_of(ctx.platform.settings)
+    for kept in list(store.list(f"{_FOLDER}/{ctx.study.id}")):
+        store.delete(kept.name)
 
 
 def prepared_file(ctx: StudyContext, job_id: int) -> tuple[IO[bytes], str]:
     """Its content and name."""
     job, now = get_export_job(ctx, job_id), _rights(ctx.grant)
+    if job.state == "expired":
+        raise NotFound(Phrase("This export's file has expired. Export it again."))
     if job.state != "done":
         raise Refusal(job.message or Phrase("This export is not ready yet."))
     then = job.rights
@@ -110,9 +144,9 @@ def prepared_file(ctx: StudyContext, job_id: int) -> tuple[IO[bytes], str]:
         raise Refusal(Phrase("Your rights have changed since this was exported. Export it again."))
     ctx.record("data.downloaded", {"format": job.format})
     try:
-        return open_waiting(ctx, f"export-{job.id}"), job.file_name
+        return store_of(ctx.platform.settings).open(_stored_name(ctx, job)), job.file_name
     except FileNotFoundError:
-        raise NotFound(Phrase("There is no such export, or it is no longer kept.")) from None
+        raise NotFound(_GONE) from None
 
 
 def _note(ctx: StudyContext, job: ExportJob, **values: Any) -> None:
@@ -122,7 +156,7 @@ def _note(ctx: StudyContext, job: ExportJob, **values: Any) -> None:
 
 
 def _export_as_requester(ctx: StudyContext, job: ExportJob, source: str) -> None:
-    shown = 0
+    shown, store = 0, store_of(ctx.platform.settings)
 
     def report(share: float) -> None:
         nonlocal shown
@@ -143,10 +177,10 @@ def _export_as_requester(ctx: StudyContext, job: ExportJob, source: str) -> None
         with tempfile.TemporaryDirectory(dir=scratch_folder(ctx)) as folder:
             path = export_file(reader, job.format, Path(folder), job.options, report)
             with path.open("rb") as file:
-                keep_waiting(ctx, f"export-{job.id}", file)
+                store.put(_stored_name(ctx, job), file)
     _note(ctx, job, state="done", percent=100, file_name=path.name, rights=_rights(grant))
     if not ctx.db.value("select true from export_jobs where id = %(id)s", id=job.id):
-        drop_waiting(ctx, f"export-{job.id}")  # something was redacted meanwhile
+        store.delete(_stored_name(ctx, job))  # something was redacted meanwhile
 
 
 def _run(ctx: StudyContext, payload: Mapping[str, Any]) -> None:

@@ -137,7 +137,7 @@ def start_job(ctx: StudyContext, data: dict[str, Any]) -> Any:
 
 @blueprint.operation("GET /export-jobs", "data.export", reply=[_JOB])
 def list_jobs(ctx: StudyContext) -> Any:
-    """One's own exports of the last two days, with their progress"""
+    """One's own exports, with their progress"""
     return list_export_jobs(ctx)
 
 

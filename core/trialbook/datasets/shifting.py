@@ -16,7 +16,7 @@ def date_shifter(ctx: StudyContext) -> Callable[[str, str], str]:
     identifiers."""
     if ctx.can("identifiers.read"):
         return lambda participant, text: text
-    key = ctx.platform.keys.get("date-shift").encode()
+    key = ctx.platform.keys.of_study(ctx.study.id, "date-shift").encode()
 
     @lru_cache(maxsize=1024)
     def days(participant: str) -> timedelta:

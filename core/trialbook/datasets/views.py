@@ -53,7 +53,11 @@ def send_export(ctx: StudyContext, name: str, options: Mapping[str, Any]) -> Res
 
 
 def _jobs(ctx: StudyContext) -> dict[str, Any]:
-    return {"jobs": list_export_jobs(ctx), "formats": ctx.plugins.named("exporters")}
+    return {
+        "jobs": list_export_jobs(ctx),
+        "formats": ctx.plugins.named("exporters"),
+        "export_days": ctx.platform.settings.export_days,
+    }
 
 
 def _report(ctx: StudyContext) -> SavedReport | None:

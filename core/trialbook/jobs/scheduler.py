@@ -1,4 +1,4 @@
-"""The clock: hands due work to rq, starts scheduled jobs and signs the chain heads."""
+"""The clock: hands due work to rq, starts scheduled jobs, signs the chain heads and backs up."""
 
 import logging
 import threading
@@ -20,6 +20,8 @@ from trialbook.studies.access import all_studies, enter_study
 log = logging.getLogger(__name__)
 
 SIGNING_SECONDS = 60
+#: How often, in seconds, and what.
+Duty = tuple[float, Callable[[], None]]
 
 
 def schedule_jobs(platform: Platform, now: float) -> None:
@@ -43,12 +45,27 @@ def sign_and_report(platform: Platform) -> None:
 
 
 def run_scheduler(platform: Platform, redis: Redis, stop: threading.Event) -> None:
-    duties: list[tuple[float, Callable[[], None]]] = [
+    # Imported here, since only `serve` needs them.
+    from trialbook.backups.retention import apply_retention
+    from trialbook.backups.schedule import back_up_if_due
+
+    prompt: list[Duty] = [
         (1, lambda: dispatch(platform, redis)),
         (30, lambda: schedule_jobs(platform, time.time())),
-        (300, lambda: clear_scratch(platform.settings)),
         (SIGNING_SECONDS, lambda: sign_and_report(platform)),
     ]
+    slow: list[Duty] = [
+        (60, lambda: back_up_if_due(platform, time.time(), stop)),
+        (300, lambda: clear_scratch(platform.settings)),
+        (3600, lambda: apply_retention(platform, time.time())),
+    ]
+    upkeep = threading.Thread(target=_repeat, args=(slow, stop))
+    upkeep.start()
+    _repeat(prompt, stop)
+    upkeep.join()
+
+
+def _repeat(duties: list[Duty], stop: threading.Event) -> None:
     next_times = [0.0] * len(duties)
     while not stop.wait(0.2):
         for index, (seconds, duty) in enumerate(duties):

@@ -4,7 +4,7 @@ from datetime import timedelta
 
 from trialbook.audit.core_views import CORE_TRAIL_VIEWS
 from trialbook.context import StudyContext
-from trialbook.datasets.background import EXPORT, READY
+from trialbook.datasets.background import EXPORT, READY, discard_exports
 from trialbook.design import pages, protocol, releases, translations
 from trialbook.design.snapshot import Design
 from trialbook.design.starters import CORE_TEMPLATES
@@ -97,7 +97,7 @@ def record_tables(ctx: StudyContext, kind: str, record_id: int) -> list[PrintedT
 @hookimpl
 def complete_event(ctx: StudyContext, event: Event) -> None:
     if event.name == "trail.redacted":  # prepared exports are copies of the text
-        ctx.db.run("delete from export_jobs")  # also those that another node is still writing
+        discard_exports(ctx)
         clear_scratch(ctx.platform.settings, timedelta(0), ctx.study.id)
 
 

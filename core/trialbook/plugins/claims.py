@@ -16,8 +16,8 @@ RESERVED = {
         participants participants_api people_api plugins providers record releases roles
         second_factor signatures sites studies study_api token_api tokens translations""",
     "commands": """
-        audit db demo doctor export migrate participants plugins serve study token user
-        validate worker""",
+        archive audit backup db demo doctor export migrate participants plugins restore serve
+        study token user validate worker""",
 }
 #: A template has parts from several plugins.
 _SHARED = ("manifest", "study_templates")

@@ -20,6 +20,7 @@ from trialbook.studies.sites import FIRST_SITE, FIRST_SITE_NAME, create_site
 from trialbook.validation import SLUG, ReasonSchema, Text, known_zone, load, zone_choices
 from trialbook_hookspecs import Event, Phrase
 
+OPENED_FROM_ARCHIVE = "study.opened_from_archive"
 NEXT_STATUSES = {
     "setup": ("recruiting", "closed"),
     "recruiting": ("paused", "closed"),
@@ -158,6 +159,13 @@ def change_study_status(ctx: StudyContext, data: Mapping[str, Any]) -> None:
     ctx.require("study.manage")
     values = load(StatusSchema(), data)
     [(current, locked_at)] = ctx.db.rows("select status, locked_at from studies for no key update")
+    if current == "archived" and ctx.db.value(
+        "select true from audit_entries where action = %(opened)s limit 1",
+        opened=OPENED_FROM_ARCHIVE,
+    ):
+        raise Invalid.field(
+            "status", Phrase("This study was opened from an archive, so it stays read-only.")
+        )
     if locked_at and values["status"] not in ("closed", "archived"):
         raise Invalid.field("status", Phrase("Unlock the study first."))
     if values["status"] not in NEXT_STATUSES[current]:

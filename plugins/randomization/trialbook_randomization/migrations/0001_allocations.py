@@ -24,6 +24,7 @@ def upgrade() -> None:
             unique (study_id, scheme, number),
             unique (id, study_id)
         );
+        comment on column randomization_plans.seed is 'kept in archives';
         create trigger immutable before update on randomization_plans for each row
             when (old.locked_at is not null and to_jsonb(old) - 'seed' <> to_jsonb(new) - 'seed')
             execute function refuse_change();
