@@ -63,7 +63,7 @@ def _verdict(
     checks = (
         chain.differences(chain_rows(db, study)),
         _history_differences(db, study),
-        _live_differences(db, study),
+        live_differences(db, study),
         _file_differences(platform, db, study),
     )
     first = next(itertools.chain(*checks), None)
@@ -104,7 +104,7 @@ def _history_differences(db: Transaction, study: int) -> Differences:
         )
 
 
-def _live_differences(db: Transaction, study: int) -> Differences:
+def live_differences(db: Transaction, study: int) -> Differences:
     # The trail and the triggers name the tables too, so that hiding one from the list is in vain.
     tables = db.rows(
         """select name, to_regclass(quote_ident(name)) is not null as present,

@@ -102,6 +102,7 @@ from trialbook.outbound import Reply, allowed_hosts, is_allowed_address, is_loop
 from trialbook.plugins.discovery import core_version
 from trialbook.plugins.enabling import enable_plugin, may_enable, plugin_settings
 from trialbook.plugins.failures import log_failure
+from trialbook.qualification.scratch import ScratchStudy
 from trialbook.settings import MEGABYTE
 from trialbook.signatures.records import Signature, break_signatures, signatures_of, signed_records
 from trialbook.signatures.signing import SIGNING_NOTICE, SigningSchema, records_fingerprint, sign
@@ -226,6 +227,7 @@ __all__ = [
     "Release",
     "Reply",
     "Role",
+    "ScratchStudy",
     "Series",
     "Sheet",
     "Signature",

@@ -3,7 +3,17 @@
 from flask import Blueprint, url_for
 
 from trialbook.sdk import Design, Participant, StudyContext, get_participant
-from trialbook_crf import activities, builder, demo, eligibility, history, rest, starters, views
+from trialbook_crf import (
+    activities,
+    builder,
+    demo,
+    eligibility,
+    history,
+    qualification,
+    rest,
+    starters,
+    views,
+)
 from trialbook_crf.amending import views as move_views
 from trialbook_crf.amending.impact import form_impact
 from trialbook_crf.amending.losses import lossy_changes
@@ -39,6 +49,7 @@ from trialbook_hookspecs import (
     Phrase,
     Printout,
     Problem,
+    QualificationCheck,
     Selection,
     SetupTask,
     Signable,
@@ -297,3 +308,8 @@ def casebook_printouts(
     ctx: StudyContext, participant: Participant, selection: Selection, language: str
 ) -> list[Printout]:
     return list(filled_forms(ctx, participant, selection, language))
+
+
+@hookimpl
+def qualification_checks() -> list[QualificationCheck]:
+    return qualification.CHECKS

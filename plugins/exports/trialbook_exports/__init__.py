@@ -2,7 +2,7 @@
 
 from flask import Blueprint
 
-from trialbook_exports import csv_long, csv_tidy, csv_wide, json_file
+from trialbook_exports import csv_long, csv_tidy, csv_wide, json_file, qualification
 from trialbook_exports.options import (
     CsvOptions,
     FolderOptions,
@@ -25,6 +25,7 @@ from trialbook_hookspecs import (
     PageSlot,
     Permission,
     Phrase,
+    QualificationCheck,
     Signable,
     TrailView,
     hookimpl,
@@ -207,3 +208,8 @@ def trail_views() -> list[TrailView]:
             lists_withheld=False,
         )
     ]
+
+
+@hookimpl
+def qualification_checks() -> list[QualificationCheck]:
+    return qualification.CHECKS

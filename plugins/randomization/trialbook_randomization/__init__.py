@@ -22,6 +22,7 @@ from trialbook_hookspecs import (
     Permission,
     Phrase,
     Problem,
+    QualificationCheck,
     RandomizationMethod,
     SetupTask,
     Signable,
@@ -36,6 +37,7 @@ from trialbook_randomization import (
     groups,
     interims,
     panels,
+    qualification,
     rest,
     schemas,
     starters,
@@ -277,3 +279,8 @@ def commands() -> list[click.Command]:
 @hookimpl
 def demo_steps() -> list[DemoStep]:
     return [starters.DEMO]
+
+
+@hookimpl
+def qualification_checks() -> list[QualificationCheck]:
+    return qualification.CHECKS

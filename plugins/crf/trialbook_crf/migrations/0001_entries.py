@@ -48,7 +48,8 @@ def upgrade() -> None:
         create index on form_entries (study_id, form);
         -- Whatever the route. Only a redaction, which runs as the table's owner, gets past.
         create trigger locked before update on form_entries for each row when (
-            old.stage in ('locked', 'signed') and current_user = session_user
+            old.stage in ('locked', 'signed')
+            and (current_user = session_user or local_setting('redacting') is null)
             and to_jsonb(old) - '{stage, site_id}'::text[] <> to_jsonb(new) - '{stage,
             site_id}'::text[]
         ) execute function refuse_change();
