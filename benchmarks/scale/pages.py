@@ -28,7 +28,7 @@ def pages_of(trial: Trial) -> dict[str, Callable[[random.Random], str]]:
         "Participant list": lambda chance: f"{base}/participants",
         "Worklist": lambda chance: f"{base}/worklist",
         "Form": form,
-        "Trail": lambda chance: f"{base}/audit",
+        "Trail": lambda chance: f"{base}/trail",
     }
 
 

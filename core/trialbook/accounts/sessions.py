@@ -2,12 +2,19 @@
 
 import secrets
 from contextlib import suppress
+from dataclasses import dataclass
 
 from psycopg.errors import ReadOnlySqlTransaction
 
-from trialbook.accounts.users import User, get_user
+from trialbook.accounts.users import SELECT_USERS, User
 from trialbook.context import Context
 from trialbook.keys import token_hash
+
+
+@dataclass(frozen=True, kw_only=True)
+class _Resumed(User):
+    #: It is time to note that they are still there.
+    is_due: bool
 
 
 def start_session(ctx: Context, user: User) -> str:
@@ -22,15 +29,17 @@ def start_session(ctx: Context, user: User) -> str:
 
 
 def resume_session(ctx: Context, token: str, *, is_activity: bool = True) -> User | None:
-    rows = ctx.db.rows(
-        """select user_id, last_seen < now() - interval '15 seconds' as due from browser_sessions
-           where token_hash = %(hash)s and last_seen > now() - %(idle)s * interval '1 minute'""",
+    user = ctx.db.one(
+        _Resumed,
+        f"""select u.*, s.last_seen < now() - interval '15 seconds' as is_due
+            from browser_sessions s join ({SELECT_USERS}) u on u.id = s.user_id
+            where token_hash = %(hash)s and last_seen > now() - %(idle)s * interval '1 minute'""",
         hash=token_hash(token),
         idle=ctx.platform.settings.idle_minutes,
     )
-    if not rows:
+    if user is None:
         return None
-    if rows[0].due and is_activity:
+    if user.is_due and is_activity:
         # Apart from the request, so that a slow page does not hold up the user's other tabs.
         # A database that takes no writes can still be read.
         with suppress(ReadOnlySqlTransaction), ctx.platform.acting_as(ctx.actor) as own:
@@ -38,7 +47,6 @@ def resume_session(ctx: Context, token: str, *, is_activity: bool = True) -> Use
                 "update browser_sessions set last_seen = now() where token_hash = %(hash)s",
                 hash=token_hash(token),
             )
-    user = get_user(ctx, rows[0].user_id)
     return user if user.active else None
 
 

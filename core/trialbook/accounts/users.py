@@ -67,26 +67,26 @@ class UserSchema(PersonSchema):
     )
 
 
-_SELECT = """select *, password_hash is not null as has_password,
+SELECT_USERS = """select *, password_hash is not null as has_password,
                     totp_secret is not null as has_second_factor from users"""
 
 
 def get_user(ctx: Context, user_id: int) -> User:
-    user = ctx.db.one(User, f"{_SELECT} where id = %(id)s", id=user_id)
+    user = ctx.db.one(User, f"{SELECT_USERS} where id = %(id)s", id=user_id)
     if user is None:
         raise NotFound(Phrase("There is no such user."))
     return user
 
 
 def find_user(ctx: Context, email: str) -> User | None:
-    return ctx.db.one(User, f"{_SELECT} where email = %(email)s", email=email.strip().lower())
+    return ctx.db.one(User, f"{SELECT_USERS} where email = %(email)s", email=email.strip().lower())
 
 
 def list_users(ctx: Context, search: str, limit: int, offset: int) -> list[User]:
     ctx.require_admin()
     return ctx.db.all(
         User,
-        f"""{_SELECT} where name ilike %(search)s or email ilike %(search)s
+        f"""{SELECT_USERS} where name ilike %(search)s or email ilike %(search)s
             order by name, id limit %(limit)s offset %(offset)s""",
         search=contains(search),
         limit=limit,

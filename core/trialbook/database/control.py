@@ -25,7 +25,7 @@ class Control:
         self._sent: dict[str, str] = {}
         self._waiting = [b"begin"]
         self._savepoints: list[_Savepoint] = []
-        self._has_begun = self._has_ended = False
+        self._has_begun = self._has_ended = self._is_running = False
 
     @property
     def is_usable(self) -> bool:
@@ -36,6 +36,8 @@ class Control:
         """Bring the server to the state that the next statement must run in."""
         if self._has_ended:
             return
+        if self._is_running:
+            self.finish()
         commands = list(self._waiting)
         unsent = [each for each in self._savepoints if each.sent is None]
         commands += [b"savepoint nested"] * len(unsent)
@@ -51,6 +53,21 @@ class Control:
             for savepoint in unsent:
                 savepoint.sent = self._sent
             self._waiting, self._sent = [], dict(self.settings)
+
+    def start(self, statement: bytes, value: bytes) -> None:
+        """Leave the server working on it. Whatever comes next waits, and raises its error."""
+        self.catch_up()
+        self._connection.nonblocking = 0
+        try:
+            self._connection.send_query_params(statement, [value])
+        finally:
+            self._connection.nonblocking = 1
+        self._is_running = True
+
+    def finish(self) -> None:
+        self._is_running = False
+        for result in list(iter(self._connection.get_result, None)):
+            _check(self._connection, result)
 
     def _assignment(self, name: str, value: str) -> bytes:
         if "\0" in value or not name.isidentifier():
@@ -101,7 +118,10 @@ class Control:
 
 def send(connection: pq.abc.PGconn, *commands: bytes) -> None:
     """Past psycopg, which forgets every prepared statement whenever it sees a rollback."""
-    result = connection.exec_(b"; ".join(commands))
+    _check(connection, connection.exec_(b"; ".join(commands)))
+
+
+def _check(connection: pq.abc.PGconn, result: pq.abc.PGresult) -> None:
     if connection.status != pq.ConnStatus.OK:
         raise psycopg.OperationalError(f"the connection is lost: {result.get_error_message()}")
     if result.status != pq.ExecStatus.COMMAND_OK:

@@ -1,9 +1,10 @@
 """Plain SQL in one transaction. Values always travel as %(named)s parameters."""
 
 import itertools
-from collections.abc import Iterator
-from contextlib import AbstractContextManager, contextmanager
-from functools import cache
+import re
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from functools import cache, lru_cache
 from typing import Any, TypeVar
 
 import orjson
@@ -14,7 +15,7 @@ from psycopg.types.json import JsonbDumper, set_json_loads
 
 from trialbook.database.control import Control
 
-_STREAMED_ROWS = 500
+_ROWS_AT_ONCE = 500
 Record = TypeVar("Record")
 Connection = psycopg.Connection[Any]
 
@@ -42,14 +43,21 @@ class Transaction:
         self._connection = connection
         self._control = Control(connection.pgconn)
         self._cursors = itertools.count()
+        self._steady: dict[tuple[str, str, str], list[Any]] = {}
 
     @property
     def is_usable(self) -> bool:
         """False once a statement has failed outside a savepoint."""
         return self._control.is_usable
 
+    @property
+    def reads_the_past(self) -> bool:
+        return bool(self._control.settings.get("past_moment"))
+
     def _execute(self, query: str, values: dict[str, Any], **options: Any) -> psycopg.Cursor[Any]:
         self._control.catch_up()
+        for key in [key for key in self._steady if _unsettles(query, key[0])]:
+            del self._steady[key]
         return self._connection.cursor(**options).execute(query, values or None)
 
     def run(self, query: str, /, **values: Any) -> int:
@@ -72,13 +80,24 @@ class Transaction:
     def one(self, record: type[Record], query: str, /, **values: Any) -> Record | None:
         return next(iter(self.all(record, query, **values)), None)
 
+    def steady(self, record: type[Record], table: str, query: str, /) -> list[Record]:
+        """Like `all`, for a small table of the whole study that an action asks about many times.
+
+        It is read again once this transaction has written the table, taken a lock or undone work.
+        """
+        key = table, query, self._control.settings.get("study_id", "")
+        if key not in self._steady:
+            rows = self.all(record, query)
+            self._steady[key] = rows
+        return list(self._steady[key])
+
     def stream(self, query: str, /, **values: Any) -> Iterator[Any]:
         """Named tuples from a server-side cursor, in constant memory."""
         name = f"stream_{next(self._cursors)}"
         self._control.catch_up()
         with self._connection.cursor(name, row_factory=namedtuple_row) as cursor:
             cursor.execute(query, values or None)
-            while rows := cursor.fetchmany(_STREAMED_ROWS):
+            while rows := cursor.fetchmany(_ROWS_AT_ONCE):
                 yield from rows
                 # A policy may first read its setting in a later fetch.
                 self._control.catch_up()
@@ -86,6 +105,17 @@ class Transaction:
     def insert(self, table: str, /, **values: Any) -> int:
         """Gives the new row's id."""
         return int(self.value(_insert_query(table, *values), **values))
+
+    def insert_all(self, table: str, rows: Iterable[Mapping[str, Any]], /) -> None:
+        """Rows with the same keys. The server stores one batch while the next is being made."""
+        self._steady.clear()
+        remaining = iter(rows)
+        try:
+            while batch := list(itertools.islice(remaining, _ROWS_AT_ONCE)):
+                self._control.start(_insert_all_query(table, *batch[0]), orjson.dumps(batch))
+        finally:
+            self._control.finish()
+            self._steady.clear()
 
     def update(self, table: str, row_id: int, /, **values: Any) -> None:
         if values and self.run(_update_query(table, *values), _id=row_id, **values) != 1:
@@ -109,9 +139,15 @@ class Transaction:
         finally:
             self.set_local(**{name: before})
 
-    def savepoint(self) -> AbstractContextManager[None]:
+    @contextmanager
+    def savepoint(self) -> Iterator[None]:
         """An exception undoes the block and leaves the transaction usable."""
-        return self._control.savepoint()
+        try:
+            with self._control.savepoint():
+                yield
+        except BaseException:
+            self._steady.clear()
+            raise
 
     def commit(self) -> None:
         self._control.commit()
@@ -125,6 +161,19 @@ def _insert_query(table: str, *columns: str) -> str:
         sql.SQL(", ").join(map(sql.Placeholder, columns)),
     )
     return query.as_string()
+
+
+@cache
+def _insert_all_query(table: str, *columns: str) -> bytes:
+    query = "insert into {0} ({1}) select {1} from jsonb_populate_recordset(null::{0}, $1)"
+    names = sql.SQL(", ").join(map(sql.Identifier, columns))
+    return sql.SQL(query).format(sql.Identifier(table), names).as_string().encode()
+
+
+@lru_cache(maxsize=4096)
+def _unsettles(query: str, table: str) -> bool:
+    locks_or_sets = r"\bfor (no key )?update|pg_advisory|\A\s*set |\bredact\("
+    return bool(re.search(rf'{locks_or_sets}|\b(into|update)\s+"?{table}\b', query, re.I))
 
 
 @cache

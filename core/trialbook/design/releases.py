@@ -17,7 +17,7 @@ from trialbook.studies.sites import list_sites, record_adoption
 from trialbook.validation import Text, load
 from trialbook_hookspecs import Impact, Phrase, Problem, Signable, SignedRecord
 
-_CACHED_DESIGNS = 64
+_CACHED_DESIGNS = 256
 # A release never changes and its id is never used again, so nothing here goes stale.
 _cache: OrderedDict[tuple[object, ...], Design] = OrderedDict()
 _cache_lock = threading.Lock()
@@ -56,10 +56,12 @@ class PublishSchema(Schema):
 
 def list_releases(ctx: StudyContext, *, even_later: bool = False) -> list[Release]:
     """Newest first. `even_later` adds, for a reader of the past, those published since."""
-    return ctx.db.all(
+    schema = "public." if even_later and ctx.db.reads_the_past else ""
+    return ctx.db.steady(
         Release,
+        "releases",
         f"""select id, number, version, note, hash, published_at
-            from {"public." * even_later}releases order by number desc""",
+            from {schema}releases order by number desc""",
     )
 
 
@@ -95,7 +97,7 @@ def release_design(ctx: StudyContext, release_id: int | None) -> Design:
 
 def published_design(ctx: StudyContext) -> Design:
     """The newest release."""
-    return release_design(ctx, ctx.db.value("select id from releases order by number desc limit 1"))
+    return release_design(ctx, next((each.id for each in list_releases(ctx)), None))
 
 
 def working_design(ctx: StudyContext) -> Design:

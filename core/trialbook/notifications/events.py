@@ -48,12 +48,14 @@ def emit(ctx: StudyContext, event: Event) -> None:
 
 def _deliveries(ctx: StudyContext, event: Event) -> Iterator[tuple[str, int]]:
     channels: Mapping[str, NotificationChannel] = ctx.plugins.named("notification_channels")
+    if not (rules := (*rules_for(ctx, event.name), *binding_rules(ctx, event.name))):
+        return
     team = [
         each
         for each in list_colleagues(ctx)
         if each.works_at(event.site_id) and (event.is_urgent or each.user_id != ctx.actor.user_id)
     ]
-    for rule in (*rules_for(ctx, event.name), *binding_rules(ctx, event.name)):
+    for rule in rules:
         members = [each.user_id for each in team if rule.names(each, event)]
         for channel in (channels[name] for name in rule.channels if name in channels):
             # Nothing about a practice copy leaves the platform.

@@ -2,12 +2,14 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any
 
 from marshmallow import Schema, fields, validate
 
 from trialbook.context import StudyContext
 from trialbook.errors import Invalid, NotFound
+from trialbook.plugins.registry import PluginSet
 from trialbook.studies.roles import role_options
 from trialbook.studies.sites import list_sites
 from trialbook.studies.team import Colleague, list_colleagues
@@ -158,4 +160,9 @@ def _stored(ctx: StudyContext, event: str) -> list[Rule]:
 
 
 def _defaults(ctx: StudyContext) -> list[NotificationRule]:
-    return ctx.plugins.collect("notification_rules")
+    return _defaults_of(ctx.plugins)
+
+
+@lru_cache(maxsize=256)
+def _defaults_of(plugins: PluginSet) -> list[NotificationRule]:
+    return plugins.collect("notification_rules")

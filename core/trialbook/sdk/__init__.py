@@ -146,6 +146,7 @@ from trialbook.studies.participants import (
     hold_study,
     list_participants,
     lock_participant,
+    lock_participants,
     participants_numbered,
     require_unfrozen,
 )
@@ -329,6 +330,7 @@ __all__ = [
     "load",
     "load_text",
     "lock_participant",
+    "lock_participants",
     "log_failure",
     "map_texts",
     "markdown",

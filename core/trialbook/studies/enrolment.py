@@ -6,6 +6,7 @@ from dataclasses import replace
 from typing import Any
 
 from marshmallow import Schema, ValidationError, fields
+from psycopg.errors import UniqueViolation
 
 from trialbook.context import StudyContext
 from trialbook.controls import one_of
@@ -111,11 +112,9 @@ def add_participant(ctx: StudyContext, data: Mapping[str, Any]) -> Participant:
         columns["arm"] = admission.arm_on_enrolment(ctx, site, arm)
         columns["enrolled_on"] = admission.enrolment_day(ctx, site, values.get("enrolled_on"))
     ctx.db.lock(f"numbers:{ctx.study.id}")
-    number = values.get("number") or _next_number(ctx)
-    if _taken(ctx, [number]):
-        raise Invalid.field("number", Phrase("The number {number} is in use.", number=number))
     with ctx.db.savepoint():
-        participant = get_participant(ctx, _insert(ctx, number, site, values["status"], **columns))
+        added = _insert_numbered(ctx, values.get("number"), site, values["status"], **columns)
+        participant = get_participant(ctx, added)
         if enrols:
             admission.check_eligible(ctx, participant, {})
             announce(ctx, participant, "enrolled")
@@ -137,7 +136,8 @@ def import_participants(
     ctx.require_open()
     require_unfrozen(ctx)
     sites = dict(arrivals)
-    ctx.db.lock(f"numbers:{ctx.study.id}")
+    # Not the lock on numbering, which would keep everyone from enrolling until the import ends.
+    ctx.db.lock(f"imported numbers:{ctx.study.id}")
     problems = [
         Problem(number, Phrase("This number is in use.")) for number in _taken(ctx, list(sites))
     ]
@@ -148,22 +148,33 @@ def import_participants(
             problems.append(Problem(repr(number), str(error)))
     if problems:
         raise Invalid(Phrase("No participant was added."), problems)
-    return {
-        number: _insert(
-            ctx,
-            number,
-            site,
-            arm=admission.checked_arm(ctx, site, (arms or {}).get(number, "")),
-            **_imported_details((details or {}).get(number, {})),
-        )
+    schema = ParticipantChangeSchema(only=["status", "enrolled_on", "language"])
+    rows = (
+        {
+            "study_id": ctx.study.id,
+            "site_id": site.id,
+            "number": number,
+            "arm": admission.checked_arm(ctx, site, (arms or {}).get(number, "")),
+            "enrolled_on": None,
+            "language": "",
+        }
+        | _imported_details(schema, (details or {}).get(number, {}))
         for number, site in sites.items()
-    }
-
-
-def _imported_details(given: Mapping[str, str]) -> dict[str, Any]:
-    values = {"status": "enrolled"} | load(
-        ParticipantChangeSchema(only=["status", "enrolled_on", "language"]), given
     )
+    try:
+        with ctx.db.savepoint():
+            ctx.db.insert_all("participants", rows)
+    except UniqueViolation:
+        raise Invalid(
+            Phrase("No participant was added."),
+            [Problem(n, Phrase("This number is in use.")) for n in _taken(ctx, list(sites))],
+        ) from None
+    query = "select number, id from participants where number = any(%(numbers)s) order by id"
+    return dict(ctx.db.rows(query, numbers=list(sites)))
+
+
+def _imported_details(schema: Schema, given: Mapping[str, str]) -> dict[str, Any]:
+    values = {"status": "enrolled"} | (load(schema, given) if given else {})
     status = values["status"]
     return values | {
         "enrolled": status not in BEFORE_ENROLMENT
@@ -352,15 +363,27 @@ def _taken(ctx: StudyContext, numbers: list[str]) -> list[str]:
     return [row.number for row in rows]
 
 
-def _insert(ctx: StudyContext, number: str, site: Site, status: str, **more: Any) -> int:
-    return ctx.db.insert(
-        "participants",
-        study_id=ctx.study.id,
-        site_id=site.id,
-        number=number,
-        status=status,
-        **{"enrolled": status == "enrolled", **more},
-    )
+def _insert_numbered(
+    ctx: StudyContext, given: str | None, site: Site, status: str, **more: Any
+) -> int:
+    """The index decides, since an import may hold a number that nobody else can see yet."""
+    while True:
+        number = given or _next_number(ctx)
+        try:
+            with ctx.db.savepoint():
+                return ctx.db.insert(
+                    "participants",
+                    study_id=ctx.study.id,
+                    site_id=site.id,
+                    number=number,
+                    status=status,
+                    **{"enrolled": status == "enrolled", **more},
+                )
+        except UniqueViolation:
+            if given or number == _next_number(ctx):
+                raise Invalid.field(
+                    "number", Phrase("The number {number} is in use.", number=number)
+                ) from None
 
 
 def announce(ctx: StudyContext, participant: Participant, verb: str) -> None:

@@ -24,6 +24,7 @@ STATUSES = {
     "lost_to_follow_up": Phrase("Lost to follow-up"),
 }
 BEFORE_ENROLMENT = ("screening", "eligible", "ineligible", "screen_failure")
+_NOBODY = Phrase("There is no such participant at your sites.")
 LEFT_EARLY = ("ineligible", "screen_failure", "withdrawn", "lost_to_follow_up")
 
 
@@ -72,7 +73,7 @@ _SELECT = """
 def get_participant(ctx: StudyContext, participant_id: int) -> Participant:
     participant = ctx.db.one(Participant, f"{_SELECT} where p.id = %(id)s", id=participant_id)
     if participant is None:
-        raise NotFound(Phrase("There is no such participant at your sites."))
+        raise NotFound(_NOBODY)
     return participant
 
 
@@ -89,9 +90,26 @@ def lock_participant(ctx: StudyContext, participant_id: int) -> Participant:
     return hold_participant(ctx, participant_id)
 
 
+def lock_participants(ctx: StudyContext, participant_ids: Iterable[int]) -> list[Participant]:
+    """The same for many at once. They come in order of id."""
+    ctx.require_open()
+    require_unfrozen(ctx)
+    ids = sorted(set(participant_ids))
+    ctx.db.run(
+        "select from participants where id = any(%(ids)s) order by id for no key update", ids=ids
+    )
+    found = ctx.db.all(Participant, f"{_SELECT} where p.id = any(%(ids)s) order by p.id", ids=ids)
+    if len(found) < len(ids):
+        raise NotFound(_NOBODY)
+    return list(map(_not_removed, found))
+
+
 def hold_participant(ctx: StudyContext, participant_id: int) -> Participant:
     """The same for reviewing and safety reports, which go on in a study that is closed."""
-    participant = lock_even_if_removed(ctx, participant_id)
+    return _not_removed(lock_even_if_removed(ctx, participant_id))
+
+
+def _not_removed(participant: Participant) -> Participant:
     if participant.removed_at:
         raise Refusal(
             Phrase(

@@ -83,7 +83,7 @@ def study_templates() -> list[StudyTemplate]:
 
 @hookimpl
 def complete_event(ctx: StudyContext, event: Event) -> None:
-    if event.name == SAVED:
+    if event.name == SAVED and not event.details["is_new"]:
         verification.undo_verification(ctx, event.details["id"], event.details["paths"])
     elif event.name == SETTLED and event.participant_id:
         raising.apply_rules(ctx, event.participant_id)

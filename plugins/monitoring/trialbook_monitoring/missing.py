@@ -75,7 +75,7 @@ def _gap(casebook: Casebook, entry: Entry, only_required: bool) -> Gap:
     )
     asked = [
         (node, path)
-        for node, path in asked_questions(entry.form(ctx), answers)
+        for path, node in asked_questions(entry.form(ctx), answers).items()
         if not only_required or node.body.get("required") or node.required_if
     ]
     form, visit = entry_title(ctx, entry)

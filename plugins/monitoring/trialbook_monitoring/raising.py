@@ -26,7 +26,11 @@ _BATCH = 50
 
 def apply_rules(ctx: StudyContext, participant_id: int) -> None:
     """The caller holds the participant's lock."""
-    participant, queries = get_participant(ctx, participant_id), all_queries_of(ctx, participant_id)
+    queries = all_queries_of(ctx, participant_id)
+    designs = (release_design(ctx, each.id) for each in list_releases(ctx))
+    if not (queries or any(rules_of(design).valid for design in designs)):
+        return
+    participant = get_participant(ctx, participant_id)
     rules = rules_of(release_design(ctx, participant.release_id)).valid
     if not (rules or queries):
         return

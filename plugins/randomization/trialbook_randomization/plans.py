@@ -1,6 +1,6 @@
 """A plan is one approved version of a scheme. The newest that is locked is in force."""
 
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from datetime import UTC, datetime
 
 from trialbook.sdk import (
@@ -15,7 +15,6 @@ from trialbook.sdk import (
 from trialbook_hookspecs import Phrase
 from trialbook_randomization.definition import Definition, definitions_of
 from trialbook_randomization.draws import new_seed, seed_hash
-from trialbook_randomization.schemas import SCHEME
 
 
 @dataclass(frozen=True)
@@ -46,24 +45,23 @@ def begin_change(ctx: StudyContext, permission: str) -> None:
 
 def list_plans(ctx: StudyContext) -> list[Plan]:
     """Oldest first."""
-    rows = ctx.db.rows(
+    stored = ctx.db.steady(
+        Plan,
+        "randomization_plans",
         """select id, scheme, number, definition, hash, reason, approved_at, locked_at, seed_hash
-           from randomization_plans order by id"""
+           from randomization_plans order by id""",
     )
     return [
-        Plan(**{**row._asdict(), "definition": Definition.from_json(row.definition)})
-        for row in rows
+        replace(each, definition=Definition.from_json(each.definition))  # type: ignore[arg-type]
+        for each in stored
     ]
 
 
 def plans_in_force(ctx: StudyContext) -> dict[str, Plan]:
     """By scheme, in the design's order."""
-    newest = {plan.scheme: plan for plan in list_plans(ctx) if plan.locked_at}
-    return {
-        item.name: newest[item.name]
-        for item in published_design(ctx).of_type(SCHEME)
-        if item.name in newest
-    }
+    schemes = definitions_of(published_design(ctx))
+    newest = {plan.scheme: plan for plan in (list_plans(ctx) if schemes else ()) if plan.locked_at}
+    return {name: newest[name] for name in schemes if name in newest}
 
 
 def plan_in_force(ctx: StudyContext, scheme: str) -> Plan:

@@ -12,6 +12,7 @@ from typing import Any, TypeVar
 
 from trialbook.sdk import Design, Item, plain_text
 from trialbook.sdk.logic import Expression
+from trialbook_crf.design.outcomes import Outcomes
 from trialbook_hookspecs import ColumnType, Field, FieldType, ItemProblem
 from trialbook_visits.api import Schedule
 
@@ -87,7 +88,7 @@ class Node:
     def label(self) -> str:
         return plain_text(self.body["label"]) or self.name
 
-    @property
+    @cached_property
     def repeat(self) -> Mapping[str, int] | None:
         return self.body.get("repeat")
 
@@ -98,9 +99,23 @@ class Node:
             return ()
         return self.parent.within + ((self.parent,) if self.parent.repeat else ())
 
-    @property
+    @cached_property
     def holds_value(self) -> bool:
         return self.type is not None and self.type.stores_value
+
+    @cached_property
+    def can_hide(self) -> bool:
+        return bool(self.shown_if or self.hidden_if or (self.parent and self.parent.can_hide))
+
+    @cached_property
+    def can_disable(self) -> bool:
+        return bool(self.disabled_if or (self.parent and self.parent.can_disable))
+
+    @cached_property
+    def is_inert(self) -> bool:
+        """No logic hides it or gives it a value."""
+        supplied = self.calculations or self.default_from or "default" in self.body
+        return not (self.can_hide or supplied)
 
     @cached_property
     def column_type(self) -> ColumnType:
@@ -156,7 +171,7 @@ class Form:
     def name(self) -> str:
         return self.item.name
 
-    @property
+    @cached_property
     def label(self) -> str:
         return plain_text(self.item.body["label"])
 
@@ -168,7 +183,57 @@ class Form:
     def fields(self) -> Iterator[Node]:
         return (node for node in self.nodes.values() if node.type is not None)
 
+    # What follows is asked for each entry, and only once the form has been compiled.
+
+    @cached_property
+    def valued(self) -> list[Node]:
+        return [node for node in self.nodes.values() if node.holds_value]
+
+    @cached_property
+    def governed(self) -> list[Node]:
+        """The fields that logic hides or gives a value, each after those that it reads."""
+        return [node for node in self.order if node.holds_value and not node.is_inert]
+
+    @cached_property
+    def examined(self) -> list[Node]:
+        """The fields in which a typed value, or the lack of one, can be at fault."""
+        return [
+            node
+            for node in self.valued
+            if node.can_hide
+            or node.required_if
+            or node.checks
+            or getattr(type(node.type), "unfinished", None) is not FieldType.unfinished
+        ]
+
+    @cached_property
+    def repeating(self) -> list[Node]:
+        return [node for node in self.nodes.values() if node.repeat]
+
+    @cached_property
+    def questions(self) -> dict[str, Node]:
+        """The fields that people answer, by name."""
+        return {
+            node.name: node
+            for node in self.valued
+            if node.type
+            and node.type.typed_by_user
+            and not (node.body.get("read_only") or node.body.get("concealed"))
+        }
+
+    @cached_property
+    def optional_boxes(self) -> list[Node]:
+        nodes = self.questions.values()
+        return [n for n in nodes if n.body["type"] == "checkbox" and not n.body.get("required")]
+
+    @cached_property
+    def outcomes(self) -> Outcomes:
+        return Outcomes(self)
+
     def node_at(self, path: str) -> Node | None:
+        if "." not in path:
+            node = self.nodes.get(path)
+            return node if node and not node.within else None
         node = self.nodes.get(path.rpartition(".")[2])
         rows = path.split(".")[1::2]
         return node if node and len(rows) == len(node.within) and node.path(rows) == path else None

@@ -79,7 +79,7 @@ def apply_changes(
 
 def without_empty_rows(form: Form, answers: Answers) -> Answers:
     """A row in which nothing was entered is no row."""
-    if not any(node.repeat for node in form.nodes.values()):
+    if not form.repeating:
         return answers
     filled: set[str] = set()
     for path in (*answers.paths, *answers.retired):

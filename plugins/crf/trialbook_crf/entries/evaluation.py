@@ -1,7 +1,7 @@
 """Running a form's logic over its answers. static/evaluation.js is the browser's twin."""
 
 from collections.abc import Callable, Container, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
@@ -28,7 +28,7 @@ class Finding:
 
 
 def is_blank(raw: Any) -> bool:
-    return raw is None or raw in ([], {}) or (isinstance(raw, str) and not raw.strip())
+    return not raw.strip() if isinstance(raw, str) else raw is None or raw in ([], {})
 
 
 class Evaluation:
@@ -58,64 +58,76 @@ class Evaluation:
         self.calculated: set[str] = set()
 
         # In dependency order, so that the lazy reads below never go deep.
-        for node in self._form.order:
+        for node in self._form.order if given.calculated else self._form.governed:
             if node.holds_value:
                 for rows in given.places(node):
                     self._settle(node, rows)
-        hidden = (path for node, rows, path in self._fields() if not self.is_shown(node, rows))
-        self.answers = replace(
-            self._state, hidden=frozenset(hidden), calculated=frozenset(self._by_rule)
+        hidden = frozenset(
+            node.path(rows)
+            for node in self._form.governed
+            if node.can_hide
+            for rows in given.places(node)
+            if not self.is_shown(node, rows)
+        )
+        self.answers = Answers(
+            self._values,
+            self._missing,
+            self._unparsed,
+            hidden,
+            calculated=frozenset(self._by_rule),
+            retired=given.retired,
         )
 
     def scope(self, node: Node | None = None, rows: Rows = ()) -> Scope:
         return Scope(partial(self._read, node, rows), self._around.now)
 
     def is_shown(self, node: Node, rows: Rows) -> bool:
+        if not node.can_hide:
+            return True
         rows = rows[: len(node.within)]
         path = node.path(rows)
         if path not in self._shown:
             self._shown[path] = (
                 (node.parent is None or self.is_shown(node.parent, rows))
-                and all(each.holds(self.scope(node, rows)) for each in node.shown_if)
+                and all(self._holds(each, node, rows) for each in node.shown_if)
                 and not self._any(node.hidden_if, node, rows)
             )
         return self._shown[path]
 
     def is_disabled(self, node: Node, rows: Rows) -> bool:
-        return self._any(node.disabled_if, node, rows) or (
-            node.parent is not None and self.is_disabled(node.parent, rows)
+        return node.can_disable and (
+            self._any(node.disabled_if, node, rows)
+            or (node.parent is not None and self.is_disabled(node.parent, rows))
         )
 
     def calculation(self, node: Node, rows: Rows) -> Expression | None:
-        scope = self.scope(node, rows)
         # When no rule applies, a field that nobody can type into must not keep its last result.
         otherwise = (
             _BLANK if node.calculations and node.type and not node.type.typed_by_user else None
         )
-        return next((value for when, value in node.calculations if when.holds(scope)), otherwise)
+        for when, value in node.calculations:
+            if self._holds(when, node, rows):
+                return value
+        return otherwise
 
     def findings(self, *, complete: bool) -> Iterator[Finding]:
         yield from self._misfits
+        values, hidden = self._values, self.answers.hidden
         for node, rows, path in self._fields():
-            answered = self.answers.has(path)
+            kind, is_given = node.type, path in values
+            assert kind is not None
             if path in self._unparsed:
                 yield Finding(path, UNPARSED, False)
-            if path in self.answers.hidden:
-                if answered and node.type and node.type.typed_by_user:
+            if path in hidden:
+                if self.answers.has(path) and kind.typed_by_user:
                     yield Finding(path, KEPT_HIDDEN, False)
                 continue
-            if complete and self._lacks_answer(node, rows, path):
+            if complete and node.required_if and self._lacks_answer(node, rows, path):
                 yield Finding(path, REQUIRED, True)
-            elif (
-                complete
-                and node.type
-                and path in self._values
-                and (why := node.type.unfinished(self._values[path], node.spec))
-            ):
+            elif complete and is_given and (why := kind.unfinished(values[path], node.spec)):
                 yield Finding(path, why, True)
             for check in node.checks:
-                applies = check.is_rule or path in self._values
-                if applies and check.fails.holds(self.scope(node, rows)):
+                if (check.is_rule or is_given) and self._holds(check.fails, node, rows):
                     yield self._failure(path, check)
         yield from self._row_counts(complete)
         for check in self._form.checks:
@@ -126,26 +138,43 @@ class Evaluation:
         nodes = (self._form.targets[each.key].node for each in check.fails.references)
         return Finding(path, check.message, check.hard, frozenset(n.name for n in nodes if n))
 
-    def _fields(self) -> Iterator[tuple[Node, Rows, str]]:
-        for node in self._form.nodes.values():
-            if node.holds_value:
-                for rows in self._given.places(node):
-                    yield node, rows, node.path(rows)
+    def _fields(self) -> list[tuple[Node, Rows, str]]:
+        nodes = self._form.valued if self._unparsed else self._form.examined
+        if not self._form.repeating:
+            return [(node, (), node.name) for node in nodes]
+        return [(n, rows, n.path(rows)) for n in nodes for rows in self._given.places(n)]
+
+    def _holds(self, condition: Expression, node: Node, rows: Rows) -> bool:
+        known = self._form.outcomes[condition]
+        if known is None or self._unparsed:
+            return condition.holds(self.scope(node, rows))
+        for each in known.governed:
+            self._settle(each, ())
+        values = tuple(map(self._values.get, known.names))
+        try:
+            return known.results[values]
+        except (KeyError, TypeError):  # a list is no key
+            result = condition.holds(self.scope(node, rows))
+            self._form.outcomes.remember(known, values, result)
+            return result
 
     def _any(self, conditions: list[Expression], node: Node, rows: Rows) -> bool:
-        return any(each.holds(self.scope(node, rows)) for each in conditions)
+        return bool(conditions) and any(self._holds(each, node, rows) for each in conditions)
 
     def _lacks_answer(self, node: Node, rows: Rows, path: str) -> bool:
-        if node.body.get("concealed") or not self._any(node.required_if, node, rows):
-            return False
         if path in self._values and node.type:
-            return not node.type.is_complete(self._values[path], node.spec)
-        # Nobody can be asked to fill in what they cannot type into.
-        return not self.answers.has(path) and not self.is_disabled(node, rows)
+            is_lacking = not node.type.is_complete(self._values[path], node.spec)
+        else:  # nobody can be asked to fill in what they cannot type into
+            is_lacking = not self.answers.has(path) and not self.is_disabled(node, rows)
+        return (
+            is_lacking
+            and not node.body.get("concealed")
+            and self._any(node.required_if, node, rows)
+        )
 
     def _row_counts(self, complete: bool) -> Iterator[Finding]:
-        for node in self._form.nodes.values():
-            for rows in self._given.places(node) if node.repeat else ():
+        for node in self._form.repeating:
+            for rows in self._given.places(node):
                 path, limits = node.path(rows), node.repeat or {}
                 count = len(self._values.get(path, ()))
                 if count > limits["max"]:
@@ -161,6 +190,9 @@ class Evaluation:
         target = self._form.targets[key]
         node = target.node
         assert node is not None
+        if not node.within:
+            self._settle(node, ())
+            return self._state.logic_value(node, node.name, target.part)
         # In the reader's own row it is one value; seen from outside, a list with one for each row.
         common = sum(
             a is b for a, b in zip(node.within, reader.within if reader else (), strict=False)
@@ -174,7 +206,7 @@ class Evaluation:
 
     def _settle(self, node: Node, rows: Rows) -> None:
         path = node.path(rows)
-        if path in self._settled:
+        if path in self._settled or (node.is_inert and path not in self._given.calculated):
             return
         self._settled.add(path)
         assert node.type is not None

@@ -3,7 +3,7 @@
 import io
 import json
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, Literal
 
@@ -15,7 +15,7 @@ from trialbook.sdk import (
     StudyContext,
     TooLarge,
     check_storable,
-    lock_participant,
+    lock_participants,
     store_file,
 )
 from trialbook.sdk.logic import parse, quote, to_text
@@ -30,12 +30,14 @@ from trialbook_crf.entries.evaluation import (
     is_blank,
 )
 from trialbook_crf.entries.reading import scheduled_release
-from trialbook_crf.entries.records import Address, Answers, Entry
-from trialbook_crf.entries.rights import form_versions, require_form
+from trialbook_crf.entries.records import Address, Answers, Entry, select_entries
+from trialbook_crf.entries.rights import require_form
 from trialbook_crf.entries.surroundings import Casebook, Surroundings
-from trialbook_crf.entries.writing import announce_settled, write_imported
+from trialbook_crf.entries.writing import announce_settled, new_row
 from trialbook_hookspecs import InvalidValue, Phrase, Problem
 
+_PARTICIPANTS_AT_ONCE = 500
+_MOST_PARSED = 50_000
 _DIFFERS = Phrase("The imported result differs from what the calculation gives now.")
 
 
@@ -71,80 +73,151 @@ def import_entries(ctx: StudyContext, arrivals: Iterable[ImportedEntry]) -> list
     by_participant: dict[int, list[ImportedEntry]] = defaultdict(list)
     for arrival in arrivals:
         by_participant[arrival.address.participant_id].append(arrival)
-    notes: list[ImportNote] = []
-    problems: list[Problem] = []
-    for participant_id in sorted(by_participant):
-        participant = lock_participant(ctx, participant_id)
-        casebook = Casebook(ctx, participant)
-        entries = []
-        for arrival in by_participant[participant_id]:
+    participants, importer = lock_participants(ctx, by_participant), _Importer(ctx)
+    ctx.db.insert_all("form_entries", importer.rows(participants, by_participant))
+    if importer.problems:
+        raise Invalid(Phrase("Nothing was imported."), importer.problems)
+    for participant in participants:
+        announce_settled(ctx, participant)
+    return importer.notes
+
+
+class _Importer:
+    def __init__(self, ctx: StudyContext) -> None:
+        self._ctx, self._parsers = ctx, dict[Form, _Parser]()
+        self._releases: dict[tuple[Any, ...], int] = {}
+        self.notes: list[ImportNote] = []
+        self.problems: list[Problem] = []
+
+    def rows(
+        self, participants: Sequence[Participant], arrivals: Mapping[int, list[ImportedEntry]]
+    ) -> Iterator[dict[str, Any]]:
+        for start in range(0, len(participants), _PARTICIPANTS_AT_ONCE):
+            batch = participants[start : start + _PARTICIPANTS_AT_ONCE]
+            stored, revisions = self._stored([each.id for each in batch])
+            for participant in batch:
+                casebook = Casebook(self._ctx, participant)
+                casebook.entries = stored[participant.id]
+                for entry in self._examined(casebook, arrivals[participant.id]):
+                    revision = revisions.get(entry.address, 0) + 1
+                    yield new_row(casebook, entry) | {"revision": revision}
+
+    def _stored(self, ids: list[int]) -> tuple[dict[int, dict[Address, Entry]], dict[Address, int]]:
+        """Entries by participant, and the last revision wherever one has been removed."""
+        entries: dict[int, dict[Address, Entry]] = defaultdict(dict)
+        for entry in select_entries(self._ctx, "participant_id = any(%(ids)s)", ids=ids):
+            entries[entry.address.participant_id][entry.address] = entry
+        removed = self._ctx.db.rows(
+            """select participant_id, visit, form, visit_instance, form_instance, max(revision)
+               from form_entries where participant_id = any(%(ids)s) and removed_at is not null
+               group by 1, 2, 3, 4, 5""",
+            ids=ids,
+        )
+        return entries, {Address(*place): revision for *place, revision in removed}
+
+    def _examined(self, casebook: Casebook, arrivals: list[ImportedEntry]) -> Iterator[Entry]:
+        """Each is examined with all the others in place, since its logic may read them."""
+        participant, entries = casebook.participant, []
+        for arrival in arrivals:
             try:
-                entry = _entry(ctx, participant, casebook, arrival)
+                entry = self._entry(casebook, arrival)
             except (Invalid, NotFound) as error:
-                problems.append(
-                    Problem(f"{participant.number}, {arrival.address.form}", str(error))
-                )
+                where = f"{participant.number}, {arrival.address.form}"
+                self.problems.append(Problem(where, str(error)))
             else:
                 entries.append(casebook.entries.setdefault(entry.address, entry))
-        for entry, arrival in (
-            [] if problems else zip(entries, by_participant[participant_id], strict=True)
-        ):
-            answers = _with_files(
-                ctx, participant, casebook.form_of(entry), arrival, entry.answers, notes
-            )
-            answers = _examine(casebook, replace(entry, answers=answers), notes)
-            write_imported(ctx, participant, replace(entry, answers=answers))
-        announce_settled(ctx, participant)
-    if problems:
-        raise Invalid(Phrase("Nothing was imported."), problems)
-    return notes
+        for entry, arrival in [] if self.problems else zip(entries, arrivals, strict=True):
+            if arrival.files:
+                form = casebook.form_of(entry)
+                answers = _with_files(
+                    self._ctx, participant, form, arrival, entry.answers, self.notes
+                )
+                entry = replace(entry, answers=answers)
+            answers = _examine(casebook, entry, self.notes)
+            yield Entry(**vars(entry) | {"answers": answers})
+
+    def _entry(self, casebook: Casebook, arrival: ImportedEntry) -> Entry:
+        ctx, participant, address = self._ctx, casebook.participant, arrival.address
+        wanted = arrival.release_id or participant.release_id
+        place = wanted, address.visit, address.visit_instance, address.form, address.form_instance
+        if place not in self._releases:
+            release_id = scheduled_release(ctx, replace(participant, release_id=wanted), address)
+            require_form(ctx, address.form)
+            self._releases[place] = release_id
+        release_id = self._releases[place]
+        if address in casebook.entries:
+            raise Invalid(Phrase("This form has been filled in already."))
+        _check_fit(ctx, arrival)
+        if (form := casebook.forms_under(release_id).forms[address.form]) not in self._parsers:
+            self._parsers[form] = _Parser(form)
+        return Entry(
+            None,
+            address,
+            release_id,
+            arrival.status,
+            arrival.unverified,
+            self._parsers[form].read(arrival.raw),
+            arrival.annotations,
+        )
 
 
-def _entry(
-    ctx: StudyContext, participant: Participant, casebook: Casebook, arrival: ImportedEntry
-) -> Entry:
-    address = arrival.address
-    release_id = scheduled_release(
-        ctx, replace(participant, release_id=arrival.release_id or participant.release_id), address
-    )
-    require_form(ctx, address.form)
-    if address in casebook.entries:
-        raise Invalid(Phrase("This form has been filled in already."))
-    check_storable([arrival.raw, arrival.annotations])
-    if (
-        len(json.dumps(arrival.raw, ensure_ascii=False))
-        > (limit := ctx.platform.settings.max_answers_mb) * MEGABYTE
-    ):
+def _check_fit(ctx: StudyContext, arrival: ImportedEntry) -> None:
+    try:
+        texts = "".join(arrival.raw.values())
+    except TypeError:
+        texts = ""
+    check_storable([texts or arrival.raw, arrival.annotations])
+    limit = ctx.platform.settings.max_answers_mb
+    # As JSON, a character takes at most six, and a path some hundreds.
+    is_small = texts and 6 * len(texts) + 1000 * len(arrival.raw) < limit * MEGABYTE
+    if not is_small and len(json.dumps(arrival.raw, ensure_ascii=False)) > limit * MEGABYTE:
         raise Invalid(Phrase("A form's answers may be at most {limit} MB.", limit=limit))
-    answers = _read(form_versions(ctx)[address.form][release_id], arrival.raw)
-    return Entry(
-        None, address, release_id, arrival.status, arrival.unverified, answers, arrival.annotations
-    )
 
 
-def _read(form: Form, raw: Mapping[str, Any]) -> Answers:
-    values, missing, unparsed = dict[str, Any](), {}, {}
-    for name, given in raw.items():
-        node = form.node_at(name)
-        if node and node.repeat and isinstance(given, list):
-            values[name] = given
-            continue
-        if node is None or node.type is None or not node.holds_value:
-            raise Invalid(Phrase("The form has no field “{name}” that takes a value.", name=name))
-        if is_blank(given):
-            continue
-        if isinstance(given, str) and given in node.missing_codes:
-            missing[name] = given
-            continue
+class _Parser:
+    """Codes, small numbers and dates come over and over, so each is parsed once."""
+
+    def __init__(self, form: Form) -> None:
+        self._form = form
+        self._values: dict[tuple[str, str], str] = {}
+
+    def read(self, raw: Mapping[str, Any]) -> Answers:
         try:
-            if node.type.holds_file and isinstance(given, dict):
-                given = {"name": given.get("name")}  # an id from elsewhere means nothing here
-            values[name] = node.type.parse(given, node.spec)
-        except InvalidValue:
-            unparsed[name] = (
-                given if isinstance(given, str) else json.dumps(given, ensure_ascii=False)
-            )
-    return Answers(values, missing, unparsed)
+            values = dict[str, Any](zip(raw, map(self._values.get, raw.items()), strict=True))
+        except TypeError:  # a list is no key
+            values = {
+                name: self._values.get((name, given)) if type(given) is str else None
+                for name, given in raw.items()
+            }
+        missing, unparsed = {}, {}
+        for name in [name for name, value in values.items() if value is None]:
+            node, given = self._form.node_at(name), raw[name]
+            del values[name]
+            if node and node.repeat and isinstance(given, list):
+                values[name] = given
+            elif node is None or node.type is None or not node.holds_value:
+                raise Invalid(
+                    Phrase("The form has no field “{name}” that takes a value.", name=name)
+                )
+            elif is_blank(given):
+                continue
+            elif isinstance(given, str) and given in node.missing_codes:
+                missing[name] = given
+            else:
+                if node.type.holds_file and isinstance(given, dict):
+                    given = {"name": given.get("name")}  # an id from elsewhere means nothing here
+                try:
+                    values[name] = value = node.type.parse(given, node.spec)
+                except InvalidValue:
+                    unparsed[name] = (
+                        given if isinstance(given, str) else json.dumps(given, ensure_ascii=False)
+                    )
+                    continue
+                if type(given) is type(value) is str and not node.type.free_text:
+                    if len(self._values) >= _MOST_PARSED:
+                        self._values.clear()
+                    self._values[name, given] = value
+        return Answers(values, missing, unparsed)
 
 
 def _with_files(
@@ -185,11 +258,11 @@ def _examine(casebook: Casebook, entry: Entry, notes: list[ImportNote]) -> Answe
         for each in findings
         if each.message != REQUIRED
     ]
-    for node in around.form.fields:
+    for node in around.form.governed:
         if node.calculations and (ours := _differing_result(node, result)) is not None:
             findings.append(Finding(node.name, _DIFFERS, False))
             notes.append(ImportNote(entry.address, node.name, _DIFFERS, "calculation", ours))
-    return replace(result.answers, flags=flags_from(findings))
+    return replace(result.answers, flags=flags_from(findings)) if findings else result.answers
 
 
 def _differing_result(node: Node, result: Evaluation) -> str | None:
@@ -200,6 +273,8 @@ def _differing_result(node: Node, result: Evaluation) -> str | None:
         return None
     scope = result.scope(node)
     text = to_text(expression.evaluate(scope))
+    if text == (stored or unparsed):
+        return None
     ours, theirs = quote(text), quote(str(stored or unparsed))
     # Another system's binary arithmetic differs from ours in the last digits.
     test = f"{ours} = {theirs} or abs({ours} - {theirs}) <= abs({ours}) / 10^12"

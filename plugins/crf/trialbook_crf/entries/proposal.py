@@ -106,7 +106,9 @@ class Proposal:
         """Filling a field in and then disabling it is allowed, as it would be in two saves."""
         for path in sorted(self._typed - self.result.calculated):
             node, rows = self._around.form.node_at(path), tuple(path.split(".")[1::2])
-            if node is None or (path in self.result.answers.hidden and not self._given.has(path)):
+            if node is None or not (node.can_disable or node.body.get("concealed")):
+                continue
+            if path in self.result.answers.hidden and not self._given.has(path):
                 continue
             if (
                 self._is_transfer

@@ -16,17 +16,23 @@ from trialbook_hookspecs import Phrase
 
 def recalculate_dependants(
     ctx: StudyContext, participant: Participant, cause: str, changed: set[str]
-) -> None:
-    """An answer that becomes hidden is kept and flagged: nobody is there to agree to erasing it."""
-    versions = form_versions(ctx)
+) -> set[Address]:
+    """Gives those that changed.
+
+    An answer that becomes hidden is kept and flagged: nobody is there to agree to erasing it.
+    """
+    versions, affected = form_versions(ctx), set[Address]()
     if any(form.watches & changed for each in versions.values() for form in each.values()):
         casebook = Casebook(ctx, participant)
         stored = dict(casebook.entries)
         settle(casebook, changed)
         with ctx.because(f"Recalculated after a change to {cause}"):
             for address, entry in casebook.entries.items():
-                write_recalculated(ctx, participant, stored[address], entry)
+                if entry != stored[address]:
+                    write_recalculated(ctx, participant, stored[address], entry)
+                    affected.add(address)
     announce_settled(ctx, participant)
+    return affected
 
 
 def write_recalculated(

@@ -1,6 +1,6 @@
 """A stored entry."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from decimal import Decimal
 from typing import Any
@@ -79,15 +79,24 @@ class Answers:
         return {*self.values, *self.missing, *self.unparsed}
 
     def differences(self, other: "Answers") -> set[str]:
-        return {path for path in self.paths | other.paths if self.at(path) != other.at(path)}
+        pairs = (
+            (self.values, other.values),
+            (self.missing, other.missing),
+            (self.unparsed, other.unparsed),
+        )
+        return {
+            path
+            for ours, theirs in pairs
+            for path in ours.keys() | theirs.keys()
+            if ours.get(path) != theirs.get(path)
+        }
 
-    def places(self, node: Node, rows: Rows = ()) -> Iterator[Rows]:
+    def places(self, node: Node, rows: Rows = ()) -> Sequence[Rows]:
         """The rows in which a node occurs, below those given. Outside sections, once."""
         if len(rows) >= len(node.within):
-            yield rows[: len(node.within)]
-            return
-        for row in self.values.get(node.within[len(rows)].path(rows), ()):
-            yield from self.places(node, (*rows, row))
+            return (rows[: len(node.within)],)
+        below = self.values.get(node.within[len(rows)].path(rows), ())
+        return [place for row in below for place in self.places(node, (*rows, row))]
 
     def logic_value(self, node: Node, path: str, part: str | None) -> Value:
         if part == MISSING:

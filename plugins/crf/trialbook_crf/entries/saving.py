@@ -71,6 +71,9 @@ class SaveSchema(Schema):
     )
 
 
+_SAVE = SaveSchema()
+
+
 @dataclass(frozen=True)
 class Transfer:
     """Marks a save whose values come from another system, with nobody at the form.
@@ -95,7 +98,7 @@ def save_entry(
 ) -> Entry:
     """Gives the entry as stored. The server's logic decides, whatever the browser showed."""
     ctx.require("forms.enter")
-    request = load(SaveSchema(), data)
+    request = load(_SAVE, data)
     participant, before = _begin(ctx, address, request["revision"], request["release"])
     if before.id is None:
         require_consent(ctx, participant, "entry")
@@ -143,22 +146,27 @@ def save_entry(
     ):
         raise Invalid.field("@reason", Phrase("Give a reason for changing what was saved."))
     with ctx.because(request["reason"]):
-        write_entry(ctx, participant, before, after, corrected=corrected)
-    follow_save(ctx, participant, before, after)
-    return as_readable(ctx, open_entry(ctx, participant, address))
+        stored = write_entry(ctx, participant, before, after, corrected=corrected)
+    if address in follow_save(ctx, participant, before, after):
+        stored = open_entry(ctx, participant, address)
+    return as_readable(ctx, stored)
 
 
-def follow_save(ctx: StudyContext, participant: Participant, before: Entry, after: Entry) -> None:
-    """Recalculate what reads it, and tell of its completion."""
-    form, changed = after.form(ctx), after.answers.differences(before.answers)
-    names = {path.rpartition(".")[2] for path in changed} if before.id else set(form.nodes)
+def follow_save(
+    ctx: StudyContext, participant: Participant, before: Entry, after: Entry
+) -> set[Address]:
+    """Recalculate what reads it, and tell of its completion. Gives what was recalculated."""
+    form = after.form(ctx)
+    changed = after.answers.differences(before.answers) if before.id else form.nodes
+    names = {path.rpartition(".")[2] for path in changed}
     if before.id is None or after.status != before.status:
         names.add(f"{form.name}.{STATUS}")
-    recalculate_dependants(ctx, participant, form.label, names)
+    recalculated = recalculate_dependants(ctx, participant, form.label, names)
     if after.status == "complete" != before.status:
         summary = Phrase("A form was completed for {number}.", number=participant.number)
         path = f"participants/{participant.id}"
         emit(ctx, Event("form.completed", summary, path, participant.site_id, participant.id))
+    return recalculated
 
 
 def remove_entry(ctx: StudyContext, address: Address, data: Mapping[str, Any]) -> None:
@@ -198,10 +206,10 @@ def _in_arm_of(ctx: StudyContext, participant: Participant, name: str) -> Partic
 
 def _corrections(form: Form, before: Entry, changed: set[str]) -> int:
     """How many saved, typed answers are overwritten or erased."""
+    changed = changed & before.answers.paths - before.answers.calculated
     return sum(
         bool((node := form.node_at(path)) and node.type and node.type.typed_by_user)
         for path in changed
-        if before.answers.has(path) and path not in before.answers.calculated
     )
 
 

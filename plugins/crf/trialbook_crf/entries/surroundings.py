@@ -201,4 +201,7 @@ class Surroundings(Reader):
 
     def is_own(self, key: str) -> bool:
         """Whether a reference reads a field of this very entry."""
-        return self._targets[key].node is not None and self._address(key) == self._here
+        target = self._targets[key]
+        if target.node and target.form is self.form and key == target.node.name:
+            return True
+        return target.node is not None and self._address(key) == self._here

@@ -1,8 +1,8 @@
 """The one place where an entry's answers are written."""
 
-from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from datetime import UTC, datetime
+from functools import cache
 from typing import Any
 
 from trialbook.sdk import Participant, Refusal, StudyContext, emit
@@ -12,7 +12,7 @@ from trialbook_crf.entries.records import AT_ADDRESS, Answers, Entry
 from trialbook_crf.entries.surroundings import Casebook, Surroundings
 from trialbook_hookspecs import Event, Phrase
 
-#: Its details are the entry's `id`, and the `paths` whose answers changed. It is for listeners.
+#: For listeners. Its details are the entry's `id`, whether it `is_new`, and the changed `paths`.
 SAVED = "form.saved"
 SETTLED = "forms.settled"
 
@@ -33,8 +33,8 @@ def require_unlocked(ctx: StudyContext, entry: Entry) -> None:
 
 def write_entry(
     ctx: StudyContext, participant: Participant, before: Entry, after: Entry, *, corrected: int = 0
-) -> None:
-    """The caller holds the participant's lock."""
+) -> Entry:
+    """Gives it as stored. The caller holds the participant's lock."""
     require_unlocked(ctx, before)
     changed = after.answers.differences(before.answers)
 
@@ -42,17 +42,20 @@ def write_entry(
         before.status,
         before.release_id,
     )
-    columns = _columns(ctx, participant, after) | {"stage": after.stage if is_as_verified else ""}
+    after = replace(after, stage=after.stage if is_as_verified else "")
+    casebook = Casebook(ctx, participant)
     if after.id is None:
-        entry_id = _insert(ctx, participant, after, columns | {"started_at": datetime.now(UTC)})
+        row = new_row(casebook, after) | {"started_at": datetime.now(UTC)}
+        [(entry_id, revision)] = ctx.db.rows(_insert_query(*row), **row)
     else:
-        entry_id = after.id
+        entry_id, revision, columns = after.id, after.revision + 1, _columns(casebook, after)
         if corrected:
             query = "select corrections from form_entries where id = %(id)s"
             columns["corrections"] = ctx.db.value(query, id=entry_id) + corrected
-        ctx.db.update("form_entries", entry_id, revision=after.revision + 1, **columns)
-    details = {"id": entry_id, "paths": sorted(changed)}
+        ctx.db.update("form_entries", entry_id, revision=revision, **columns)
+    details = {"id": entry_id, "is_new": after.id is None, "paths": sorted(changed)}
     emit(ctx, Event(SAVED, "", "", participant.site_id, participant.id, details=details))
+    return replace(after, id=entry_id, revision=revision)
 
 
 def announce_settled(ctx: StudyContext, participant: Participant) -> None:
@@ -60,44 +63,45 @@ def announce_settled(ctx: StudyContext, participant: Participant) -> None:
     emit(ctx, Event(SETTLED, "", "", participant.site_id, participant.id))
 
 
-def write_imported(ctx: StudyContext, participant: Participant, entry: Entry) -> None:
-    _insert(ctx, participant, entry, _columns(ctx, participant, entry))
+def new_row(casebook: Casebook, entry: Entry) -> dict[str, Any]:
+    """Every column but the revision, which after a removal goes on counting.
 
-
-def _insert(
-    ctx: StudyContext, participant: Participant, entry: Entry, columns: Mapping[str, Any]
-) -> int:
-    # After a removal the count goes on, so that a page left open is seen to be stale.
-    last = ctx.db.value(
-        f"select max(revision) from form_entries where {AT_ADDRESS}", **vars(entry.address)
-    )
-    return ctx.db.insert(
-        "form_entries",
-        study_id=ctx.study.id,
-        site_id=participant.site_id,
-        annotations=dict(entry.annotations),
-        is_self_reported=entry.is_self_reported,
-        revision=(last or 0) + 1,
+    So a page that was left open is seen to be stale.
+    """
+    return {
+        "study_id": casebook.ctx.study.id,
+        "site_id": casebook.participant.site_id,
+        "annotations": dict(entry.annotations),
+        "is_self_reported": entry.is_self_reported,
         **vars(entry.address),
-        **columns,
-    )
+        **_columns(casebook, entry),
+    }
 
 
-def _columns(ctx: StudyContext, participant: Participant, entry: Entry) -> dict[str, Any]:
-    questions = list(
-        asked_questions(entry.form(ctx), with_minimum_rows(Casebook(ctx, participant), entry))
-    )
+@cache
+def _insert_query(*columns: str) -> str:
+    return f"""insert into form_entries (revision, {", ".join(columns)})
+               values ((select coalesce(max(revision), 0) + 1 from form_entries where {AT_ADDRESS}),
+                       {", ".join(f"%({name})s" for name in columns)})
+               returning id, revision"""
+
+
+def _columns(casebook: Casebook, entry: Entry) -> dict[str, Any]:
+    questions = asked_questions(casebook.form_of(entry), with_minimum_rows(casebook, entry))
     return entry.answers.columns() | {
         "status": entry.status,
+        "stage": entry.stage,
         "unverified": entry.unverified,
         "release_id": entry.release_id,
         "asked": len(questions),
-        "unanswered": sum(not entry.answers.has(path) for _, path in questions),
+        "unanswered": len(questions.keys() - entry.answers.paths),
     }
 
 
 def with_minimum_rows(casebook: Casebook, entry: Entry) -> Answers:
     """Its answers, with empty rows wherever a repeating section has fewer than it asks for."""
+    if not casebook.form_of(entry).repeating:
+        return entry.answers
     values = dict(entry.answers.values)
     padded = replace(entry.answers, values=values)
     for node in casebook.form_of(entry).nodes.values():
@@ -111,22 +115,17 @@ def with_minimum_rows(casebook: Casebook, entry: Entry) -> Answers:
     return replace(padded, hidden=hidden)
 
 
-def asked_questions(form: Form, answers: Answers) -> Iterator[tuple[Node, str]]:
-    """The fields, with their paths, that someone is expected to answer. Hidden ones are not."""
-    for node in form.fields:
-        body = node.body
-        if (
-            node.type
-            and node.type.typed_by_user
-            and node.holds_value
-            and not (body.get("read_only") or body.get("concealed"))
-        ):
-            for path in (node.path(rows) for rows in answers.places(node)):
-                # No tick is an answer, unless one is required.
-                is_none_ticked = (
-                    body["type"] == "checkbox"
-                    and not body.get("required")
-                    and not answers.has(path)
-                )
-                if path not in answers.hidden and not is_none_ticked:
-                    yield node, path
+def asked_questions(form: Form, answers: Answers) -> dict[str, Node]:
+    """The fields, by path, that someone is expected to answer. Hidden ones are not."""
+    asked = (
+        {node.path(rows): node for node in form.questions.values() for rows in answers.places(node)}
+        if form.repeating
+        else dict(form.questions)
+    )
+    for path in answers.hidden:
+        asked.pop(path, None)
+    for node in form.optional_boxes:  # no tick is an answer, unless one is required
+        for path in map(node.path, answers.places(node)):
+            if not answers.has(path):
+                asked.pop(path, None)
+    return asked

@@ -80,7 +80,7 @@ def require_manager(ctx: StudyContext) -> None:
 
 
 def list_connections(ctx: StudyContext) -> list[Connection]:
-    return ctx.db.all(Connection, f"{_SELECT} order by id")
+    return ctx.db.steady(Connection, "redcap_connections", f"{_SELECT} order by id")
 
 
 def get_connection(ctx: StudyContext, connection_id: int) -> Connection:
