@@ -12,7 +12,7 @@ class QualificationCheck:
     title: str
     #: What the installation must do, in a sentence.
     requirement: str
-    #: Such as "21 CFR 11.10(e)", "Annex 11 9" or "ICH E6(R3) 4.2.2".
+    #: Such as "21 CFR 11.10(e)", "Annex 11 §9" or "ICH E6(R3) 4.2.2".
     clauses: tuple[str, ...]
     #: Given a new `trialbook.sdk.ScratchStudy`. It must act on nothing outside the database.
     run: Callable[[Any], None]

@@ -116,6 +116,8 @@ def plant(url, token):
             tracestate=f"a={MARKER}",
         ),
     }
+    asset = re.search(r'href="([^"]+\.css[^"]*)"', replies["nowhere"].text)[1]
+    replies["file"] = ask(url, "GET", asset)
     for how in ("raise", "sql", "log", "job"):
         replies[how] = ask(url, "GET", f"{API}/blurt/{how}/{MARKER}", **own)
     with suppress(http.client.IncompleteRead, ConnectionError):
@@ -218,6 +220,7 @@ def test_each_request_has_one_line_with_its_id_and_route(seen):
     for name, reply in seen.replies.items():
         [line] = [each for each in about(seen, name) if each["event"] == "request"]
         assert line["status"] == reply.status
+    assert seen.replies["file"].status == 200
     assert about(seen, "job")[0]["route"] == BLURT
     assert about(seen, "nowhere")[0]["route"] == "unmatched"
     assert about(seen, "method")[0]["method"] == "OTHER"

@@ -5,7 +5,7 @@ import os
 import re
 import time
 from collections.abc import Callable, Iterable, Iterator
-from typing import Any
+from typing import Any, cast
 from wsgiref.types import StartResponse, WSGIApplication, WSGIEnvironment
 
 from trialbook.observability.discretion import error_fields
@@ -38,11 +38,15 @@ class Observed:
         request_id.set(own_id)
         exchange = _Exchange(environ, start_response, self._measure, start_span("SERVER", parent))
         try:
-            exchange.body = self._app(environ, exchange.start_response)
+            body: Any = self._app(environ, exchange.start_response)
         except BaseException as error:
             exchange.fail(error)
             exchange.close()
             raise
+        exchange.body, exchange.close_body = body, getattr(body, "close", None)
+        if type(body) is environ.get("wsgi.file_wrapper"):
+            body.close = exchange.close
+            return cast(Iterable[bytes], body)  # so that the server can still use sendfile
         return exchange
 
 
@@ -50,6 +54,7 @@ class _Exchange:
     """It ends when the server closes it, so a download's time and failure count."""
 
     body: Iterable[bytes] = ()
+    close_body: Callable[[], None] | None = None
 
     def __init__(
         self, environ: WSGIEnvironment, start: StartResponse, measure: Measure | None, span: Any
@@ -80,8 +85,8 @@ class _Exchange:
 
     def close(self) -> None:
         try:
-            if close := getattr(self.body, "close", None):
-                close()
+            if self.close_body:
+                self.close_body()
         finally:
             self._report(time.perf_counter() - self._started)
             request_id.set(None)

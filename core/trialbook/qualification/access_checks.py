@@ -113,7 +113,7 @@ WALLS = QualificationCheck(
     "core.walls",
     "Walls between studies and sites",
     "The database itself confines a member to their own study and sites.",
-    ("21 CFR 11.10(d)", "Annex 11 12.1", "ICH E6(R3) 4.3.3"),
+    ("21 CFR 11.10(d)", "Annex 11 §12.1", "ICH E6(R3) 4.3.3"),
     _walls,
 )
 CHECKS = (
@@ -122,14 +122,14 @@ CHECKS = (
         "core.permissions",
         "Access and authority",
         "Only a current member reaches a study, and does only what their role allows.",
-        ("21 CFR 11.10(d)", "21 CFR 11.10(g)", "Annex 11 12.1", "ICH E6(R3) 4.3.8"),
+        ("21 CFR 11.10(d)", "21 CFR 11.10(g)", "Annex 11 §12.1", "ICH E6(R3) 4.3.8"),
         _permissions,
     ),
     QualificationCheck(
         "core.lock_out",
         "Lock-out",
         "Repeated wrong passwords lock an account, and each attempt is recorded.",
-        ("21 CFR 11.300(d)", "Annex 11 12.1", "ICH E6(R3) 4.3.3"),
+        ("21 CFR 11.300(d)", "Annex 11 §12.1", "ICH E6(R3) 4.3.3"),
         _lock_out,
     ),
     QualificationCheck(

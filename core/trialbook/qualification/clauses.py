@@ -15,15 +15,15 @@ CLAUSES = {
     "21 CFR 11.70": "A signature is linked to its record",
     "21 CFR 11.200(a)(1)": "Components of a signature",
     "21 CFR 11.300(d)": "Safeguards against unauthorized use of passwords",
-    "Annex 11 4": "Validation",
-    "Annex 11 5": "Built-in checks where data is exchanged",
-    "Annex 11 6": "Accuracy checks on data entered by hand",
-    "Annex 11 7.1": "Data secured against damage",
-    "Annex 11 7.2": "Regular backups",
-    "Annex 11 9": "Audit trails, with the reason for a change",
-    "Annex 11 12.1": "Access restricted to authorized people",
-    "Annex 11 12.4": "Who entered or changed data, and when",
-    "Annex 11 14": "Electronic signatures",
+    "Annex 11 §4": "Validation",
+    "Annex 11 §5": "Built-in checks where data is exchanged",
+    "Annex 11 §6": "Accuracy checks on data entered by hand",
+    "Annex 11 §7.1": "Data secured against damage",
+    "Annex 11 §7.2": "Regular backups",
+    "Annex 11 §9": "Audit trails, with the reason for a change",
+    "Annex 11 §12.1": "Access restricted to authorized people",
+    "Annex 11 §12.4": "Who entered or changed data, and when",
+    "Annex 11 §14": "Electronic signatures",
     "ICH E6(R3) 2.11": "Randomization procedures and unblinding",
     "ICH E6(R3) 4.1": "Safeguarding the blind",
     "ICH E6(R3) 4.2.1": "Data capture and its validation checks",
@@ -36,24 +36,24 @@ CLAUSES = {
     "ICH E6(R3) 4.3.8": "User management",
 }
 
-_ACCESS = ("21 CFR 11.10(d)", "Annex 11 12.1")
-_STORAGE = ("21 CFR 11.10(c)", "Annex 11 7.1")
+_ACCESS = ("21 CFR 11.10(d)", "Annex 11 §12.1")
+_STORAGE = ("21 CFR 11.10(c)", "Annex 11 §7.1")
 _BY_SUBJECT = {
     host.PERMISSIONS: _ACCESS,
     host.DISK: _STORAGE,
     host.ADDRESS: ("21 CFR 11.30", "ICH E6(R3) 4.3.3"),
     protections.ROLE: _ACCESS,
     protections.WALLS: _ACCESS,
-    protections.TRIGGERS: ("21 CFR 11.10(e)", "Annex 11 9", "ICH E6(R3) 4.2.2"),
+    protections.TRIGGERS: ("21 CFR 11.10(e)", "Annex 11 §9", "ICH E6(R3) 4.2.2"),
     services.DURABILITY: _STORAGE,
     storage.UPLOADS: _STORAGE,
-    storage.BACKUPS: ("21 CFR 11.10(c)", "Annex 11 7.2"),
-    services.CLOCK: ("21 CFR 11.10(e)", "Annex 11 12.4"),
-    services.HEADS: ("21 CFR 11.10(a)", "Annex 11 7.1"),
+    storage.BACKUPS: ("21 CFR 11.10(c)", "Annex 11 §7.2"),
+    services.CLOCK: ("21 CFR 11.10(e)", "Annex 11 §12.4"),
+    services.HEADS: ("21 CFR 11.10(a)", "Annex 11 §7.1"),
 }
 
 
 def clauses_of(subject: str) -> tuple[str, ...]:
     """For a finding of the doctor's. Any other shows that the system is installed as it should
     be."""
-    return _BY_SUBJECT.get(subject, ("21 CFR 11.10(a)", "Annex 11 4", "ICH E6(R3) 4.3.4"))
+    return _BY_SUBJECT.get(subject, ("21 CFR 11.10(a)", "Annex 11 §4", "ICH E6(R3) 4.3.4"))

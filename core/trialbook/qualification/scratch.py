@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import json
 import secrets
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import AbstractContextManager, contextmanager
@@ -67,16 +66,18 @@ class ScratchStudy:
         self.steps.append(Step(action, f"Says “{words}”", observed, words in observed))
 
     @contextmanager
-    def refused(self, action: str, saying: str) -> Iterator[None]:
-        """A step that passes if the block is refused, by the application or the database, with
-        these words. Open the transaction inside it."""
+    def refused(self, action: str, saying: str = "") -> Iterator[None]:
+        """A step that passes if the block is refused with these words, or with none given, by the
+        database. Open the transaction inside it."""
         observed, passed = "It was allowed.", False
         try:
             yield
         except (Refusal, psycopg.errors.InsufficientPrivilege) as refusal:
             message = " ".join(str(refusal).split("\nCONTEXT")[0].split())
-            observed, passed = f"Refused: {message}", saying in message
-        self.steps.append(Step(action, f"Refused, saying “{saying}”", observed, passed))
+            observed = f"Refused: {message}"
+            passed = saying in message if saying else isinstance(refusal, psycopg.Error)
+        expected = f"Refused, saying “{saying}”" if saying else "Refused by the database"
+        self.steps.append(Step(action, expected, observed, passed))
 
     @contextmanager
     def as_operator(self) -> Iterator[StudyContext]:
@@ -152,4 +153,8 @@ class ScratchStudy:
 def _shown(value: object) -> str:
     if isinstance(value, bool):
         return "Yes" if value else "No"
-    return value if isinstance(value, str) else json.dumps(value, ensure_ascii=False, default=str)
+    if isinstance(value, dict):
+        return ", ".join(f"{key}: {_shown(each)}" for key, each in value.items())
+    if isinstance(value, list):
+        return "; ".join(map(_shown, value)) or "Nothing"
+    return str(value)

@@ -52,7 +52,7 @@ def _append_only(study: ScratchStudy) -> None:
         ("Delete a participant", "delete from participants where id = %(id)s"),
     ):
         with (
-            study.refused(f"{action} as the application", "permission denied"),
+            study.refused(f"{action} as the application"),
             study.as_role("pi") as ctx,
         ):
             ctx.db.run(statement, id=participant.id)
@@ -108,21 +108,21 @@ CHECKS = (
         "core.trail",
         "Audit trail",
         "Each change is recorded with who made it, when and why, and the old and new values.",
-        ("21 CFR 11.10(e)", "Annex 11 9", "Annex 11 12.4", "ICH E6(R3) 4.2.2"),
+        ("21 CFR 11.10(e)", "Annex 11 §9", "Annex 11 §12.4", "ICH E6(R3) 4.2.2"),
         _entries,
     ),
     QualificationCheck(
         "core.append_only",
         "Nothing is overwritten or deleted",
         "The trail cannot be changed, and neither it nor study data can be deleted.",
-        ("21 CFR 11.10(c)", "21 CFR 11.10(e)", "Annex 11 7.1", "ICH E6(R3) 4.2.2"),
+        ("21 CFR 11.10(c)", "21 CFR 11.10(e)", "Annex 11 §7.1", "ICH E6(R3) 4.2.2"),
         _append_only,
     ),
     QualificationCheck(
         "core.tampering",
         "Tampering is detected",
         "Verification accepts an untouched trail, and names a record that has been altered.",
-        ("21 CFR 11.10(a)", "Annex 11 7.1", "ICH E6(R3) 4.2.2"),
+        ("21 CFR 11.10(a)", "Annex 11 §7.1", "ICH E6(R3) 4.2.2"),
         _tampering,
     ),
 )

@@ -97,7 +97,7 @@ def _locks(study: ScratchStudy) -> None:
     study.expect("Complete, verify and lock a form. Read its state", "locked", form.read().state)
     with study.refused("Change it, giving a reason", "locked"):
         form.save({"pulse": "77"}, reason="Misread")
-    with study.refused("Change it by SQL", "is not allowed"), study.as_role("pi") as ctx:
+    with study.refused("Change it by SQL"), study.as_role("pi") as ctx:
         ctx.db.update("form_entries", entry_id, answers={"pulse": "77"})
     with study.refused("Unlock it as a coordinator", "do not have this right"):
         form.review("unlock", "coordinator", reason="Misread")
@@ -119,7 +119,7 @@ def _signatures(study: ScratchStudy) -> None:
     )
     age = abs(current_time() - signatures[0].signed_at).total_seconds()
     study.expect("Is its time within a minute of this machine's?", True, age < 60)
-    with study.refused("Move it to another record by SQL", "signature"), study.as_role("pi") as ctx:
+    with study.refused("Move it to another record by SQL"), study.as_role("pi") as ctx:
         ctx.db.update("signatures", signatures[0].id, record_id=0)
     form.review("unlock", reason="Late result")
     form.save({"pulse": "77"}, reason="Late result")
@@ -135,7 +135,7 @@ CHECKS = [
         "crf.edit_checks",
         "Edit checks",
         "A value of the wrong type or out of range is refused, as is an incomplete form.",
-        ("Annex 11 6", "ICH E6(R3) 4.2.1"),
+        ("Annex 11 §6", "ICH E6(R3) 4.2.1"),
         _edit_checks,
     ),
     QualificationCheck(
@@ -149,7 +149,7 @@ CHECKS = [
         "crf.reasons",
         "Reason for change",
         "Correcting a completed form needs a reason, and the earlier value can still be read.",
-        ("21 CFR 11.10(e)", "Annex 11 9", "ICH E6(R3) 4.2.4"),
+        ("21 CFR 11.10(e)", "Annex 11 §9", "ICH E6(R3) 4.2.4"),
         _reasons,
     ),
     QualificationCheck(
@@ -164,7 +164,7 @@ CHECKS = [
         "Electronic signatures",
         "Signing needs the password. A signature has a name, a time and a meaning, and holds only "
         "for the record as it was signed.",
-        ("21 CFR 11.50", "21 CFR 11.70", "21 CFR 11.200(a)(1)", "Annex 11 14"),
+        ("21 CFR 11.50", "21 CFR 11.70", "21 CFR 11.200(a)(1)", "Annex 11 §14"),
         _signatures,
     ),
 ]

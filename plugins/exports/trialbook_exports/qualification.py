@@ -13,7 +13,7 @@ _FIELDS = {
     "weight": ("number", "70.50"),
     "code": ("text", "007"),
     "seen_on": ("date", "2024-02-29"),
-    "remark": ("textarea", 'Größe, "µg" 漢字\nsecond line'),
+    "remark": ("textarea", 'Größe, "µg" доза\nsecond line'),
 }
 
 
@@ -55,7 +55,7 @@ CHECKS = [
         "exports.fidelity",
         "Exports are true copies",
         "An export has each value as it was entered, needs the right to export, and is recorded.",
-        ("21 CFR 11.10(b)", "Annex 11 5", "ICH E6(R3) 4.2.5"),
+        ("21 CFR 11.10(b)", "Annex 11 §5", "ICH E6(R3) 4.2.5"),
         _fidelity,
         needs=("crf",),
     )

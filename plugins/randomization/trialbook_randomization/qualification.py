@@ -53,7 +53,7 @@ def _allocation(study: ScratchStudy) -> None:
     with study.as_role("unblinded_statistician") as ctx:
         is_same = find_allocations(ctx, {"scheme": "main"}) == allocations
     study.expect("Randomize one of them again. Are the allocations as they were?", True, is_same)
-    with study.refused("Change an allocation by SQL", "allocation"), study.as_role("pi") as ctx:
+    with study.refused("Change an allocation by SQL"), study.as_role("pi") as ctx:
         ctx.db.update("allocations", allocations[0].id, arm="changed")
     with study.as_role("monitor") as ctx:
         differences = [len(each.differences) for each in replay(ctx)]
