@@ -22,8 +22,8 @@ def kind_of(error: BaseException) -> str:
     name = f"{kind.__module__}.{kind.__qualname__}".removeprefix("builtins.")
     if isinstance(error, psycopg.Error) and error.sqlstate:
         return f"{name} {error.sqlstate}"
-    if isinstance(error, OSError) and error.errno in errno.errorcode:
-        return f"{name} {errno.errorcode[error.errno]}"
+    if isinstance(error, OSError) and (code := errno.errorcode.get(error.errno or 0)):
+        return f"{name} {code}"
     return name
 
 

@@ -44,10 +44,11 @@ def _allocation(study: ScratchStudy) -> None:
         _randomize(study, participant)
     with study.as_role("unblinded_statistician") as ctx:
         allocations = find_allocations(ctx, {"scheme": "main"})
+    given = [each.group.code for each in allocations if each.group]
     study.expect(
         f"Randomize {_BLOCK} participants, 1:1 in a block of {_BLOCK}. Count each arm",
         dict.fromkeys(_ARMS, _BLOCK // 2),
-        {arm: sum(each.group.code == arm for each in allocations) for arm in _ARMS},
+        {arm: given.count(arm) for arm in _ARMS},
     )
     _randomize(study, participants[0])
     with study.as_role("unblinded_statistician") as ctx:
