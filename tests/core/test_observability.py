@@ -46,7 +46,7 @@ def ask(url, method, path, body=None, **headers):
 
 
 def lines_in(home):
-    texts = [path.read_text() for path in sorted(home.glob("logs/*"))]
+    texts = [path.read_text() for path in sorted(home.glob("logs/*.jsonl"))]
     return [json.loads(line) for line in "".join(texts).splitlines()]
 
 
@@ -207,7 +207,7 @@ def test_nothing_that_was_sent_comes_out(seen, collector):
         json.dumps(seen.lines),
         seen.errors,
         seen.output,
-        (seen.home / "postgres.log").read_text(),
+        "".join(path.read_text() for path in seen.home.rglob("*.log")),
         *seen.scrapes,
         b"".join(collector.bodies).decode("latin-1"),
     ):
@@ -226,7 +226,7 @@ def test_each_request_has_one_line_with_its_id_and_route(seen):
     assert about(seen, "method")[0]["method"] == "OTHER"
     assert seen.replies["proxy's id"].id == PROXY_ID
     assert seen.replies["nowhere"].id in seen.replies["nowhere"].text
-    path = sorted(seen.home.glob("logs/*"))[0]
+    path = sorted(seen.home.glob("logs/*.jsonl"))[0]
     assert path.name == f"{seen.lines[0]['time'][:10]}.jsonl"
     assert path.stat().st_mode & 0o077 == 0
 

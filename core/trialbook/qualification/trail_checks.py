@@ -88,7 +88,7 @@ def _tampering(study: ScratchStudy) -> None:
         forged_live = next(live_differences(db, study_id), _NO_DIFFERENCE)
 
     def verify(given: Iterable[ChainRow]) -> str:
-        chain = ChainCheck(study_id, public_key(study.platform), [])
+        chain = ChainCheck(study_id, public_key(study.platform), heads=[], retired={})
         return next(chain.differences(given), _NO_DIFFERENCE)
 
     study.expect("Recompute the study's chain", _NO_DIFFERENCE, verify(rows))
