@@ -78,7 +78,8 @@ def read_table(
         text, separators = text[hint.end() :], hint[1]
     _check_shape(name, max(text.count("\n"), text.count("\r")), 0, limit_mb)
     best = {each: _find_header(_split(_lines(text), each, name), score) for each in separators}
-    separator = max(separators, key=lambda each: best[each][0])
+    # Of equals, the higher header: the other may be a line within a cell.
+    separator = max(separators, key=lambda each: (best[each][0], -best[each][1]))
     points, header_row = best[separator]
     if not points:
         return None

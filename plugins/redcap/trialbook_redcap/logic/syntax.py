@@ -9,6 +9,9 @@ from typing import NamedTuple, TypeAlias
 
 _MAX_LENGTH = 32_000
 _MAX_DEPTH = 64
+# Each bracket can hold six levels of operators, which would exhaust the stack of whoever walks
+# them.
+_MAX_HEIGHT = 200
 # After code, # begins a comment only before a word: [a] # 1 may be a try at "differs from".
 _TOKEN = re.compile(
     r"""(?P<comment>(?:^[ \t]*\# | // | \#(?=[ \t]*[^\W\d]))[^\r\n]* | /\*[\s\S]*?\*/)
@@ -75,7 +78,26 @@ class _Token(NamedTuple):
 def parse_logic(source: str) -> Tree | None:
     """None if there is nothing but comments."""
     check_length(source)
-    return _Parser(source).whole()
+    tree = _Parser(source).whole()
+    if tree and _height(tree) > _MAX_HEIGHT:
+        raise Untranslatable(f"Its operators are nested more than {_MAX_HEIGHT} deep.")
+    return tree
+
+
+def _height(tree: Tree) -> int:
+    level, height = [tree], 0
+    while level:
+        level, height = [inner for each in level for inner in _inner(each)], height + 1
+    return height
+
+
+def _inner(tree: Tree) -> tuple[Tree, ...]:
+    match tree:
+        case Call(_, parts) | Chain(_, parts):
+            return parts
+        case Unary(_, operand):
+            return (operand,)
+    return ()
 
 
 def check_length(source: str) -> None:
