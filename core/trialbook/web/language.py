@@ -1,6 +1,6 @@
 """The language of a request."""
 
-from flask import current_app, g, has_request_context, request
+from flask import current_app, g, has_app_context, has_request_context, request
 from flask import flash as flash_text
 
 from trialbook.languages import ENGLISH, Catalogues
@@ -39,6 +39,8 @@ def interface_language() -> str:
 
 def translate(text: str, language: str | None = None) -> str:
     """Interface text in the reader's language. Never give it what a user wrote."""
+    if not has_app_context():  # a command or a job
+        return str(text)
     return catalogues().translate(text, language or interface_language())
 
 
