@@ -10,6 +10,8 @@ from pathlib import Path
 from trialbook.errors import Unavailable
 
 SEED = "seed"
+#: Gains a line whenever a key is added or replaced, so that an older copy can be told apart.
+CHANGES = "changes"
 
 
 class Keys:
@@ -40,6 +42,8 @@ class Keys:
         return _derive(key, purpose) if purpose else key
 
     def put(self, name: str, text: str) -> None:
+        if name != CHANGES:
+            self.renew(CHANGES)
         write_durably(self._folder / name, text.encode(), replace=True)
 
     def renew(self, name: str) -> None:

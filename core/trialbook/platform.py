@@ -12,7 +12,7 @@ from trialbook.database.migrate import behind, is_empty, migrate
 from trialbook.database.pool import Database
 from trialbook.errors import Unavailable
 from trialbook.files.store import store_of
-from trialbook.keys import Keys
+from trialbook.keys import CHANGES, Keys
 from trialbook.languages import Catalogues
 from trialbook.plugins.registry import Registry
 from trialbook.services.postgres import EmbeddedPostgres
@@ -77,7 +77,10 @@ def open_database(settings: Settings) -> Iterator[Database]:
         password = keys.get("database-app")
         database = Database(address, password, settings.pooler_url, settings.replica_url)
         agree_on_keys(database, keys)  # before the login's password could be set to this home's
+        changes = keys.get(CHANGES)
         yield database
+        if keys.get(CHANGES) != changes:
+            agree_on_keys(database, keys)  # from now on, nodes with the older keys are refused
 
 
 def histories_of(registry: Registry) -> dict[str, Path]:

@@ -3,10 +3,10 @@
 from trialbook.database.pool import Database
 from trialbook.database.transaction import Transaction
 from trialbook.errors import Unavailable
-from trialbook.keys import SEED, Keys, token_hash
+from trialbook.keys import CHANGES, SEED, Keys, token_hash
 
-#: The others come from the seed. These may have been renewed since, and keep their older lines.
-_COMPARED = (SEED, "audit-signing", "encryption")
+#: They keep their older lines, so the newest keys also fit a database that has been put back.
+_COMPARED = (SEED, CHANGES, "audit-signing", "encryption")
 
 
 def agree_on_keys(database: Database, keys: Keys) -> None:
@@ -18,11 +18,11 @@ def agree_on_keys(database: Database, keys: Keys) -> None:
             return
         db.lock("key fingerprints")
         known = {tuple(row) for row in db.rows("select name, fingerprint from key_fingerprints")}
-        if lacking := sorted({name for name, _ in known - held}):
+        if lacking := {name for name, _ in known - held}:
             raise Unavailable(
                 "This home's keys "
                 + ("are not those of this database" if SEED in lacking else "are out of date")
-                + f" ({', '.join(lacking)}). Nothing was changed. Replace the folder keys/ in "
+                + ". Nothing was changed. Replace the folder keys/ in "
                 "TRIALBOOK_HOME with that of a working node, or of the newest backup."
             )
         for name, fingerprint in held - known:
