@@ -122,10 +122,11 @@ def _new_store(settings: Settings) -> Iterator[None]:
 
 @contextmanager
 def new_database(settings: Settings) -> Iterator[Database]:
-    with open_database(settings) as database, ExitStack() as stack:
-        if settings.database_url:  # an embedded one goes with its folder
-            stack.enter_context(emptied_on_failure(database))
-        yield database
+    with ExitStack() as stack:
+        # An embedded one goes with its folder. Another is checked before it meets our keys.
+        if settings.database_url:
+            stack.enter_context(emptied_on_failure(Database(settings.database_url, "")))
+        yield stack.enter_context(open_database(settings))
         _require_empty(settings.home.parent)
 
 

@@ -1,0 +1,205 @@
+import os
+import shutil
+import subprocess
+import threading
+import zipfile
+
+import psycopg
+import pytest
+
+from tests.support import probe
+from tests.support.backups import parts_of, postgres_15, repacked, rows_of, schema_of
+from tests.support.processes import Installation
+from trialbook.audit.heads import sign_heads
+from trialbook.audit.verify import verify
+from trialbook.backups import backup as backing_up
+from trialbook.backups.backup import back_up
+from trialbook.backups.dumping import Snapshot
+from trialbook.backups.envelope import read_passphrase
+from trialbook.backups.package import Stopped, read_package
+from trialbook.backups.restore import restore
+from trialbook.errors import Refusal
+from trialbook.files.storage import Uploads
+from trialbook.platform import open_platform
+from trialbook.plugins.registry import Plugin, Registry
+from trialbook.settings import Settings
+
+PASSPHRASE = "four words for a test"
+
+
+@pytest.fixture(scope="module")
+def plain(source, tmp_path_factory):
+    file = tmp_path_factory.mktemp("plain") / "backup.zip"
+    assert back_up(source.platform, file, None) == []
+    return file
+
+
+@pytest.fixture(scope="module")
+def encrypted(source, tmp_path_factory):
+    file = tmp_path_factory.mktemp("encrypted") / "backup.zip"
+    back_up(source.platform, file, PASSPHRASE)
+    return file
+
+
+@pytest.fixture(scope="module")
+def new_database():
+    with postgres_15() as make:
+        yield make
+
+
+@pytest.fixture
+def refusal(tmp_path, registry):
+    def attempt(file, passphrase=None, **settings):
+        home = tmp_path / "home"
+        home.mkdir(exist_ok=True)
+        with pytest.raises(Refusal) as refused:
+            restore(Settings(home, **settings), registry, file, passphrase)
+        assert list(home.iterdir()) == []
+        return str(refused.value)
+
+    return attempt
+
+
+def test_a_backup_is_one_moment_and_moves_between_servers(
+    source, registry, plugin_registry, new_database, tmp_path, monkeypatch
+):
+    rows, write_table = rows_of(source.platform), Snapshot.write_table
+
+    def after_a_write(snapshot, writer, table):
+        if table.name in ("audit_links", "participants"):
+            source.add_participant()
+            sign_heads(source.platform)
+        return write_table(snapshot, writer, table)
+
+    with monkeypatch.context() as patch:
+        patch.setattr(Snapshot, "write_table", after_a_write)
+        back_up(source.platform, tmp_path / "first", None)
+    assert rows_of(source.platform) != rows
+    outside = Settings(tmp_path / "outside", new_database("moved"))
+    assert restore(outside, plugin_registry, tmp_path / "first", None).absent == ["probe"]
+    with open_platform(outside, plugin_registry) as platform:
+        assert (rows_of(platform), schema_of(platform)) == (rows, schema_of(source.platform))
+        with platform.database.begin() as db:
+            assert db.value("select count(*) from probe_notes") == 0  # behind its wall
+        back_up(platform, tmp_path / "second", None)
+    embedded = Settings(tmp_path / "embedded")
+    restore(embedded, registry, tmp_path / "second", None)
+    with open_platform(embedded, registry) as platform:
+        assert (rows_of(platform), schema_of(platform)) == (rows, schema_of(source.platform))
+        assert [each for each in verify(platform) if each.difference] == []
+        assert platform.keys.get("encryption") == source.platform.keys.get("encryption")
+    assert Uploads(embedded).is_intact(source.study.id, source.upload.sha256)
+    assert {path.stat().st_mode & 0o077 for path in (embedded.home / "keys").iterdir()} == {0}
+
+
+def test_an_older_schema_is_migrated(plain, plugin_registry, new_database, tmp_path, monkeypatch):
+    folder = shutil.copytree(probe.__path__[0], tmp_path / "probe")
+    (folder / "migrations" / "0002_mood.py").write_text(
+        "from trialbook.sdk.migrations import run_sql\nrevision, down_revision = '0002', '0001'\n"
+        "def upgrade(): run_sql('alter table probe_notes add mood text')\n"
+    )
+    monkeypatch.setattr(probe, "__file__", str(folder / "__init__.py"))
+    later = Plugin.of("probe", "2.0", probe)
+    registry = Registry([*plugin_registry.installed.values(), later])
+    settings = Settings(tmp_path / "home", new_database("older"))
+    assert restore(settings, registry, plain, None).migrated == ["probe"]
+    with psycopg.connect(settings.database_url) as owner:
+        assert owner.execute("select arm, mood from probe_notes").fetchall() == [("", None)]
+
+
+@pytest.mark.parametrize("kind", ["plain", "encrypted"])
+def test_any_changed_or_missing_byte_is_refused(kind, request, refusal, tmp_path):
+    whole, file = request.getfixturevalue(kind).read_bytes(), tmp_path / "damaged"
+    places = [*range(0, len(whole), len(whole) // 20), *range(len(whole) - 100, len(whole), 3)]
+    for place in places:
+        flipped = whole[:place] + bytes([whole[place] ^ 1]) + whole[place + 1 :]
+        for content in (whole[:place], flipped):
+            file.write_bytes(content)
+            assert "altered or cut short" in refusal(file, PASSPHRASE), place
+
+
+def test_other_faults_of_a_file_are_named(plain, encrypted, refusal, tmp_path):
+    assert "is encrypted" in refusal(encrypted)
+    assert "passphrase does not open" in refusal(encrypted, "some other words")
+    for cause, parts, options in [
+        ("newer Trialbook", {}, {"format": 99}),
+        ("newer version of “crf”", {}, {"revisions": {"crf": "9999"}}),
+        ("is no backup", {}, {"kind": "archive"}),
+        ("tables/users.csv does not match", {"tables/users.csv": b""}, {}),
+        ("keys/more was added", {"keys/more": b""}, {}),
+        ("cannot be the name", {"keys/../../out": b""}, {"rehash": True}),
+    ]:
+        assert cause in refusal(repacked(plain, tmp_path / "other", parts, **options))
+
+
+def test_a_late_failure_leaves_the_home_and_the_database_empty(
+    plain, refusal, registry, new_database, tmp_path
+):
+    rows = parts_of(plain)["tables/probe_notes.csv"].replace(b"quoted", b"forged")
+    forged = repacked(plain, tmp_path / "forged", {"tables/probe_notes.csv": rows}, rehash=True)
+    url = new_database("late")
+    assert "differs from the trail in: remark" in refusal(forged, database_url=url)
+    broken = repacked(plain, tmp_path / "broken", {"schema/after-rows.sql": b"no"}, rehash=True)
+    assert "could not be loaded" in refusal(broken, database_url=url)
+    kept = restore(Settings(tmp_path / "kept", url), registry, forged, None, despite_trail=True)
+    assert "differs from the trail" in kept.verdicts[1].difference
+    assert "is not empty" in refusal(plain, database_url=url)
+    with psycopg.connect(url) as owner:
+        assert owner.execute("select from probe_notes").rowcount == 1
+
+
+def test_the_commands_warn_and_refuse(source, plain, tmp_path):
+    installation, file = Installation(source.platform.settings.home), tmp_path / "backup"
+    result = installation.attempt("backup", file)
+    assert (result.returncode, file.stat().st_mode & 0o777) == (0, 0o600)
+    assert "is not encrypted, and it holds the keys" in result.stderr
+    assert "needs an empty home" in installation.refused("restore", plain)
+    assert "nothing to back up" in Installation(tmp_path / "none").refused("backup", file)
+
+
+def test_an_encrypted_backup_shows_nothing_and_opens_with_age(encrypted, source, tmp_path):
+    assert set(parts_of(encrypted)) == {"README.txt", "key.age", "content.zip.age"}
+    assert b"tables/" not in encrypted.read_bytes()
+    with read_package(encrypted, "backup", PASSPHRASE) as package:
+        assert package.text("keys/encryption") == source.platform.keys.get("encryption")
+    if not shutil.which("age"):
+        pytest.skip("age is not installed")
+    with zipfile.ZipFile(encrypted) as envelope:
+        envelope.extractall(tmp_path)
+    command = (tmp_path / "README.txt").read_text().splitlines()[-1]
+    # age takes a passphrase only from a terminal.
+    typing, terminal = os.openpty()
+    os.write(typing, f"{PASSPHRASE}\n".encode())
+    subprocess.run(["setsid", "-wc", *command.split()], stdin=terminal, cwd=tmp_path, check=True)
+    os.close(typing), os.close(terminal)
+    assert "tables/probe_notes.csv" in parts_of(tmp_path / "content.zip")
+
+
+@pytest.mark.parametrize("passphrase", [None, PASSPHRASE])
+def test_a_backup_that_fails_leaves_the_earlier_one(source, tmp_path, monkeypatch, passphrase):
+    file, stop = tmp_path / "backup", threading.Event()
+    file.write_text("earlier")
+    monkeypatch.setattr(backing_up, "write_heads", lambda *arguments: stop.set())
+    with pytest.raises(Stopped):
+        back_up(source.platform, file, passphrase, stop)
+    assert (list(tmp_path.iterdir()), file.read_text()) == ([file], "earlier")
+
+
+def test_a_lost_upload_is_named_and_the_rest_is_saved(source, tmp_path):
+    uploads, name = Uploads(source.platform.settings), (source.study.id, source.upload.sha256)
+    with uploads.open(*name) as content:
+        uploads.delete(*name)
+        lost = back_up(source.platform, tmp_path / "backup", None)
+        uploads.put(source.study.id, content)
+    assert lost == ["uploads/{}/{}".format(*name)]
+    assert "tables/form_entries.csv" in parts_of(tmp_path / "backup")
+
+
+def test_a_passphrase_is_one_line(tmp_path):
+    file = tmp_path / "passphrase"
+    file.write_bytes(f"{PASSPHRASE}\r\n".encode())
+    assert read_passphrase(file) == PASSPHRASE
+    for content in (b"", b"short\n", b"two lines that\nare long", b"\xff" * 20):
+        file.write_bytes(content)
+        with pytest.raises(Refusal, match="passphrase"):
+            read_passphrase(file)
