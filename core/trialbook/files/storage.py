@@ -1,12 +1,13 @@
 """Uploads, stored under their SHA-256. The row in `files` is audited and walled."""
 
 import hashlib
+import io
 import re
 import tempfile
 from collections.abc import Iterator
 from contextlib import ExitStack, suppress
 from dataclasses import dataclass
-from typing import IO
+from typing import IO, cast
 
 from trialbook.context import StudyContext
 from trialbook.errors import TooLarge, Unavailable
@@ -92,7 +93,7 @@ def _name(study_id: int, digest: str) -> str:
 
 
 def _digest_of(file: IO[bytes]) -> str:
-    return hashlib.file_digest(file, "sha256").hexdigest()  # type: ignore[arg-type]
+    return hashlib.file_digest(cast(io.RawIOBase, file), "sha256").hexdigest()
 
 
 def store_file(
