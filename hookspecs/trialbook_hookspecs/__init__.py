@@ -17,6 +17,7 @@ from .content import (
 )
 from .datasets import (
     HIDDEN,
+    Block,
     Cell,
     Choice,
     Column,
@@ -25,6 +26,7 @@ from .datasets import (
     Exporter,
     ExportRequest,
     Hidden,
+    InBlocks,
     Missing,
     SavedReport,
     Selection,
@@ -69,6 +71,7 @@ __all__ = [
     "Allocator",
     "Anchor",
     "AnchorKind",
+    "Block",
     "Cell",
     "Change",
     "Choice",
@@ -89,6 +92,7 @@ __all__ = [
     "Gateway",
     "Hidden",
     "Impact",
+    "InBlocks",
     "InvalidValue",
     "ItemProblem",
     "Job",

@@ -60,6 +60,22 @@ class Column:
     blinded: bool = False
 
 
+#: Some rows of a table, as a list of cells for each column.
+Block: TypeAlias = Sequence[Sequence[Cell]]
+
+
+@dataclass(frozen=True)
+class InBlocks:
+    """A dataset's `rows`, for a large table. Exporters can then work a column at a time."""
+
+    #: Starts a new stream on each call. No block is empty.
+    blocks: Callable[[], Iterator[Block]]
+
+    def __call__(self) -> Iterator[Sequence[Cell]]:
+        for block in self.blocks():
+            yield from map(list, zip(*block, strict=True))
+
+
 @dataclass(frozen=True)
 class Dataset:
     """A table. If its first column is `participant`, rows come in that text's code-point order."""

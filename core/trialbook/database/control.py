@@ -3,12 +3,13 @@
 Each would be a round trip, and most of a request's are undone before anything reads them.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 
 import psycopg
 from psycopg import pq
+from psycopg.abc import Buffer
 
 
 @dataclass
@@ -25,19 +26,20 @@ class Control:
         self._sent: dict[str, str] = {}
         self._waiting = [b"begin"]
         self._savepoints: list[_Savepoint] = []
-        self._has_begun = self._has_ended = self._is_running = False
+        self._has_begun = self._has_ended = False
+        #: Where the result of a statement that is still running will go.
+        self._running: list[pq.abc.PGresult] | None = None
 
     @property
     def is_usable(self) -> bool:
         is_open = self._connection.transaction_status == pq.TransactionStatus.INTRANS
-        return not self._has_ended and (is_open or not self._has_begun)
+        return not self._has_ended and (is_open or not self._has_begun or self._running is not None)
 
     def catch_up(self, *more: bytes) -> None:
         """Bring the server to the state that the next statement must run in."""
         if self._has_ended:
             return
-        if self._is_running:
-            self.finish()
+        self.finish()
         commands = list(self._waiting)
         unsent = [each for each in self._savepoints if each.sent is None]
         commands += [b"savepoint nested"] * len(unsent)
@@ -54,20 +56,30 @@ class Control:
                 savepoint.sent = self._sent
             self._waiting, self._sent = [], dict(self.settings)
 
-    def start(self, statement: bytes, value: bytes) -> None:
-        """Leave the server working on it. Whatever comes next waits, and raises its error."""
+    def start(self, statement: bytes, values: Sequence[Buffer | None]) -> list[pq.abc.PGresult]:
+        """Leave the server working on it. Whatever comes next waits, and raises its error.
+
+        The list then holds its result.
+        """
         self.catch_up()
         self._connection.nonblocking = 0
         try:
-            self._connection.send_query_params(statement, [value])
+            self._connection.send_query_params(statement, values)
         finally:
             self._connection.nonblocking = 1
-        self._is_running = True
+        self._running = []
+        return self._running
 
     def finish(self) -> None:
-        self._is_running = False
-        for result in list(iter(self._connection.get_result, None)):
-            _check(self._connection, result)
+        if (results := self._running) is not None:
+            self._running = None
+            results += iter(self._connection.get_result, None)
+            for result in results:
+                _check(self._connection, result)
+
+    def abandon(self) -> None:
+        """The connection is about to serve someone else."""
+        self._running, self._has_ended = None, True
 
     def _assignment(self, name: str, value: str) -> bytes:
         if "\0" in value or not name.isidentifier():
@@ -90,6 +102,8 @@ class Control:
                 # Those released within it still stand on the server, and have the same name.
                 undo = [b"rollback to nested; release nested"] * (len(self._waiting) + 1)
                 self._waiting, self._sent = [], savepoint.sent
+                with suppress(psycopg.Error):
+                    self.finish()
                 with suppress(psycopg.OperationalError):  # a lost connection has undone it all
                     send(self._connection, *undo)
             raise
@@ -124,5 +138,5 @@ def send(connection: pq.abc.PGconn, *commands: bytes) -> None:
 def _check(connection: pq.abc.PGconn, result: pq.abc.PGresult) -> None:
     if connection.status != pq.ConnStatus.OK:
         raise psycopg.OperationalError(f"the connection is lost: {result.get_error_message()}")
-    if result.status != pq.ExecStatus.COMMAND_OK:
+    if result.status not in (pq.ExecStatus.COMMAND_OK, pq.ExecStatus.TUPLES_OK):
         raise psycopg.errors.error_from_result(result)

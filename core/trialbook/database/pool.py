@@ -97,7 +97,9 @@ class Database:
         """
         with ExitStack() as stack:
             connection = self._from_replica(stack) if replica else None
-            yield Transaction(connection or stack.enter_context(_borrow(self._pool)))
+            transaction = Transaction(connection or stack.enter_context(_borrow(self._pool)))
+            stack.callback(transaction._abandon)
+            yield transaction
 
     def _from_replica(self, stack: ExitStack) -> Connection | None:
         if self._replica is None or time.monotonic() < self._replica_rests_until:

@@ -2,7 +2,7 @@
 
 import itertools
 import re
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from functools import cache, lru_cache
 from typing import Any, TypeVar
@@ -10,6 +10,7 @@ from typing import Any, TypeVar
 import orjson
 import psycopg
 from psycopg import sql
+from psycopg.adapt import PyFormat, Transformer
 from psycopg.rows import namedtuple_row
 from psycopg.types.json import JsonbDumper, set_json_loads
 
@@ -98,9 +99,28 @@ class Transaction:
         with self._connection.cursor(name, row_factory=namedtuple_row) as cursor:
             cursor.execute(query, values or None)
             while rows := cursor.fetchmany(_ROWS_AT_ONCE):
-                yield from rows
+                try:
+                    yield from rows
+                finally:
+                    self._control.finish()
                 # A policy may first read its setting in a later fetch.
                 self._control.catch_up()
+
+    def start(self, query: str, /, *values: Any) -> Callable[[], list[bytes | None]]:
+        """Leave the server working on a query of one row, whose values are $1, $2 and so on.
+
+        What it gives waits for the columns, as text.
+        """
+        formats = [PyFormat.TEXT] * len(values)
+        dumped = Transformer(self._connection).dump_sequence(values, formats)
+        results = self._control.start(query.encode(), dumped)
+
+        def columns() -> list[bytes | None]:
+            if not results:
+                self._control.finish()
+            return [results[0].get_value(0, index) for index in range(results[0].nfields)]
+
+        return columns
 
     def insert(self, table: str, /, **values: Any) -> int:
         """Gives the new row's id."""
@@ -112,7 +132,7 @@ class Transaction:
         remaining = iter(rows)
         try:
             while batch := list(itertools.islice(remaining, _ROWS_AT_ONCE)):
-                self._control.start(_insert_all_query(table, *batch[0]), orjson.dumps(batch))
+                self._control.start(_insert_all_query(table, *batch[0]), [orjson.dumps(batch)])
         finally:
             self._control.finish()
             self._steady.clear()
@@ -151,6 +171,9 @@ class Transaction:
 
     def commit(self) -> None:
         self._control.commit()
+
+    def _abandon(self) -> None:
+        self._control.abandon()
 
 
 @cache

@@ -1,12 +1,14 @@
 """How far an exporter has got, judged by the rows that it has read."""
 
 import bisect
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
-from functools import partial
+from typing import TypeVar
 
 from trialbook.studies.datasets import PARTICIPANT_COLUMN
-from trialbook_hookspecs import Cell, Dataset
+from trialbook_hookspecs import Cell, Dataset, InBlocks
+
+Part = TypeVar("Part")
 
 
 def watched(
@@ -18,15 +20,24 @@ def watched(
     """`numbers` are the participants', in order."""
     done = dict.fromkeys(range(len(datasets)), 0.0)
 
-    def rows(place: int) -> Iterator[Sequence[Cell]]:
-        dataset, start = datasets[place], done[place]
-        is_ordered = dataset.index_of(PARTICIPANT_COLUMN.name) == 0 and bool(numbers)
-        for count, row in enumerate(dataset.rows()):
-            if is_ordered and count % 200 == 0:
-                done[place] = start + bisect.bisect_left(numbers, str(row[0])) / len(numbers)
+    def counted(
+        place: int, parts: Iterable[Part], first_cell: Callable[[Part], Cell], every: int
+    ) -> Iterator[Part]:
+        start = done[place]
+        is_ordered = datasets[place].index_of(PARTICIPANT_COLUMN.name) == 0 and bool(numbers)
+        for count, part in enumerate(parts):
+            if is_ordered and count % every == 0:
+                reached = bisect.bisect_left(numbers, str(first_cell(part)))
+                done[place] = start + reached / len(numbers)
                 report(sum(done.values()) / (len(datasets) * passes))
-            yield row
+            yield part
         done[place] = start + 1
         report(sum(done.values()) / (len(datasets) * passes))
 
-    return [replace(dataset, rows=partial(rows, place)) for place, dataset in enumerate(datasets)]
+    def watch(place: int, dataset: Dataset) -> Dataset:
+        if isinstance(rows := dataset.rows, InBlocks):
+            blocks = InBlocks(lambda: counted(place, rows.blocks(), lambda block: block[0][0], 1))
+            return replace(dataset, rows=blocks)
+        return replace(dataset, rows=lambda: counted(place, rows(), lambda row: row[0], 200))
+
+    return [watch(place, dataset) for place, dataset in enumerate(datasets)]

@@ -6,6 +6,7 @@ from trialbook_hookspecs import Column
 
 # Text that already looks guarded is guarded again, so that a reader can always undo it.
 _FORMULA = re.compile(r"'*\s*[=+\-@\t\r]")
+_ANY_FORMULA = re.compile(f"\0{_FORMULA.pattern}")
 _NUMBER = re.compile(r"[+-]([0-9]+(\.[0-9]*)?|\.[0-9]+)([eE][+-]?[0-9]+)?")
 
 
@@ -26,3 +27,10 @@ def _is_number_in(column: Column, text: str) -> bool:
 
 def unguarded(text: str) -> str:
     return text[1:] if text.startswith("'") and _FORMULA.match(text) else text
+
+
+def all_guarded(texts: list[str], column: Column | None = None) -> list[str]:
+    """The same for many cells, of which few if any need it."""
+    if not _ANY_FORMULA.search("\0" + "\0".join(texts)):
+        return texts
+    return [guarded(text, column) for text in texts]

@@ -70,7 +70,7 @@ from trialbook.errors import (
 )
 from trialbook.files.archives import Archive
 from trialbook.files.dates import AmbiguousDate, DateOrder, infer_date_order, read_date
-from trialbook.files.guard import guarded, unguarded
+from trialbook.files.guard import all_guarded, guarded, unguarded
 from trialbook.files.records import (
     Line,
     Matcher,
@@ -177,6 +177,7 @@ from trialbook.studies.sites import (
     site_with_code,
     update_site,
 )
+from trialbook.studies.summaries import Summary
 from trialbook.studies.team import Colleague, list_colleagues
 from trialbook.themes import font_folder
 from trialbook.validation import (
@@ -239,6 +240,7 @@ __all__ = [
     "Study",
     "StudyContext",
     "StudyFactory",
+    "Summary",
     "Table",
     "TableRow",
     "Text",
@@ -253,6 +255,7 @@ __all__ = [
     "add_language",
     "add_member",
     "add_participant",
+    "all_guarded",
     "allowed_hosts",
     "arm_labels",
     "begin_edit",

@@ -4,30 +4,47 @@ import itertools
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from datetime import date, timedelta
-from typing import Any
+from typing import Any, NamedTuple
 
 from trialbook.charts import LineChart, Series
 from trialbook.context import Study, StudyContext
-from trialbook.studies.participants import STATUSES, count_participants
+from trialbook.studies.participants import STATUSES
 from trialbook.studies.sites import Site, list_sites
+from trialbook.studies.summaries import Summary
 from trialbook_hookspecs import Phrase
 
 _MOST_SITES_CHARTED = 6
+_MOST_STEPS = 250
+
+
+class _Day(NamedTuple):
+    day: date
+    site_id: int
+    added: int
+
+
+_HEADCOUNT = Summary(
+    lambda ctx, participants: (
+        (each.id, (each.site_id, each.status, each.enrolled), 1) for each in participants
+    )
+)
+_ENROLMENTS = Summary(
+    lambda ctx, participants: (
+        (each.id, (each.enrolled_on, each.site_id), 1) for each in participants if each.enrolled_on
+    )
+)
 
 
 def enrolment_variables(ctx: StudyContext, study: Study) -> Mapping[str, Any]:
     by_status, enrolled, added = Counter[str](), Counter[int](), Counter[int]()
-    for count in count_participants(ctx):
-        by_status[count.status] += count.total
-        added[count.site_id] += count.total
-        enrolled[count.site_id] += count.enrolled
+    for (site_id, status, is_enrolled), count in _HEADCOUNT.totals(ctx).items():
+        by_status[status] += count
+        added[site_id] += count
+        enrolled[site_id] += count * is_enrolled
     sites = list_sites(ctx)
     # The target is the whole study's, so it says nothing about some of its sites.
     target = study.target_size if ctx.grant.site_ids is None else None
-    days = ctx.db.rows(
-        """select site_id, enrolled_on as day, count(*) as added from participants
-           where enrolled_on is not null and removed_at is null group by 1, 2 order by 2"""
-    )
+    days = sorted(_Day(*key, count) for key, count in _ENROLMENTS.totals(ctx).items())
     return {
         "statuses": [(status, by_status[status]) for status in STATUSES if by_status[status]],
         "sites": [(site, added[site.id], enrolled[site.id]) for site in sites],
@@ -43,11 +60,18 @@ def _chart(
 ) -> LineChart:
     start, end = days[0].day - timedelta(1), max(today, days[-1].day)
 
+    stretch = (end - start) / _MOST_STEPS
+
     def running_total(label: str, rows: Sequence[Any]) -> Series:
         totals = list(itertools.accumulate(row.added for row in rows))
+        # The last of each stretch of days that is too narrow to be seen.
+        steps = {
+            (row.day - start) // stretch: (row.day, total)
+            for row, total in zip(rows, totals, strict=True)
+        }
         points = [
             (start, 0),
-            *zip((row.day for row in rows), totals, strict=True),
+            *steps.values(),
             (end, max(totals, default=0)),
         ]
         return Series(label, points, is_stepped=True)

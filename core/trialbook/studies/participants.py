@@ -84,6 +84,14 @@ def participants_numbered(ctx: StudyContext, numbers: Iterable[str]) -> dict[str
     return {each.number: each for each in found}
 
 
+def participants_with_ids(ctx: StudyContext, ids: Iterable[int] | None) -> list[Participant]:
+    """Those at the actor's sites who have not been removed. None is all of them."""
+    query = f"{_SELECT} where p.removed_at is null"
+    if ids is None:
+        return ctx.db.all(Participant, query)
+    return ctx.db.all(Participant, f"{query} and p.id = any(%(ids)s)", ids=list(ids))
+
+
 def lock_participant(ctx: StudyContext, participant_id: int) -> Participant:
     """Begin any change to a participant's data. Changes to one participant then run in turn."""
     ctx.require_open()

@@ -2,7 +2,7 @@
 
 from trialbook_crf.amending.moving import move_forward
 from trialbook_crf.conditions import Condition, blank_entry
-from trialbook_crf.datasets import AnswerRow, answer_datasets
+from trialbook_crf.datasets import answer_datasets
 from trialbook_crf.definition import blank_references, offline_layout, offline_references
 from trialbook_crf.design.checking import design_faults
 from trialbook_crf.design.meanings import can_share_column
@@ -15,6 +15,7 @@ from trialbook_crf.entries.reading import (
     as_readable,
     entry_by_id,
     entry_title,
+    exported_entries,
     full_title,
     get_entry,
     in_schedule_order,
@@ -44,6 +45,7 @@ from trialbook_crf.entries.self_reports import (
 from trialbook_crf.entries.surroundings import Casebook
 from trialbook_crf.entries.writing import SAVED, SETTLED, asked_questions, with_minimum_rows
 from trialbook_crf.history import answer_lines, field_label, free_text, shown_answer
+from trialbook_crf.tables import AnswerRow
 from trialbook_crf.transfers import send_stored
 from trialbook_crf.workflow.reviewing import review
 
@@ -78,6 +80,7 @@ __all__ = [
     "design_faults",
     "entry_by_id",
     "entry_title",
+    "exported_entries",
     "field_label",
     "file_owner",
     "form_versions",

@@ -57,7 +57,6 @@ def exporters() -> list[Exporter]:
             csv_tidy.write,
             None,
             FolderOptions,
-            passes=2,
         ),
         Exporter(
             "csv-wide",
@@ -70,7 +69,6 @@ def exporters() -> list[Exporter]:
             ".csv",
             WideOptions,
             takes_any_dataset=False,
-            passes=2,
         ),
         Exporter(
             "csv-long",

@@ -9,7 +9,7 @@ from trialbook_hookspecs import Cell, Choice, Dataset, ExportRequest
 
 
 def chosen_datasets(request: ExportRequest) -> list[Dataset]:
-    return [_with_labels(each) if request.options["labels"] else each for each in request.datasets]
+    return [with_labels(each) if request.options["labels"] else each for each in request.datasets]
 
 
 def distinct_labels(choices: Sequence[Choice]) -> dict[str, str]:
@@ -23,7 +23,7 @@ def distinct_labels(choices: Sequence[Choice]) -> dict[str, str]:
     }
 
 
-def _with_labels(dataset: Dataset) -> Dataset:
+def with_labels(dataset: Dataset) -> Dataset:
     """Keys stay codes, since tables are joined by them."""
     labels = {
         index: distinct_labels(column.choices)

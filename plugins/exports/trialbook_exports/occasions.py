@@ -2,20 +2,13 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Collection, Generator, Iterable, Sequence
-from typing import NamedTuple
+from collections.abc import Collection, Iterable, Iterator, Sequence
 
-from trialbook_exports.reading import key_text, rows_of, unusable
-from trialbook_hookspecs import Cell, Column, Dataset
+from trialbook_exports.reading import blocks_of, key_text, unusable
+from trialbook_hookspecs import Block, Cell, Column, Dataset
 
 #: The values of the keys after `participant`.
 Occasion = tuple[str, ...]
-
-
-class OccasionRow(NamedTuple):
-    participant: str
-    occasion: Occasion
-    cells: list[Cell]
 
 
 class Occasions:
@@ -27,28 +20,32 @@ class Occasions:
         self._keys = {index: column for index, column in others if column.key}
         self.values = {index: column for index, column in others if not column.key}
 
-    def rows(self) -> Generator[OccasionRow, None, None]:
+    def blocks(self) -> Iterator[tuple[list[str], list[Occasion], Block]]:
+        """Each row's participant and occasion, and the columns of values."""
         previous = ""
         seen: set[Occasion] = set()
-        for row in rows_of(self.dataset):
-            participant = key_text(self.dataset, row[0])
-            occasion = tuple(key_text(self.dataset, row[index]) for index in self._keys)
-            if not participant:
-                raise unusable(self.dataset, "has a row with no participant")
-            if participant < previous:
-                raise unusable(
-                    self.dataset, f"is not in order of participant: {participant} after {previous}"
-                )
-            if participant != previous:
-                previous, seen = participant, set()
-            if occasion in seen:
-                raise unusable(
-                    self.dataset,
-                    f"has two rows with the same keys for {participant}. "
-                    "The other formats can hold both",
-                )
-            seen.add(occasion)
-            yield OccasionRow(participant, occasion, [row[index] for index in self.values])
+        for block in blocks_of(self.dataset):
+            participants, *keys = (self._texts(block[index]) for index in (0, *self._keys))
+            occasions = list(zip(*keys, strict=True)) or [()] * len(participants)
+            for participant, occasion in zip(participants, occasions, strict=True):
+                if not participant:
+                    raise unusable(self.dataset, "has a row with no participant")
+                if participant < previous:
+                    fault = f"is not in order of participant: {participant} after {previous}"
+                    raise unusable(self.dataset, fault)
+                if participant != previous:
+                    previous, seen = participant, set()
+                if occasion in seen:
+                    raise unusable(
+                        self.dataset,
+                        f"has two rows with the same keys for {participant}. "
+                        "The other formats can hold both",
+                    )
+                seen.add(occasion)
+            yield participants, occasions, [block[index] for index in self.values]
+
+    def _texts(self, cells: Sequence[Cell]) -> list[str]:
+        return [cell if type(cell) is str else key_text(self.dataset, cell) for cell in cells]
 
     def in_order(self, occasions: Iterable[Occasion]) -> list[Occasion]:
         """By each key's choices, which for visits is the schedule; then 2 before 10."""

@@ -2,9 +2,12 @@
 
 from collections.abc import Generator, Iterator, Sequence
 from dataclasses import replace
+from itertools import islice
 
 from trialbook.sdk import Refusal
-from trialbook_hookspecs import Cell, Column, Dataset
+from trialbook_hookspecs import Block, Cell, Column, Dataset, InBlocks
+
+_CELLS_AT_ONCE = 10_000
 
 
 def unusable(dataset: Dataset, fault: str) -> Refusal:
@@ -17,6 +20,18 @@ def rows_of(dataset: Dataset) -> Generator[Sequence[Cell], None, None]:
         if len(row) != width:
             raise unusable(dataset, f"has {width} columns, and a row of {len(row)} cells")
         yield row
+
+
+def blocks_of(dataset: Dataset) -> Iterator[Block]:
+    if not isinstance(dataset.rows, InBlocks):
+        rows = rows_of(dataset)
+        while batch := list(islice(rows, max(1, _CELLS_AT_ONCE // (len(dataset.columns) or 1)))):
+            yield list(zip(*batch, strict=True))
+        return
+    for block in dataset.rows.blocks():
+        if len(block) != len(dataset.columns) or len(set(map(len, block))) != 1:
+            raise unusable(dataset, "has a block with too few or too many cells")
+        yield block
 
 
 def key_text(dataset: Dataset, cell: Cell) -> str:

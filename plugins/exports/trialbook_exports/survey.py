@@ -5,11 +5,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from datetime import date, datetime, time
 from decimal import Decimal
-from itertools import islice
 from typing import Any
 
-from trialbook.sdk import guarded
-from trialbook_exports.reading import rows_of
+from trialbook.sdk import all_guarded
+from trialbook_exports.reading import blocks_of
 from trialbook_exports.states import needs_state, value_and_state
 from trialbook_hookspecs import Cell, Column, Dataset, Missing
 
@@ -21,7 +20,6 @@ _MOMENTS = {
     "time": (re.compile(_CLOCK), time.fromisoformat),
 }
 _NUMBER = re.compile(r"-?(?!0?\.0{60})[0-9]{1,15}(\.[0-9]+)?")
-_ROWS_AT_ONCE = 64
 
 
 def read_moment(kind: str, text: str) -> date | time | None:
@@ -78,13 +76,14 @@ class Profile:
 
     def take(self, cells: set[Cell]) -> None:
         answers = [cell for cell in cells if isinstance(cell, str) and cell]
+        others = cells.difference(answers) if len(answers) < len(cells) else ()
         states = [
-            value_and_state(cell, inline_codes=False)[1] for cell in cells if needs_state(cell)
+            value_and_state(cell, inline_codes=False)[1] for cell in others if needs_state(cell)
         ]
         self.needs_state |= bool(states)
         self.state_width = max([self.state_width, *(len(text.encode()) for text in states)])
-        self.width = max([self.width, *(len(text.encode()) for text in answers)])
-        for code in sorted(cell.code for cell in cells if isinstance(cell, Missing)):
+        self.width = max(self.width, max(map(len, map(str.encode, answers)), default=0))
+        for code in sorted(cell.code for cell in others if isinstance(cell, Missing)):
             self.missing_codes.setdefault(code, code)
         self.is_ambiguous |= not cells.isdisjoint(self.missing_codes)
         if self._codes:
@@ -94,9 +93,11 @@ class Profile:
         elif self.column.type in _MOMENTS:
             self.has_misfits |= any(read_moment(self.column.type, text) is None for text in answers)
             self.earliest = min([self.earliest, *answers])
-        for text in states if self.is_numeric else (*answers, *states):
-            self.ends_in_space |= text[-1] == " "
-            self.is_awkward |= "\n" in text or "\r" in text or guarded(text, self.column) != text
+        texts = states if self.is_numeric else [*answers, *states]
+        joined = "\0".join([*texts, ""])
+        self.ends_in_space |= " \0" in joined
+        self.is_awkward |= "\n" in joined or "\r" in joined
+        self.is_awkward |= all_guarded(texts, self.column) != texts
 
     def _take_numbers(self, answers: Sequence[str]) -> None:
         self.is_numeric = all(map(is_whole_code if self._codes else _NUMBER.fullmatch, answers))
@@ -120,9 +121,8 @@ class Survey:
 
 def survey(dataset: Dataset) -> Survey:
     profiles, count = [Profile(column) for column in dataset.columns], 0
-    rows = rows_of(dataset)
-    while batch := list(islice(rows, _ROWS_AT_ONCE)):
-        count += len(batch)
-        for profile, cells in zip(profiles, zip(*batch, strict=True), strict=True):
+    for block in blocks_of(dataset):
+        count += len(block[0])
+        for profile, cells in zip(profiles, block, strict=True):
             profile.take(set(cells))
     return Survey(dataset, profiles, count)

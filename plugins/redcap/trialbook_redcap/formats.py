@@ -1,13 +1,14 @@
 """Rows as REDCap's API writes them: JSON, CSV and XML."""
 
 import itertools
-import json
 import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 from xml.etree.ElementTree import Element
 from xml.sax.saxutils import escape
+
+import orjson
 
 from trialbook.sdk import Invalid, Table, TableRow, check_storable, read_json
 from trialbook_hookspecs import Problem
@@ -119,8 +120,13 @@ def csv_lines(
         is_plain = not cell or (separator not in cell and not _NEEDS_QUOTES.search(cell))
         return cell if is_plain else '"' + cell.replace('"', '""') + '"'
 
-    for row in itertools.chain([header], rows):
-        yield (separator.join(map(quoted, row)) or '""') + "\n"
+    for row in map(list, itertools.chain([header], rows)):
+        text = "".join(row)
+        if '"' in text or "\r" in text or "\n" in text:
+            row = list(map(quoted, row))
+        elif separator in text:
+            row = [f'"{cell}"' if separator in cell else cell for cell in row]
+        yield (separator.join(row) or '""') + "\n"
 
 
 def write_csv(path: Path, header: Iterable[str], rows: Iterable[Iterable[str]]) -> None:
@@ -130,10 +136,12 @@ def write_csv(path: Path, header: Iterable[str], rows: Iterable[Iterable[str]]) 
 
 def json_pieces(header: Sequence[str], rows: Iterable[Mapping[str, Any]]) -> Iterator[str]:
     yield "["
+    blank = dict.fromkeys(header, "")
     for index, row in enumerate(rows):
-        yield ",\n" * bool(index) + json.dumps(
-            {key: row.get(key, "") for key in header}, ensure_ascii=False, separators=(",", ":")
-        )
+        whole = {**blank, **row}
+        while len(whole) > len(blank):  # what the header lacks comes last
+            whole.popitem()
+        yield ",\n" * bool(index) + orjson.dumps(whole).decode()
     yield "]"
 
 

@@ -48,7 +48,7 @@ class Variable:
     #: Column names, by the code of their box. Any other field has one, under "".
     columns: dict[str, str] = field(default_factory=dict)
 
-    @property
+    @cached_property
     def is_checkbox(self) -> bool:
         return _is_checkbox(self.node)
 

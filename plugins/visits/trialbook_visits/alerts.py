@@ -1,6 +1,5 @@
 """Telling of overdue visits, and counting them."""
 
-from collections import Counter
 from collections.abc import Mapping
 from datetime import datetime, timedelta
 from typing import Any
@@ -9,7 +8,7 @@ from trialbook.sdk import Study, StudyContext, emit, working_design
 from trialbook_hookspecs import Event, Job, NotificationRule, OpenItem, Phrase
 from trialbook_visits.facts import may_see_targets
 from trialbook_visits.schedule import schedule_of
-from trialbook_visits.worklist import worklist
+from trialbook_visits.worklist import task_counts, worklist
 
 _LONG_OVERDUE_DAYS = 7
 RULES = [
@@ -51,12 +50,13 @@ def overdue_tile(ctx: StudyContext, study: Study) -> Mapping[str, Any]:
     design = working_design(ctx)
     if schedule_of(design).implicit or not may_see_targets(ctx, design.release_id):
         return {"counts": None}
-    return {"counts": Counter(task.occasion.status for task in worklist(ctx))}
+    return {"counts": task_counts(ctx)}
 
 
 def unfinished_visits(ctx: StudyContext) -> list[OpenItem]:
+    counts = task_counts(ctx)
     return [
-        OpenItem(label, len(worklist(ctx, view)), f"worklist?show={view}")
+        OpenItem(label, counts[view], f"worklist?show={view}")
         for view, label in (
             ("overdue", Phrase("Visits that are overdue")),
             ("due", Phrase("Visits that are due")),

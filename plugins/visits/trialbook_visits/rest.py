@@ -20,7 +20,7 @@ from trialbook_visits.schedule import schedule_of
 from trialbook_visits.schemas import SlotSchema
 from trialbook_visits.timeline import Occasion
 from trialbook_visits.views import OCCASION
-from trialbook_visits.worklist import VIEWS, worklist
+from trialbook_visits.worklist import VIEWS, worklist_page
 
 blueprint = ApiBlueprint("visits_api", __name__, description="The schedule and timelines")
 
@@ -130,12 +130,12 @@ class TaskSchema(OccasionSchema):
 )
 def tasks(ctx: StudyContext, query: dict[str, Any]) -> Any:
     """Visits that need attention; by default, those that are due or overdue"""
-    found = worklist(ctx, query["show"], site=query["site"], search=query["search"])
+    _, fetch = worklist_page(ctx, query["show"], query["site"], query["search"])
     return offset_page(
         query,
         lambda limit, offset: [
             _dump(ctx, each.participant, each.occasion)
             | {"participant_id": each.participant.id, "participant": each.participant.number}
-            for each in found[offset : offset + limit]
+            for each in fetch(limit, offset)
         ],
     )

@@ -17,7 +17,7 @@ from trialbook_visits import editing, recording
 from trialbook_visits.facts import may_see_targets
 from trialbook_visits.schedule import activities_of, anchors_of, schedule_of
 from trialbook_visits.schemas import KINDS
-from trialbook_visits.worklist import worklist as find_tasks
+from trialbook_visits.worklist import worklist_page
 
 OCCASION = "/participants/<int:participant_id>/visits/<visit>/<int:instance>"
 blueprint = Blueprint("visits", __name__)
@@ -59,14 +59,14 @@ def save_grid() -> ResponseReturnValue:
 @requires("participants.read")
 def worklist() -> str:
     ctx, wanted = study_context(), request.args
-    tasks = find_tasks(
-        ctx, wanted.get("show", ""), site=wanted.get("site", ""), search=wanted.get("q", "").strip()
+    total, fetch = worklist_page(
+        ctx, wanted.get("show", ""), wanted.get("site", ""), wanted.get("q", "").strip()
     )
     design = working_design(ctx)
     return render_template(
         "visits/worklist.html",
-        page=Page(lambda limit, offset: tasks[offset : offset + limit]),
-        total=len(tasks),
+        page=Page(fetch),
+        total=total,
         sites=[(site.code, site.name) for site in list_sites(ctx)],
         is_withheld=not may_see_targets(ctx, design.release_id),
         worded=translator(reader_language(), design),

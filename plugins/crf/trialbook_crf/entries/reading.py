@@ -1,7 +1,9 @@
 """Entries, as far as the reader may see them."""
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
+from itertools import groupby
 from typing import Any
 
 from trialbook.sdk import (
@@ -15,6 +17,7 @@ from trialbook.sdk import (
     translator,
     was_recently_in_force,
 )
+from trialbook_crf.entries.blocks import entry_blocks
 from trialbook_crf.entries.records import (
     AT_ADDRESS,
     Address,
@@ -141,16 +144,49 @@ def readable_entries(
     return (as_readable(ctx, each) for each in stream_entries(ctx, where, **values))
 
 
+def exported_entries(ctx: StudyContext, participant_ids: Sequence[int]) -> Iterator[list[Entry]]:
+    """For each participant in turn, what the reader may see. It is quick for very many.
+
+    They have their answers, status and annotations, but no id, revision, stage or flags.
+    """
+    sees_all, done = ctx.can("identifiers.read"), 0
+    for block in entry_blocks(ctx, participant_ids, readable_forms(ctx), ()):
+        for whose, indexes in groupby(range(len(block.whose)), block.whose.__getitem__):
+            yield from ([] for _ in range(done, whose))
+            entries = [block.entry(index, participant_ids[whose]) for index in indexes]
+            yield entries if sees_all else [as_readable(ctx, each) for each in entries]
+            done = whose + 1
+    yield from ([] for _ in participant_ids[done:])
+
+
 def releases_with_answers(ctx: StudyContext) -> set[int]:
     """The ids of those under which the answers that the reader may see are read."""
-    rows = ctx.db.rows(
-        """select distinct coalesce((kept.value ->> 'release')::bigint, e.release_id), e.release_id
-           from form_entries e join participants p on p.id = e.participant_id
-           left join jsonb_each(e.retired) kept on true
-           where e.removed_at is null and p.removed_at is null and e.form = any(%(forms)s)""",
-        forms=readable_forms(ctx),
-    )
-    return {release_id for row in rows for release_id in row}
+    used = releases_by_form(ctx, readable_forms(ctx), with_removed=False)
+    return set().union(*used.values())
+
+
+def releases_by_form(
+    ctx: StudyContext, forms: Sequence[str], *, with_removed: bool
+) -> Mapping[str, set[int]]:
+    """Those that have answers at the reader's sites."""
+    pairs = [(form, release_id) for form in forms for release_id in form_versions(ctx)[form]]
+    counts = """(%(with_removed)s or e.removed_at is null and (
+                 select removed_at is null from participants where id = e.participant_id))"""
+    used: dict[str, set[int]] = defaultdict(set)
+    for form, release_id in ctx.db.rows(
+        f"""select form, release_id
+            from unnest(%(forms)s::text[], %(releases)s::bigint[]) as known (form, release_id)
+            where exists (select from form_entries e where e.form = known.form
+                          and e.release_id = known.release_id and {counts} offset 0)
+            union select form, (kept.value ->> 'release')::bigint
+            from form_entries e, jsonb_each(retired) kept
+            where retired <> '{{}}' and form = any(%(forms)s) and {counts}""",
+        forms=[form for form, _ in pairs],
+        releases=[release_id for _, release_id in pairs],
+        with_removed=with_removed,
+    ):
+        used[form].add(release_id)
+    return used
 
 
 def entry_by_id(ctx: StudyContext, entry_id: int) -> Entry:

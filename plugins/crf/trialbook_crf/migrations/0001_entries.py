@@ -45,7 +45,8 @@ def upgrade() -> None:
         create unique index on form_entries
             (participant_id, form, visit, visit_instance, form_instance) where removed_at is null;
         create index on form_entries (participant_id);
-        create index on form_entries (study_id, form);
+        create index on form_entries (study_id, form, release_id);
+        create index on form_entries (study_id) where retired <> '{}';
         -- Whatever the route. Only a redaction, which runs as the table's owner, gets past.
         create trigger locked before update on form_entries for each row when (
             old.stage in ('locked', 'signed')

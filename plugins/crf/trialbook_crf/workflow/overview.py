@@ -1,10 +1,11 @@
 """Where all the forms stand."""
 
 from collections import Counter, defaultdict
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Container, Iterator, Mapping, Sequence
+from functools import lru_cache
 from typing import Any
 
-from trialbook.sdk import Study, StudyContext, contains
+from trialbook.sdk import Participant, Study, StudyContext, Summary, contains
 from trialbook_crf.entries.records import Entry
 from trialbook_crf.entries.rights import form_versions, newest_form, readable_forms
 from trialbook_crf.workflow.transitions import STATES
@@ -39,20 +40,42 @@ def list_entries(
     return [(Entry.from_row(row._asdict()), row) for row in rows]
 
 
-def _counts(ctx: StudyContext, forms: Sequence[str]) -> list[Any]:
-    return ctx.db.rows(
-        f"""select e.form, {_STATE} as state, count(*) as entries, sum(asked) as asked,
-                   sum(unanswered) as unanswered {_FROM} group by 1, 2""",
-        forms=list(forms),
-    )
+def _count(
+    ctx: StudyContext, participants: Sequence[Participant]
+) -> Iterator[tuple[int, Any, int]]:
+    for whose, form, state, entries, asked, unanswered in ctx.db.rows(
+        f"""select participant_id, form, {_STATE}, count(*), sum(asked), sum(unanswered)
+            from form_entries e where participant_id = any(%(ids)s) and removed_at is null
+            group by 1, 2, 3""",
+        ids=[each.id for each in participants],
+    ):
+        for measure, amount in ((state, entries), ("asked", asked), ("unanswered", unanswered)):
+            if amount:
+                yield whose, _group(form, measure), amount
+
+
+@lru_cache(maxsize=4096)
+def _group(form: str, measure: str) -> tuple[str, str]:
+    """One object for all who are counted in it."""
+    return form, measure
+
+
+_COUNTS = Summary(_count)
+
+
+def _counts(ctx: StudyContext, forms: Container[str]) -> dict[str, Counter[str]]:
+    """By form: its entries in each state, and its questions `asked` and `unanswered`."""
+    counts: dict[str, Counter[str]] = defaultdict(Counter)
+    for (form, measure), total in _COUNTS.totals(ctx).items():
+        if form in forms:
+            counts[form][measure] = total
+    return counts
 
 
 def status_tile(ctx: StudyContext, study: Study) -> Mapping[str, Any]:
-    counts: dict[str, Counter[str]] = defaultdict(Counter)
-    for row in _counts(ctx, readable_forms(ctx)):
-        counts[row.form][row.state] = row.entries
+    counts = _counts(ctx, readable_forms(ctx))
     forms = [
-        (name, newest_form(ctx, name).label, counts[name])
+        (name, newest_form(ctx, name).label, Counter({s: counts[name][s] for s in STATES}))
         for name in form_versions(ctx)
         if name in counts
     ]
@@ -60,8 +83,8 @@ def status_tile(ctx: StudyContext, study: Study) -> Mapping[str, Any]:
 
 
 def completeness_tile(ctx: StudyContext, study: Study) -> Mapping[str, Any]:
-    rows = _counts(ctx, readable_forms(ctx))
-    asked, unanswered = sum(row.asked for row in rows), sum(row.unanswered for row in rows)
+    counts = sum(_counts(ctx, readable_forms(ctx)).values(), Counter[str]())
+    asked, unanswered = counts["asked"], counts["unanswered"]
     # Rounded down, so that 100% means all.
     return {
         "asked": asked,
@@ -71,9 +94,7 @@ def completeness_tile(ctx: StudyContext, study: Study) -> Mapping[str, Any]:
 
 
 def unfinished_forms(ctx: StudyContext) -> Iterator[OpenItem]:
-    counts: Counter[str] = Counter()
-    for row in _counts(ctx, list(form_versions(ctx))):
-        counts[row.state] += row.entries
+    counts = sum(_counts(ctx, form_versions(ctx)).values(), Counter[str]())
     for state, label in (
         ("draft", Phrase("Forms that are drafts")),
         ("complete", Phrase("Forms that are complete, but not verified or locked")),

@@ -165,13 +165,10 @@ class _Export:
                     and not self._filter
                 ):
                     continue
-                cells = {**row.cells, **self._answered.get((participant.id, row.key), {})}
+                cells = row.cells | self._answered.get((participant.id, row.key), {})
                 for form in row.forms:
-                    cells |= {
-                        column: "0"
-                        for column in self._sheet.untouched[form]
-                        if not cells.get(column)
-                    }
+                    for column in self._sheet.untouched[form]:
+                        cells[column] = cells.get(column) or "0"
                     if is_gray_blank and form not in row.entered:
                         cells[self._layout.instruments[form].status_column] = ""
                 yield participant, row, cells
@@ -186,7 +183,9 @@ class _Export:
                 rows, key=lambda each: _sort_key(each[2].get(column, "")), reverse=descends
             )
         for participant, row, cells in rows:
-            yield self.wording.cells(cells) | self._keys(participant, row)
+            worded = self.wording.cells(cells)
+            worded |= self._keys(participant, row)
+            yield worded
 
     def eav_rows(self) -> Iterator[Mapping[str, Any]]:
         for participant, row, cells in self._rows():

@@ -6,6 +6,7 @@ import re
 import tempfile
 from collections.abc import Iterable, Mapping, Sequence
 from functools import partial
+from itertools import repeat
 from typing import Any
 
 from flask import Response, current_app, request, send_file
@@ -70,8 +71,16 @@ def table(
         return written("json", json_pieces(header, rows))
     if call.format == "xml":
         return written("xml", xml_pieces(root, header, rows))
-    cells = ([as_cell(row.get(key, "")) for key in header] for row in rows)
+    cells = (_as_cells(list(map(row.get, header, repeat("")))) for row in rows)
     return written("csv", csv_lines(labels or header, cells, call.separator))
+
+
+def _as_cells(values: list[Any]) -> list[str]:
+    try:
+        "".join(values)
+    except TypeError:
+        return [value if type(value) is str else as_cell(value) for value in values]
+    return values
 
 
 def download(ctx: StudyContext, file: StoredFile) -> Response:

@@ -29,8 +29,9 @@ def read_blanks(
     """`columns` leaves out the record id, where NA is always an id. `given` is the option."""
     rows: dict[str, list[int]] = defaultdict(list)
     for number, cells in grid.items():
-        for column in (c for c, text in cells.items() if text == "NA"):
-            rows[column].append(number)
+        for column, text in cells.items() if "NA" in cells.values() else ():
+            if text == "NA":
+                rows[column].append(number)
     held = [column for column in columns if column in rows]
     if not held:
         return Blanks()

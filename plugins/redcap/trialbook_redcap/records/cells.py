@@ -2,10 +2,11 @@
 
 import json
 from collections.abc import Mapping
+from itertools import repeat
 from typing import Any
 
 from trialbook_crf.api import Answers, Entry, Node
-from trialbook_hookspecs import InvalidValue
+from trialbook_hookspecs import FieldColumn, InvalidValue
 from trialbook_redcap.layout import Instrument, Variable
 from trialbook_redcap.naming import OWNER
 
@@ -72,20 +73,59 @@ def status_code(status: str, unverified: bool) -> str:
     return "2" if status == "complete" else "1" if unverified else "0"
 
 
+class EntryCells:
+    """Spells one form's entries. Most fields' answers are their cells already."""
+
+    def __init__(self, instrument: Instrument) -> None:
+        self._instrument = instrument
+        self._blank = dict.fromkeys(instrument.columns, "")
+        self._plans: dict[int, tuple[list[str], list[str], list[Variable]]] = {}
+
+    def _plan(self, release_id: int) -> tuple[list[str], list[str], list[Variable]]:
+        """The columns and fields whose answers are their cells, and the other variables."""
+        plain = {
+            each: each.versions[release_id][0].name
+            for each in self._instrument.variables
+            if release_id in each.versions and is_plain(each, *each.versions[release_id])
+        }
+        others = [each for each in self._instrument.variables if each not in plain]
+        return [each.columns[""] for each in plain], list(plain.values()), others
+
+    def fill(self, cells: Cells, entry: Entry, *, with_blanks: bool = True) -> None:
+        """An imported answer that nobody has changed goes out spelt as it came."""
+        instrument, answers = self._instrument, entry.answers
+        if entry.release_id not in self._plans:
+            self._plans[entry.release_id] = self._plan(entry.release_id)
+        columns, names, others = self._plans[entry.release_id]
+        given = answers.values
+        if answers.missing or answers.unparsed:
+            given = {**answers.unparsed, **answers.missing, **given}
+        if others and with_blanks:
+            cells |= self._blank
+        cells.update(zip(columns, map(given.get, names, repeat("")), strict=True))
+        cells[instrument.status_column] = status_code(entry.status, entry.unverified)
+        for variable in others:
+            cells |= cells_of(variable, entry.release_id, answers)
+        for release_id, part in answers.retired_parts().items() if answers.retired else ():
+            retired = {path.rpartition(".")[2] for path in part.paths & set(answers.retired)}
+            for variable in instrument.variables:
+                if variable.node.name in retired:
+                    cells |= cells_of(variable, release_id, part)
+        for ours, theirs in entry.annotations.get(OWNER, {}).get(AS_WRITTEN, ()):
+            if all(c in self._blank and cells.get(c) == text for c, text in ours.items()):
+                cells |= theirs
+
+
 def entry_cells(instrument: Instrument, entry: Entry) -> Cells:
-    """An imported answer that nobody has changed goes out spelt as it came."""
-    cells = {instrument.status_column: status_code(entry.status, entry.unverified)}
-    for variable in instrument.variables:
-        cells |= cells_of(variable, entry.release_id, entry.answers)
-    for release_id, part in entry.answers.retired_parts().items():
-        names = {path.rpartition(".")[2] for path in part.paths & set(entry.answers.retired)}
-        for variable in instrument.variables:
-            if variable.node.name in names:
-                cells |= cells_of(variable, release_id, part)
-    for ours, theirs in entry.annotations.get(OWNER, {}).get(AS_WRITTEN, ()):
-        if all(cells.get(column) == text for column, text in ours.items()):
-            cells |= theirs
+    """Only those that the entry's version has."""
+    cells: Cells = {}
+    EntryCells(instrument).fill(cells, entry, with_blanks=False)
     return cells
+
+
+def is_plain(variable: Variable, node: Node, part: FieldColumn) -> bool:
+    is_respelt = part.read or node.spec.settings.get("decimal_comma")
+    return "" in variable.columns and not (variable.is_checkbox or node.within or is_respelt)
 
 
 def untouched_cells(instrument: Instrument) -> Cells:

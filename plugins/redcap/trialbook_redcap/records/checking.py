@@ -2,6 +2,7 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
+from itertools import chain
 
 from trialbook.sdk import StudyContext, participants_numbered
 from trialbook_crf.api import ImportNote
@@ -30,11 +31,24 @@ def read_back(
     for line, result in placed:
         by_record[line.record].append((line, result.remnant.key))
     read, findings = 0, list[Finding]()
+    # A cell in one of these is a value by itself.
+    simple = {
+        given: column
+        for given, column in columns.items()
+        if (variable := sheet.layout.columns.get(column.lower(), ("", None, None))[2])
+        and not variable.is_checkbox
+    }
     for participant, rows in sheet.records(list(participants_numbered(ctx, by_record).values())):
         stored = {row.key: row.cells for row in rows}
         for line, key in by_record[participant.number]:
             faults: dict[str, Finding | None] = {}
-            for column, text in ((columns[c], t) for c, t in line.cells.items() if t.strip()):
+            doubted = line.cells
+            same = [c for c in doubted if c in simple]
+            texts = list(map(doubted.__getitem__, same))
+            if list(map(stored.get(key, {}).get, map(simple.__getitem__, same))) == texts:
+                read += sum(map(bool, map(str.strip, texts)))
+                doubted = {c: text for c, text in doubted.items() if c not in simple}
+            for column, text in ((columns[c], t) for c, t in doubted.items() if t.strip()):
                 _, form, variable = sheet.layout.columns.get(column.lower(), ("", None, None))
                 if form and (variable is None or (variable.is_checkbox and text in UNTICKED)):
                     continue
@@ -89,7 +103,7 @@ def findings_of(notes: Sequence[ImportNote], placed: Placements, layout: Layout)
 def calculations_of(
     placed: Placements, findings: Sequence[Finding], layout: Layout
 ) -> list[Calculation]:
-    stored = Counter(name for _, result in placed for entry in result.entries for name in entry.raw)
+    stored = Counter(chain.from_iterable(e.raw for _, result in placed for e in result.entries))
     differing = Counter(each.field for each in findings if each.kind == "calculation")
     return [
         Calculation(name, stored[name], stored[name] if node.calculations else 0, differing[name])

@@ -27,7 +27,7 @@ from trialbook_redcap.records.checking import calculations_of, findings_of, read
 from trialbook_redcap.records.columns import KEY_COLUMNS
 from trialbook_redcap.records.lines import Records
 from trialbook_redcap.records.placing import Placer
-from trialbook_redcap.records.remnants import keep_header, keep_remnant
+from trialbook_redcap.records.remnants import keep_header, keep_remnants
 from trialbook_redcap.records.spreadsheets import restore
 from trialbook_redcap.report import Notice, Report, Topic, rows_named
 from trialbook_redcap.sources.package import Attachments
@@ -66,8 +66,7 @@ def import_records(
     entries = [entry for _, result in placed for entry in result.entries]
     notes = import_entries(ctx, entries)
     keep_header(ctx, list(placer.columns.values()))
-    for line, result in placed:
-        keep_remnant(ctx, result.remnant, homes[line.record].site_id)
+    keep_remnants(ctx, ((result.remnant, homes[line.record].site_id) for line, result in placed))
 
     numbers = {entry.address: line.number for line, result in placed for entry in result.entries}
     noted: dict[tuple[Topic, str, str], list[int]] = defaultdict(list)
@@ -98,7 +97,7 @@ def import_records(
     return replace(
         report,
         participants=len(homes),
-        values=sum(name != shown for entry in entries for name in entry.raw),
+        values=sum(len(entry.raw) - (shown in entry.raw) for entry in entries),
         values_read=read,
         values_stored=stored,
         files=report.files
@@ -192,7 +191,7 @@ def _unknown_columns(records: Records, layout: Layout) -> list[Notice]:
     boxes = tuple(f"{each.name.lower()}___" for each in variables if each.is_checkbox)
     advice = " If it is the box of a missing-data code, give that code (--missing-codes)."
     surveys = {SURVEY_IDENTIFIER, *(f"{name.lower()}_timestamp" for name in layout.instruments)}
-    filled = {column for line in records.lines for column in line.cells}
+    filled = set[str]().union(*(line.cells for line in records.lines))
     notices = [
         Notice(
             Topic.COLUMNS,
@@ -246,16 +245,16 @@ def _shared(records: Records, layout: Layout) -> Iterator[Notice]:
 
 
 def _files_named(records: Records, layout: Layout, attachments: Attachments) -> list[Notice]:
-    filled = {
-        column
-        for line in records.lines
-        for column in line.cells
-        if (line.record, line.key, column) not in attachments
-    }
     message = "The records hold only the names of uploaded files, so the files are not here."
     return [
         Notice(Topic.FILES, variable.name, message)
         for instrument in layout.instruments.values()
         for variable in instrument.variables
-        if variable.node.type and variable.node.type.holds_file and variable.name.lower() in filled
+        if variable.node.type
+        and variable.node.type.holds_file
+        and any(
+            (column := variable.name.lower()) in line.cells
+            and (line.record, line.key, column) not in attachments
+            for line in records.lines
+        )
     ]

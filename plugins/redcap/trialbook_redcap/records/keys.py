@@ -1,7 +1,7 @@
 """Which row of a flat export a form is on."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from typing import NamedTuple
 
 from trialbook.sdk import whole_number
 from trialbook_crf.api import Address
@@ -9,8 +9,7 @@ from trialbook_redcap.naming import EVENT, INSTANCE, INSTRUMENT
 from trialbook_redcap.project import Event
 
 
-@dataclass(frozen=True)
-class RowKey:
+class RowKey(NamedTuple):
     event: str = ""
     instrument: str = ""
     #: 0 on a row that does not repeat.

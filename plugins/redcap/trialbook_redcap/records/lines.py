@@ -3,6 +3,7 @@
 import re
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from itertools import compress
 
 from trialbook.sdk import Table
 from trialbook_hookspecs import Problem
@@ -93,10 +94,12 @@ def read_lines(
     # The cells of such a row are under the wrong names, so no more is said of them.
     shifted = {number for number, _, _ in faults}
     grid = {
-        row.number: {c: text for c, text in zip(columns, row.cells, strict=False) if c and text}
+        row.number: dict(compress(zip(columns, row.cells, strict=False), row.cells))
         for row in table.rows
         if row.number not in shifted
     }
+    for cells in grid.values():
+        cells.pop("", None)
     others = [column for column in records.columns if column != record_id]
     blanks = (
         Blanks() if is_exact else read_blanks(table.name, others, grid, owners, missing_codes, na)
@@ -108,15 +111,19 @@ def read_lines(
     lines: list[Line] = []
     misfits: list[_Fault] = []
     for row in (row for row in table.rows if row.number in grid):
-        cells = {c: t for c, t in grid[row.number].items() if t != "NA" or c not in blanks.columns}
+        cells = grid.pop(row.number)
+        if blanks.columns:
+            cells = {c: t for c, t in cells.items() if t != "NA" or c not in blanks.columns}
         numbers = {columns[i]: text for i, text in row.numbers.items() if i < len(columns)}
         for column in numbers.keys() & {record_id, INSTANCE}:
             # A format for amounts, such as 1,017.00, is no part of an id.
             if re.sub(r",|\.0+$", "", cells[column]) == numbers[column]:
                 cells[column] = numbers[column]
-        # REDCap pads no id and no code, so a row where those are padded was padded throughout.
-        padded = any(t != t.strip() for c, t in cells.items() if c == record_id or c in flags)
-        tidy = {c: t if c in verbatim and not padded else t.strip() for c, t in cells.items()}
+        tidy = cells
+        if list(map(str.strip, cells.values())) != list(cells.values()):
+            # REDCap pads no id and no code, so a row where those are padded was padded throughout.
+            padded = any(t != t.strip() for c, t in cells.items() if c == record_id or c in flags)
+            tidy = {c: t if c in verbatim and not padded else t.strip() for c, t in cells.items()}
         line = _line(
             records,
             row.number,
@@ -125,7 +132,7 @@ def read_lines(
             forms,
             misfits,
         )
-        lines.append(replace(line, numbers=numbers))
+        lines.append(replace(line, numbers=numbers) if numbers else line)
     misfits += _key_faults(lines)
     faults += [*blanks.unclear, *misfits, *_clashes(lines, record_id)]
     return replace(
@@ -181,8 +188,8 @@ def _without_summaries(table: Table, id_index: int, notices: list[Notice]) -> Ta
 
 def _refuse_labels(records: Records, grid: Grid, flags: Collection[str]) -> None:
     for number, cells in grid.items():
-        for column, text in cells.items():
-            if column in flags and text.strip().lower() in _LABELS:
+        for column in filter(flags.__contains__, cells):
+            if (text := cells[column]).strip().lower() in _LABELS:
                 message = (
                     f"“{text}” is a label. Labels cannot be turned back into codes safely: export "
                     "the records as “CSV (raw data)”."
@@ -219,7 +226,8 @@ def _line(
     if (instance or instrument) and not 1 <= count <= _LAST_INSTANCE:
         fault(INSTANCE, f"Expected a number from 1 to {_LAST_INSTANCE:,}, not “{instance}”.")
     key = RowKey(event, forms.get(instrument.lower(), instrument), count)
-    return Line(number, record, key, group, {c: text for c, text in cells.items() if text})
+    filled = cells if all(cells.values()) else {c: text for c, text in cells.items() if text}
+    return Line(number, record, key, group, filled)
 
 
 def _repeating_events(lines: Sequence[Line]) -> set[str]:
@@ -247,7 +255,7 @@ def _clashes(lines: Sequence[Line], record_id: str) -> Iterator[_Fault]:
     for line in lines:
         key = line.key
         if key.event in repeating:
-            key = replace(key, instance=key.instance or 1)
+            key = key._replace(instance=key.instance or 1)
         if line.record and (first := rows.setdefault((line.record, key), line)) is not line:
             message = f"Row {first.number} is for the same record, event and instance."
             yield line.number, record_id, message

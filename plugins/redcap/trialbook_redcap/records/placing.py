@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass, replace
+from itertools import filterfalse
 from typing import Any
 
 from trialbook_crf.api import Address, ImportedEntry
@@ -17,6 +18,7 @@ from trialbook_redcap.records.remnants import Remnant
 from trialbook_redcap.report import Topic
 from trialbook_redcap.sources.package import Attachments
 
+_MOST_SOUND = 50_000
 _EXPORT_ONLY = "It is kept for the redcap-records export, and shown on no form."
 
 
@@ -54,6 +56,22 @@ class Placer:
         ours = {column.lower(): column for column in (layout.record_id, *self._forms)}
         #: The layout's name for each of the file's columns, in order.
         self.columns = {column: ours.get(column.lower(), column) for column in records.columns}
+        self._owners = {given: (self._forms.get(c), c) for given, c in self.columns.items()}
+        #: By form, the cells met so far that are a plain field's answer, just as we would write it.
+        self._sound: dict[str, set[tuple[str, str]]] = defaultdict(set)
+        self._plain = {
+            name: {
+                each.columns[""]: each
+                for each in instrument.variables
+                if spelling.is_plain(each, each.node, each.part)
+                and not (each.part.suffix or (each.node.type and each.node.type.holds_file))
+            }
+            for name, instrument in layout.instruments.items()
+        }
+        self._others = {
+            name: [v for v in each.variables if v.columns.get("") not in self._plain[name]]
+            for name, each in layout.instruments.items()
+        }
         self.problems: list[Problem] = []
         #: Row numbers, by topic, field and message.
         self.remarks: dict[tuple[Topic, str, str], list[int]] = defaultdict(list)
@@ -68,7 +86,8 @@ class Placer:
         )
         by_form: dict[str | None, spelling.Cells] = defaultdict(dict)
         for column, text in line.cells.items():
-            by_form[self._forms.get(self.columns[column])][self.columns[column]] = text
+            owner, name = self._owners[column]
+            by_form[owner][name] = text
         loose = by_form.pop(None, {})
         entries, blank = [], []
         for form in forms_on(key, event):
@@ -139,7 +158,15 @@ class Placer:
     ) -> ImportedEntry | None:
         """None for a form that nobody has touched."""
         code = cells.get(instrument.status_column, "")
-        raw = self._answers(line, instrument, cells)
+        plain, sound = self._plain[address.form], self._sound[address.form]
+        raw: dict[str, Any] = {plain[c].node.name: t for c, t in cells.items() if c in plain}
+        doubted = [
+            plain[c] for c, _ in filterfalse(sound.__contains__, cells.items()) if c in plain
+        ]
+        for variable in doubted:
+            del raw[variable.node.name]
+        variables = doubted + self._others[address.form]
+        raw |= self._answers(line, variables, cells)
         if code not in ("", "0", "1", "2"):
             message = (
                 "A status other than 0, 1 or 2 was taken as a draft, and is exported as it came."
@@ -152,31 +179,40 @@ class Placer:
             self._fault(line, next(iter(cells)), message)
         status, unverified = "complete" if code == "2" else "draft", code == "1"
         written = [{instrument.status_column: spelling.status_code(status, unverified)}]
-        written += self._as_we_write(instrument, raw)
-        pairs = [[ours, {column: cells.get(column, "") for column in ours}] for ours in written]
-        differing = [pair for pair in pairs if pair[0] != pair[1]]
+        written += self._as_we_write(variables, raw)
+        differing = [
+            [ours, theirs]
+            for ours in written
+            if ours != (theirs := {column: cells.get(column, "") for column in ours})
+        ]
+        if len(sound) > _MOST_SOUND:
+            sound.clear()
+        if not differing:
+            sound.update((v.columns[""], raw[v.node.name]) for v in doubted)
         annotations = {OWNER: {spelling.AS_WRITTEN: differing}} if differing else {}
         if (shown := self._layout.record_field) and shown.form == address.form:
             raw[shown.name] = line.record
         files = {
             name: self._attachments[place]
-            for name, given in raw.items()
+            for name, given in (raw.items() if self._attachments else ())
             if isinstance(given, dict)
             and (place := (line.record, line.key, name.lower())) in self._attachments
         }
         return ImportedEntry(address, raw, status, unverified, annotations, files)
 
     def _as_we_write(
-        self, instrument: Instrument, raw: Mapping[str, Any]
+        self, variables: list[Variable], raw: Mapping[str, Any]
     ) -> Iterator[spelling.Cells]:
         release_id = self._layout.releases[0].design.release_id
-        for variable in instrument.variables:
+        for variable in variables:
             answers = spelling.stored_form(variable.node, raw.get(variable.node.name))
             yield spelling.cells_of(variable, release_id, answers)
 
-    def _answers(self, line: Line, instrument: Instrument, cells: spelling.Cells) -> dict[str, Any]:
+    def _answers(
+        self, line: Line, variables: list[Variable], cells: spelling.Cells
+    ) -> dict[str, Any]:
         answers: dict[str, Any] = {}
-        for variable in instrument.variables:
+        for variable in variables:
             if variable.is_checkbox:
                 self._check_boxes(line, variable, cells)
             raw, node = spelling.raw_of(variable, cells), variable.node

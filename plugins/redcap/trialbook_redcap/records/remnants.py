@@ -3,7 +3,7 @@
 They are kept so that an export gives the file back, without an entry for each untouched form.
 """
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
 from trialbook.sdk import StudyContext
@@ -25,17 +25,21 @@ def keep_header(ctx: StudyContext, header: Sequence[str]) -> None:
     ctx.db.insert("redcap_imports", study_id=ctx.study.id, header=list(header))
 
 
-def keep_remnant(ctx: StudyContext, remnant: Remnant, site_id: int) -> None:
-    ctx.db.insert(
-        "redcap_rows",
-        study_id=ctx.study.id,
-        site_id=site_id,
-        participant_id=remnant.participant_id,
-        **vars(remnant.key),
-        entered_forms=list(remnant.entered_forms),
-        blank_forms=list(remnant.blank_forms),
-        cells=dict(remnant.cells),
+def keep_remnants(ctx: StudyContext, kept: Iterable[tuple[Remnant, int]]) -> None:
+    """Each with its participant's site."""
+    rows = (
+        {
+            "study_id": ctx.study.id,
+            "site_id": site_id,
+            "participant_id": remnant.participant_id,
+            **remnant.key._asdict(),
+            "entered_forms": list(remnant.entered_forms),
+            "blank_forms": list(remnant.blank_forms),
+            "cells": dict(remnant.cells),
+        }
+        for remnant, site_id in kept
     )
+    ctx.db.insert_all("redcap_rows", rows)
 
 
 def imported_headers(ctx: StudyContext) -> list[list[str]]:
@@ -44,7 +48,11 @@ def imported_headers(ctx: StudyContext) -> list[list[str]]:
 
 def remnants(ctx: StudyContext, participant_ids: Sequence[int]) -> Iterator[Remnant]:
     """As they came. The caller applies the reader's rights."""
-    query = "select * from redcap_rows where participant_id = any(%(ids)s) order by id"
-    for row in ctx.db.rows(query, ids=list(participant_ids)):
-        key = RowKey(row.event, row.instrument, row.instance)
-        yield Remnant(row.participant_id, key, row.entered_forms, row.blank_forms, row.cells)
+    for whose, event, instrument, instance, *more in ctx.db.value(
+        """select coalesce(json_agg(json_build_array(
+               participant_id, event, instrument, instance, entered_forms, blank_forms, cells
+           ) order by id), '[]')
+           from redcap_rows where participant_id = any(%(ids)s)""",
+        ids=list(participant_ids),
+    ):
+        yield Remnant(whose, RowKey(event, instrument, instance), *more)

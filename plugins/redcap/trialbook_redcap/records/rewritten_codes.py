@@ -13,6 +13,8 @@ _TRUTHS = {"true": "1", "false": "0"}
 
 def restore_choices(column: Column, codes: Collection[str]) -> None:
     texts = set(column.cells.values())
+    if texts.issubset(codes):
+        return
     sound = sum(text in codes for text in column.cells.values())
     truths = {r: _TRUTHS[t.lower()] for r, t in column.cells.items() if t.lower() in _TRUTHS}
     if set(codes) == {"0", "1"} and len(truths) > sound:
@@ -54,7 +56,7 @@ def missing_code(text: str, codes: Collection[str]) -> str | None:
 
 def doubt_lost_zeros(column: Column, patterns: Collection[str]) -> None:
     """02134 saved as 2134. A digit could as well have been left out, so nothing is restored."""
-    for row, text in column.cells.items():
+    for row, text in column.cells.items() if patterns else ():
         if re.fullmatch(r"[0-9:]{1,20}", text) and any(
             not re.fullmatch(pattern, text)
             and any(re.fullmatch(pattern, "0" * zeros + text) for zeros in range(1, 10))

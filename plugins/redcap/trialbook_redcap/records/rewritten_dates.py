@@ -29,16 +29,19 @@ def restore_dates(columns: Sequence[Column], options: Options, *, is_workbook: b
 class _Dates:
     def __init__(self, column: Column, options: Options, is_workbook: bool) -> None:
         self._column, self._options, self._is_workbook = column, options, is_workbook
-        self._has_serials = column.kind != "time" and _are_serials(column.cells.values())
+        self._has_serials = column.kind != "time" and _are_serials(set(column.cells.values()))
         self._odd: dict[int, str] = {}
         sound = 0
+        readings = {
+            text: {self._moment(text, order, 2099) for order in _FIELD_ORDERS.values()} - {None}
+            for text in set(column.cells.values())
+        }
         for row, text in column.cells.items():
-            results = {self._moment(text, order, 2099) for order in _FIELD_ORDERS.values()} - {None}
-            if results == {text}:
+            if (results := readings[text]) == {text}:
                 sound += 1
             elif results and is_workbook and _WORKBOOK_CELL.fullmatch(text):
                 # It does not tell midnight from a plain date, or :00 from no seconds.
-                column.respelt[row] = str(results.pop())
+                column.respelt[row] = str(next(iter(results)))
                 sound += 1
             elif results:
                 self._odd[row] = text

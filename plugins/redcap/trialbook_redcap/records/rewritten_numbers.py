@@ -39,7 +39,14 @@ class _Numbers:
         self._odd: list[int] = []
         self._has_plain_thousands = False
         sound = 0
+        # Sound cells that have been met, with their readings if those depend on the mark.
+        met: dict[str, dict[str, str] | None] = {}
         for row, cell in column.cells.items():
+            if cell in met:
+                sound += 1
+                if known := met[cell]:
+                    self._readings[row] = known
+                continue
             text = cell.replace(_MINUS, "-")
             if row in column.numbers and "%" not in text:
                 self._take_exact(row, text)
@@ -55,6 +62,8 @@ class _Numbers:
                     self._readings[row] = readings
                 if text != cell and (is_sound or self.has_comma):
                     column.restored[row] = text
+                elif is_sound and not column.numbers:
+                    met[cell] = self._readings.get(row)
             elif text.endswith("%"):
                 column.doubt([row], "A percentage could be meant as it is shown, or as a fraction.")
         sole = {row: next(iter(each)) for row, each in self._readings.items() if len(each) == 1}

@@ -4,12 +4,13 @@ import re
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 from trialbook.sdk import Participant, StudyContext, date_shifter
-from trialbook_crf.api import Entry, may_read_form, readable_entries, withheld_fields
+from trialbook_crf.api import Entry, exported_entries, may_read_form, withheld_fields
 from trialbook_redcap.layout import Variable, export_layout
 from trialbook_redcap.naming import EVENT, GROUP, INSTANCE, INSTRUMENT, group_name, interleave
-from trialbook_redcap.records.cells import Cells, entry_cells, untouched_cells
+from trialbook_redcap.records.cells import Cells, EntryCells, untouched_cells
 from trialbook_redcap.records.keys import RowKey, forms_on, key_cells, key_of, repeats_whole
 from trialbook_redcap.records.remnants import Remnant, remnants
 from trialbook_redcap.visits import arm_item
@@ -36,7 +37,9 @@ class RecordSheet:
             n: each for n, each in layout.instruments.items() if may_read_form(ctx, n)
         }
         self.untouched = {name: untouched_cells(each) for name, each in self.instruments.items()}
-        self._columns = {name: each.columns for name, each in self.instruments.items()}
+        self._spellers = {name: EntryCells(each) for name, each in self.instruments.items()}
+        self._keys: dict[tuple[Any, ...], tuple[tuple[int, ...], RowKey]] = {}
+        self._forms: dict[RowKey, tuple[list[str] | None, Cells]] = {}
         self._events = {event.name: event for event in layout.events.values()}
         self._visit_order = {name: index for index, name in enumerate(layout.events)}
         self._form_order = {name: index for index, name in enumerate(layout.instruments)}
@@ -68,24 +71,23 @@ class RecordSheet:
     def records(
         self, participants: Sequence[Participant]
     ) -> Iterator[tuple[Participant, list[SheetRow]]]:
-        for batch in (
-            participants[start : start + _BATCH] for start in range(0, len(participants), _BATCH)
-        ):
-            entries: dict[int, list[Entry]] = defaultdict(list)
-            kept: dict[int, list[Remnant]] = defaultdict(list)
-            for entry in readable_entries(self._ctx, [each.id for each in batch]):
-                entries[entry.address.participant_id].append(entry)
-            for remnant in remnants(self._ctx, [each.id for each in batch]):
-                kept[remnant.participant_id].append(remnant)
-            for each in batch:
-                yield each, list(self._record(each, entries[each.id], kept[each.id]))
+        ids = [each.id for each in participants]
+        kept: dict[int, list[Remnant]] = defaultdict(list)
+        for index, entries in enumerate(exported_entries(self._ctx, ids)):
+            if index % _BATCH == 0:
+                for remnant in remnants(self._ctx, ids[index : index + _BATCH]):
+                    kept[remnant.participant_id].append(remnant)
+            each = participants[index]
+            yield each, list(self._record(each, entries, kept.pop(each.id, ())))
 
     def _record(
         self, participant: Participant, entries: Sequence[Entry], kept: Iterable[Remnant]
     ) -> Iterator[SheetRow]:
         entered: dict[RowKey, list[Entry]] = defaultdict(list)
-        for entry in sorted(entries, key=self._place):
-            entered[key_of(entry.address, self.layout.events[entry.address.visit])].append(entry)
+        for (_, key), entry in sorted(
+            ((self._place(e), e) for e in entries), key=lambda p: p[0][0]
+        ):
+            entered[key].append(entry)
         imported: dict[RowKey, list[Remnant]] = defaultdict(list)
         for remnant in kept:
             key = self._current(remnant.key)
@@ -95,25 +97,37 @@ class RecordSheet:
             self.layout.record_id: participant.number,
             GROUP: group_name(participant.site, participant.site_name),
         }
-        for key in interleave([list(imported), list(entered)]) or [self._first_row(participant)]:
-            here, event = entered.get(key, []), self._events.get(key.event)
+        keys = interleave([list(imported), list(entered)]) if imported else list(entered)
+        for key in keys or [self._first_row(participant)]:
+            here = entered.get(key, [])
             begun = [entry.address.form for entry in here]
-            forms = (
-                [form for form in forms_on(key, event) if form in self.instruments]
-                if event
-                else begun
-            )
-            cells = self._cells(forms, here, imported.get(key, [])) | own | key_cells(key)
+            scheduled, named = self._row(key)
+            forms = begun if scheduled is None else scheduled
+            cells = self._cells(forms, here, imported.get(key, []))
+            cells |= own
+            cells |= named
             for column in self._dates:
                 if re.match(r"\d{4}", cells.get(column, "")):
                     cells[column] = self._shift(participant.number, cells[column])
             yield SheetRow(key, cells, forms, begun)
 
-    def _place(self, entry: Entry) -> tuple[int, ...]:
-        address = entry.address
-        repeats = self.layout.events[address.visit].forms[address.form]
-        form = self._form_order[address.form] if repeats else -1
-        return self._visit_order[address.visit], address.visit_instance, form, address.form_instance
+    def _place(self, entry: Entry) -> tuple[tuple[int, ...], RowKey]:
+        """Its rank among the participant's entries, and its row."""
+        at = entry.address
+        if (spot := (at.visit, at.visit_instance, at.form, at.form_instance)) not in self._keys:
+            event = self.layout.events[at.visit]
+            form = self._form_order[at.form] if event.forms[at.form] else -1
+            rank = self._visit_order[at.visit], at.visit_instance, form, at.form_instance
+            self._keys[spot] = rank, key_of(at, event)
+        return self._keys[spot]
+
+    def _row(self, key: RowKey) -> tuple[list[str] | None, Cells]:
+        """The forms that its event puts on it, and the cells that name it."""
+        if key not in self._forms:
+            event = self._events.get(key.event)
+            forms = [f for f in forms_on(key, event) if f in self.instruments] if event else None
+            self._forms[key] = forms, key_cells(key)
+        return self._forms[key]
 
     def _first_row(self, participant: Participant) -> RowKey:
         events = list(self._events.values())
@@ -147,6 +161,5 @@ class RecordSheet:
         for remnant in kept:
             cells |= {c: t for c, t in remnant.cells.items() if self._sees_text or t in ("", "0")}
         for entry in entries:
-            cells |= dict.fromkeys(self._columns[entry.address.form], "")
-            cells |= entry_cells(self.instruments[entry.address.form], entry)
+            self._spellers[entry.address.form].fill(cells, entry)
         return cells

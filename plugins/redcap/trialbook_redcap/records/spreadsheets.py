@@ -49,7 +49,12 @@ def restore(records: Records, layout: Layout, options: Options) -> Records:
             changes[row][column.name] = _missing_code(column, text) or text
         notices += [Notice(Topic.FILES, column.name, message) for message in column.messages()]
         faults += [records.fault(row, column.name, why) for row, why in column.unclear.items()]
-    lines = [replace(line, cells={**line.cells, **changes[line.number]}) for line in records.lines]
+    lines = [
+        replace(line, cells={**line.cells, **changes[line.number]})
+        if line.number in changes
+        else line
+        for line in records.lines
+    ]
     return replace(records, lines=lines, notices=notices, faults=faults)
 
 
@@ -64,16 +69,23 @@ def _columns(records: Records, layout: Layout) -> tuple[list[Column], list[Colum
         c: Column(c, variables[c.lower()]) for c in records.columns if c.lower() in variables
     }
     coded = {name: Column(name, column.variable) for name, column in answers.items()}
+    given = {name: column.cells for name, column in answers.items()}
     for line in records.lines:
+        row = line.number
         for name, text in line.cells.items():
-            if (column := answers.get(name)) is None:
-                continue
-            if (code := _missing_code(column, text)) is None:
-                column.cells[line.number] = text
-                if name in line.numbers:
-                    column.numbers[line.number] = line.numbers[name]
-            elif code != text:
-                coded[name].cells[line.number], coded[name].restored[line.number] = text, code
+            if name in given:
+                given[name][row] = text
+        for name in line.numbers.keys() & line.cells.keys() & given.keys() if line.numbers else ():
+            answers[name].numbers[row] = line.numbers[name]
+    for name, column in answers.items():
+        if column.variable and column.variable.node.missing_codes:
+            found = {text: _missing_code(column, text) for text in set(column.cells.values())}
+            for row, text in list(column.cells.items()):
+                if (code := found[text]) is not None:
+                    del column.cells[row]
+                    column.numbers.pop(row, None)
+                    if code != text:
+                        coded[name].cells[row], coded[name].restored[row] = text, code
     return [each for each in answers.values() if each.cells], list(coded.values())
 
 

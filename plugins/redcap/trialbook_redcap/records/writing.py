@@ -45,7 +45,7 @@ from trialbook_redcap.records.changes import CellError, Changes
 from trialbook_redcap.records.columns import KEY_COLUMNS
 from trialbook_redcap.records.keys import RowKey, forms_on, key_of, repeats_whole
 from trialbook_redcap.records.places import Place, place_of
-from trialbook_redcap.records.remnants import Remnant, keep_remnant, remnants
+from trialbook_redcap.records.remnants import Remnant, keep_remnants, remnants
 from trialbook_redcap.visits import arm_item, is_event_group
 
 NO_IMPORT_RIGHT = "You do not have API Import/Update privileges"
@@ -376,4 +376,6 @@ class RecordWriter:
                 if each.address.visit == place.visit
             )
         ):
-            keep_remnant(self._ctx, Remnant(participant.id, key, [], [], {}), participant.site_id)
+            keep_remnants(
+                self._ctx, [(Remnant(participant.id, key, [], [], {}), participant.site_id)]
+            )
