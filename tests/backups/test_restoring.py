@@ -1,3 +1,5 @@
+import errno
+import io
 import os
 import shutil
 import subprocess
@@ -10,19 +12,24 @@ import pytest
 from tests.support import probe
 from tests.support.backups import parts_of, postgres_15, repacked, rows_of, schema_of
 from tests.support.processes import Installation
+from tests.support.servers import Servers
 from trialbook.audit.heads import sign_heads
 from trialbook.audit.verify import verify
 from trialbook.backups import backup as backing_up
+from trialbook.backups.archive import create_archive
 from trialbook.backups.backup import back_up
 from trialbook.backups.dumping import Snapshot
 from trialbook.backups.envelope import read_passphrase
 from trialbook.backups.package import Stopped, read_package
+from trialbook.backups.reopening import open_archive, verify_archive
 from trialbook.backups.restore import restore
 from trialbook.errors import Refusal
 from trialbook.files.storage import Uploads
 from trialbook.platform import open_platform
 from trialbook.plugins.registry import Plugin, Registry
 from trialbook.settings import Settings
+from trialbook.studies.lifecycle import change_study_status
+from trialbook.testing import Trial
 
 PASSPHRASE = "four words for a test"
 
@@ -92,6 +99,7 @@ def test_a_backup_is_one_moment_and_moves_between_servers(
     assert {path.stat().st_mode & 0o077 for path in (embedded.home / "keys").iterdir()} == {0}
 
 
+@pytest.mark.long
 def test_an_older_schema_is_migrated(plain, plugin_registry, new_database, tmp_path, monkeypatch):
     folder = shutil.copytree(probe.__path__[0], tmp_path / "probe")
     (folder / "migrations" / "0002_mood.py").write_text(
@@ -132,6 +140,7 @@ def test_other_faults_of_a_file_are_named(plain, encrypted, refusal, tmp_path):
         assert cause in refusal(repacked(plain, tmp_path / "other", parts, **options))
 
 
+@pytest.mark.long
 def test_a_late_failure_leaves_the_home_and_the_database_empty(
     plain, refusal, registry, new_database, tmp_path
 ):
@@ -183,6 +192,69 @@ def test_a_backup_that_fails_leaves_the_earlier_one(source, tmp_path, monkeypatc
     with pytest.raises(Stopped):
         back_up(source.platform, file, passphrase, stop)
     assert (list(tmp_path.iterdir()), file.read_text()) == ([file], "earlier")
+
+
+@pytest.mark.parametrize("passphrase", [None, PASSPHRASE])
+def test_a_full_disk_is_named_and_leaves_nothing(source, tmp_path, monkeypatch, passphrase):
+    class Small(io.BufferedRandom):
+        def write(self, data):
+            if self.tell() + len(data) > 20_000:
+                raise OSError(errno.ENOSPC, "No space left on device")
+            return super().write(data)
+
+    def fdopen(handle, mode, real=os.fdopen):
+        return Small(io.FileIO(handle, "r+")) if mode == "w+b" else real(handle, mode)
+
+    monkeypatch.setattr(os, "fdopen", fdopen)
+    with pytest.raises((Refusal, OSError), match="No space left"):
+        back_up(source.platform, tmp_path / "backup", passphrase)
+    assert list(tmp_path.iterdir()) == []
+
+
+@pytest.mark.long
+def test_uploads_move_into_a_bucket_and_out(
+    source, plain, registry, refusal, new_database, tmp_path
+):
+    with Servers() as servers:
+        servers.bucket("backups")
+        settings = Settings(tmp_path / "in", new_database("bucket"), storage_url="s3://backups/a")
+        restore(settings, registry, plain, None)
+        assert not (settings.home / "uploads").exists()
+        assert "Name a new prefix" in refusal(plain, storage_url=settings.storage_url)
+        with open_platform(settings, registry) as platform:
+            assert back_up(platform, tmp_path / "again", None) == []
+    name = f"uploads/{source.study.id}/{source.upload.sha256}"
+    assert parts_of(tmp_path / "again")[name] == parts_of(plain)[name]
+
+
+@pytest.mark.long
+def test_an_encrypted_archive_takes_only_its_own_partition(registry, new_database, tmp_path):
+    file, settings = tmp_path / "archive", Settings(tmp_path / "a", new_database("parted"))
+    with open_platform(settings, registry) as platform:
+        trials = other, own = Trial(platform, None, []), Trial(platform, None, [])
+        with platform.database.owner_connection() as owner:
+            owner.execute(
+                """create table pulses (id bigint generated always as identity, study_id bigint,
+                       primary key (id, study_id)) partition by list (study_id)"""
+            )
+            for trial, name in zip(trials, ("theirs", "ours"), strict=True):
+                values = trial.study.id
+                owner.execute(f"create table {name} partition of pulses for values in ({values})")
+                owner.execute(f"insert into pulses (study_id) values ({values})")
+        with own.as_operator() as ctx:
+            change_study_status(ctx, {"status": "closed", "reason": "Ended"})
+        with own.as_operator() as ctx:
+            create_archive(ctx, file, PASSPHRASE)
+        back_up(platform, tmp_path / "backup", None)
+    assert "verified" in verify_archive(file, PASSPHRASE, None)
+    opened = Settings(tmp_path / "b", new_database("opened"))
+    open_archive(opened, registry, file, PASSPHRASE, None)
+    with psycopg.connect(opened.database_url) as owner:
+        assert owner.execute("select to_regclass('theirs'), id from ours").fetchall() == [(None, 2)]
+    whole = Settings(tmp_path / "c", new_database("whole"))
+    restore(whole, registry, tmp_path / "backup", None)
+    with psycopg.connect(whole.database_url) as owner:
+        assert owner.execute("table theirs").fetchall() == [(1, other.study.id)]
 
 
 def test_a_lost_upload_is_named_and_the_rest_is_saved(source, tmp_path):

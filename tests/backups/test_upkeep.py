@@ -176,6 +176,7 @@ def test_a_new_cookie_key_signs_everyone_out(source):
     assert browser.get("participants").status_code == 302
 
 
+@pytest.mark.long
 def test_database_passwords_change_only_while_nothing_runs(tmp_path, plugin_registry):
     with open_platform(Settings(tmp_path), plugin_registry) as platform:
         old = [platform.database.app_address, platform.database.owner_address]

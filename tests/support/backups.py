@@ -1,22 +1,14 @@
 """Comparing two databases, and an outside server to restore into."""
 
 import json
-import os
-import shutil
-import subprocess
-import tempfile
 import zipfile
 from contextlib import contextmanager
 from hashlib import sha256
-from pathlib import Path
 
-import psycopg
-import pytest
-
+from tests.support.servers import Servers
 from trialbook.context import OPERATOR, Actor
 from trialbook.studies.access import enter_study, study_named
 
-POSTGRES_15 = Path("/usr/lib/postgresql/15/bin")
 _OURS = """(select c.* from pg_class c join pg_namespace n on n.oid = relnamespace
             where nspname in ('public', 'past') and not relispartition)"""
 _SCHEMA = f"""
@@ -91,30 +83,11 @@ def repacked(file, target, parts=None, *, rehash=False, **manifest):
 @contextmanager
 def postgres_15():
     """Gives a function that makes a database whose owner is no superuser, and gives its URL."""
-    if not POSTGRES_15.exists():
-        (pytest.fail if os.environ.get("CI") else pytest.skip)("PostgreSQL 15 is not installed")
-    with tempfile.TemporaryDirectory(dir="/tmp") as folder:
-        options = {"check": True, "cwd": "/", "stdout": subprocess.DEVNULL}
-        if os.geteuid() == 0:
-            shutil.chown(folder, "nobody")
-            options["user"] = "nobody"
-        control = [POSTGRES_15 / "pg_ctl", "-D", f"{folder}/data"]
-        making = "-U admin -E UTF8 --locale=C.UTF-8 --no-sync"
-        subprocess.run([*control, "init", "-o", making], **options)
-        Path(folder, "data/pg_hba.conf").write_text(
-            "local all admin trust\nlocal all all scram-sha-256\n"
-        )
-        running = f"-k {folder} -c listen_addresses= -c fsync=off -c timezone=Asia/Tokyo"
-        subprocess.run([*control, "start", "-l", f"{folder}/log", "-o", running], **options)
+    with Servers() as servers:
+        server = servers.primary(fsync="off", timezone="Asia/Tokyo")
 
         def new_database(name):
-            with psycopg.connect(host=folder, user="admin", dbname="postgres") as admin:
-                admin.autocommit = True
-                admin.execute(f"create role {name}_owner login createrole password 'secret'")
-                admin.execute(f"create database {name} owner {name}_owner")
-            return f"postgresql://{name}_owner:secret@/{name}?host={folder}"
+            server.sql(f"create database {name} owner owner", "postgres")
+            return server.url(database=name)
 
-        try:
-            yield new_database
-        finally:
-            subprocess.run([*control, "stop", "-m", "immediate"], **options)
+        yield new_database

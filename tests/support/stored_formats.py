@@ -58,7 +58,6 @@ def keep_current():
             demo, "_OUTCOMES", {k: (demo._OUTCOMES[k][0], n) for k, n in outcomes.items()}
         ),
         patch.object(Actor, "operator", lambda: Actor("operator", "command line", is_admin=True)),
-        patch("trialbook_assessments.demo._VISITS", ("baseline",)),
         open_platform(Settings(Path(home)), registry) as platform,
     ):
         demo.prepare_demo(platform)

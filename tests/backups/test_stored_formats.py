@@ -1,0 +1,29 @@
+import json
+from datetime import datetime
+
+import pytest
+
+from tests.support.backups import schema_of
+from tests.support.stored_formats import FOLDER, column_digests, current_name
+from trialbook.backups.restore import restore
+from trialbook.platform import open_platform
+from trialbook.settings import Settings
+
+ADVICE = "Run: python -m tests.support.stored_formats"
+
+
+def test_the_current_format_is_kept(plugin_registry):
+    assert (FOLDER / f"{current_name(plugin_registry)}.zip").exists(), ADVICE
+
+
+@pytest.mark.parametrize("file", sorted(FOLDER.glob("*.zip")), ids=lambda file: file.stem)
+def test_each_kept_format_opens_whole(file, tmp_path, platform, plugin_registry):
+    restored = restore(Settings(tmp_path), plugin_registry, file, None)
+    assert [each.difference for each in restored.verdicts] == [None, None]
+    assert restored.verdicts[1].signed_through > 0
+    expected = json.loads(file.with_suffix(".json").read_text())
+    with open_platform(Settings(tmp_path), plugin_registry) as opened:
+        # A difference means that a migration was edited after a database had run it.
+        assert schema_of(opened) == schema_of(platform)
+        found = column_digests(opened, datetime.fromisoformat(expected["moment"]))
+    assert {name: found.get(name) for name in expected["columns"]} == expected["columns"]
