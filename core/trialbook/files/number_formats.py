@@ -149,7 +149,7 @@ def _elements(book: Archive, path: str) -> Iterator[tuple[str, dict[str, str]]]:
     parser = expat.ParserCreate()
     parser.StartElementHandler, parser.StartDoctypeDeclHandler = start, refuse
     part = book.read(path)
-    for start in range(0, len(part), _CHUNK):
-        parser.Parse(part[start : start + _CHUNK])
+    for offset in range(0, len(part), _CHUNK):
+        parser.Parse(part[offset : offset + _CHUNK])
         yield from found
         found.clear()

@@ -109,6 +109,6 @@ def _limit_rates(app: Flask, platform: Platform, redis_address: str) -> None:
         application_limits_exempt_when=unlimited,
         storage_uri=redis_address.replace("unix://", "redis+unix://"),
         key_prefix=app.config["SESSION_COOKIE_NAME"],
-        storage_options={"socket_timeout": 2, "socket_connect_timeout": 2},  # type: ignore[dict-item]
+        storage_options={"socket_timeout": 2, "socket_connect_timeout": 2},
         in_memory_fallback_enabled=True,
     )
