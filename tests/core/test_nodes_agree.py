@@ -10,7 +10,7 @@ from tests.support.forms import field, form
 from trialbook.datasets import background
 from trialbook.errors import Unavailable
 from trialbook.files.storage import Uploads
-from trialbook.files.store import store_of
+from trialbook.files.store import FolderStore, store_of
 from trialbook.keys import Keys, new_key
 from trialbook.notifications.events import emit
 from trialbook.platform import open_database, open_platform
@@ -48,18 +48,20 @@ def test_an_export_that_a_redaction_overtakes_is_not_kept(quiet, monkeypatch):
     quiet.publish(form={"f": form(field("note"))})
     with quiet.as_role("pi") as ctx:
         background.start_export(ctx, "csv", {})
-    keep = background.keep_waiting
+    keep, written = FolderStore.put, []
 
     def redact_and_keep(*arguments):
         with quiet.as_role("pi") as ctx:
             emit(ctx, Event("trail.redacted", "Redacted", "trail"))
         keep(*arguments)
+        written.append(arguments[1])
 
-    monkeypatch.setattr(background, "keep_waiting", redact_and_keep)
+    monkeypatch.setattr(FolderStore, "put", redact_and_keep)
     quiet.run_jobs()
+    assert [name.split("/")[0] for name in written] == ["exports"]
     with quiet.as_role("pi") as ctx:
         assert background.list_export_jobs(ctx) == []
-    assert not list(store_of(quiet.platform.settings).list(f"waiting/{quiet.study.id}"))
+    assert not list(store_of(quiet.platform.settings).list(f"exports/{quiet.study.id}"))
 
 
 def test_uploads_are_kept_by_study_and_digest(tmp_path):

@@ -4,6 +4,7 @@ import io
 import os
 import re
 import shutil
+import time
 import zipfile
 from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
@@ -18,6 +19,7 @@ from tests.support.cluster import POOL_SIZE, Member
 from tests.support.processes import eventually
 from tests.support.servers import free_ports
 from trialbook.audit.heads import outside_heads
+from trialbook.datasets.background import delete_expired_exports
 from trialbook.files.scratch import clear_scratch
 from trialbook.files.store import store_of
 from trialbook.jobs.outbox import enqueue
@@ -122,9 +124,13 @@ def test_an_import_changes_node_at_each_step(cluster, red, pi):
     pi.at(one, review, {"reason": "From the scales", "seen": seen, "store": ""})
     assert str(red.sheets["other"].values["weight"]) == "84"
     assert Member(two, red, "data_manager").at(two, review).status_code == 404
+    clear_scratch(cluster.platform.settings)
+    assert pi.at(two, review).ok
+    clear_scratch(cluster.platform.settings, timedelta(0))
+    assert pi.at(two, review).status_code == 404
 
 
-def test_a_background_export_is_served_by_either_node_until_it_is_cleared(cluster, pi):
+def test_a_background_export_is_served_by_either_node_until_it_expires(cluster, pi):
     one, two = cluster.webs
     drain(cluster)
     assert pi.at(one, "export/csv", {"later": ""}).ok
@@ -134,15 +140,15 @@ def test_a_background_export_is_served_by_either_node_until_it_is_cleared(cluste
     for node in (one, two):
         exported = zipfile.ZipFile(io.BytesIO(pi.at(node, address).content))
         assert b"said-red-other" in exported.read("f.csv")
-    clear_scratch(cluster.platform.settings)
+    delete_expired_exports(cluster.platform.settings, time.time())
     assert pi.at(two, address).ok
-    clear_scratch(cluster.platform.settings, timedelta(0))
+    delete_expired_exports(cluster.platform.settings, time.time() + 31 * 86_400)
     assert pi.at(two, address).status_code == 404
 
 
 def test_no_home_holds_what_another_node_needs(cluster):
     for node in cluster.nodes:
-        for name in ("uploads", "waiting", "audit-heads", "address", "postgres"):
+        for name in ("uploads", "waiting", "exports", "audit-heads", "address", "postgres"):
             assert not (node.home / name).exists()
         assert not list(node.home.glob("scratch/*/*"))
     assert cluster.platform.address in [each.url for each in cluster.webs]

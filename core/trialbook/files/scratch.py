@@ -1,4 +1,4 @@
-"""Files that wait a short while for one user: prepared exports, and uploads under review."""
+"""Short-lived files: work in progress, and uploads that wait for one user's review."""
 
 import io
 import re
@@ -8,7 +8,6 @@ import time
 from contextlib import suppress
 from datetime import timedelta
 from pathlib import Path
-from typing import IO
 
 from trialbook.context import StudyContext
 from trialbook.errors import NotFound
@@ -27,30 +26,23 @@ def scratch_folder(ctx: StudyContext) -> Path:
     return folder
 
 
-def keep_waiting(ctx: StudyContext, name: str, content: IO[bytes]) -> None:
-    """Where every node finds it."""
-    store_of(ctx.platform.settings).put(f"waiting/{ctx.study.id}/{name}", content)
-
-
-def open_waiting(ctx: StudyContext, name: str) -> IO[bytes]:
-    """Raises FileNotFoundError."""
-    return store_of(ctx.platform.settings).open(f"waiting/{ctx.study.id}/{name}")
-
-
-def drop_waiting(ctx: StudyContext, name: str) -> None:
-    store_of(ctx.platform.settings).delete(f"waiting/{ctx.study.id}/{name}")
+def _name(ctx: StudyContext, key: str) -> str:
+    return f"waiting/{ctx.study.id}/{ctx.actor.user_id}-{key}"
 
 
 def set_aside(ctx: StudyContext, content: bytes) -> str:
-    """Gives the key with which the same actor gets it back."""
+    """Gives the key with which the same actor gets it back, on any node."""
     key = secrets.token_hex(16)
-    keep_waiting(ctx, f"{ctx.actor.user_id}-{key}", io.BytesIO(content))
+    store_of(ctx.platform.settings).put(_name(ctx, key), io.BytesIO(content))
     return key
 
 
 def take_up(ctx: StudyContext, key: str) -> bytes:
     if re.fullmatch(r"[0-9a-f]{32}", key):
-        with suppress(FileNotFoundError), open_waiting(ctx, f"{ctx.actor.user_id}-{key}") as file:
+        with (
+            suppress(FileNotFoundError),
+            store_of(ctx.platform.settings).open(_name(ctx, key)) as file,
+        ):
             return file.read()
     raise NotFound(Phrase("This file is no longer kept. Upload it again."))
 
