@@ -84,6 +84,8 @@ def rotate_database_passwords(platform: Platform) -> str:
         keys.put("database-app", new_key())
         passwords = {login: keys.get("database-app")}
         if not platform.settings.database_url:
+            if not keys.has("database-admin.next"):  # `get` would derive the same one each time
+                keys.put("database-admin.next", new_key())
             passwords[connection.info.user] = keys.get("database-admin.next")
         for role, password in passwords.items():
             secret = connection.pgconn.encrypt_password(
