@@ -2,12 +2,14 @@
 
 import html
 import re
-from typing import Any
+from functools import cache
+from typing import TYPE_CHECKING, Any
 
 import nh3
-from markdown_it import MarkdownIt
-from markdown_it.tree import SyntaxTreeNode
 from markupsafe import Markup
+
+if TYPE_CHECKING:
+    from markdown_it import MarkdownIt
 
 _FORMATTING = nh3.Cleaner(
     tags={
@@ -44,23 +46,28 @@ def safe_html(text: str) -> Markup:
     return Markup(re.sub(r"<(/?)h[1-6]>", lambda m: "</b></p>" if m[1] else "<p><b>", cleaned))
 
 
-# Raw HTML stays text, and an image would call on another server.
-_MARKDOWN = (
-    MarkdownIt("commonmark", {"html": False}).enable(["table", "strikethrough"]).disable("image")
-)
+@cache
+def _parser() -> "MarkdownIt":
+    from markdown_it import MarkdownIt  # few commands need it
+
+    # Raw HTML stays text, and an image would call on another server.
+    parser = MarkdownIt("commonmark", {"html": False})
+    return parser.enable(["table", "strikethrough"]).disable("image")
 
 
 def markdown(text: str) -> Markup:
-    tokens = _MARKDOWN.parse(text)
+    tokens = _parser().parse(text)
     for token in tokens:
         token.attrs.pop("style", None)  # the content security policy would refuse it
         if token.tag == "h1":  # the page has its own
             token.tag = "h2"
-    return Markup(_MARKDOWN.renderer.render(tokens, _MARKDOWN.options, {}))
+    return Markup(_parser().renderer.render(tokens, _parser().options, {}))
 
 
 def markdown_tree(text: str) -> list[dict[str, Any]]:
     """As JSON, for a typesetter. A node has a `type`, and `text` or `children`."""
+
+    from markdown_it.tree import SyntaxTreeNode
 
     def dump(node: SyntaxTreeNode) -> dict[str, Any]:
         return {
@@ -70,7 +77,7 @@ def markdown_tree(text: str) -> list[dict[str, Any]]:
             "children": list(map(dump, node.children)),
         }
 
-    return list(map(dump, SyntaxTreeNode(_MARKDOWN.parse(text)).children))
+    return list(map(dump, SyntaxTreeNode(_parser().parse(text)).children))
 
 
 def plain_text(text: str) -> str:

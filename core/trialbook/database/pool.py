@@ -66,7 +66,7 @@ class Database:
     def owner_connection(self) -> Connection:
         """For migrations and verification only: it passes through every wall."""
         try:
-            connection = psycopg.connect(self.owner_address, autocommit=True, connect_timeout=10)
+            connection = Connection.connect(self.owner_address, autocommit=True, connect_timeout=10)
         except psycopg.Error as error:
             raise Unavailable(f"Cannot reach the database: {error}".strip()) from error
         configure(connection)
@@ -153,6 +153,7 @@ def _new_pool(
     """A statement prepared through a pooler would be missing from the next server connection."""
     return ConnectionPool(
         address,
+        connection_class=Connection,
         kwargs={
             "autocommit": True,
             "connect_timeout": wait,

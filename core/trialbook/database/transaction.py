@@ -2,15 +2,18 @@
 
 import itertools
 import re
+from collections import namedtuple
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
-from functools import cache, lru_cache
-from typing import Any, TypeVar
+from functools import cache, cached_property, lru_cache
+from typing import Any, TypeVar, cast
 
 import orjson
 import psycopg
 from psycopg import sql
 from psycopg.adapt import PyFormat, Transformer
+from psycopg.pq import ExecStatus
+from psycopg.pq.abc import PGresult
 from psycopg.rows import namedtuple_row
 from psycopg.types.json import JsonbDumper, set_json_loads
 
@@ -18,7 +21,14 @@ from trialbook.database.control import Control
 
 _ROWS_AT_ONCE = 500
 Record = TypeVar("Record")
-Connection = psycopg.Connection[Any]
+_MOST_CURSORS, _FEW_ROWS = 300, 20
+
+
+class Connection(psycopg.Connection[Any]):
+    @cached_property
+    def idle_cursors(self) -> dict[str, tuple[str, psycopg.Cursor[Any]]]:
+        """By query. A cursor that runs the very same text again has its adapters ready."""
+        return {}
 
 
 class _DictDumper(JsonbDumper):
@@ -55,28 +65,40 @@ class Transaction:
     def reads_the_past(self) -> bool:
         return bool(self._control.settings.get("past_moment"))
 
-    def _execute(self, query: str, values: dict[str, Any], **options: Any) -> psycopg.Cursor[Any]:
+    def _execute(self, query: str, values: dict[str, Any]) -> tuple[list[Any], PGresult]:
         self._control.catch_up()
         for key in [key for key in self._steady if _unsettles(query, key[0])]:
             del self._steady[key]
-        return self._connection.cursor(**options).execute(query, values or None)
+        idle = self._connection.idle_cursors
+        query, cursor = idle.pop(query) if query in idle else (query, self._connection.cursor())
+        result = cursor.execute(query, values or None).pgresult
+        assert result is not None
+        rows = cursor.fetchall() if result.status == ExecStatus.TUPLES_OK else []
+        if len(rows) <= _FEW_ROWS:  # it holds on to its last result
+            idle[query] = query, cursor
+            if len(idle) > _MOST_CURSORS:
+                del idle[next(iter(idle))]
+        return rows, result
 
     def run(self, query: str, /, **values: Any) -> int:
         """Gives the number of rows touched."""
-        return self._execute(query, values).rowcount
+        return self._execute(query, values)[1].command_tuples or 0
 
     def value(self, query: str, /, **values: Any) -> Any:
         """The first column of the first row, or None."""
-        row = self._execute(query, values).fetchone()
-        return row[0] if row else None
+        rows, _ = self._execute(query, values)
+        return rows[0][0] if rows and rows[0] else None
 
     def rows(self, query: str, /, **values: Any) -> list[Any]:
         """Named tuples."""
-        return self._execute(query, values, row_factory=namedtuple_row).fetchall()
+        rows, result = self._execute(query, values)
+        return list(map(_named_tuple(*_names(result))._make, rows)) if rows else rows
 
     def all(self, record: type[Record], query: str, /, **values: Any) -> list[Record]:
         """Dataclasses, filled from the columns that they name."""
-        return _records(record, self._execute(query, values))
+        rows, result = self._execute(query, values)
+        columns = _columns_for(cast(type, record), *_names(result)) if rows else ()
+        return [record(**{name: row[index] for index, name in columns}) for row in rows]
 
     def one(self, record: type[Record], query: str, /, **values: Any) -> Record | None:
         return next(iter(self.all(record, query, **values)), None)
@@ -195,7 +217,7 @@ def _insert_all_query(table: str, *columns: str) -> bytes:
 
 @lru_cache(maxsize=4096)
 def _unsettles(query: str, table: str) -> bool:
-    locks_or_sets = r"\bfor (no key )?update|pg_advisory|\A\s*set |\bredact\("
+    locks_or_sets = r"\bfor (no key )?update|pg_advisory|hold_records|\A\s*set |\bredact\("
     return bool(re.search(rf'{locks_or_sets}|\b(into|update)\s+"?{table}\b', query, re.I))
 
 
@@ -210,12 +232,13 @@ def _update_query(table: str, *columns: str) -> str:
     return query.as_string()
 
 
-def _records(record: type[Record], cursor: psycopg.Cursor[Any]) -> list[Record]:
-    rows, result = cursor.fetchall(), cursor.pgresult
-    if not rows or result is None:
-        return []
-    columns = _columns_for(record, *map(result.fname, range(result.nfields)))
-    return [record(**{name: row[index] for index, name in columns}) for row in rows]
+def _names(result: PGresult) -> Iterator[bytes | None]:
+    return map(result.fname, range(result.nfields))
+
+
+@lru_cache(maxsize=1024)
+def _named_tuple(*names: bytes) -> Any:
+    return namedtuple("Row", [name.decode() for name in names], rename=True)
 
 
 @cache

@@ -203,6 +203,17 @@ create table participants (
 create index on participants (study_id, rtrim(number, '0123456789'), length(number), number);
 select protect_table('participants', 'participant');
 
+-- Begins a change to a participant's data, and gives when the study was locked, if it was.
+-- Each statement sees what was committed while the one before it waited.
+create function hold_records(participant bigint) returns timestamptz language plpgsql as $$
+begin
+    perform pg_advisory_xact_lock_shared(hashtextextended('records:' || current_study(), 0));
+    if participant is not null then
+        perform from participants where id = participant for no key update;
+    end if;
+    return (select locked_at from studies where id = current_study());
+end $$;
+
 create table files (
     id bigint generated always as identity primary key,
     study_id bigint not null,

@@ -2,6 +2,7 @@
 
 import inspect
 from collections.abc import Iterator
+from functools import cache
 from types import ModuleType
 
 import pluggy
@@ -34,10 +35,21 @@ def plugin_manager(modules: dict[str, ModuleType]) -> pluggy.PluginManager:
     return manager
 
 
+@cache
+def hooks_of(module: ModuleType) -> pluggy.HookRelay:
+    """One plugin's, alone."""
+    return plugin_manager({module.__name__: module}).hook
+
+
+@cache
+def _takes_nothing(hook: str) -> bool:
+    return not inspect.signature(getattr(specs, hook)).parameters
+
+
 def claims_of(module: ModuleType) -> Iterator[tuple[str, str]]:
     """Each hook and name. It calls every hook that takes no arguments, so a faulty one raises."""
-    for hook, caller in vars(plugin_manager({"": module}).hook).items():
-        if hook not in _SHARED and not inspect.signature(getattr(specs, hook)).parameters:
+    for hook, caller in vars(hooks_of(module)).items():
+        if hook not in _SHARED and _takes_nothing(hook):
             for item in (item for items in caller() for item in items):
                 if name := getattr(item, "name", None):
                     yield _SAME_NAMES_AS.get(hook, hook), name

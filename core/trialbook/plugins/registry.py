@@ -13,7 +13,7 @@ from types import ModuleType
 from typing import Any
 
 from trialbook.errors import Unavailable
-from trialbook.plugins.claims import RESERVED, claims_of, plugin_manager
+from trialbook.plugins.claims import RESERVED, claims_of, hooks_of, plugin_manager
 from trialbook.plugins.discovery import cause_of, load_entry_points
 from trialbook_hookspecs import API_VERSION, Manifest
 
@@ -32,7 +32,7 @@ class Plugin:
 
     @classmethod
     def of(cls, name: str, version: str, module: ModuleType) -> Plugin:
-        manifests = plugin_manager({name: module}).hook.manifest()
+        manifests = hooks_of(module).manifest()
         if not manifests:
             raise ValueError("it has no manifest hook")
         if not isinstance(manifests[0], Manifest):

@@ -1,5 +1,6 @@
 """The processes that `trialbook serve` starts: `KIND PARENT_ID [LISTENING_DESCRIPTOR]`."""
 
+import gc
 import os
 import shutil
 import signal
@@ -66,6 +67,7 @@ class _WebServer(BaseApplication):  # type: ignore[misc]
         self._resources.enter_context(tracing())
         settings = platform.settings
         app, has_proxy = create_app(platform, settings.redis_url), bool(settings.trusted_proxies)
+        gc.freeze()  # all this lasts, so no request need wait while it is scanned
         if not settings.metrics_token:
             return Observed(app, has_proxy=has_proxy, measure=None)
         from trialbook.observability.metrics import Metrics

@@ -44,7 +44,7 @@ def enrolment_variables(ctx: StudyContext, study: Study) -> Mapping[str, Any]:
     sites = list_sites(ctx)
     # The target is the whole study's, so it says nothing about some of its sites.
     target = study.target_size if ctx.grant.site_ids is None else None
-    days = sorted(_Day(*key, count) for key, count in _ENROLMENTS.totals(ctx).items())
+    days = sorted(_Day(day, site, n) for (day, site), n in _ENROLMENTS.totals(ctx).items())
     return {
         "statuses": [(status, by_status[status]) for status in STATUSES if by_status[status]],
         "sites": [(site, added[site.id], enrolled[site.id]) for site in sites],

@@ -135,9 +135,11 @@ def hold_study(ctx: StudyContext, *, alone: bool = False) -> None:
 
 
 def require_unfrozen(ctx: StudyContext) -> None:
-    hold_study(ctx)
-    # Read afresh, since the study may have been locked while this waited.
-    if ctx.db.value("select locked_at from studies"):
+    _hold_records(ctx, None)
+
+
+def _hold_records(ctx: StudyContext, participant_id: int | None) -> None:
+    if ctx.db.value("select hold_records(%(id)s)", id=participant_id):
         raise Refusal(LOCKED)
     if ctx.study.is_frozen:
         ctx.require_open()
@@ -195,6 +197,5 @@ def count_participants(ctx: StudyContext) -> list[Headcount]:
 
 
 def lock_even_if_removed(ctx: StudyContext, participant_id: int) -> Participant:
-    require_unfrozen(ctx)
-    ctx.db.run("select from participants where id = %(id)s for no key update", id=participant_id)
+    _hold_records(ctx, participant_id)
     return get_participant(ctx, participant_id)

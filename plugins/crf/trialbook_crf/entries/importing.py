@@ -133,8 +133,7 @@ class _Importer:
                     self._ctx, participant, form, arrival, entry.answers, self.notes
                 )
                 entry = replace(entry, answers=answers)
-            answers = _examine(casebook, entry, self.notes)
-            yield Entry(**vars(entry) | {"answers": answers})
+            yield replace(entry, answers=_examine(casebook, entry, self.notes))
 
     def _entry(self, casebook: Casebook, arrival: ImportedEntry) -> Entry:
         ctx, participant, address = self._ctx, casebook.participant, arrival.address

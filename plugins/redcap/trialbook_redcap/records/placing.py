@@ -188,7 +188,11 @@ class Placer:
         if len(sound) > _MOST_SOUND:
             sound.clear()
         if not differing:
-            sound.update((v.columns[""], raw[v.node.name]) for v in doubted)
+            sound.update(
+                (v.columns[""], raw[v.node.name])
+                for v in doubted
+                if v.part.type != "text" or v.choices
+            )
         annotations = {OWNER: {spelling.AS_WRITTEN: differing}} if differing else {}
         if (shown := self._layout.record_field) and shown.form == address.form:
             raw[shown.name] = line.record
