@@ -90,7 +90,7 @@ def choices(data):
 
 def _read(data):
     try:
-        table = read_table(data, "table", lambda keys: keys.count("id"), limit_mb=5)
+        table = read_table(data, "table", lambda keys: int("id" in keys), limit_mb=5)
     except Refusal:
         return None
     if table:

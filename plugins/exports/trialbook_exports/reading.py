@@ -2,12 +2,11 @@
 
 from collections.abc import Generator, Iterator, Sequence
 from dataclasses import replace
-from itertools import islice
 
 from trialbook.sdk import Refusal
 from trialbook_hookspecs import Block, Cell, Column, Dataset, InBlocks
 
-_CELLS_AT_ONCE = 10_000
+_CELLS_AT_ONCE, _CHARACTERS_AT_ONCE = 10_000, 50_000
 
 
 def unusable(dataset: Dataset, fault: str) -> Refusal:
@@ -24,14 +23,24 @@ def rows_of(dataset: Dataset) -> Generator[Sequence[Cell], None, None]:
 
 def blocks_of(dataset: Dataset) -> Iterator[Block]:
     if not isinstance(dataset.rows, InBlocks):
-        rows = rows_of(dataset)
-        while batch := list(islice(rows, max(1, _CELLS_AT_ONCE // (len(dataset.columns) or 1)))):
-            yield list(zip(*batch, strict=True))
+        yield from (list(zip(*batch, strict=True)) for batch in _batches(rows_of(dataset)))
         return
     for block in dataset.rows.blocks():
         if len(block) != len(dataset.columns) or len(set(map(len, block))) != 1:
             raise unusable(dataset, "has a block with too few or too many cells")
         yield block
+
+
+def _batches(rows: Iterator[Sequence[Cell]]) -> Iterator[list[Sequence[Cell]]]:
+    batch, characters = [], 0
+    for row in rows:
+        batch.append(row)
+        characters += sum([len(cell) for cell in row if isinstance(cell, str)])
+        if characters > _CHARACTERS_AT_ONCE or len(batch) * len(row) > _CELLS_AT_ONCE:
+            yield batch
+            batch, characters = [], 0
+    if batch:
+        yield batch
 
 
 def key_text(dataset: Dataset, cell: Cell) -> str:

@@ -17,6 +17,10 @@ from trialbook_hookspecs import Block, Cell, Column, Dataset
 
 #: For all the columns of a dataset together.
 _MOST_REMEMBERED = 150_000
+#: Rows come in the order of their keys, so an earlier key seldom comes again.
+_MOST_KEYS = 200
+#: Nor does a long text.
+_LONG = 100
 
 
 class _Speller:
@@ -25,7 +29,8 @@ class _Speller:
     def __init__(
         self, column: Column, options: Mapping[str, Any], room: int, profile: Profile | None
     ) -> None:
-        self._profile, self._options, self._room = profile, options, room
+        self._profile, self._options = profile, options
+        self._room, self._has_long_text = _MOST_KEYS if column.key else room, False
         has_labels = options["labels"] and column.choices and not column.key
         self._labels = distinct_labels(column.choices) if has_labels else {}
         self._column = replace(column, type="text") if has_labels else column
@@ -37,7 +42,7 @@ class _Speller:
         try:
             return list(map(self._texts.__getitem__, cells))
         except KeyError:
-            if len(self._texts) > self._room:
+            if self._has_long_text or len(self._texts) > self._room:
                 self._texts, self.states = {}, {}
             self._learn(set(cells).difference(self._texts))
             return list(map(self._texts.__getitem__, cells))
@@ -47,6 +52,7 @@ class _Speller:
             self._profile.take(cells)
         guard, inline_codes = self._options["formula_guard"], self._options["inline_codes"]
         answers = [cell for cell in cells if isinstance(cell, str) and cell]
+        self._has_long_text = max(map(len, answers), default=0) > _LONG
         shown = [self._labels.get(each, each) for each in answers] if self._labels else answers
         self._texts.update(zip(answers, as_written(shown, self._column, guard=guard), strict=True))
         for cell in cells.difference(answers) if len(answers) < len(cells) else ():

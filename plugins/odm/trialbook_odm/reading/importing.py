@@ -1,6 +1,5 @@
 """Importing ODM files: all of it, or nothing."""
 
-import json
 import re
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
@@ -28,6 +27,7 @@ from trialbook.sdk import (
     participants_numbered,
     publish,
     published_design,
+    read_json,
     read_xml,
     replace_draft,
     unused_name,
@@ -183,7 +183,7 @@ def _restore(ctx: StudyContext, version: Version, report: Report) -> bool:
             if (context := alias.get("Context", "")).startswith(ALIAS):
                 kind, _, name = context.removeprefix(ALIAS).partition("/")
                 if kind in types:
-                    items[kind, name] = dict(json.loads(alias.get("Name", "")))
+                    items[kind, name] = dict(read_json(alias.get("Name", "")))
                 else:
                     report.warn(
                         f"{kind} {name}",

@@ -1,12 +1,12 @@
 """A subject's filled forms as entries of the study's own."""
 
-import json
 import re
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
+from trialbook.sdk import read_json
 from trialbook_crf.api import Address, ImportedEntry, Node
 from trialbook_hookspecs import InvalidValue
 from trialbook_odm.catalogue import OWNER, Catalogue, OdmForm, OdmItem
@@ -149,7 +149,7 @@ def _value(item: OdmItem, datum: Datum) -> Any:
     if "missing" in datum.notes:
         return datum.notes["missing"]
     with suppress(KeyError, ValueError):
-        exact = json.loads(datum.notes["value"])
+        exact = read_json(datum.notes["value"])
         # Without its field's type, a column of a list is a plain field, and has only its own part.
         if item.part.read or item.is_joined or not isinstance(exact, list | dict):
             return exact
