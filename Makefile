@@ -10,6 +10,7 @@ $(INSTALLED): pyproject.toml themes/package.json themes/vendor.mjs
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Trialbook needs Python 3.11 or later. Name one with: make PYTHON=python3.11")'
 	test -x $(BIN)/pip || $(PYTHON) -m venv .venv
 	$(BIN)/python -m pip install --quiet --editable '.[dev]'
+	$(BIN)/python -m compileall -q hookspecs core themes/trialbook_themes plugins
 	touch $@
 
 demo: $(INSTALLED)
@@ -54,6 +55,7 @@ messages: $(INSTALLED)
 	done
 
 bench: $(INSTALLED)
+	$(BIN)/python -m benchmarks.scale $(ARGS)
 	$(BIN)/python benchmarks/large_dictionary.py
 	$(BIN)/python benchmarks/simulation.py
 	$(BIN)/python -m benchmarks.portal_sync

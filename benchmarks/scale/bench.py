@@ -38,10 +38,10 @@ class Bench:
         return self.platform.settings.home / f"bench-{participants}{name}"
 
     def study(self, participants: int, name: str = "") -> Trial:
-        """Filled once, and found again in a home that is kept."""
+        """Filled once, and found again in a home that is kept. With no name it is randomized."""
         if not (note := self.note(participants, name)).exists():
             trial = new_study(self.platform, self.app)
-            fill(trial, participants)
+            fill(trial, participants, randomizes=not name)
             note.write_text(str(trial.study.id))
         trial = Trial.__new__(Trial)
         trial.platform, trial.app, trial._users = self.platform, self.app, {}

@@ -7,11 +7,13 @@ from typing import Any
 
 from flask import Flask
 
-from tests.support.forms import calculated, choices, field, form, go_live, visit
+from tests.support import randomization
+from tests.support.forms import calculated, choices, field, form, visit
 from trialbook.platform import Platform
-from trialbook.sdk import import_participants, list_sites
+from trialbook.sdk import get_participant, import_participants, list_sites
 from trialbook.testing import Trial
 from trialbook_crf.api import Address, ImportedEntry, import_entries
+from trialbook_randomization.randomizing import allocate_participant, propose
 
 FORMS = ("a", "b", "c", "d")
 VISITS = tuple(f"v{number}" for number in range(5))
@@ -56,17 +58,18 @@ def all_answers(name: str, chance: random.Random) -> dict[str, str]:
 
 
 def new_study(platform: Platform, app: Flask) -> Trial:
-    """Recruiting, with every plugin enabled."""
+    """Recruiting, blinded, and with every plugin enabled."""
     trial = Trial(platform, app)
     window = {"anchor": "enrolment", "window_before": 7, "window_after": 7}
-    trial.publish(
+    randomization.start(
+        trial,
+        randomization.scheme("block", randomization.SITE),
         form={name: form(*fields_of(name), label=f"Form {name}") for name in FORMS},
         visit={
             name: visit(place, *FORMS, offset=28 * place, **window)
             for place, name in enumerate(VISITS)
         },
     )
-    go_live(trial)
     return trial
 
 
@@ -83,7 +86,7 @@ def enrol(trial: Trial, stem: str, count: int) -> list[int]:
         return list(import_participants(ctx, arrivals, None, details).values())
 
 
-def fill(trial: Trial, participants: int) -> None:
+def fill(trial: Trial, participants: int, *, randomizes: bool) -> None:
     """Through the importer, so that every form has its checks run and its trail written."""
     ids, chance = enrol(trial, "P", participants), random.Random(trial.study.id)
     for start in range(0, len(ids), _PARTICIPANTS_AT_ONCE):
@@ -95,6 +98,11 @@ def fill(trial: Trial, participants: int) -> None:
                     for address in addresses(ids[start : start + _PARTICIPANTS_AT_ONCE])
                 ],
             )
+
+    for each in ids if randomizes else ():
+        with trial.as_operator() as ctx:
+            participant = get_participant(ctx, each)
+            allocate_participant(ctx, participant, propose(ctx, participant, "main"))
 
 
 def addresses(participant_ids: list[int]) -> Iterator[Address]:

@@ -1,5 +1,8 @@
 """Settings and savepoints are sent late, and must act as if they had been sent at once."""
 
+from contextlib import suppress
+from dataclasses import make_dataclass
+
 import psycopg
 import pytest
 from hypothesis import given, settings
@@ -99,3 +102,36 @@ def test_a_connection_that_the_server_ended_is_replaced_before_use(platform):
     for _ in range(20):
         with platform.database.begin() as db:
             assert db.value("select pg_backend_pid()") not in ended
+
+
+@pytest.fixture
+def db(platform):
+    """With the table `played`."""
+    with platform.database.owner_connection() as connection:
+        connection.execute("create temporary table played (n integer check (n >= 0), t text)")
+        yield Transaction(connection)
+
+
+@pytest.mark.parametrize("faulty", [0, 700, 1199])
+def test_one_faulty_row_among_many_is_raised_and_undoes_them_all(db, faulty):
+    rows = [{"n": number, "t": f"'é\\{number}"} for number in range(1200)]
+    with pytest.raises(psycopg.errors.CheckViolation), db.savepoint():
+        db.insert_all("played", (row | {"n": -1} if row["n"] == faulty else row for row in rows))
+    db.insert_all("played", rows)
+    assert [row._asdict() for row in db.rows("select * from played order by n")] == rows
+
+
+def test_a_steady_table_is_read_again_after_a_write_or_an_undo(db):
+    played = make_dataclass("Played", ["n"])
+
+    def numbers():
+        return [each.n for each in db.steady(played, "played", "select * from played order by n")]
+
+    assert numbers() == []
+    db.run("insert into played values (1)")
+    assert numbers() == [1]
+    with suppress(ZeroDivisionError), db.savepoint():
+        db.insert_all("played", [{"n": 2}])
+        assert numbers() == [1, 2]
+        raise ZeroDivisionError
+    assert numbers() == [1]

@@ -1,6 +1,6 @@
 """Stored consents, and where a participant stands with each document."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date, datetime
@@ -11,6 +11,7 @@ from trialbook.sdk import (
     NotFound,
     Participant,
     StudyContext,
+    Summary,
     list_participants,
     release_design,
 )
@@ -210,12 +211,27 @@ def obstacles(ctx: StudyContext, participant: Participant, purpose: str) -> Iter
 def list_standings(
     ctx: StudyContext, *, state: str = "", site: str = "", search: str = ""
 ) -> list[Standing]:
-    """Nothing more is asked of those who have left."""
     ctx.require("consent.read")
     people = list_participants(ctx, site=site, search=search) if document_versions(ctx) else []
-    return [
-        each
-        for each in standings(ctx, people)
-        if state in ("", each.state)
-        and not (state in ("none", "outdated") and each.participant.has_left)
-    ]
+    return [each for each in standings(ctx, people) if not state or _is_listed_as(each, state)]
+
+
+def _is_listed_as(standing: Standing, state: str) -> bool:
+    """Nothing more is asked of those who have left."""
+    is_excused = state in ("none", "outdated") and standing.participant.has_left
+    return standing.state == state and not is_excused
+
+
+_COUNTS = Summary(
+    lambda ctx, participants: (
+        (each.participant.id, each.state, 1)
+        for each in standings(ctx, participants)
+        if _is_listed_as(each, each.state)
+    )
+)
+
+
+def count_standings(ctx: StudyContext) -> Counter[str]:
+    """By state, as they would be listed."""
+    ctx.require("consent.read")
+    return _COUNTS.totals(ctx)

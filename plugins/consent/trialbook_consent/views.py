@@ -37,6 +37,7 @@ from trialbook_consent.printing import blank_copy, signed_copy
 from trialbook_consent.records import (
     METHODS,
     STATES,
+    count_standings,
     get_consent,
     list_standings,
     standing_with,
@@ -63,8 +64,10 @@ def participant_panel(ctx: StudyContext, participant: Participant) -> Mapping[st
 
 
 def tile(ctx: StudyContext, study: Any) -> Mapping[str, Any]:
-    counts = {state: len(list_standings(ctx, state=state)) for state in ("awaiting", "outdated")}
-    return {"counts": counts if document_versions(ctx) else None}
+    if not document_versions(ctx):
+        return {"counts": None}
+    counts = count_standings(ctx)
+    return {"counts": {state: counts[state] for state in ("awaiting", "outdated")}}
 
 
 @blueprint.get("/consents")

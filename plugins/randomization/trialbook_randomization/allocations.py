@@ -59,6 +59,7 @@ class AllocationRecord:
 _CONDITIONS = {
     "id": "a.id = %(id)s",
     "participant_id": "a.participant_id = %(participant_id)s",
+    "participant_ids": "a.participant_id = any(%(participant_ids)s)",
     "scheme": "a.scheme = %(scheme)s",
     "site": "s.code = %(site)s",
     "q": "p.number ilike %(q)s",

@@ -1,18 +1,13 @@
 """The dashboard: allocations by site and stratum, the balance of the arms, and participant flow."""
 
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
-from trialbook.sdk import Site, Study, StudyContext, list_sites
+from trialbook.sdk import Participant, Study, StudyContext, Summary, list_sites
 from trialbook_hookspecs import Phrase
-from trialbook_randomization.allocations import (
-    AllocationRecord,
-    find_allocations,
-    groups_ever,
-    sees_arms,
-)
+from trialbook_randomization.allocations import find_allocations, groups_ever, sees_arms
 from trialbook_randomization.definition import Definition, Group
 from trialbook_randomization.interims import reached_interims
 from trialbook_randomization.plans import Plan, list_plans, plans_in_force
@@ -49,28 +44,77 @@ class Overview:
     flow: Sequence[Row]
 
 
+class _Kind(NamedTuple):
+    """All that the tiles tell allocations apart by."""
+
+    plan_id: int
+    arm: str
+    strata: tuple[tuple[str, str], ...]
+    #: When randomized, if the site was a stratum or a cluster. Otherwise, now.
+    site_id: str
+    status: str
+    is_in_error: bool
+
+
+def _allocated(
+    ctx: StudyContext, participants: Sequence[Participant]
+) -> Iterator[tuple[int, _Kind, int]]:
+    sites = {each.id: str(each.site_id) for each in participants}
+    for each in find_allocations(ctx, {"participant_ids": list(sites)}):
+        assert each.group
+        by_site = (factor.code for factor in each.plan.definition.factors if not factor.expression)
+        site_id = next((each.strata[code] for code in by_site), sites[each.participant_id])
+        strata = tuple(sorted(each.strata.items()))
+        kind = _Kind(each.plan.id, each.group.code, strata, site_id, each.status, each.is_in_error)
+        yield each.participant_id, kind, 1
+
+
+def _progress(
+    ctx: StudyContext, participants: Sequence[Participant]
+) -> Iterator[tuple[int, tuple[str, frozenset[str]], int]]:
+    """Each one's status, and the schemes that have randomized them."""
+    schemes = dict(
+        ctx.db.rows(
+            """select participant_id, array_agg(scheme) from allocations
+               where participant_id = any(%(ids)s) group by 1""",
+            ids=[each.id for each in participants],
+        )
+    )
+    for each in participants:
+        yield each.id, (each.status, frozenset(schemes.get(each.id, ()))), 1
+
+
+_ALLOCATED, _PROGRESS = Summary(_allocated), Summary(_progress)
+
+
 def overview(ctx: StudyContext, plan: Plan) -> Overview:
     """As randomized, so that it includes those randomized in error."""
-    definition, allocations = plan.definition, find_allocations(ctx, {"scheme": plan.scheme})
+    ctx.require("randomization.read")
+    plans = {each.id: each for each in list_plans(ctx) if each.scheme == plan.scheme}
+    definition, counts = plan.definition, _ALLOCATED.totals(ctx)
+    allocations = [each for each in counts if each.plan_id in plans]
     groups = (
-        list(groups_ever(list_plans(ctx), plan.scheme).values())
+        list(groups_ever(plans.values(), plan.scheme).values())
         if sees_arms(ctx, definition)
         else []
     )
+    shown = {each.id for each in plans.values() if sees_arms(ctx, each.definition)}
 
-    def row(
-        label: str, chosen: Iterable[AllocationRecord], code: str = "", *, is_part: bool = False
-    ) -> Row:
-        arms = Counter(each.group and each.group.code for each in chosen)
+    def row(label: str, chosen: Iterable[_Kind], code: str = "", *, is_part: bool = False) -> Row:
+        arms = Counter[str | None]()
+        for each in chosen:
+            arms[each.arm if each.plan_id in shown else None] += counts[each]
         return Row(label, arms.total(), [arms[group.code] for group in groups], code, is_part)
 
-    strata = _by_stratum(ctx, definition, allocations)
+    strata = _by_stratum(ctx, definition, plans, allocations)
     return Overview(
         plan,
         groups,
         row(Phrase("All"), allocations),
         [
-            row(site.name, (each for each in allocations if _was_at(each, site)), site.code)
+            row(
+                site.name, (each for each in allocations if each.site_id == str(site.id)), site.code
+            )
             for site in list_sites(ctx)
         ],
         [row(title, own) for title, own in sorted(strata.items())],
@@ -98,30 +142,23 @@ def overview(ctx: StudyContext, plan: Plan) -> Overview:
     )
 
 
-def _was_at(allocation: AllocationRecord, site: Site) -> bool:
-    """When randomized, if the site was a stratum or a cluster. Otherwise, now."""
-    for factor in allocation.plan.definition.factors:
-        if not factor.expression:
-            return allocation.strata[factor.code] == str(site.id)
-    return allocation.site == site.code
-
-
 def _by_stratum(
-    ctx: StudyContext, definition: Definition, allocations: Sequence[AllocationRecord]
-) -> dict[str, list[AllocationRecord]]:
+    ctx: StudyContext, definition: Definition, plans: Mapping[int, Plan], allocations: list[_Kind]
+) -> dict[str, list[_Kind]]:
     """By each factor's level instead, if the strata are too many or the method balances levels."""
     if not any(factor.expression for factor in definition.factors):
         return {}
-    whole: dict[str, list[AllocationRecord]] = defaultdict(list)
-    margins: dict[str, list[AllocationRecord]] = defaultdict(list)
+    alike: dict[Any, list[_Kind]] = defaultdict(list)
     for each in allocations:
-        own = each.plan.definition
-        whole[stratum_title(ctx, own, each.strata)].append(each)
+        alike[each.plan_id, each.strata].append(each)
+    whole: dict[str, list[_Kind]] = defaultdict(list)
+    margins: dict[str, list[_Kind]] = defaultdict(list)
+    for (plan_id, levels), kinds in alike.items():
+        own, strata = plans[plan_id].definition, dict(levels)
+        whole[stratum_title(ctx, own, strata)] += kinds
         for factor in own.factors:
             if factor.expression:
-                margins[stratum_title(ctx, own, {factor.code: each.strata[factor.code]})].append(
-                    each
-                )
+                margins[stratum_title(ctx, own, {factor.code: strata[factor.code]})] += kinds
     method = methods_of(ctx.plugins).get(definition.method)
     return (
         margins if len(whole) > _MOST_STRATA or (method and method.factors == "balanced") else whole
@@ -129,18 +166,9 @@ def _by_stratum(
 
 
 def _before_randomization(ctx: StudyContext, scheme: str) -> list[Row]:
-    counts = Counter(
-        dict(
-            ctx.db.rows(
-                """select status, count(*) from participants p where removed_at is null and not
-                   exists (
-                       select from allocations a where a.participant_id = p.id and a.scheme =
-                       %(scheme)s)
-                   group by 1""",
-                scheme=scheme,
-            )
-        )
-    )
+    counts = Counter[str]()
+    for (status, schemes), count in _PROGRESS.totals(ctx).items():
+        counts[status] += 0 if scheme in schemes else count
     excluded = [
         Row(
             Phrase("Ineligible, or failed screening"),
@@ -177,7 +205,7 @@ def study_tiles(ctx: StudyContext, study: Study) -> Mapping[str, Any]:
 def figure(ctx: StudyContext, study: Study) -> Mapping[str, Any]:
     schemes = plans_in_force(ctx)
     return {
-        "count": ctx.db.value("select count(distinct participant_id) from allocations")
+        "count": sum(count for (_, own), count in _PROGRESS.totals(ctx).items() if own)
         if schemes
         else None,
         "is_paused": any(

@@ -1,0 +1,81 @@
+"""How the work grows. Time itself is measured by `make bench`."""
+
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from unittest.mock import patch
+
+import pytest
+
+from tests.support import randomization
+from tests.support.forms import Sheet, field, form, go_live, visit
+from trialbook.database.transaction import Transaction
+from trialbook.sdk import Invalid, import_participants, list_sites
+from trialbook_crf.api import Address, ImportedEntry, import_entries
+
+
+@contextmanager
+def counting():
+    """The number of rows that each statement gives."""
+    counts, execute = [], Transaction._execute
+
+    def counted(self, *arguments):
+        result = execute(self, *arguments)
+        counts.append(len(result[0]))
+        return result
+
+    with patch.object(Transaction, "_execute", counted):
+        yield counts
+
+
+def test_a_save_takes_few_queries_however_long_the_form(trial, participant):
+    names = [f"f{number}" for number in range(200)]
+    trial.publish(form={"f": form(*map(field, names))})
+    client, body = trial.client("coordinator"), {"revision": 0, "status": "complete"}
+    client.post(Sheet(trial, trial.add_participant()).path, json=body)
+    with counting() as counts:
+        body["answers"] = dict.fromkeys(names, "x")
+        assert client.post(Sheet(trial, participant).path, json=body).status_code == 200
+    assert len(counts) <= 16
+
+
+@pytest.mark.parametrize("page", ["", "participants", "worklist", "trail"])
+def test_a_page_reads_no_more_as_the_study_grows(trial, page):
+    window = {"anchor": "enrolment", "offset": 1, "window_after": 3}
+    randomization.start(trial, visit={"v": visit(1, "f", **window)})
+    client, efforts = trial.client("pi"), []
+    for count in (60, 120):
+        people = randomization.fill(trial, count)
+        client.get(page)
+        Sheet(trial, people[0], visit="v").save({"age": "40"})
+        with counting() as counts:
+            assert client.get(page).status_code == 200
+        efforts.append((len(counts), sum(counts)))
+    (queries, rows), (later_queries, later_rows) = efforts
+    assert later_queries <= queries + 1  # the session may have been due
+    assert later_rows < rows + 20
+
+
+def test_an_import_keeps_nobody_else_waiting(trial, participant):
+    trial.publish(form={"f": form(field("age", "integer"))})
+    go_live(trial)
+    trial.user("coordinator")
+    with ThreadPoolExecutor(1) as pool, trial.as_operator() as ctx:
+        ids = import_participants(ctx, [("far-1", list_sites(ctx)[0])])
+        import_entries(ctx, [ImportedEntry(Address(ids["far-1"], "main", "f"), {"age": "1"})])
+        assert pool.submit(trial.add_participant).result(30).number == "T-002"
+        assert pool.submit(Sheet(trial, participant).save, {"age": "2"}).result(30).revision == 1
+
+
+@pytest.mark.parametrize("number", ["", "T-001"])
+def test_a_number_that_an_import_holds_is_not_given_twice(trial, number):
+    with ThreadPoolExecutor(1) as pool:
+        with trial.as_operator() as ctx:
+            import_participants(ctx, [("T-001", list_sites(ctx)[0])])
+            adding = pool.submit(trial.add_participant, number=number)
+            with pytest.raises(TimeoutError):
+                adding.result(0.5)
+        if number:
+            with pytest.raises(Invalid, match="in use"):
+                adding.result(30)
+        else:
+            assert adding.result(30).number == "T-002"
