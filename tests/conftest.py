@@ -20,7 +20,11 @@ settings.register_profile("seeded", derandomize=True, deadline=None, database=No
 settings.load_profile("seeded")
 
 
+@pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(config, items):
+    for item in items:
+        if item.path.parent.name == "journeys":
+            item.add_marker("long")
     if not os.environ.get("TRIALBOOK_REFERENCE_DATA"):
         needing = [item for item in items if item.get_closest_marker("reference")]
         config.hook.pytest_deselected(items=needing)

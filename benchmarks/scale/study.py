@@ -63,7 +63,7 @@ def new_study(platform: Platform, app: Flask) -> Trial:
     window = {"anchor": "enrolment", "window_before": 7, "window_after": 7}
     randomization.start(
         trial,
-        randomization.scheme("block", randomization.SITE),
+        randomization.scheme("stratified_block", randomization.SITE),
         form={name: form(*fields_of(name), label=f"Form {name}") for name in FORMS},
         visit={
             name: visit(place, *FORMS, offset=28 * place, **window)

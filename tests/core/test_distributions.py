@@ -34,6 +34,7 @@ def libraries(installation):
     return {each["name"].lower() for each in json.loads(listed)}
 
 
+@pytest.mark.long
 def test_every_distribution_is_built_and_the_example_is_in_none(wheels):
     parts = {f"trialbook_{each}" for each in ("core", "hookspecs", "themes", *PLUGINS)}
     assert set(wheels) == {"trialbook", *parts}
@@ -42,6 +43,7 @@ def test_every_distribution_is_built_and_the_example_is_in_none(wheels):
 
 
 @pytest.mark.parametrize("name", ["core", *PLUGINS])
+@pytest.mark.long
 def test_each_starts_with_only_what_it_declares(wheels, tmp_path, name):
     installation = install_parts(tmp_path, wheels, name)
     everything = f"import pkgutil, importlib, trialbook_{name} as p\n" + (
@@ -57,6 +59,7 @@ def test_each_starts_with_only_what_it_declares(wheels, tmp_path, name):
 
 
 @pytest.mark.parametrize("form", ["all-in-one", "parts"])
+@pytest.mark.long
 def test_each_kind_is_scaffolded_installed_tested_and_enabled(wheels, tmp_path, form):
     tools = ("pip", "pytest", "pyreadstat", "pandas", "pypdf")
     if form == "parts":
@@ -79,6 +82,7 @@ def test_each_kind_is_scaffolded_installed_tested_and_enabled(wheels, tmp_path, 
         assert "No fault" in installation.run("doctor")
 
 
+@pytest.mark.long
 def test_the_body_map_passes_its_own_tests_in_a_clean_environment(wheels, tmp_path):
     example = shutil.copytree(ROOT / "examples/body_map", tmp_path / "body_map")
     installation = install(tmp_path, wheels["trialbook"], f"{example}[test]")

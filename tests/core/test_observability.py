@@ -298,7 +298,7 @@ def test_with_no_settings_there_are_no_metrics_and_no_id_is_believed(server):
 
 
 def test_the_libraries_are_imported_only_when_asked_for():
-    code = "import sys, trialbook.services.children, trialbook.cli.main; print(*sys.modules)"
+    code = "import sys, trialbook.services.children, trialbook.cli.commands; print(*sys.modules)"
     modules = subprocess.check_output([sys.executable, "-c", code], text=True).split()
     assert not {"opentelemetry.sdk.trace", "prometheus_client"} & set(modules)
 

@@ -76,6 +76,7 @@ def demo(quiet_app):
         return create_service_token(ctx, role.name, None), real
 
 
+@pytest.mark.long
 def test_no_call_is_a_server_error_or_differs_from_the_document(quiet_app, demo, monkeypatch):
     token, real = demo
     schema, answered = schemathesis.openapi.from_wsgi("/api/v1/openapi.json", quiet_app), Counter()

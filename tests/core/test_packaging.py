@@ -64,6 +64,7 @@ def check_demo(installation, expected_plugins):
     assert "default/demo: verified" in installation.run("audit", "verify")
 
 
+@pytest.mark.long
 def test_a_git_url_works_outside_the_checkout(checkout, tmp_path):
     identity = ("-c", "user.name=Test", "-c", "user.email=test@example.org")
     for command in (("init",), ("add", "."), (*identity, "commit", "--no-gpg-sign", "-m", "Test")):
@@ -73,6 +74,7 @@ def test_a_git_url_works_outside_the_checkout(checkout, tmp_path):
     check_demo(installation, {folder.name for folder in ROOT.glob("plugins/*")})
 
 
+@pytest.mark.long
 def test_a_subset_works_and_both_forms_together_are_refused(checkout, tmp_path):
     subset = ("./hookspecs", "./core[embedded]", "./themes", "./plugins/visits", "./plugins/crf")
     installation = install(tmp_path, *subset, cwd=checkout)

@@ -7,10 +7,13 @@ import subprocess
 import sys
 from pathlib import Path
 
+import pytest
+
 TUTORIAL = (Path(__file__).parents[2] / "docs" / "plugins.md").read_text()
 BIN = Path(sys.executable).parent
 
 
+@pytest.mark.long
 def test_the_tutorial_gives_a_plugin_that_passes_its_tests_and_can_be_enabled(tmp_path):
     target, package = tmp_path / "installed", tmp_path / "nhs_number"
     environment = {

@@ -5,6 +5,7 @@ import re
 import shutil
 import signal
 import threading
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 import pytest
@@ -44,15 +45,24 @@ class Chromium:
         """With a folder, it is a browser of its own, which keeps what it stores when it closes."""
         if folder:
             return self._type.launch_persistent_context(folder, **self._options, **options).pages[0]
-        # Under load Chromium can hang while it opens a window, and Playwright would wait for ever.
+        try:
+            with self._watched():
+                return self._browser.new_context(**options).new_page()
+        except PlaywrightError:
+            self._launch()
+            return self._browser.new_context(**options).new_page()
+
+    def close_page(self, page):
+        with self._watched(), suppress(PlaywrightError):
+            page.context.close()
+
+    @contextmanager
+    def _watched(self):
+        """Chromium can hang as it opens or closes a window, and Playwright would wait for ever."""
         watchdog = threading.Timer(60, os.kill, [self._pid, signal.SIGKILL])
         watchdog.start()
         try:
-            return self._browser.new_context(**options).new_page()
-        except PlaywrightError:
-            watchdog.cancel()
-            self._launch()
-            return self._browser.new_context(**options).new_page()
+            yield
         finally:
             watchdog.cancel()
 
@@ -145,6 +155,6 @@ def visitor(chromium, request):
 
     yield open_browser
     for each in opened:
-        each.page.context.close()
+        chromium.close_page(each.page)
     errors = [error for each in opened for error in each.errors]
     assert not errors, errors

@@ -34,6 +34,14 @@ OUR_RELATIONS = """select c.*, n.nspname from pg_class c join pg_namespace n on 
       and (nspname = 'public' or pg_has_role(nspowner, 'usage'))
       and not exists (select from pg_depend
                       where classid = 'pg_class'::regclass and objid = c.oid and deptype = 'e')"""
+_UNRESTORABLE = re.compile(
+    r"""^\\(un)?restrict\ \w+\n  # for psql alone
+      | ^SET\ transaction_timeout\ =\ 0;\n  # servers before version 17 lack it
+      # A server's own mark on each column, which a pg_dump from before November 2026 passes on.
+      | ^ALTER\ TABLE\ .*\ SET\ \(pg_attver=\d+\);\n
+      | (?<=\ SET\ \()pg_attver=\d+,\  | ,\ pg_attver=\d+(?=[,)])""",
+    re.MULTILINE | re.VERBOSE,
+)
 
 
 @dataclass(frozen=True)
@@ -163,9 +171,7 @@ class Snapshot:
         result = subprocess.run(command, env=environment, capture_output=True, check=False)
         if result.returncode:
             raise Unavailable(f"pg_dump failed: {result.stderr.decode(errors='replace').strip()}")
-        # Lines for psql alone, and a setting that servers before version 17 lack.
-        unwanted = r"^(\\(un)?restrict \w+|SET transaction_timeout = 0;)\n"
-        return re.sub(unwanted, "", result.stdout.decode(), flags=re.MULTILINE)
+        return _UNRESTORABLE.sub("", result.stdout.decode())
 
 
 @contextmanager

@@ -102,13 +102,13 @@ def _limit_rates(app: Flask, platform: Platform, redis_address: str) -> None:
         )
         return not (is_program() or signing_in)
 
-    app.extensions["trialbook.limiter"] = Limiter(
+    app.extensions["trialbook.limiter"] = limiter = Limiter(
         caller,
         app=app,
         application_limits=[limit],
-        application_limits_exempt_when=unlimited,
         storage_uri=redis_address.replace("unix://", "redis+unix://"),
         key_prefix=app.config["SESSION_COOKIE_NAME"],
         storage_options={"socket_timeout": 2, "socket_connect_timeout": 2},
         in_memory_fallback_enabled=True,
     )
+    limiter.request_filter(unlimited)

@@ -102,6 +102,7 @@ def test_a_cross_over_gets_each_periods_drug(quiet):
     )
 
 
+@pytest.mark.long
 def test_nothing_that_the_investigator_reads_depends_on_which_kit_holds_what(quiet, people):
     kits, api = add_double_dummy(quiet), quiet.api("coordinator")
     given = put(api, people["quokka"], BOTH).json["entries"]

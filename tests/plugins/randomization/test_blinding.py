@@ -96,12 +96,14 @@ def leaks(trial, role):
 
 
 @pytest.mark.parametrize("role", [role for role in STANDARD_ROLES if role not in UNBLINDED])
+@pytest.mark.long
 def test_nothing_that_a_blinded_role_can_read_ties_an_arm_to_a_participant(world, role, caplog):
     caplog.set_level(logging.DEBUG)
     assert leaks(world, role) == []
     assert not NAMES.search(re.sub(r"/\S+", "", caplog.text))
 
 
+@pytest.mark.long
 def test_the_same_search_finds_the_arm_for_an_unblinded_role(world):
     found = " ".join(leaks(world, "unblinded_statistician"))
     for place in (
@@ -114,6 +116,7 @@ def test_the_same_search_finds_the_arm_for_an_unblinded_role(world):
         assert place in found
 
 
+@pytest.mark.long
 def test_swapping_an_arm_changes_nothing_that_the_investigator_reads(world):
     """This catches what has no name in it, such as a count or an order."""
     swap = """update allocations set arm = case arm when 'quokka' then 'zebrafish' else 'quokka' end

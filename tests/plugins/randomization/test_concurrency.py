@@ -8,6 +8,7 @@ from contextlib import suppress
 from http.client import HTTPException
 
 import psutil
+import pytest
 
 from tests.support.people import IDENTITY, give_password
 from tests.support.processes import Installation, eventually
@@ -27,6 +28,7 @@ def call(url, token, body=None):
         return json.load(reply)
 
 
+@pytest.mark.long
 def test_200_randomizations_from_16_clients_survive_a_killed_server(quiet):
     start(quiet, scheme("stratified_block", SITE, settings={"block_sizes": "4"}))
     with quiet.as_operator() as ctx:
