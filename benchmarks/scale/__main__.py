@@ -4,7 +4,7 @@ import statistics
 import sys
 import tempfile
 from concurrent.futures import ProcessPoolExecutor
-from itertools import repeat
+from functools import partial
 from multiprocessing import get_context
 from pathlib import Path
 
@@ -43,12 +43,13 @@ def main(measures: list[str], home: Path, participants: int, studies: int, other
         tempfile.TemporaryDirectory() as folder,
         open_bench(home := (home or Path(folder) / "home").absolute(), participants) as bench,
     ):
-        wanted = [(participants, ""), (participants, "-still"), (participants // 10, "")]
-        wanted += [(others, f"-{number}") for number in range(studies - len(wanted))]
-        if lacking := [each for each in wanted if not bench.note(*each).exists()]:
-            print(f"Building {len(lacking)} studies", file=sys.stderr)
-            with ProcessPoolExecutor(2, get_context("spawn")) as pool:
-                list(pool.map(build, repeat(home), *zip(*lacking, strict=True)))
+        measured = [(participants, ""), (participants, "-still"), (participants // 10, "")]
+        fillers = [(others, f"-{number}") for number in range(studies - len(measured))]
+        for wanted in (measured, fillers):
+            if lacking := [each for each in wanted if not bench.note(*each).exists()]:
+                print(f"Building {len(lacking)} studies", file=sys.stderr)
+                with ProcessPoolExecutor(2, get_context("spawn")) as pool:
+                    list(pool.map(partial(build, home, participants), *zip(*lacking, strict=True)))
         with bench.platform.database.owner_connection() as owner:
             [totals] = owner.execute(
                 """select count(distinct study_id), count(*), current_setting('server_version'),

@@ -1,5 +1,6 @@
 """The installation under measurement, and how a figure is reported."""
 
+import gc
 import json
 import socket
 import statistics
@@ -13,7 +14,7 @@ from urllib.parse import urlsplit
 
 from flask import Flask
 
-from benchmarks.scale.study import fill, new_study
+from benchmarks.scale.study import fill, fill_like, new_study
 from tests.support.processes import Installation, Server
 from trialbook.context import Actor
 from trialbook.platform import Platform, open_platform
@@ -41,7 +42,10 @@ class Bench:
         """Filled once, and found again in a home that is kept. With no name it is randomized."""
         if not (note := self.note(participants, name)).exists():
             trial = new_study(self.platform, self.app)
-            fill(trial, participants, randomizes=not name)
+            if name in ("", "-still"):
+                fill(trial, participants, randomizes=not name)
+            else:
+                fill_like(trial, participants, self.study(self.size, "-still"))
             note.write_text(str(trial.study.id))
         trial = Trial.__new__(Trial)
         trial.platform, trial.app, trial._users = self.platform, self.app, {}
@@ -110,6 +114,7 @@ def report(measure: str, figures: str, target: str, is_met: bool) -> None:
     print(f"| {measure} | {figures} | {target} | {'met' if is_met else 'MISSED'} |", flush=True)
 
 
-def build(home: Path, participants: int, name: str) -> None:
-    with open_bench(home, participants) as bench:
+def build(home: Path, size: int, participants: int, name: str) -> None:
+    gc.set_threshold(100_000)  # as the commands do
+    with open_bench(home, size) as bench:
         bench.study(participants, name)

@@ -3,6 +3,7 @@
 import random
 from collections.abc import Iterator
 from datetime import date, timedelta
+from itertools import cycle
 from typing import Any
 
 from flask import Flask
@@ -20,6 +21,8 @@ VISITS = tuple(f"v{number}" for number in range(5))
 FORMS_EACH = len(FORMS) * len(VISITS)
 _WORDS = ("simulated", "stable", "since", "visit,", "no", "change", "mild", "headache", "é")
 _PARTICIPANTS_AT_ONCE = 250
+_COPIED = """visit, visit_instance, form, form_instance, status, answers, missing, unparsed, hidden,
+    flags, calculated, retired, revision, asked, unanswered"""
 
 
 def fields_of(name: str) -> list[dict[str, Any]]:
@@ -107,3 +110,29 @@ def fill(trial: Trial, participants: int, *, randomizes: bool) -> None:
 
 def addresses(participant_ids: list[int]) -> Iterator[Address]:
     return (Address(each, at, name) for each in participant_ids for at in VISITS for name in FORMS)
+
+
+def fill_like(trial: Trial, participants: int, model: Trial) -> None:
+    """With another study's answers, within the database. Its triggers still write the trail."""
+    ids = enrol(trial, "P", participants)
+    with trial.as_operator() as ctx:
+        release_id = get_participant(ctx, ids[0]).release_id
+    with model.as_operator() as ctx:
+        models = [row.id for row in ctx.db.rows("select id from participants order by id")]
+    pairs = list(zip(ids, cycle(models)))
+    with trial.platform.database.owner_connection() as owner:
+        owner.execute("set trialbook.actor = 'Benchmark'")
+        for start in range(0, len(pairs), _PARTICIPANTS_AT_ONCE):
+            owner.execute(
+                f"""insert into form_entries (study_id, site_id, participant_id, release_id,
+                        {_COPIED})
+                    select p.study_id, p.site_id, p.id, %s, e.*
+                    from unnest(%s::bigint[], %s::bigint[]) pair (own, model)
+                    join participants p on p.id = own, lateral (
+                        select {_COPIED} from form_entries where participant_id = model offset 0
+                    ) e""",
+                [
+                    release_id,
+                    *map(list, zip(*pairs[start : start + _PARTICIPANTS_AT_ONCE], strict=True)),
+                ],
+            )

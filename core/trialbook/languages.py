@@ -7,7 +7,6 @@ from pathlib import Path
 from typing import Any
 
 from babel import Locale, UnknownLocaleError, localedata
-from babel.messages import pofile
 from marshmallow import ValidationError
 
 from trialbook_hookspecs import Phrase
@@ -100,6 +99,8 @@ class Catalogues:
 
 
 def _read(path: Path) -> dict[str, str]:
+    from babel.messages import pofile  # slow to import, and commands have no use for it
+
     with path.open("rb") as file:
         entries = pofile.read_po(file)
     return {

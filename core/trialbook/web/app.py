@@ -40,6 +40,7 @@ from trialbook.web.entrances import install_entrances
 from trialbook.web.errors import API_PREFIX, install_error_handlers
 from trialbook.web.gate import check_routes, install_gate
 from trialbook.web.gateways import install_gateways
+from trialbook.web.rate_limits import limit_rates
 from trialbook.web.security import install_security
 from trialbook.web.templating import install_templating
 
@@ -82,7 +83,8 @@ def create_app(platform: Platform, redis_address: str) -> Flask:
     app.extensions["trialbook"] = platform
     owners = app.extensions["trialbook.owners"] = {}
     install_templating(app, platform)
-    install_security(app, platform, redis_address)
+    install_security(app, platform)
+    limit_rates(app, platform, redis_address)
     install_gate(app)
     install_gateways(app, platform)
     install_entrances(app, platform)

@@ -1,9 +1,8 @@
-"""Cookies, CSRF, response headers and rate limits."""
+"""Cookies, CSRF and response headers."""
 
 from dataclasses import dataclass
 
 from flask import Flask, Response, g, request
-from flask_limiter import Limiter
 from flask_login import LoginManager, UserMixin
 from flask_wtf import CSRFProtect
 from werkzeug.middleware.proxy_fix import ProxyFix
@@ -14,9 +13,6 @@ from trialbook.keys import token_hash
 from trialbook.platform import Platform
 from trialbook.settings import MEGABYTE
 from trialbook.web.bodies import BoundedRequest
-from trialbook.web.entrances import bearer_token, current_entrance
-from trialbook.web.errors import is_api_request
-from trialbook.web.gateways import current_gateway
 
 CONTENT_SECURITY_POLICY = (
     "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self' data:; "
@@ -33,7 +29,7 @@ class SignedIn(UserMixin):  # type: ignore[misc]
     id: str
 
 
-def install_security(app: Flask, platform: Platform, redis_address: str) -> None:
+def install_security(app: Flask, platform: Platform) -> None:
     settings = platform.settings
     secret = platform.keys.get("cookie-signing")
     secure = settings.base_url.startswith("https://")
@@ -56,7 +52,6 @@ def install_security(app: Flask, platform: Platform, redis_address: str) -> None
     logins = LoginManager(app, add_context_processor=False)
     logins.session_protection = None
     logins.user_loader(_resume)
-    _limit_rates(app, platform, redis_address)
 
     @app.after_request
     def add_headers(response: Response) -> Response:
@@ -76,39 +71,3 @@ def _resume(token: str) -> SignedIn | None:
     is_activity = "X-Background" not in request.headers
     user = resume_session(g.ctx, token, is_activity=is_activity) if "ctx" in g else None
     return SignedIn(user, token) if user else None
-
-
-def _limit_rates(app: Flask, platform: Platform, redis_address: str) -> None:
-    def is_program() -> bool:
-        return bool(
-            is_api_request() or current_gateway() or (current_entrance() and bearer_token())
-        )
-
-    def caller() -> str:
-        if gateway := current_gateway():
-            return token_hash(gateway[1].token())
-        if is_program():
-            return token_hash(bearer_token())
-        return request.remote_addr or ""
-
-    def limit() -> str:
-        settings = platform.settings
-        count = settings.api_requests_per_minute if is_program() else settings.sign_ins_per_minute
-        return f"{count}/minute"
-
-    def unlimited() -> bool:
-        signing_in = request.blueprint == "providers" or (
-            request.blueprint == "accounts" and request.method == "POST"
-        )
-        return not (is_program() or signing_in)
-
-    app.extensions["trialbook.limiter"] = limiter = Limiter(
-        caller,
-        app=app,
-        application_limits=[limit],
-        storage_uri=redis_address.replace("unix://", "redis+unix://"),
-        key_prefix=app.config["SESSION_COOKIE_NAME"],
-        storage_options={"socket_timeout": 2, "socket_connect_timeout": 2},
-        in_memory_fallback_enabled=True,
-    )
-    limiter.request_filter(unlimited)
