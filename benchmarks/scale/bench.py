@@ -17,6 +17,7 @@ from flask import Flask
 from benchmarks.scale.study import fill, fill_like, new_study
 from tests.support.processes import Installation, Server
 from trialbook.context import Actor
+from trialbook.jobs.runner import due_jobs
 from trialbook.platform import Platform, open_platform
 from trialbook.plugins.registry import Registry
 from trialbook.services.valkey import redis_address
@@ -54,7 +55,10 @@ class Bench:
         return trial
 
     def settle(self) -> None:
-        """What autovacuum and the checkpointer would otherwise do during a measurement."""
+        """What the worker, autovacuum and the checkpointer would otherwise do meanwhile."""
+        time.sleep(2)  # a server that has just started schedules its jobs
+        while due_jobs(self.platform):
+            time.sleep(1)
         with self.platform.database.owner_connection() as owner:
             owner.execute("vacuum analyze")
             owner.execute("checkpoint")
@@ -76,18 +80,21 @@ class Caller:
         lines = {"Host": address.netloc, "Content-Type": "application/json", **headers}
         self._headers = "".join(f"{name}: {value}\r\n" for name, value in lines.items())
         self._socket: socket.socket | None = None
+        self._last_used = 0.0
 
     def send(self, method: str, path: str, body: object = None) -> tuple[float, bytes]:
         """Gives the seconds that it took, and the reply, which must be a success."""
         content = b"" if body is None else json.dumps(body).encode()
         head = f"{method} {path} HTTP/1.1\r\n{self._headers}Content-Length: {len(content)}\r\n\r\n"
-        start = time.perf_counter()
+        if (start := time.perf_counter()) - self._last_used > 1:  # the server soon would
+            self.hang_up()
         self._socket = self._socket or socket.create_connection(self._address, timeout=120)
         self._socket.sendall(head.encode() + content)
         reply = HTTPResponse(self._socket, method=method)
         reply.begin()
         answer = reply.read()
-        taken = time.perf_counter() - start
+        self._last_used = time.perf_counter()
+        taken = self._last_used - start
         if reply.will_close:
             self.hang_up()
         if reply.status != 200:

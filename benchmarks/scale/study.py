@@ -20,7 +20,7 @@ FORMS = ("a", "b", "c", "d")
 VISITS = tuple(f"v{number}" for number in range(5))
 FORMS_EACH = len(FORMS) * len(VISITS)
 _WORDS = ("simulated", "stable", "since", "visit,", "no", "change", "mild", "headache", "é")
-_PARTICIPANTS_AT_ONCE = 250
+_PARTICIPANTS_AT_ONCE, _DAYS = 250, 3 * 365
 _COPIED = """visit, visit_instance, form, form_instance, status, answers, missing, unparsed, hidden,
     flags, calculated, retired, revision, asked, unanswered"""
 
@@ -76,13 +76,13 @@ def new_study(platform: Platform, app: Flask) -> Trial:
     return trial
 
 
-def enrol(trial: Trial, stem: str, count: int) -> list[int]:
-    """Over the last three years, at two sites."""
+def enrol(trial: Trial, stem: str, count: int, days: int = 0) -> list[int]:
+    """At two sites, over that many days until today."""
     numbers = [f"{stem}{n:06}" for n in range(count)]
     with trial.as_operator() as ctx:
         sites, today = list_sites(ctx), ctx.study.today()
         details = {
-            number: {"enrolled_on": str(today - timedelta(1095 * (count - n) // count))}
+            number: {"enrolled_on": str(today - timedelta(days * (count - n) // count))}
             for n, number in enumerate(numbers)
         }
         arrivals = [(number, sites[n % len(sites)]) for n, number in enumerate(numbers)]
@@ -91,7 +91,7 @@ def enrol(trial: Trial, stem: str, count: int) -> list[int]:
 
 def fill(trial: Trial, participants: int, *, randomizes: bool) -> None:
     """Through the importer, so that every form has its checks run and its trail written."""
-    ids, chance = enrol(trial, "P", participants), random.Random(trial.study.id)
+    ids, chance = enrol(trial, "P", participants, _DAYS), random.Random(trial.study.id)
     for start in range(0, len(ids), _PARTICIPANTS_AT_ONCE):
         with trial.as_operator() as ctx:
             import_entries(
@@ -114,7 +114,7 @@ def addresses(participant_ids: list[int]) -> Iterator[Address]:
 
 def fill_like(trial: Trial, participants: int, model: Trial) -> None:
     """With another study's answers, within the database. Its triggers still write the trail."""
-    ids = enrol(trial, "P", participants)
+    ids = enrol(trial, "P", participants, _DAYS)
     with trial.as_operator() as ctx:
         release_id = get_participant(ctx, ids[0]).release_id
     with model.as_operator() as ctx:

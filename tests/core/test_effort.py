@@ -9,8 +9,11 @@ import pytest
 from tests.support import randomization
 from tests.support.forms import Sheet, field, form, go_live, visit
 from trialbook.database.transaction import Transaction
-from trialbook.sdk import Invalid, import_participants, list_sites
+from trialbook.jobs.runner import due_jobs
+from trialbook.notifications.events import DELIVERY_JOB
+from trialbook.sdk import Invalid, emit, enqueue, import_participants, list_sites
 from trialbook_crf.api import Address, ImportedEntry, import_entries
+from trialbook_hookspecs import Event
 
 
 @contextmanager
@@ -79,3 +82,18 @@ def test_a_number_that_an_import_holds_is_not_given_twice(trial, number):
                 adding.result(30)
         else:
             assert adding.result(30).number == "T-002"
+
+
+def test_an_urgent_message_overtakes_a_backlog(quiet):
+    with quiet.as_operator() as ctx:
+        for _ in range(600):
+            enqueue(ctx, DELIVERY_JOB)
+    quiet.user("pi")
+    with quiet.as_operator() as ctx:
+        emit(ctx, Event("randomization.interim", "Due", is_urgent=True))
+        urgent = ctx.db.value("select max(id) from outbox where payload <> '{}'")
+    due = [each.id for each in due_jobs(quiet.platform)]
+    with quiet.as_operator() as ctx:
+        ctx.db.run("update outbox set state = 'done'")
+    assert urgent in due
+    assert len(due) < 600

@@ -353,9 +353,11 @@ create table outbox (
     run_after timestamptz not null default now(),
     last_error text,
     is_slow boolean not null default false,
+    -- A large study can raise so many messages at once that sending them takes hours.
+    can_wait boolean generated always as (job = 'core.deliver' and not payload ? 'is_urgent') stored,
     unique (study_id, job, key)
 );
-create index on outbox (run_after) where state = 'pending';
+create index on outbox (can_wait, run_after, id) where state = 'pending';
 create index on outbox (run_after) where state = 'failed';
 alter table outbox enable row level security;
 create policy wall on outbox using (study_id = current_study()
@@ -366,7 +368,7 @@ grant select, insert, update on outbox to trialbook_app;
 create function due_jobs() returns table (id bigint, study_id bigint, attempts integer, is_slow boolean)
 language sql stable security definer set search_path = public, pg_temp as $$
     select id, study_id, attempts, is_slow from outbox
-    where state = 'pending' and run_after <= now() order by run_after, id limit 500
+    where state = 'pending' and run_after <= now() order by can_wait, run_after, id limit 500
 $$;
 
 create table notifications (

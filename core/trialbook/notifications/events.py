@@ -37,6 +37,7 @@ def emit(ctx: StudyContext, event: Event) -> None:
         "path": f"{ctx.study.address}/{event.path}",
         "site_id": event.site_id,
         "created_at": datetime.now(UTC).isoformat(),
+        **({"is_urgent": True} if event.is_urgent else {}),
     }
     for channel, recipient in sorted(set(_deliveries(ctx, event))):
         enqueue(

@@ -158,17 +158,21 @@ def list_participants(
 ) -> list[Participant]:
     """In order of number, with 9 before 10."""
     ctx.require("participants.read")
+    # Only those that apply: each makes the planner expect fewer rows, and so sort them all.
+    conditions = {
+        "p.number ilike %(search)s": search,
+        f"({_order('p.number')}) > ({_order('%(after)s::text')})": after,
+        "s.code = %(site)s": site,
+        "p.status = %(status)s": status,
+        "p.removed_at is not null" if removed else "p.removed_at is null": True,
+    }
     return ctx.db.all(
         Participant,
-        f"""{_SELECT} where p.number ilike %(search)s
-            and ({_order("p.number")}) > ({_order("%(after)s::text")})
-            and %(site)s in ('', s.code) and %(status)s in ('', p.status)
-            and (p.removed_at is not null) = %(removed)s
+        f"""{_SELECT} where {" and ".join(each for each, given in conditions.items() if given)}
             order by {_order("p.number")} limit %(limit)s offset %(offset)s""",
         search=contains(search),
         site=site,
         status=status,
-        removed=removed,
         after=after,
         limit=limit,
         offset=offset,

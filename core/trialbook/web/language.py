@@ -32,9 +32,15 @@ def reader_language() -> str:
 
 
 def interface_language() -> str:
-    offered = catalogues().languages if has_request_context() else []
-    candidates = (each for code in _preferences() for each in (code, code.partition("_")[0]))
-    return next((each for each in candidates if each in offered), ENGLISH)
+    if not has_request_context():
+        return ENGLISH
+    # A page asks hundreds of times.
+    known: dict[str, str] = request.environ.setdefault("trialbook.languages", {})
+    if (chosen := g.get("language", "")) not in known:
+        offered = catalogues().languages
+        candidates = (each for code in _preferences() for each in (code, code.partition("_")[0]))
+        known[chosen] = next((each for each in candidates if each in offered), ENGLISH)
+    return known[chosen]
 
 
 def translate(text: str, language: str | None = None) -> str:

@@ -3,11 +3,20 @@
 import json
 from collections.abc import Mapping
 from datetime import datetime
-from functools import cache, partial
+from functools import cache, lru_cache, partial
 from typing import Any
 from zoneinfo import ZoneInfo
 
-from flask import Flask, abort, g, jsonify, render_template, request, send_from_directory, url_for
+from flask import (
+    Flask,
+    abort,
+    g,
+    jsonify,
+    render_template,
+    request,
+    send_from_directory,
+    url_for,
+)
 from flask.json.provider import DefaultJSONProvider
 from jinja2 import FileSystemLoader, PrefixLoader, StrictUndefined, pass_context
 from markupsafe import Markup
@@ -114,6 +123,11 @@ def _translated(value: Any) -> Any:
 
 def asset_url(name: str) -> str:
     """The address of "owner/file in its static folder"."""
+    return _asset_url(name, request.script_root)
+
+
+@lru_cache(maxsize=1024)
+def _asset_url(name: str, script_root: str | None) -> str:
     owner, _, path = name.partition("/")
     return url_for("asset", owner=owner, name=path)
 
