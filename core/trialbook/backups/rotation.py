@@ -1,7 +1,7 @@
 """Replacing the installation's keys. Each function gives what the operator should know."""
 
 from psycopg import sql
-from psycopg.conninfo import conninfo_to_dict
+from psycopg.conninfo import conninfo_to_dict, make_conninfo
 
 from trialbook.audit.heads import sign_heads
 from trialbook.audit.retired import retire, unbounded_keys
@@ -98,6 +98,10 @@ def rotate_database_passwords(platform: Platform) -> str:
             folder = platform.settings.home / "keys"
             (folder / "database-admin.next").replace(folder / "database-admin")
             sync_folder(folder)
+            # The platform still has to make the new keys known as it closes.
+            database.owner_address = make_conninfo(
+                database.owner_address, password=keys.get("database-admin")
+            )
     with open_platform(platform.settings, platform.registry) as reopened:
         _record(reopened, "database")
     return "The database has new passwords."
