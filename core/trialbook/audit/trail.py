@@ -46,11 +46,12 @@ class TrailFilter:
     before: int | None = None
 
 
+# The number is looked up. Joined, it may be sought among all participants for each entry.
 _SELECT = """
-    select e.*, p.number as participant, nullif(s.time_zone, '') as time_zone,
-           t.blinded, t.identifying
-    from audit_entries e left join participants p on p.id = e.participant_id
-    left join sites s on s.id = e.site_id left join protected_tables t on t.name = e.table_name"""
+    select e.*, (select number from participants where id = e.participant_id) as participant,
+           nullif(s.time_zone, '') as time_zone, t.blinded, t.identifying
+    from audit_entries e left join sites s on s.id = e.site_id
+    left join protected_tables t on t.name = e.table_name"""
 
 
 def read_trail(
@@ -167,7 +168,9 @@ def _search(
 
 def _query(wanted: TrailFilter, zone: str) -> tuple[str, dict[str, Any]]:
     conditions = {
-        "p.number = %(participant)s": wanted.participant,
+        "e.participant_id = (select id from participants where number = %(participant)s)": (
+            wanted.participant
+        ),
         "e.actor ilike %(actor)s": wanted.actor,
         "e.id < %(before)s": wanted.before,
         f"coalesce(e.table_name, '{EVENTS}') = %(kind)s": wanted.kind,

@@ -35,7 +35,8 @@ create table audit_entries (
     content_digest bytea not null,
     digest bytea not null
 );
-create index on audit_entries (batch);
+-- With the study, or the planner would also read all of that study's index, for the wall.
+create index on audit_entries (batch, study_id);
 create index on audit_entries (study_id, id);
 create index on audit_entries (table_name, row_id, id);
 create index on audit_entries (participant_id, id) where participant_id is not null;
