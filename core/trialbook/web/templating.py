@@ -7,16 +7,7 @@ from functools import cache, lru_cache, partial
 from typing import Any
 from zoneinfo import ZoneInfo
 
-from flask import (
-    Flask,
-    abort,
-    g,
-    jsonify,
-    render_template,
-    request,
-    send_from_directory,
-    url_for,
-)
+from flask import Flask, abort, g, jsonify, render_template, request, send_from_directory, url_for
 from flask.json.provider import DefaultJSONProvider
 from jinja2 import FileSystemLoader, PrefixLoader, StrictUndefined, pass_context
 from markupsafe import Markup
@@ -127,7 +118,8 @@ def asset_url(name: str) -> str:
 
 
 @lru_cache(maxsize=1024)
-def _asset_url(name: str, script_root: str | None) -> str:
+def _asset_url(name: str, script_root: str) -> str:
+    """`url_for` reads the script root, so the cache must tell roots apart."""
     owner, _, path = name.partition("/")
     return url_for("asset", owner=owner, name=path)
 

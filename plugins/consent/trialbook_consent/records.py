@@ -213,20 +213,20 @@ def list_standings(
 ) -> list[Standing]:
     ctx.require("consent.read")
     people = list_participants(ctx, site=site, search=search) if document_versions(ctx) else []
-    return [each for each in standings(ctx, people) if not state or _is_listed_as(each, state)]
+    return [each for each in standings(ctx, people) if not state or _listed_state(each) == state]
 
 
-def _is_listed_as(standing: Standing, state: str) -> bool:
+def _listed_state(standing: Standing) -> str | None:
     """Nothing more is asked of those who have left."""
-    is_excused = state in ("none", "outdated") and standing.participant.has_left
-    return standing.state == state and not is_excused
+    is_excused = standing.state in ("none", "outdated") and standing.participant.has_left
+    return None if is_excused else standing.state
 
 
 _COUNTS = Summary(
     lambda ctx, participants: (
         (each.participant.id, each.state, 1)
         for each in standings(ctx, participants)
-        if _is_listed_as(each, each.state)
+        if _listed_state(each)
     )
 )
 
