@@ -1,5 +1,7 @@
 """Settings and savepoints are sent late, and must act as if they had been sent at once."""
 
+import signal
+import threading
 from contextlib import suppress
 from dataclasses import make_dataclass
 
@@ -135,3 +137,41 @@ def test_a_steady_table_is_read_again_after_a_write_or_an_undo(db):
         assert numbers() == [1, 2]
         raise ZeroDivisionError
     assert numbers() == [1]
+
+
+def test_a_value_that_cannot_be_sent_leaves_the_transaction_usable(db):
+    with pytest.raises(psycopg.DataError), db.savepoint():
+        db.run("insert into played (t) values (%(t)s)", t="\0")
+    assert db.is_usable
+    assert db.value("select %(t)s || '%%' || %(t)s", t="%(t)s") == "%(t)s%%(t)s"
+
+
+def test_a_large_value_goes_there_and_back(db):
+    text = "é" * 3_000_000
+    assert db.value("select %(text)s::text", text=text) == text
+
+
+def test_a_prepared_statement_outlives_failures_and_follows_the_types_of_its_values(platform):
+    for number in (1, 0, 0, 4, 2**40, 2**40, 0, 4, 4):
+        with platform.database.begin() as db:
+            if number:
+                assert db.value("select 8 / %(n)s", n=number) == 8 // number
+                continue
+            for failure in (psycopg.errors.DivisionByZero, psycopg.errors.InFailedSqlTransaction):
+                with pytest.raises(failure):
+                    db.value("select 8 / %(n)s", n=number)
+
+
+def test_a_statement_that_is_interrupted_ends_its_transaction(db):
+    def interrupt(number, frame):
+        raise TimeoutError
+
+    before = signal.signal(signal.SIGUSR1, interrupt)
+    threading.Timer(0.2, signal.pthread_kill, [threading.get_ident(), signal.SIGUSR1]).start()
+    try:
+        with pytest.raises(TimeoutError), db.savepoint():
+            db.run("select pg_sleep(60)")
+    finally:
+        signal.signal(signal.SIGUSR1, before)
+    with pytest.raises(psycopg.OperationalError):
+        db.commit()

@@ -3,13 +3,16 @@
 Each would be a round trip, and most of a request's are undone before anything reads them.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
+from typing import Any
 
 import psycopg
 from psycopg import pq
 from psycopg.abc import Buffer
+
+from trialbook.database.wire import Wire, check, send
 
 
 @dataclass
@@ -37,24 +40,40 @@ class Control:
 
     def catch_up(self, *more: bytes) -> None:
         """Bring the server to the state that the next statement must run in."""
-        if self._has_ended:
-            return
+        if not self._has_ended and (commands := [*self._owed(), *more]):
+            self._has_begun = True
+            send(self._connection, *commands)
+            self._settle()
+
+    def execute(self, wire: Wire, query: str, values: Mapping[str, Any]) -> pq.abc.PGresult:
+        """The same, and then the statement."""
+        commands = [] if self._has_ended else self._owed()
+        try:
+            result = wire.exchange(commands, query, values)
+        finally:  # a value that cannot be sent is refused before anything is
+            self._has_begun |= self._connection.transaction_status != pq.TransactionStatus.IDLE
+        if commands:
+            self._settle()
+        check(self._connection, result)
+        return result
+
+    def _owed(self) -> list[bytes]:
         self.finish()
         commands = list(self._waiting)
-        unsent = [each for each in self._savepoints if each.sent is None]
-        commands += [b"savepoint nested"] * len(unsent)
+        commands += [b"savepoint nested" for each in self._savepoints if each.sent is None]
         if self.settings != self._sent:
             commands += [
                 self._assignment(name, self.settings.get(name, ""))
                 for name in self.settings | self._sent
                 if self.settings.get(name, "") != self._sent.get(name, "")
             ]
-        if commands or more:
-            self._has_begun = True
-            send(self._connection, *commands, *more)
-            for savepoint in unsent:
+        return commands
+
+    def _settle(self) -> None:
+        for savepoint in self._savepoints:
+            if savepoint.sent is None:
                 savepoint.sent = self._sent
-            self._waiting, self._sent = [], dict(self.settings)
+        self._waiting, self._sent = [], dict(self.settings)
 
     def start(self, statement: bytes, values: Sequence[Buffer | None]) -> list[pq.abc.PGresult]:
         """Leave the server working on it. Whatever comes next waits, and raises its error.
@@ -75,7 +94,7 @@ class Control:
             self._running = None
             results += iter(self._connection.get_result, None)
             for result in results:
-                _check(self._connection, result)
+                check(self._connection, result)
 
     def abandon(self) -> None:
         """The connection is about to serve someone else."""
@@ -128,15 +147,3 @@ class Control:
             raise psycopg.OperationalError("the connection is lost")
         if not self.is_usable:
             raise psycopg.errors.InFailedSqlTransaction("a failed transaction cannot commit")
-
-
-def send(connection: pq.abc.PGconn, *commands: bytes) -> None:
-    """Past psycopg, which forgets every prepared statement whenever it sees a rollback."""
-    _check(connection, connection.exec_(b"; ".join(commands)))
-
-
-def _check(connection: pq.abc.PGconn, result: pq.abc.PGresult) -> None:
-    if connection.status != pq.ConnStatus.OK:
-        raise psycopg.OperationalError(f"the connection is lost: {result.get_error_message()}")
-    if result.status not in (pq.ExecStatus.COMMAND_OK, pq.ExecStatus.TUPLES_OK):
-        raise psycopg.errors.error_from_result(result)

@@ -6,6 +6,7 @@ import select
 import time
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
+from functools import partial
 from weakref import WeakSet
 
 import psycopg
@@ -13,8 +14,8 @@ from psycopg import sql
 from psycopg.conninfo import conninfo_to_dict, make_conninfo
 from psycopg_pool import ConnectionPool, PoolTimeout
 
-from trialbook.database.control import send
 from trialbook.database.transaction import Connection, Transaction, configure
+from trialbook.database.wire import send
 from trialbook.errors import Unavailable
 
 #: Holds the application's grants. It owns nothing, so row-level security applies to it.
@@ -158,13 +159,13 @@ def _new_pool(
             "autocommit": True,
             "connect_timeout": wait,
             "client_encoding": "UTF8",
-            "prepare_threshold": 2 if prepares else None,
+            "prepare_threshold": None,  # psycopg would drop the wire's statements with its own
         },
         min_size=least,
         max_size=16,
         timeout=wait,
         reconnect_timeout=2,  # else it backs off for minutes, long after the server is back
-        configure=configure,
+        configure=partial(configure, prepares=prepares),
         open=False,
     )
 

@@ -5,30 +5,26 @@ import re
 from collections import namedtuple
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
-from functools import cache, cached_property, lru_cache
+from functools import cache, lru_cache
 from typing import Any, TypeVar, cast
 
 import orjson
 import psycopg
 from psycopg import sql
 from psycopg.adapt import PyFormat, Transformer
-from psycopg.pq import ExecStatus
 from psycopg.pq.abc import PGresult
 from psycopg.rows import namedtuple_row
 from psycopg.types.json import JsonbDumper, set_json_loads
 
 from trialbook.database.control import Control
+from trialbook.database.wire import Wire
 
 _ROWS_AT_ONCE = 500
 Record = TypeVar("Record")
-_MOST_CURSORS, _FEW_ROWS = 300, 20
 
 
 class Connection(psycopg.Connection[Any]):
-    @cached_property
-    def idle_cursors(self) -> dict[str, tuple[str, psycopg.Cursor[Any]]]:
-        """By query. A cursor that runs the very same text again has its adapters ready."""
-        return {}
+    wire: Wire
 
 
 class _DictDumper(JsonbDumper):
@@ -36,10 +32,10 @@ class _DictDumper(JsonbDumper):
         return orjson.dumps(obj)
 
 
-def configure(connection: Connection) -> None:
-    connection.prepared_max = 400
+def configure(connection: Connection, *, prepares: bool = False) -> None:
     set_json_loads(orjson.loads, connection)
     connection.adapters.register_dumper(dict, _DictDumper)
+    connection.wire = Wire(connection, prepares=prepares)
 
 
 def contains(text: str) -> str:
@@ -66,19 +62,12 @@ class Transaction:
         return bool(self._control.settings.get("past_moment"))
 
     def _execute(self, query: str, values: dict[str, Any]) -> tuple[list[Any], PGresult]:
-        self._control.catch_up()
-        for key in [key for key in self._steady if _unsettles(query, key[0])]:
-            del self._steady[key]
-        idle = self._connection.idle_cursors
-        query, cursor = idle.pop(query) if query in idle else (query, self._connection.cursor())
-        result = cursor.execute(query, values or None).pgresult
-        assert result is not None
-        rows = cursor.fetchall() if result.status == ExecStatus.TUPLES_OK else []
-        if len(rows) <= _FEW_ROWS:  # it holds on to its last result
-            idle[query] = query, cursor
-            if len(idle) > _MOST_CURSORS:
-                del idle[next(iter(idle))]
-        return rows, result
+        if self._steady:
+            for key in [key for key in self._steady if _unsettles(query, key[0])]:
+                del self._steady[key]
+        wire = self._connection.wire
+        result = self._control.execute(wire, query, values)
+        return wire.rows(result), result
 
     def run(self, query: str, /, **values: Any) -> int:
         """Gives the number of rows touched."""

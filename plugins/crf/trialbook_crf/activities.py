@@ -41,11 +41,13 @@ def _records(ctx: StudyContext, participant_id: int) -> list[ActivityRecord]:
 
 
 def _progress(ctx: StudyContext, ids: Sequence[int]) -> list[Any]:
-    return ctx.db.rows(
-        """select participant_id, visit, visit_instance, form, status = 'complete' as is_finished
+    [columns] = ctx.db.rows(  # as columns, which are much quicker to read than rows
+        """select json_agg(participant_id), json_agg(visit), json_agg(visit_instance),
+                  json_agg(form), json_agg(status = 'complete')
            from form_entries where participant_id = any(%(ids)s) and removed_at is null""",
         ids=list(ids),
     )
+    return list(zip(*columns, strict=True)) if columns[0] else []
 
 
 def _notes(ctx: StudyContext, entry: Entry, signed: Container[int | None]) -> tuple[str, ...]:

@@ -1,6 +1,6 @@
 """A dataset for each form, and one for each repeating section."""
 
-from collections.abc import Callable, Container, Iterable, Iterator, Sequence
+from collections.abc import Callable, Container, Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 
@@ -96,7 +96,9 @@ def _tables(
         yield dataset, table
 
 
-def _blocks(ctx: StudyContext, form: str, visits: Sequence[str]) -> Iterator[LedBlock]:
+def _blocks(
+    ctx: StudyContext, form: str, visits: Sequence[str], fields: Mapping[str, bool] | None = None
+) -> Iterator[LedBlock]:
     versions = {
         release: str(each.item.number) for release, each in form_versions(ctx)[form].items()
     }
@@ -104,7 +106,7 @@ def _blocks(ctx: StudyContext, form: str, visits: Sequence[str]) -> Iterator[Led
         """select json_agg(id) as ids, json_agg(number) as numbers from (
            select id, number from participants where removed_at is null order by number) p"""
     )
-    for block in entry_blocks(ctx, ids or (), [form], visits):
+    for block in entry_blocks(ctx, ids or (), [form], visits, fields):
         counts = {each: str(each) for each in {*block.visit_instances, *block.form_instances}}
         lead: list[Sequence[Cell]] = [
             list(map(numbers.__getitem__, block.whose)),

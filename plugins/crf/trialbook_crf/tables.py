@@ -1,11 +1,10 @@
 """The columns of a form over all its versions, and its answers as their cells."""
 
 from collections import Counter, defaultdict
-from collections.abc import Callable, Container, Iterable, Iterator, Sequence
+from collections.abc import Callable, Container, Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
-from itertools import compress, count, repeat
-from operator import not_
+from itertools import compress, count
 from typing import Any
 
 from trialbook.sdk import (
@@ -146,23 +145,25 @@ class FormTable:
                             _fill(cells, readers, part, node.path(place))
                 yield cells
 
-    def blocks(self, entries: Callable[[], Iterable[LedBlock]]) -> Iterator[Block]:
+    def blocks(
+        self, entries: Callable[[Mapping[str, bool]], Iterable[LedBlock]]
+    ) -> Iterator[Block]:
         """The same for a form's own table, a column at a time."""
-        for lead, block in entries():
-            releases = Counter(block.release_ids)
-            [(usual, _)] = releases.most_common(1)
+        is_text: dict[str, bool] = {}
+        for node, readers in (field for own in self._fields.values() for field in own):
+            is_own_cell = not any(read for _, read in readers)
+            is_text[node.name] = is_text.get(node.name, True) and is_own_cell
+        for lead, block in entries(is_text):
+            [(usual, _)] = Counter(block.release_ids).most_common(1)
+            unusual = {index for index, each in enumerate(block.release_ids) if each != usual}
             columns: list[list[Cell]] = [list(each) for each in lead]
             columns += [[HIDDEN] * len(block.whose) for _ in self.columns[len(lead) :]]
-            places: dict[str, list[int]] = {}
-            is_usual = [each == usual for each in block.release_ids]
-            values = (
-                block.values
-                if len(releases) == 1
-                else [each if own else {} for each, own in zip(block.values, is_usual, strict=True)]
-            )
+            filled: dict[str, tuple[list[Any], Readers]] = {}
             for node, readers in self._fields[usual]:
-                given = list(map(dict.get, values, repeat(node.name)))
-                places[node.name] = [place for place, _ in readers]
+                given = block.column(node.name).copy()
+                for index in unusual:
+                    given[index] = None
+                filled[node.name] = given, readers
                 for place, read in readers:
                     columns[place] = (
                         [None if each is None else read(each) for each in given]
@@ -170,12 +171,11 @@ class FormTable:
                         else given.copy()
                     )
             for index in compress(count(), block.hidden):
-                for name in block.hidden[index] or ():
-                    for place in () if name in values[index] else places.get(name, ()):
+                for given, readers in filter(None, map(filled.get, block.hidden[index] or ())):
+                    for place, _ in readers if given[index] is None else ():
                         columns[place][index] = HIDDEN
             # The few that hold more than values, or are under another release, go one by one.
-            others = {*compress(count(), block.rest), *compress(count(), map(not_, is_usual))}
-            for index in others:
+            for index in unusual.union(compress(count(), block.rest)):
                 cells = [each[index] for each in lead]
                 entry = cells, block.release_ids[index], block.answers(index)
                 [row] = self.rows(partial(iter, [entry]))

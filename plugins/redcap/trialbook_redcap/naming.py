@@ -3,6 +3,7 @@
 import itertools
 import re
 import string
+import unicodedata
 from collections.abc import Container, Hashable, Iterable
 from typing import TypeVar
 
@@ -80,7 +81,8 @@ def site_code(group: str) -> str:
     """The first site is for records with no group, so no group may take its code."""
     if group == FIRST_SITE:
         return f"{group}-group"
-    return re.sub(r"[^A-Za-z0-9_-]", "_", group).lstrip("_-")[:63] or "group"
+    composed = unicodedata.normalize("NFC", group)
+    return re.sub(r"[^A-Za-z0-9_-]", "_", composed).lstrip("_-")[:63] or "group"
 
 
 def group_name(code: str, name: str) -> str:

@@ -43,7 +43,13 @@ def announce_overdue(ctx: StudyContext, now: datetime | None = None) -> None:
             emit(ctx, Event(name, summary, path, participant.site_id, participant.id, key=key))
 
 
-JOB = Job("visits.announce_overdue", lambda ctx, payload: announce_overdue(ctx), timedelta(hours=1))
+# After an import, thousands of visits can be overdue at once.
+JOB = Job(
+    "visits.announce_overdue",
+    lambda ctx, payload: announce_overdue(ctx),
+    timedelta(hours=1),
+    is_slow=True,
+)
 
 
 def overdue_tile(ctx: StudyContext, study: Study) -> Mapping[str, Any]:

@@ -1,6 +1,8 @@
 """Each participant's visits, with their dates and windows."""
 
 from collections.abc import Iterator, Sequence
+from datetime import date
+from functools import lru_cache
 
 from trialbook.sdk import (
     PARTICIPANT_COLUMN,
@@ -57,11 +59,11 @@ def visit_datasets(ctx: StudyContext) -> list[Dataset]:
 
     def rows() -> Iterator[Sequence[Cell]]:
         participants = sorted(list_participants(ctx), key=lambda each: each.number)
+        releases = {each.release_id for each in participants}
+        implicit = {each for each in releases if schedule_of(release_design(ctx, each)).implicit}
         for participant, timeline in timelines(ctx, participants):
-            if schedule_of(release_design(ctx, participant.release_id)).implicit:
-                shown = {}
-            else:
-                shown = {(each.visit.name, each.instance): each for each in timeline}
+            is_implicit = participant.release_id in implicit
+            shown = {} if is_implicit else {(o.visit.name, o.instance): o for o in timeline}
             for (name, instance), each in shown.items():
                 yield [
                     participant.number,
@@ -84,16 +86,14 @@ def visit_datasets(ctx: StudyContext) -> list[Dataset]:
 
 
 def _cells(status: str | None, record: VisitRecord, window: Window | None) -> list[Cell]:
-    held, planned = (record.day if record.state == state else None for state in ("held", "planned"))
-    days = [
-        held,
-        planned,
-        *((window.target, window.opens, window.closes) if window else [None] * 3),
-    ]
+    held = record.day if record.state == "held" else None
+    planned = record.day if record.state == "planned" else None
+    days = [held, planned]
+    days += (window.target, window.opens, window.closes) if window else [None] * 3
     outside = str(int(window.excludes(held))) if held and window and window.opens else None
-    return [
-        status,
-        *(day.isoformat() if day else None for day in days),
-        outside,
-        record.note or None,
-    ]
+    return [status, *map(_text, days), outside, record.note or None]
+
+
+@lru_cache(maxsize=4096)
+def _text(day: date | None) -> str | None:
+    return day.isoformat() if day else None

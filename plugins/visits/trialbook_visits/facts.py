@@ -73,7 +73,10 @@ def _progress(
     for kind in ctx.plugins.named("visit_activities").values():
         for participant_id, visit, instance, name, is_finished in kind.progress(ctx, ids):
             begun = found[participant_id].setdefault((visit, instance), {})
-            begun[kind.name, name] = begun.get((kind.name, name), True) and is_finished
+            if is_finished:
+                begun.setdefault((kind.name, name), True)
+            else:
+                begun[kind.name, name] = False
     return found
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 from trialbook.sdk import Design, Item
@@ -50,7 +51,11 @@ class Visit:
     def repeats(self) -> bool:
         return self.maximum > 1
 
-    @property
+    @cached_property
+    def required(self) -> list[tuple[str, str]]:
+        return [key for key, slot in self.slots.items() if slot.required]
+
+    @cached_property
     def anchor_visit(self) -> str | None:
         return (
             self.anchor.removeprefix(VISIT_ANCHOR) if self.anchor.startswith(VISIT_ANCHOR) else None

@@ -40,6 +40,9 @@ class VisitRecord:
         return self.state in ("held", "missed", "cancelled")
 
 
+_UNRECORDED = VisitRecord()
+
+
 @dataclass(frozen=True)
 class Facts:
     today: date
@@ -94,22 +97,23 @@ class Timeline:
     def __init__(self, schedule: Schedule, facts: Facts) -> None:
         self._schedule, self.facts = schedule, facts
         self._known: dict[Key, Occasion] = {}
+        self._used: dict[str, set[int]] = {}
+        recorded = [key for key, record in facts.records.items() if record.state]
+        for name, instance in (*recorded, *facts.progress):
+            self._used.setdefault(name, set()).add(instance)
 
     def __iter__(self) -> Iterator[Occasion]:
         """In the schedule's order. A repeating visit goes as far as its next one."""
         for visit in self._schedule.visits.values():
-            used = self.used_instances(visit)
-            planned = 0
+            instances = self.used_instances(visit)
             if visit.kind in PLANNED_KINDS and visit.applies_to(self.facts.arm):
-                planned = self._planned_count(visit, max(used, default=0))
-            for instance in sorted({*used, *range(1, planned + 1)}):
+                planned = self._planned_count(visit, max(instances or [0])) if visit.repeats else 1
+                instances.update(range(1, planned + 1))
+            for instance in sorted(instances):
                 yield self.occasion(visit.name, instance)
 
     def used_instances(self, visit: Visit) -> set[int]:
-        recorded = (key for key, record in self.facts.records.items() if record.state)
-        return {
-            instance for name, instance in (*recorded, *self.facts.progress) if name == visit.name
-        }
+        return set(self._used.get(visit.name, ()))
 
     def _planned_count(self, visit: Visit, last_used: int) -> int:
         count, most = 1, min(visit.maximum, _MOST_PLANNED)
@@ -126,7 +130,7 @@ class Timeline:
     def occasion(self, name: str, instance: int = 1) -> Occasion:
         if (name, instance) not in self._known:
             visit = self._schedule.visits[name]
-            record = self.facts.records.get((name, instance), VisitRecord())
+            record = self.facts.records.get((name, instance), _UNRECORDED)
             anchor, is_projected = self._anchor(visit)
             window = visit.timing.window(anchor, instance) if anchor else None
             waits_for = self._waits_for(visit)
@@ -153,17 +157,13 @@ class Timeline:
 
     def _outcome(self, visit: Visit, instance: int) -> str | None:
         """None for a visit that is still to happen."""
-        state = self.facts.records.get((visit.name, instance), VisitRecord()).state
+        state = self.facts.records.get((visit.name, instance), _UNRECORDED).state
         begun = self.facts.progress.get((visit.name, instance), {})
         if state in ("missed", "cancelled"):
             return state
         if state != "held" and not begun:
             return None
-        return (
-            "done"
-            if all(begun.get(key) for key, slot in visit.slots.items() if slot.required)
-            else "partial"
-        )
+        return "done" if all(map(begun.get, visit.required)) else "partial"
 
     def _outlook(
         self, visit: Visit, record: VisitRecord, window: Window | None, is_waiting: bool

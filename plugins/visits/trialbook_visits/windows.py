@@ -3,6 +3,7 @@
 import calendar
 from dataclasses import dataclass
 from datetime import date, timedelta
+from functools import lru_cache
 
 _DAYS = {"days": 1, "weeks": 7}
 _MONTHS = {"months": 1, "years": 12}
@@ -31,15 +32,19 @@ class Timing:
     def window(self, anchor: date, instance: int = 1) -> Window | None:
         """None beyond the calendar's ends. Each instance is counted from the anchor itself, so
         that a short month does not pull the later ones forward."""
-        try:
-            target = shifted(anchor, self.offset + (instance - 1) * self.interval, self.unit)
-            if self.margins is None:
-                return Window(target)
-            return Window(
-                target, target - timedelta(self.margins[0]), target + timedelta(self.margins[1])
-            )
-        except (OverflowError, ValueError):
-            return None
+        steps = self.offset + (instance - 1) * self.interval
+        return _window(anchor, steps, self.unit, self.margins)
+
+
+@lru_cache(maxsize=20_000)
+def _window(anchor: date, steps: int, unit: str, margins: tuple[int, int] | None) -> Window | None:
+    try:
+        target = shifted(anchor, steps, unit)
+        if margins is None:
+            return Window(target)
+        return Window(target, target - timedelta(margins[0]), target + timedelta(margins[1]))
+    except (OverflowError, ValueError):
+        return None
 
 
 def shifted(day: date, count: int, unit: str) -> date:

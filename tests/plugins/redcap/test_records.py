@@ -126,6 +126,13 @@ def test_every_fault_in_the_rows_is_listed(project):
         assert f"row {place}" in message
 
 
+def test_a_group_is_one_however_its_accents_are_composed(project):
+    header = "subjid,redcap_data_access_group,demog_height\n"
+    project.load(DICTIONARY, header + "1,Orl\u00e9ans,150\n2,Orle\u0301ans,160\n")
+    groups = [row["redcap_data_access_group"] for row in project.table("records")]
+    assert groups == ["Orl\u00e9ans"] * 2
+
+
 def test_records_come_later_and_never_overwrite(project):
     project.load(DICTIONARY)
     assert "this right" in project.refusal(RECORDS, role="data_manager")

@@ -1,7 +1,8 @@
 """Reading very many entries. The server gathers the next block while this one is being used."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from itertools import repeat
 from typing import Any
 
 import orjson
@@ -12,18 +13,29 @@ from trialbook_crf.entries.records import Address, Answers, Entry
 #: An export may have a block of each form open at once.
 _BLOCK_BYTES = 400_000
 _FIRST_PARTICIPANTS, _MOST_PARTICIPANTS = 8, 1024
-_PLAIN = "visit, visit_instance, form, form_instance, release_id, answers"
+#: A query can have 1,664 columns.
+_MOST_FIELDS = 1000
+_PLAIN = "visit, visit_instance, form, form_instance, release_id"
 _REST = """case when (missing, unparsed, retired, annotations) <> ('{}', '{}', '{}', '{}')
     then json_build_array(missing, unparsed, retired, annotations) end"""
-_QUERY = f"""
-    select json_agg(place - 1), {", ".join(f"json_agg({each})" for each in _PLAIN.split(", "))},
-           json_agg(case when unverified then 'unverified' when stage = '' then status
-                    else stage end),
-           json_agg(nullif(hidden, '{{}}')), json_agg({_REST})
+
+
+def _query(values: Sequence[str]) -> str:
+    """`#>` unpacks large answers once, where each field would otherwise do so again."""
+    lists = [
+        "place - 1",
+        *_PLAIN.split(", "),
+        "case when unverified then 'unverified' when stage = '' then status else stage end",
+        "nullif(hidden, '{}')",
+        "rest",
+        *values,
+    ]
+    return f"""
+    select {", ".join(f"json_agg({each})" for each in lists)}
     from (
         select place, e.* from unnest($1::bigint[]) with ordinality as given (id, place), lateral (
-            select {_PLAIN}, status, stage, unverified, hidden, missing, unparsed, retired,
-                   annotations
+            select {_PLAIN}, status, stage, unverified, hidden, {_REST} as rest,
+                   answers #> '{{}}' as answers
             from form_entries
             where participant_id = given.id and form = any($2::text[]) and removed_at is null
             offset 0) e
@@ -42,18 +54,29 @@ class EntryBlock:
     forms: list[str]
     form_instances: list[int]
     release_ids: list[int]
-    values: list[dict[str, Any]]
     #: `unverified`, or its state in the workflow.
     states: list[str]
     hidden: list[list[str] | None]
     #: Missing-data codes, unparsed text, retired answers and annotations, if it has any.
     rest: list[list[dict[str, Any]] | None]
+    #: Each entry's values; or, if fields were asked for, a list for each of those.
+    values: list[dict[str, Any]] | dict[str, list[Any]]
+
+    def column(self, name: str) -> list[Any]:
+        if isinstance(self.values, dict):
+            return self.values[name]
+        return list(map(dict.get, self.values, repeat(name)))
 
     def answers(self, index: int) -> Answers:
         """Without flags, or which of them a rule supplied."""
         missing, unparsed, retired, _ = self.rest[index] or ({}, {}, {}, {})
+        values = (
+            {name: each[index] for name, each in self.values.items() if each[index] is not None}
+            if isinstance(self.values, dict)
+            else self.values[index]
+        )
         hidden = frozenset(self.hidden[index] or ())
-        return Answers(self.values[index], missing, unparsed, hidden, retired=retired)
+        return Answers(values, missing, unparsed, hidden, retired=retired)
 
     def entry(self, index: int, participant_id: int) -> Entry:
         """As much of it as an export needs: it has no id, revision or stage either."""
@@ -76,13 +99,28 @@ class EntryBlock:
 
 
 def entry_blocks(
-    ctx: StudyContext, participant_ids: Sequence[int], forms: Sequence[str], visits: Sequence[str]
+    ctx: StudyContext,
+    participant_ids: Sequence[int],
+    forms: Sequence[str],
+    visits: Sequence[str],
+    fields: Mapping[str, bool] | None = None,
 ) -> Iterator[EntryBlock]:
-    """Whole entries, in the order of the ids and then of the visits. The caller applies rights."""
+    """In the order of the ids and then of the visits. The caller applies rights.
+
+    `fields` names the only ones that are wanted, each with whether its values are always text.
+    """
+    wanted = fields if fields and len(fields) <= _MOST_FIELDS else {}
+    query = _query(
+        [
+            f"answers {'->>' if is_text else '->'} ${number}::text"
+            for number, is_text in enumerate(wanted.values(), start=4)
+        ]
+        or ["answers"]
+    )
 
     def ask(start: int, count: int) -> Any:
         ids = list(participant_ids[start : start + count])
-        return ctx.db.start(_QUERY, ids, list(forms), list(visits)) if ids else None
+        return ctx.db.start(query, ids, list(forms), list(visits), *wanted) if ids else None
 
     start, count = 0, _FIRST_PARTICIPANTS
     asked = ask(start, count)
@@ -92,5 +130,7 @@ def entry_blocks(
         count = max(1, min(4 * count, count * _BLOCK_BYTES // (size or 1), _MOST_PARTICIPANTS))
         asked = ask(start, count)
         if size:
-            places, *others = map(orjson.loads, columns)
-            yield EntryBlock([first + place for place in places], *others)
+            places, *lists = map(orjson.loads, columns)
+            given = lists[-(len(wanted) or 1) :]
+            lists[-len(given) :] = [dict(zip(wanted, given, strict=True)) if wanted else given[0]]
+            yield EntryBlock([first + place for place in places], *lists)

@@ -24,10 +24,8 @@ class Address:
     @property
     def path(self) -> str:
         """Its page, below the study's address."""
-        return (
-            ""
-            f"participants/{self.participant_id}/visits/{self.visit}/{self.visit_instance}/forms/{self.form}/{self.form_instance}"
-        )
+        visit = f"participants/{self.participant_id}/visits/{self.visit}/{self.visit_instance}"
+        return f"{visit}/forms/{self.form}/{self.form_instance}"
 
 
 @dataclass(frozen=True)

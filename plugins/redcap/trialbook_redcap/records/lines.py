@@ -1,6 +1,7 @@
 """The rows of a record export, and whose they are."""
 
 import re
+import unicodedata
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import compress
@@ -227,7 +228,7 @@ def _line(
         fault(INSTANCE, f"Expected a number from 1 to {_LAST_INSTANCE:,}, not “{instance}”.")
     key = RowKey(event, forms.get(instrument.lower(), instrument), count)
     filled = cells if all(cells.values()) else {c: text for c, text in cells.items() if text}
-    return Line(number, record, key, group, filled)
+    return Line(number, record, key, unicodedata.normalize("NFC", group), filled)
 
 
 def _repeating_events(lines: Sequence[Line]) -> set[str]:
