@@ -4,6 +4,7 @@ import gc
 import logging
 import signal
 import sys
+from typing import Any
 
 import click
 import psycopg
@@ -14,14 +15,36 @@ from trialbook.database.failures import outage
 from trialbook.errors import Refusal
 
 
+class _WithPlugins(click.Group):
+    """Asks the plugins only when it must, since that imports their code."""
+
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        offered = registry().everything().collect("commands")
+        return sorted([*self.commands, *(each.name for each in offered)])
+
+    def get_command(self, ctx: click.Context, name: str) -> click.Command | None:
+        command = self.commands.get(name) or _offered(name)
+        gc.freeze()
+        gc.enable()
+        return command
+
+
+def _offered(name: str) -> click.Command | None:
+    offers: list[Any] = registry().everything().hook.commands.get_hookimpls()
+    likeliest_first = sorted(offers, key=lambda offer: offer.plugin_name != name)
+    commands = (each for offer in likeliest_first for each in offer.function())
+    return next((each for each in commands if each.name == name), None)
+
+
 @click.group(
+    cls=_WithPlugins,
     commands=[
         *servers.COMMANDS,
         *studies.COMMANDS,
         *operations.COMMANDS,
         *upkeep.COMMANDS,
         *backups.COMMANDS,
-    ]
+    ],
 )
 def trialbook() -> None:
     """Run clinical studies. STUDY is a short name in the default organization, or ORG/STUDY."""
@@ -33,10 +56,6 @@ def run() -> None:
     for number in (signal.SIGTERM, signal.SIGHUP):
         signal.signal(number, lambda number, frame: sys.exit(128 + number))
     try:
-        for command in registry().everything().collect("commands"):
-            trialbook.add_command(command)
-        gc.freeze()
-        gc.enable()
         trialbook(prog_name="trialbook")
     except Refusal as refusal:
         _fail(str(refusal).removeprefix("Nothing was saved.\n  "))
@@ -44,6 +63,8 @@ def run() -> None:
         if (failure := outage(error)) is None:
             raise
         _fail(f"{failure} The database failed: {error}")
+    except ImportError as error:
+        _fail(f"{error}. To see which plugin needs it, run: trialbook doctor")
     except OSError as error:
         _fail(f"{error.filename}: {error.strerror}" if error.filename else str(error))
 

@@ -20,7 +20,7 @@ from trialbook.studies.lifecycle import create_study
 
 @cache
 def registry() -> Registry:
-    return Registry.discover()
+    return Registry.discover(is_quick=True)
 
 
 def installed_plugins() -> PluginSet:
@@ -29,10 +29,12 @@ def installed_plugins() -> PluginSet:
 
 
 @contextmanager
-def operator_platform(*, migrates: bool = False) -> Iterator[Platform]:
+def operator_platform(*, migrates: bool = False, serves: bool = False) -> Iterator[Platform]:
+    """One that serves has tried every plugin, and leaves out those that fail."""
     # A design is a great many long-lived objects, which the default would scan over and over.
     gc.set_threshold(100_000)
-    with open_platform(Settings.from_environment(), registry(), migrates=migrates) as platform:
+    plugins = Registry.discover() if serves else registry()
+    with open_platform(Settings.from_environment(), plugins, migrates=migrates) as platform:
         record_versions(platform)
         yield platform
 

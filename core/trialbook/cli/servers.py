@@ -22,7 +22,7 @@ def serve(host: str, port: int) -> None:
     from trialbook.services.supervisor import listen, supervise
 
     _start_observing("serve")
-    with listen(host, port) as (listener, address), operator_platform() as platform:
+    with listen(host, port) as (listener, address), operator_platform(serves=True) as platform:
         with platform.acting_as(Actor.operator()) as ctx:
             token = setup_link(ctx)
         lines = [f"Trialbook is at {address}"]
@@ -48,7 +48,7 @@ def demo(port: int) -> None:
     _start_observing("serve")
     with (
         listen("127.0.0.1", port) as (listener, address),
-        operator_platform(migrates=is_own_home) as platform,
+        operator_platform(migrates=is_own_home, serves=True) as platform,
     ):
         click.echo(f"Preparing the example trial in {platform.settings.home}", err=True)
         lines = [f"The example trial is at {address}", "All of its data is simulated.", ""]
@@ -68,7 +68,7 @@ def worker() -> None:
 
     _start_observing("worker")
     with (
-        operator_platform() as platform,
+        operator_platform(serves=True) as platform,
         redis_address(platform.settings) as address,
         servers_kept_running(platform.settings),
         tracing(),

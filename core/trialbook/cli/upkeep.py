@@ -12,6 +12,7 @@ from trialbook.errors import Refusal
 from trialbook.keys import Keys
 from trialbook.platform import histories_of, open_database, open_platform
 from trialbook.plugins.discovery import core_version
+from trialbook.plugins.registry import Registry
 from trialbook.settings import Settings
 from trialbook.themes import discover_themes
 
@@ -32,19 +33,19 @@ def doctor() -> None:
     """Check the installation, and name what is wrong. It migrates nothing."""
     from trialbook.diagnosis.doctor import DATABASE, check_database, check_surroundings
 
-    settings = Settings.from_environment()
-    plugins = ", ".join(f"{name} {each.version}" for name, each in registry().installed.items())
+    settings, tried = Settings.from_environment(), Registry.discover()
+    plugins = ", ".join(f"{name} {each.version}" for name, each in tried.installed.items())
     click.echo(f"Trialbook {core_version()}, in {settings.home}")
     click.echo(f"Plugins: {plugins or 'none'}")
     click.echo(f"Themes: {', '.join(discover_themes().installed)}")
     Keys(settings.home)  # makes the home, or says why it cannot
-    findings = list(check_surroundings(settings, registry()))
+    findings = list(check_surroundings(settings, tried))
     try:
         with open_database(settings) as database:
             if is_empty(database):
                 findings.append(Finding(DATABASE, "ok", "empty. It is set up on first use."))
             else:
-                with open_platform(settings, registry()) as platform:
+                with open_platform(settings, tried) as platform:
                     findings.extend(check_database(platform))
     except Refusal as refusal:
         findings.append(Finding(DATABASE, "fault", refusal.message))
@@ -69,7 +70,7 @@ def validate(folder: Path) -> None:
     from trialbook.qualification.report import qualify, write_report
 
     folder.mkdir(parents=True, exist_ok=True)
-    with operator_platform() as platform:
+    with operator_platform(serves=True) as platform:
         report = qualify(platform, lambda line: click.echo(line, err=True))
         for path in write_report(platform, report, folder):
             click.echo(path)

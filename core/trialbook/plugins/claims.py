@@ -1,7 +1,7 @@
 """The names that a plugin takes, so that no two have the same."""
 
 import inspect
-from collections.abc import Iterator
+from collections.abc import Container, Iterator
 from functools import cache
 from types import ModuleType
 
@@ -46,10 +46,11 @@ def _takes_nothing(hook: str) -> bool:
     return not inspect.signature(getattr(specs, hook)).parameters
 
 
-def claims_of(module: ModuleType) -> Iterator[tuple[str, str]]:
+def claims_of(module: ModuleType, kinds: Container[str] | None = None) -> Iterator[tuple[str, str]]:
     """Each hook and name. It calls every hook that takes no arguments, so a faulty one raises."""
     for hook, caller in vars(hooks_of(module)).items():
-        if hook not in _SHARED and _takes_nothing(hook):
+        is_wanted = kinds is None or _SAME_NAMES_AS.get(hook, hook) in kinds
+        if is_wanted and hook not in _SHARED and _takes_nothing(hook):
             for item in (item for items in caller() for item in items):
                 if name := getattr(item, "name", None):
                     yield _SAME_NAMES_AS.get(hook, hook), name

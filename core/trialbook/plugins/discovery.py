@@ -23,13 +23,19 @@ def cause_of(error: BaseException) -> str:
     return str(error) if type(error) is ValueError else f"{type(error).__name__}: {error}"
 
 
+def is_bundled(entry: metadata.EntryPoint) -> bool:
+    """It was released with this core, and tested with all the others that were."""
+    own_names = ("trialbook", "trialbook-themes", f"trialbook-{entry.name}".replace("_", "-"))
+    dist = entry.dist
+    return bool(
+        dist and dist.name.replace("_", "-") in own_names and dist.version == core_version()
+    )
+
+
 def _seniority(entry: metadata.EntryPoint) -> tuple[bool, float, str]:
     """What was released with the core comes first, and then whatever was installed earlier."""
-    if (dist := entry.dist) is None:
-        return True, 0, entry.name
-    own_names = ("trialbook", "trialbook-themes", f"trialbook-{entry.name}".replace("_", "-"))
-    if dist.name.replace("_", "-") in own_names and dist.version == core_version():
-        return False, 0, entry.name
+    if (dist := entry.dist) is None or is_bundled(entry):
+        return dist is None, 0, entry.name
     paths = (Path(str(each.locate())) for each in dist.files or () if each.name == "METADATA")
     return True, next((each.stat().st_mtime for each in paths if each.exists()), 0), entry.name
 

@@ -14,7 +14,7 @@ from typing import Any
 
 from trialbook.errors import Unavailable
 from trialbook.plugins.claims import RESERVED, claims_of, hooks_of, plugin_manager
-from trialbook.plugins.discovery import cause_of, load_entry_points
+from trialbook.plugins.discovery import cause_of, is_bundled, load_entry_points
 from trialbook_hookspecs import API_VERSION, Manifest
 
 log = logging.getLogger(__name__)
@@ -29,6 +29,15 @@ class Plugin:
     version: str
     module: ModuleType
     manifest: Manifest
+    #: Its hooks are not tried beforehand, so its code is imported only when it is needed.
+    is_presumed_sound: bool = False
+
+    @classmethod
+    def load(cls, entry: metadata.EntryPoint, is_quick: bool) -> Plugin:
+        version, module = entry.dist.version if entry.dist else "unknown", entry.load()
+        if is_quick and is_bundled(entry):
+            return cls(entry.name, version, module, module.manifest(), is_presumed_sound=True)
+        return cls.of(entry.name, version, module)
 
     @classmethod
     def of(cls, name: str, version: str, module: ModuleType) -> Plugin:
@@ -104,14 +113,20 @@ class Registry:
     def _without_clashes(self, plugins: Iterable[Plugin]) -> Iterator[tuple[str, Plugin]]:
         from trialbook.plugins import builtin
 
-        owners = dict.fromkeys(claims_of(builtin), CORE)
-        owners |= {(hook, name): CORE for hook, names in RESERVED.items() for name in names.split()}
+        owners = {(hook, name): CORE for hook, names in RESERVED.items() for name in names.split()}
+        presumed = {CORE: builtin}
         for plugin in plugins:
+            if plugin.is_presumed_sound:
+                presumed[plugin.name] = plugin.module
+                yield plugin.name, plugin
+                continue
             try:
                 claims = list(claims_of(plugin.module))
             except Exception as error:
                 self.broken[plugin.name] = cause_of(error)
                 continue
+            for name, module in presumed.items():
+                owners |= dict.fromkeys(claims_of(module, {hook for hook, _ in claims}), name)
             holders = {claim: owners.get(claim, plugin.name) for claim in claims}
             if clashes := [claim for claim in claims if claim in owners or claims.count(claim) > 1]:
                 (hook, name), holder = clashes[0], holders[clashes[0]]
@@ -133,13 +148,12 @@ class Registry:
             )
 
     @classmethod
-    def discover(cls) -> Registry:
+    def discover(cls, *, is_quick: bool = False) -> Registry:
+        """A quick one, for a command, tries the hooks of outside plugins only."""
         _refuse_double_installation()
         plugins, broken = load_entry_points(
             ENTRY_POINT_GROUP,
-            lambda entry: Plugin.of(
-                entry.name, entry.dist.version if entry.dist else "unknown", entry.load()
-            ),
+            lambda entry: Plugin.load(entry, is_quick),
             reserved=(CORE, "default", "theme"),
         )
         return cls(plugins.values(), broken)

@@ -63,7 +63,7 @@ class _WebServer(BaseApplication):  # type: ignore[misc]
                 self.cfg.set(name, value)
 
     def load(self) -> WSGIApplication:
-        platform = self._resources.enter_context(operator_platform())
+        platform = self._resources.enter_context(operator_platform(serves=True))
         self._resources.enter_context(tracing())
         settings = platform.settings
         app, has_proxy = create_app(platform, settings.redis_url), bool(settings.trusted_proxies)
@@ -101,7 +101,7 @@ def main(kind: str, parent: str, descriptor: str = "") -> None:
     if kind == "web":
         _WebServer(settings, descriptor).run()
     else:
-        with operator_platform() as platform, tracing():
+        with operator_platform(serves=True) as platform, tracing():
             work(platform, Redis.from_url(platform.settings.redis_url))
 
 

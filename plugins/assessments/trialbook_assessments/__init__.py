@@ -1,32 +1,11 @@
 """Cognitive batteries on jsPsych, which run in the participant's app."""
 
-from collections.abc import Sequence
+from __future__ import annotations
 
-from flask import Blueprint
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
 
 from trialbook.sdk import Design, StudyContext
-from trialbook_assessments import (
-    activities,
-    demo,
-    design_views,
-    flow,
-    modules,
-    norms,
-    receiving,
-    rest,
-    results,
-    trail,
-    views,
-)
-from trialbook_assessments.builtin import catalogue
-from trialbook_assessments.checking import battery_problems
-from trialbook_assessments.datasets import assessment_datasets
-from trialbook_assessments.modules import module_problems
-from trialbook_assessments.norms import norm_problems
-from trialbook_assessments.part import PORTAL_PART
-from trialbook_assessments.sittings import answered_steps, list_sittings
-from trialbook_assessments.tasks import Task
-from trialbook_crf.api import ClaimedEntry
 from trialbook_hookspecs import (
     ActivityKind,
     ContentType,
@@ -45,7 +24,13 @@ from trialbook_hookspecs import (
     TrailView,
     hookimpl,
 )
-from trialbook_portal.api import PortalPart
+
+if TYPE_CHECKING:
+    from flask import Blueprint
+
+    from trialbook_assessments.tasks import Task
+    from trialbook_crf.api import ClaimedEntry
+    from trialbook_portal.api import PortalPart
 
 _INVESTIGATORS = ("pi", "co_investigator")
 _FOLLOWING = (
@@ -95,41 +80,59 @@ def permissions() -> list[Permission]:
 
 @hookimpl
 def assessment_tasks() -> list[Task]:
+    from trialbook_assessments.builtin import catalogue
+
     return catalogue.TASKS
 
 
 @hookimpl
 def portal_parts() -> list[PortalPart]:
+    from trialbook_assessments.part import PORTAL_PART
+
     return [PORTAL_PART]
 
 
 @hookimpl
 def content_types() -> list[ContentType]:
+    from trialbook_assessments import flow, modules, norms
+
     return [modules.CONTENT_TYPE, flow.CONTENT_TYPE, norms.CONTENT_TYPE]
 
 
 @hookimpl
 def design_problems(design: Design) -> list[Problem]:
+    from trialbook_assessments.checking import battery_problems
+    from trialbook_assessments.modules import module_problems
+    from trialbook_assessments.norms import norm_problems
+
     return [*module_problems(design), *battery_problems(design), *norm_problems(design)]
 
 
 @hookimpl
 def visit_activities() -> list[ActivityKind]:
+    from trialbook_assessments import activities
+
     return [activities.ACTIVITIES]
 
 
 @hookimpl
 def logic_sources() -> list[LogicSource]:
+    from trialbook_assessments import activities
+
     return [activities.SCORES]
 
 
 @hookimpl
 def jobs() -> list[Job]:
+    from trialbook_assessments import results
+
     return [results.RESCORE]
 
 
 @hookimpl
 def notification_rules() -> list[NotificationRule]:
+    from trialbook_assessments import receiving
+
     return [
         NotificationRule(
             receiving.FLAGGED,
@@ -141,14 +144,18 @@ def notification_rules() -> list[NotificationRule]:
 
 @hookimpl
 def open_items(ctx: StudyContext) -> list[OpenItem]:
+    from trialbook_assessments.sittings import list_sittings
+
     unfinished = list_sittings(ctx.including("assessments.follow"), {"show": "open"}, None, 0)
     return [
         OpenItem(Phrase("Sittings that are not finished"), len(unfinished), "assessments?show=open")
     ]
 
 
-@hookimpl
-def datasets(ctx: StudyContext) -> list[Dataset]:
+@hookimpl(specname="datasets")
+def offered_datasets(ctx: StudyContext) -> list[Dataset]:
+    from trialbook_assessments.datasets import assessment_datasets
+
     return list(assessment_datasets(ctx))
 
 
@@ -156,11 +163,15 @@ def datasets(ctx: StudyContext) -> list[Dataset]:
 def claimed_entries(
     ctx: StudyContext, forms: Sequence[str], participant_ids: Sequence[int]
 ) -> list[ClaimedEntry]:
+    from trialbook_assessments.sittings import answered_steps
+
     return list(answered_steps(ctx, forms, participant_ids))
 
 
 @hookimpl
 def trail_views() -> list[TrailView]:
+    from trialbook_assessments import trail
+
     return trail.VIEWS
 
 
@@ -171,6 +182,8 @@ def menu_items() -> list[MenuItem]:
 
 @hookimpl
 def page_slots() -> list[PageSlot]:
+    from trialbook_assessments import views
+
     return [
         PageSlot(
             "participant",
@@ -184,14 +197,20 @@ def page_slots() -> list[PageSlot]:
 
 @hookimpl
 def blueprints() -> list[Blueprint]:
+    from trialbook_assessments import design_views, views
+
     return [views.blueprint, design_views.blueprint]
 
 
 @hookimpl
 def api_blueprints() -> list[Blueprint]:
+    from trialbook_assessments import rest
+
     return [rest.blueprint]
 
 
 @hookimpl
 def demo_steps() -> list[DemoStep]:
+    from trialbook_assessments import demo
+
     return [DemoStep(demo.add_design, demo.add_data, 77)]

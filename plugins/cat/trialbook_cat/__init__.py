@@ -1,12 +1,10 @@
 """Item banks, and adaptive tests as a field type."""
 
-import click
-from flask import Blueprint
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
 
 from trialbook.sdk import StudyContext
-from trialbook_cat import bank_views, banks, cli, example, views
-from trialbook_cat.datasets import cat_datasets
-from trialbook_cat.field_type import AdaptiveTest
 from trialbook_hookspecs import (
     ContentType,
     Dataset,
@@ -21,6 +19,10 @@ from trialbook_hookspecs import (
     Phrase,
     hookimpl,
 )
+
+if TYPE_CHECKING:
+    import click
+    from flask import Blueprint
 
 
 @hookimpl
@@ -40,26 +42,36 @@ def permissions() -> list[Permission]:
 
 @hookimpl
 def field_types() -> list[FieldType]:
+    from trialbook_cat.field_type import AdaptiveTest
+
     return [AdaptiveTest()]
 
 
 @hookimpl
 def content_types() -> list[ContentType]:
+    from trialbook_cat import banks
+
     return [banks.CONTENT_TYPE]
 
 
 @hookimpl
 def library_items() -> list[LibraryItem]:
+    from trialbook_cat import example
+
     return [example.library_item()]
 
 
-@hookimpl
-def datasets(ctx: StudyContext) -> list[Dataset]:
+@hookimpl(specname="datasets")
+def offered_datasets(ctx: StudyContext) -> list[Dataset]:
+    from trialbook_cat.datasets import cat_datasets
+
     return cat_datasets(ctx)
 
 
 @hookimpl
 def open_items(ctx: StudyContext) -> list[OpenItem]:
+    from trialbook_cat import views
+
     count = sum(1 for _ in views.flagged(ctx))
     return [
         OpenItem(
@@ -77,6 +89,8 @@ def menu_items() -> list[MenuItem]:
 
 @hookimpl
 def page_slots() -> list[PageSlot]:
+    from trialbook_cat import views
+
     return [
         PageSlot("participant", "cat/participant.html", views.participant_panel, "forms.read", 65),
         PageSlot("entry", "cat/entry.html", views.entry_panel, "forms.read"),
@@ -85,14 +99,20 @@ def page_slots() -> list[PageSlot]:
 
 @hookimpl
 def blueprints() -> list[Blueprint]:
+    from trialbook_cat import bank_views, views
+
     return [views.blueprint, bank_views.blueprint]
 
 
 @hookimpl
 def commands() -> list[click.Command]:
+    from trialbook_cat import cli
+
     return [cli.cat]
 
 
 @hookimpl
 def demo_steps() -> list[DemoStep]:
+    from trialbook_cat import example
+
     return [DemoStep(example.add_design, example.add_data, 55)]

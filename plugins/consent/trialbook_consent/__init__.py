@@ -1,20 +1,10 @@
 """Informed consent: documents, signatures in the app or on paper, and withdrawal."""
 
-from flask import Blueprint
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
 
 from trialbook.sdk import Design, Participant, StudyContext
-from trialbook_consent import (
-    demo,
-    documents,
-    giving,
-    part,
-    records,
-    rest,
-    trail,
-    views,
-    withdrawing,
-)
-from trialbook_consent.datasets import consent_datasets
 from trialbook_hookspecs import (
     ContentType,
     Dataset,
@@ -31,7 +21,11 @@ from trialbook_hookspecs import (
     TrailView,
     hookimpl,
 )
-from trialbook_portal.api import PortalPart
+
+if TYPE_CHECKING:
+    from flask import Blueprint
+
+    from trialbook_portal.api import PortalPart
 
 _TAKING = ("pi", "co_investigator", "coordinator")
 _READING = (*_TAKING, "data_entry", "monitor", "data_manager", "auditor")
@@ -64,31 +58,43 @@ def permissions() -> list[Permission]:
 
 @hookimpl
 def portal_parts() -> list[PortalPart]:
+    from trialbook_consent import part
+
     return [part.PART]
 
 
 @hookimpl
 def content_types() -> list[ContentType]:
+    from trialbook_consent import documents
+
     return [documents.CONTENT_TYPE]
 
 
 @hookimpl
 def design_problems(design: Design) -> list[Problem]:
+    from trialbook_consent import documents
+
     return list(documents.problems(design))
 
 
 @hookimpl
 def consent_obstacles(ctx: StudyContext, participant: Participant, purpose: str) -> list[str]:
+    from trialbook_consent import records
+
     return list(records.obstacles(ctx, participant, purpose))
 
 
 @hookimpl
 def signables() -> list[Signable]:
+    from trialbook_consent import giving
+
     return [giving.SIGNABLE]
 
 
 @hookimpl
 def notification_rules() -> list[NotificationRule]:
+    from trialbook_consent import giving, withdrawing
+
     return [
         NotificationRule(
             giving.SIGNED, Phrase("A consent needs a countersignature"), ("coordinator",)
@@ -105,17 +111,23 @@ def notification_rules() -> list[NotificationRule]:
 
 @hookimpl
 def open_items(ctx: StudyContext) -> list[OpenItem]:
+    from trialbook_consent import records
+
     waiting = records.list_standings(ctx.including("consent.read"), state="awaiting")
     return [OpenItem(Phrase("Consents to countersign"), len(waiting), "consents?state=awaiting")]
 
 
-@hookimpl
-def datasets(ctx: StudyContext) -> list[Dataset]:
+@hookimpl(specname="datasets")
+def offered_datasets(ctx: StudyContext) -> list[Dataset]:
+    from trialbook_consent.datasets import consent_datasets
+
     return consent_datasets(ctx)
 
 
 @hookimpl
 def trail_views() -> list[TrailView]:
+    from trialbook_consent import trail
+
     return trail.VIEWS
 
 
@@ -126,6 +138,8 @@ def menu_items() -> list[MenuItem]:
 
 @hookimpl
 def page_slots() -> list[PageSlot]:
+    from trialbook_consent import views
+
     return [
         PageSlot(
             "participant", "consent/participant.html", views.participant_panel, "consent.read", 5
@@ -136,14 +150,20 @@ def page_slots() -> list[PageSlot]:
 
 @hookimpl
 def blueprints() -> list[Blueprint]:
+    from trialbook_consent import views
+
     return [views.blueprint]
 
 
 @hookimpl
 def api_blueprints() -> list[Blueprint]:
+    from trialbook_consent import rest
+
     return [rest.blueprint]
 
 
 @hookimpl
 def demo_steps() -> list[DemoStep]:
+    from trialbook_consent import demo
+
     return [DemoStep(demo.add_design, demo.add_data, 76)]

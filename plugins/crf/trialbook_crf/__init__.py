@@ -1,33 +1,10 @@
 """Case report forms: their design, the standard field types, and data entry."""
 
-from flask import Blueprint, url_for
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
 
 from trialbook.sdk import Design, Participant, StudyContext, get_participant
-from trialbook_crf import (
-    activities,
-    builder,
-    demo,
-    eligibility,
-    history,
-    qualification,
-    rest,
-    starters,
-    views,
-)
-from trialbook_crf.amending import views as move_views
-from trialbook_crf.amending.impact import form_impact
-from trialbook_crf.amending.losses import lossy_changes
-from trialbook_crf.bulk import views as bulk_views
-from trialbook_crf.conditions import ANSWERS
-from trialbook_crf.datasets import form_datasets
-from trialbook_crf.design import bodies, offers, schemas
-from trialbook_crf.design.checking import claimed_form_faults, design_faults, unknown_codes
-from trialbook_crf.entries.recalculating import recalculate_dependants
-from trialbook_crf.entries.rights import may_read_form
-from trialbook_crf.printing import blank_forms, filled_forms
-from trialbook_crf.types import STANDARD_TYPES
-from trialbook_crf.workflow import overview, reviewing
-from trialbook_crf.workflow import views as workflow_views
 from trialbook_hookspecs import (
     ActivityKind,
     AnchorKind,
@@ -58,6 +35,9 @@ from trialbook_hookspecs import (
     hookimpl,
 )
 
+if TYPE_CHECKING:
+    from flask import Blueprint
+
 _ENTERING = ("pi", "co_investigator", "coordinator", "data_entry")
 _READING = (
     *("monitor", "data_manager", "statistician", "unblinded_statistician", "auditor", "read_only"),
@@ -67,11 +47,13 @@ _READING = (
 
 @hookimpl
 def manifest() -> Manifest:
+    from trialbook_crf.settings import SettingsSchema
+
     return Manifest(
         Phrase("Forms"),
         Phrase("Case report forms with logic, checks and a history of every value."),
         requires=("visits",),
-        settings=schemas.SettingsSchema,
+        settings=SettingsSchema,
         recommended=True,
     )
 
@@ -96,11 +78,16 @@ def permissions() -> list[Permission]:
 
 @hookimpl
 def field_types() -> list[FieldType]:
+    from trialbook_crf.types import STANDARD_TYPES
+
     return STANDARD_TYPES
 
 
 @hookimpl
 def content_types() -> list[ContentType]:
+    from trialbook_crf import builder, eligibility
+    from trialbook_crf.design import bodies, schemas
+
     return [
         ContentType(
             "form",
@@ -141,6 +128,9 @@ def content_types() -> list[ContentType]:
 
 @hookimpl
 def design_problems(ctx: StudyContext, design: Design) -> list[Problem]:
+    from trialbook_crf.amending.losses import lossy_changes
+    from trialbook_crf.design.checking import claimed_form_faults, design_faults, unknown_codes
+
     return [
         *design_faults(ctx, design),
         *dict.fromkeys(unknown_codes(ctx, design)),
@@ -151,41 +141,58 @@ def design_problems(ctx: StudyContext, design: Design) -> list[Problem]:
 
 @hookimpl
 def amendment_impact(ctx: StudyContext, before: Design, after: Design) -> list[Impact]:
+    from trialbook_crf import eligibility
+    from trialbook_crf.amending.impact import form_impact
+
     return [*form_impact(ctx, before, after), *eligibility.impact(ctx, before, after)]
 
 
 @hookimpl
 def logic_references(design: Design) -> list[LogicReference]:
+    from trialbook_crf.design import offers
+
     return list(offers.logic_references(design))
 
 
 @hookimpl
 def logic_sources() -> list[LogicSource]:
+    from trialbook_crf.conditions import ANSWERS
+
     return [ANSWERS]
 
 
 @hookimpl
 def visit_anchors() -> list[AnchorKind]:
+    from trialbook_crf.design import offers
+
     return [offers.DATE_FIELDS]
 
 
 @hookimpl
 def enrolment_obstacles(ctx: StudyContext, participant: Participant) -> list[Problem]:
+    from trialbook_crf import eligibility
+
     return list(eligibility.obstacles(ctx, participant))
 
 
 @hookimpl
 def library_items() -> list[LibraryItem]:
+    from trialbook_crf import starters
+
     return starters.library()
 
 
 @hookimpl
 def study_templates() -> list[StudyTemplate]:
+    from trialbook_crf import starters
+
     return starters.TEMPLATES
 
 
 @hookimpl
 def setup_tasks(design: Design) -> list[SetupTask]:
+    from flask import url_for
+
     return [
         SetupTask(
             Phrase("Build the forms"),
@@ -205,6 +212,9 @@ def setup_tasks(design: Design) -> list[SetupTask]:
 
 @hookimpl
 def complete_event(ctx: StudyContext, event: Event) -> None:
+    from trialbook_crf.entries.recalculating import recalculate_dependants
+    from trialbook_crf.workflow import reviewing
+
     if event.name == "participant.removed" and event.participant_id:
         reviewing.refuse_removal_if_locked(ctx, event.participant_id)
     cause = {"participant.moved": "@site", "participant.arm_recorded": "@arm"}.get(event.name)
@@ -216,16 +226,23 @@ def complete_event(ctx: StudyContext, event: Event) -> None:
 
 @hookimpl
 def visit_activities() -> list[ActivityKind]:
+    from trialbook_crf import activities
+
     return [activities.FORMS]
 
 
-@hookimpl
-def datasets(ctx: StudyContext) -> list[Dataset]:
+@hookimpl(specname="datasets")
+def offered_datasets(ctx: StudyContext) -> list[Dataset]:
+    from trialbook_crf.datasets import form_datasets
+
     return form_datasets(ctx)
 
 
 @hookimpl
 def trail_views() -> list[TrailView]:
+    from trialbook_crf import history
+    from trialbook_crf.entries.rights import may_read_form
+
     return [
         TrailView(
             "form_entries",
@@ -239,6 +256,11 @@ def trail_views() -> list[TrailView]:
 
 @hookimpl
 def page_slots() -> list[PageSlot]:
+    from trialbook_crf import eligibility
+    from trialbook_crf.amending import views as move_views
+    from trialbook_crf.workflow import overview
+    from trialbook_crf.workflow import views as workflow_views
+
     return [
         PageSlot("figures", "crf/completeness.html", overview.completeness_tile, "forms.read", 10),
         PageSlot("study", "crf/progress.html", overview.status_tile, "forms.read", 80),
@@ -251,6 +273,11 @@ def page_slots() -> list[PageSlot]:
 
 @hookimpl
 def blueprints() -> list[Blueprint]:
+    from trialbook_crf import builder, views
+    from trialbook_crf.amending import views as move_views
+    from trialbook_crf.bulk import views as bulk_views
+    from trialbook_crf.workflow import views as workflow_views
+
     return [
         views.blueprint,
         builder.blueprint,
@@ -270,11 +297,15 @@ def menu_items() -> list[MenuItem]:
 
 @hookimpl
 def signables() -> list[Signable]:
+    from trialbook_crf.workflow import reviewing
+
     return [reviewing.SIGNABLE]
 
 
 @hookimpl
 def open_items(ctx: StudyContext) -> list[OpenItem]:
+    from trialbook_crf.workflow import overview
+
     return list(overview.unfinished_forms(ctx))
 
 
@@ -290,16 +321,23 @@ def notification_rules() -> list[NotificationRule]:
 
 @hookimpl
 def api_blueprints() -> list[Blueprint]:
+    from trialbook_crf import rest
+    from trialbook_crf.bulk import views as bulk_views
+
     return [rest.blueprint, bulk_views.api]
 
 
 @hookimpl
 def demo_steps() -> list[DemoStep]:
+    from trialbook_crf import demo
+
     return [DemoStep(demo.add_design, demo.add_data)]
 
 
 @hookimpl
 def blank_printouts(ctx: StudyContext, selection: Selection, language: str) -> list[Printout]:
+    from trialbook_crf.printing import blank_forms
+
     return list(blank_forms(ctx, selection, language))
 
 
@@ -307,9 +345,13 @@ def blank_printouts(ctx: StudyContext, selection: Selection, language: str) -> l
 def casebook_printouts(
     ctx: StudyContext, participant: Participant, selection: Selection, language: str
 ) -> list[Printout]:
+    from trialbook_crf.printing import filled_forms
+
     return list(filled_forms(ctx, participant, selection, language))
 
 
 @hookimpl
 def qualification_checks() -> list[QualificationCheck]:
+    from trialbook_crf import qualification
+
     return qualification.CHECKS

@@ -10,12 +10,12 @@ from trialbook_crf.design.model import DesignFault, Form, Node, StudyForms, form
 from trialbook_crf.design.schemas import walk_items
 from trialbook_crf.entries.attachments import readable_file, upload
 from trialbook_crf.entries.changes import file_owner
+from trialbook_crf.entries.exporting import ExportedEntry, exported_entries
 from trialbook_crf.entries.importing import ImportedEntry, ImportNote, import_entries
 from trialbook_crf.entries.reading import (
     as_readable,
     entry_by_id,
     entry_title,
-    exported_entries,
     full_title,
     get_entry,
     in_schedule_order,
@@ -60,6 +60,7 @@ __all__ = [
     "Condition",
     "DesignFault",
     "Entry",
+    "ExportedEntry",
     "Form",
     "ImportNote",
     "ImportedEntry",

@@ -1,27 +1,11 @@
 """Diaries that participants keep in the app, as immutable events."""
 
-from collections.abc import Sequence
+from __future__ import annotations
 
-import click
-from flask import Blueprint
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
 
 from trialbook.sdk import Design, StudyContext
-from trialbook_crf.api import ClaimedEntry
-from trialbook_diary import (
-    cli,
-    demo,
-    design,
-    notes,
-    part,
-    rest,
-    trail,
-    transcribing,
-    views,
-    writing_views,
-)
-from trialbook_diary.datasets import diary_datasets
-from trialbook_diary.design import problems
-from trialbook_diary.entries import as_claimed, count_entries
 from trialbook_hookspecs import (
     ContentType,
     Dataset,
@@ -37,7 +21,13 @@ from trialbook_hookspecs import (
     TrailView,
     hookimpl,
 )
-from trialbook_portal.api import PortalPart
+
+if TYPE_CHECKING:
+    import click
+    from flask import Blueprint
+
+    from trialbook_crf.api import ClaimedEntry
+    from trialbook_portal.api import PortalPart
 
 _INVESTIGATORS = ("pi", "co_investigator")
 _FOLLOWING = (
@@ -86,21 +76,29 @@ def permissions() -> list[Permission]:
 
 @hookimpl
 def portal_parts() -> list[PortalPart]:
+    from trialbook_diary import part
+
     return [part.PART]
 
 
 @hookimpl
 def content_types() -> list[ContentType]:
+    from trialbook_diary import design
+
     return [design.CONTENT_TYPE]
 
 
 @hookimpl
 def design_problems(ctx: StudyContext, design: Design) -> list[Problem]:
+    from trialbook_diary.design import problems
+
     return list(problems(ctx, design))
 
 
 @hookimpl
 def notification_rules() -> list[NotificationRule]:
+    from trialbook_diary import notes, transcribing
+
     return [
         NotificationRule(
             transcribing.CORRECTED,
@@ -117,6 +115,8 @@ def notification_rules() -> list[NotificationRule]:
 
 @hookimpl
 def open_items(ctx: StudyContext) -> list[OpenItem]:
+    from trialbook_diary.entries import count_entries
+
     labels = {
         "conflict": Phrase("Diary entries in conflict"),
         "unreviewed": Phrase("Corrections to diaries that are not reviewed"),
@@ -127,8 +127,10 @@ def open_items(ctx: StudyContext) -> list[OpenItem]:
     ]
 
 
-@hookimpl
-def datasets(ctx: StudyContext) -> list[Dataset]:
+@hookimpl(specname="datasets")
+def offered_datasets(ctx: StudyContext) -> list[Dataset]:
+    from trialbook_diary.datasets import diary_datasets
+
     return list(diary_datasets(ctx))
 
 
@@ -136,11 +138,15 @@ def datasets(ctx: StudyContext) -> list[Dataset]:
 def claimed_entries(
     ctx: StudyContext, forms: Sequence[str], participant_ids: Sequence[int]
 ) -> list[ClaimedEntry]:
+    from trialbook_diary.entries import as_claimed
+
     return list(as_claimed(ctx, forms, participant_ids))
 
 
 @hookimpl
 def trail_views() -> list[TrailView]:
+    from trialbook_diary import trail
+
     return trail.VIEWS
 
 
@@ -151,6 +157,8 @@ def menu_items() -> list[MenuItem]:
 
 @hookimpl
 def page_slots() -> list[PageSlot]:
+    from trialbook_diary import views
+
     return [
         PageSlot(
             "participant", "diary/participant.html", views.participant_panel, "diary.follow", 72
@@ -160,19 +168,27 @@ def page_slots() -> list[PageSlot]:
 
 @hookimpl
 def blueprints() -> list[Blueprint]:
+    from trialbook_diary import views, writing_views
+
     return [views.blueprint, writing_views.blueprint]
 
 
 @hookimpl
 def api_blueprints() -> list[Blueprint]:
+    from trialbook_diary import rest
+
     return [rest.blueprint]
 
 
 @hookimpl
 def commands() -> list[click.Command]:
+    from trialbook_diary import cli
+
     return [cli.diary]
 
 
 @hookimpl
 def demo_steps() -> list[DemoStep]:
+    from trialbook_diary import demo
+
     return [DemoStep(demo.add_design, demo.add_data, 75)]

@@ -1,31 +1,11 @@
 """Drug accountability: kits, dispensing, stock and compliance, all from one append-only ledger."""
 
-from collections.abc import Callable
+from __future__ import annotations
 
-import click
-from flask import Blueprint, url_for
+from collections.abc import Callable
+from typing import TYPE_CHECKING
 
 from trialbook.sdk import Design, StudyContext, get_participant
-from trialbook_drug_accountability import (
-    activities,
-    cli,
-    defining,
-    demo,
-    panels,
-    reconciliation,
-    rest,
-    supply_rest,
-)
-from trialbook_drug_accountability.datasets import EXPORTER, drug_datasets
-from trialbook_drug_accountability.doses import DOSE_CHANGED
-from trialbook_drug_accountability.formulary import Formulary
-from trialbook_drug_accountability.log import refuse_removal_if_dispensed
-from trialbook_drug_accountability.settings import SettingsSchema
-from trialbook_drug_accountability.standing import alert_on_compliance
-from trialbook_drug_accountability.trail import TRAIL_VIEWS
-from trialbook_drug_accountability.views import participants as participant_views
-from trialbook_drug_accountability.views import setup as setup_views
-from trialbook_drug_accountability.views import stock as stock_views
 from trialbook_hookspecs import (
     ActivityKind,
     ContentType,
@@ -47,6 +27,10 @@ from trialbook_hookspecs import (
     hookimpl,
 )
 
+if TYPE_CHECKING:
+    import click
+    from flask import Blueprint
+
 _INVESTIGATORS = ("pi", "co_investigator")
 _DISPENSING = (*_INVESTIGATORS, "coordinator", "pharmacist")
 _READING = (
@@ -63,6 +47,8 @@ _READING = (
 
 @hookimpl
 def manifest() -> Manifest:
+    from trialbook_drug_accountability.settings import SettingsSchema
+
     return Manifest(
         Phrase("Drug accountability"),
         Phrase("Kits, dispensing, returns, site stock and compliance."),
@@ -94,21 +80,31 @@ def permissions() -> list[Permission]:
 
 @hookimpl
 def content_types() -> list[ContentType]:
+    from trialbook_drug_accountability import activities
+
     return [activities.CONTENT_TYPE]
 
 
 @hookimpl
 def visit_activities() -> list[ActivityKind]:
+    from trialbook_drug_accountability import activities
+
     return [activities.ACTIVITIES]
 
 
 @hookimpl
 def design_problems(ctx: StudyContext, design: Design) -> list[Problem]:
+    from trialbook_drug_accountability import defining
+
     return list(defining.blinding_problems(ctx, design))
 
 
 @hookimpl
 def setup_tasks(ctx: StudyContext) -> list[SetupTask]:
+    from flask import url_for
+
+    from trialbook_drug_accountability.formulary import Formulary
+
     return [
         SetupTask(
             Phrase("Define the study drugs"),
@@ -122,11 +118,17 @@ def setup_tasks(ctx: StudyContext) -> list[SetupTask]:
 
 @hookimpl
 def practice_steps(ctx: StudyContext) -> list[Callable[[StudyContext], None]]:
+    from trialbook_drug_accountability import defining
+
     return [defining.copy_for_practice(ctx)]
 
 
 @hookimpl
 def complete_event(ctx: StudyContext, event: Event) -> None:
+    from trialbook_drug_accountability.doses import DOSE_CHANGED
+    from trialbook_drug_accountability.log import refuse_removal_if_dispensed
+    from trialbook_drug_accountability.standing import alert_on_compliance
+
     if event.name == "participant.removed" and event.participant_id:
         refuse_removal_if_dispensed(ctx, event.participant_id)
     elif event.name == DOSE_CHANGED and event.participant_id:
@@ -151,26 +153,36 @@ def notification_rules() -> list[NotificationRule]:
 
 @hookimpl
 def jobs() -> list[Job]:
+    from trialbook_drug_accountability import reconciliation
+
     return [reconciliation.JOB]
 
 
 @hookimpl
 def open_items(ctx: StudyContext) -> list[OpenItem]:
+    from trialbook_drug_accountability import panels
+
     return panels.unfinished(ctx)
 
 
-@hookimpl
-def datasets(ctx: StudyContext) -> list[Dataset]:
+@hookimpl(specname="datasets")
+def offered_datasets(ctx: StudyContext) -> list[Dataset]:
+    from trialbook_drug_accountability.datasets import drug_datasets
+
     return drug_datasets(ctx)
 
 
 @hookimpl
 def exporters() -> list[Exporter]:
+    from trialbook_drug_accountability.datasets import EXPORTER
+
     return [EXPORTER]
 
 
 @hookimpl
 def trail_views() -> list[TrailView]:
+    from trialbook_drug_accountability.trail import TRAIL_VIEWS
+
     return TRAIL_VIEWS
 
 
@@ -181,6 +193,8 @@ def menu_items() -> list[MenuItem]:
 
 @hookimpl
 def page_slots() -> list[PageSlot]:
+    from trialbook_drug_accountability import panels
+
     return [
         PageSlot(
             "participant", "drug_accountability/panel.html", panels.shown_figures, "drugs.read", 58
@@ -194,19 +208,29 @@ def page_slots() -> list[PageSlot]:
 
 @hookimpl
 def blueprints() -> list[Blueprint]:
+    from trialbook_drug_accountability.views import participants as participant_views
+    from trialbook_drug_accountability.views import setup as setup_views
+    from trialbook_drug_accountability.views import stock as stock_views
+
     return [participant_views.blueprint, stock_views.blueprint, setup_views.blueprint]
 
 
 @hookimpl
 def api_blueprints() -> list[Blueprint]:
+    from trialbook_drug_accountability import rest, supply_rest
+
     return [rest.blueprint, supply_rest.blueprint]
 
 
 @hookimpl
 def commands() -> list[click.Command]:
+    from trialbook_drug_accountability import cli
+
     return [cli.drugs]
 
 
 @hookimpl
 def demo_steps() -> list[DemoStep]:
+    from trialbook_drug_accountability import demo
+
     return [DemoStep(demo.add_design, demo.add_data, position=70)]

@@ -1,21 +1,9 @@
 """File formats, and analysis snapshots."""
 
-from flask import Blueprint
+from __future__ import annotations
 
-from trialbook_exports import csv_long, csv_tidy, csv_wide, json_file, qualification
-from trialbook_exports.options import (
-    CsvOptions,
-    FolderOptions,
-    LabelOptions,
-    PdfOptions,
-    SasOptions,
-    WideOptions,
-)
-from trialbook_exports.pdf import documents
-from trialbook_exports.pdf import views as pdf_views
-from trialbook_exports.snapshots import producing, records, rest
-from trialbook_exports.snapshots import views as snapshot_views
-from trialbook_exports.statistical import r, sas, spss, stata, xlsx
+from typing import TYPE_CHECKING
+
 from trialbook_hookspecs import (
     Exporter,
     Job,
@@ -30,6 +18,9 @@ from trialbook_hookspecs import (
     TrailView,
     hookimpl,
 )
+
+if TYPE_CHECKING:
+    from flask import Blueprint
 
 
 @hookimpl
@@ -46,6 +37,18 @@ def manifest() -> Manifest:
 
 @hookimpl
 def exporters() -> list[Exporter]:
+    from trialbook_exports import csv_long, csv_tidy, csv_wide, json_file
+    from trialbook_exports.options import (
+        CsvOptions,
+        FolderOptions,
+        LabelOptions,
+        PdfOptions,
+        SasOptions,
+        WideOptions,
+    )
+    from trialbook_exports.pdf import documents
+    from trialbook_exports.statistical import r, sas, spss, stata, xlsx
+
     return [
         Exporter(
             "csv",
@@ -153,11 +156,16 @@ def permissions() -> list[Permission]:
 
 @hookimpl
 def blueprints() -> list[Blueprint]:
+    from trialbook_exports.pdf import views as pdf_views
+    from trialbook_exports.snapshots import views as snapshot_views
+
     return [pdf_views.blueprint, snapshot_views.blueprint]
 
 
 @hookimpl
 def api_blueprints() -> list[Blueprint]:
+    from trialbook_exports.snapshots import rest
+
     return [rest.blueprint]
 
 
@@ -181,16 +189,22 @@ def page_slots() -> list[PageSlot]:
 
 @hookimpl
 def jobs() -> list[Job]:
+    from trialbook_exports.snapshots import producing
+
     return producing.JOBS
 
 
 @hookimpl
 def signables() -> list[Signable]:
+    from trialbook_exports.snapshots import records
+
     return [records.SIGNABLE]
 
 
 @hookimpl
 def notification_rules() -> list[NotificationRule]:
+    from trialbook_exports.snapshots import producing
+
     return [
         NotificationRule(producing.READY, Phrase("A snapshot is ready"), ("pi",), concerned=True)
     ]
@@ -198,6 +212,8 @@ def notification_rules() -> list[NotificationRule]:
 
 @hookimpl
 def trail_views() -> list[TrailView]:
+    from trialbook_exports.snapshots import records
+
     return [
         TrailView(
             "analysis_snapshots",
@@ -210,4 +226,6 @@ def trail_views() -> list[TrailView]:
 
 @hookimpl
 def qualification_checks() -> list[QualificationCheck]:
+    from trialbook_exports import qualification
+
     return qualification.CHECKS

@@ -6,6 +6,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from itertools import zip_longest
+from operator import itemgetter
 from pathlib import Path
 from typing import IO, Any
 
@@ -38,14 +39,16 @@ class _Speller:
         #: Of those among them that need one.
         self.states: dict[Cell, str] = {}
 
-    def texts(self, cells: Sequence[Cell]) -> list[str]:
+    def texts(self, cells: Sequence[Cell]) -> Sequence[str]:
+        # Twice as quick as `map`, but of a single key it gives no tuple.
+        look_up = itemgetter(*cells) if len(cells) > 1 else lambda texts: [texts[cells[0]]]
         try:
-            return list(map(self._texts.__getitem__, cells))
+            return look_up(self._texts)
         except KeyError:
             if self._has_long_text or len(self._texts) > self._room:
                 self._texts, self.states = {}, {}
             self._learn(set(cells).difference(self._texts))
-            return list(map(self._texts.__getitem__, cells))
+            return look_up(self._texts)
 
     def _learn(self, cells: set[Cell]) -> None:
         if self._profile:
@@ -115,9 +118,9 @@ def all_states(texts: Sequence[str], needed: Sequence[str] | None) -> list[str]:
     ]
 
 
-def _packed(texts: list[str]) -> str | list[str]:
+def _packed(texts: Sequence[str]) -> str | list[str]:
     joined = "\0".join(texts)
-    return joined if joined.count("\0") == len(texts) - 1 else texts
+    return joined if joined.count("\0") == len(texts) - 1 else list(texts)
 
 
 def _unpacked(packed: str | list[str]) -> list[str]:

@@ -1,9 +1,10 @@
 """Monitoring: queries, source verification, missing data and a comparison of the sites."""
 
-from flask import Blueprint
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
 
 from trialbook.sdk import Design, StudyContext
-from trialbook_crf.api import SAVED, SETTLED
 from trialbook_hookspecs import (
     ContentType,
     Dataset,
@@ -23,19 +24,9 @@ from trialbook_hookspecs import (
     TrailView,
     hookimpl,
 )
-from trialbook_monitoring import (
-    demo,
-    panels,
-    queries,
-    raising,
-    reports_views,
-    rest,
-    rules,
-    verification,
-    views,
-)
-from trialbook_monitoring.datasets import query_datasets, query_tables
-from trialbook_monitoring.trail import TRAIL_VIEWS
+
+if TYPE_CHECKING:
+    from flask import Blueprint
 
 _INVESTIGATORS = ("pi", "co_investigator")
 _REVIEWERS = (*_INVESTIGATORS, "monitor", "data_manager")
@@ -67,11 +58,15 @@ def permissions() -> list[Permission]:
 
 @hookimpl
 def content_types() -> list[ContentType]:
+    from trialbook_monitoring import rules
+
     return [rules.CONTENT_TYPE]
 
 
 @hookimpl
 def design_problems(design: Design) -> list[Problem]:
+    from trialbook_monitoring import rules
+
     return list(rules.rules_of(design).problems)
 
 
@@ -83,6 +78,9 @@ def study_templates() -> list[StudyTemplate]:
 
 @hookimpl
 def complete_event(ctx: StudyContext, event: Event) -> None:
+    from trialbook_crf.api import SAVED, SETTLED
+    from trialbook_monitoring import raising, verification
+
     if event.name == SAVED and not event.details["is_new"]:
         verification.undo_verification(ctx, event.details["id"], event.details["paths"])
     elif event.name == SETTLED and event.participant_id:
@@ -91,12 +89,16 @@ def complete_event(ctx: StudyContext, event: Event) -> None:
 
 @hookimpl
 def review_obstacles(ctx: StudyContext, kind: str, record_id: int) -> list[str]:
+    from trialbook_monitoring import queries
+
     count = queries.count_unsettled(ctx, record_id) if kind == "form" else 0
     return [Phrase("Queries that are not closed: {count}.", count=count)] if count else []
 
 
 @hookimpl
 def open_items(ctx: StudyContext) -> list[OpenItem]:
+    from trialbook_monitoring import queries
+
     return [
         OpenItem(Phrase("Queries that are not closed"), queries.count_unsettled(ctx), "queries")
     ]
@@ -104,6 +106,8 @@ def open_items(ctx: StudyContext) -> list[OpenItem]:
 
 @hookimpl
 def jobs() -> list[Job]:
+    from trialbook_monitoring import raising
+
     return raising.JOBS
 
 
@@ -120,13 +124,17 @@ def notification_rules() -> list[NotificationRule]:
     ]
 
 
-@hookimpl
-def datasets(ctx: StudyContext) -> list[Dataset]:
+@hookimpl(specname="datasets")
+def offered_datasets(ctx: StudyContext) -> list[Dataset]:
+    from trialbook_monitoring.datasets import query_datasets
+
     return query_datasets(ctx)
 
 
 @hookimpl
 def trail_views() -> list[TrailView]:
+    from trialbook_monitoring.trail import TRAIL_VIEWS
+
     return TRAIL_VIEWS
 
 
@@ -141,6 +149,8 @@ def menu_items() -> list[MenuItem]:
 
 @hookimpl
 def page_slots() -> list[PageSlot]:
+    from trialbook_monitoring import panels
+
     return [
         PageSlot("entry", "monitoring/entry.html", panels.entry_panel, "queries.read"),
         PageSlot(
@@ -157,19 +167,27 @@ def page_slots() -> list[PageSlot]:
 
 @hookimpl
 def blueprints() -> list[Blueprint]:
+    from trialbook_monitoring import reports_views, views
+
     return [views.blueprint, reports_views.blueprint]
 
 
 @hookimpl
 def api_blueprints() -> list[Blueprint]:
+    from trialbook_monitoring import rest
+
     return [rest.blueprint]
 
 
 @hookimpl
 def demo_steps() -> list[DemoStep]:
+    from trialbook_monitoring import demo
+
     return [DemoStep(demo.add_design, demo.add_data)]
 
 
 @hookimpl
 def record_tables(ctx: StudyContext, kind: str, record_id: int) -> list[PrintedTable]:
+    from trialbook_monitoring.datasets import query_tables
+
     return query_tables(ctx, record_id) if kind == "form" else []

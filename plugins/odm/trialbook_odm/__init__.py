@@ -1,11 +1,14 @@
 """CDISC ODM 1.3.2, in and out."""
 
-import click
-from flask import Blueprint
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
 
 from trialbook_hookspecs import Exporter, Manifest, MenuItem, Phrase, hookimpl
-from trialbook_odm import cli, views
-from trialbook_odm.writing import document
+
+if TYPE_CHECKING:
+    import click
+    from flask import Blueprint
 
 
 @hookimpl
@@ -19,6 +22,8 @@ def manifest() -> Manifest:
 
 @hookimpl
 def exporters() -> list[Exporter]:
+    from trialbook_odm.writing import document
+
     description = Phrase(
         "One XML file with the design's versions, users, sites, data, audit records and signatures."
     )
@@ -38,16 +43,22 @@ def exporters() -> list[Exporter]:
 
 @hookimpl
 def commands() -> list[click.Command]:
+    from trialbook_odm import cli
+
     return [cli.odm]
 
 
 @hookimpl
 def blueprints() -> list[Blueprint]:
+    from trialbook_odm import views
+
     return [views.blueprint]
 
 
 @hookimpl
 def api_blueprints() -> list[Blueprint]:
+    from trialbook_odm import views
+
     return [views.api]
 
 

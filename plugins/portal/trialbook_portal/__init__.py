@@ -1,6 +1,8 @@
 """The participant's app: access, the offline queue's other end, surveys and reminders."""
 
-from flask import Blueprint
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
 
 from trialbook.sdk import Design, StudyContext
 from trialbook_hookspecs import (
@@ -21,34 +23,26 @@ from trialbook_hookspecs import (
     TrailView,
     hookimpl,
 )
-from trialbook_portal import (
-    access,
-    demo,
-    entrance,
-    quarantine,
-    receiving,
-    reminding,
-    rest,
-    trail,
-    views,
-)
-from trialbook_portal.datasets import portal_datasets
-from trialbook_portal.parts import PortalPart
-from trialbook_portal.surveys import design as survey_design
-from trialbook_portal.surveys import responses
+
+if TYPE_CHECKING:
+    from flask import Blueprint
+
+    from trialbook_portal.parts import PortalPart
 
 _MANAGING = ("pi", "co_investigator", "coordinator")
 
 
 @hookimpl
 def manifest() -> Manifest:
+    from trialbook_portal.settings import SettingsSchema
+
     return Manifest(
         Phrase("Participant's app"),
         Phrase(
             "An app for participants' own phones, with surveys that work offline, and reminders."
         ),
         requires=("crf",),
-        settings=access.SettingsSchema,
+        settings=SettingsSchema,
     )
 
 
@@ -70,36 +64,50 @@ def permissions() -> list[Permission]:
 
 @hookimpl
 def entrances() -> list[Entrance]:
+    from trialbook_portal import entrance
+
     return [entrance.ENTRANCE]
 
 
 @hookimpl
 def portal_parts() -> list[PortalPart]:
+    from trialbook_portal.surveys import responses
+
     return [responses.PART]
 
 
 @hookimpl
 def survey_services() -> list[SurveyService]:
+    from trialbook_portal.surveys import responses
+
     return [responses.SERVICE]
 
 
 @hookimpl
 def content_types() -> list[ContentType]:
+    from trialbook_portal.surveys import design as survey_design
+
     return [survey_design.CONTENT_TYPE]
 
 
 @hookimpl
 def design_problems(design: Design) -> list[Problem]:
+    from trialbook_portal.surveys import design as survey_design
+
     return list(survey_design.problems(design))
 
 
 @hookimpl
 def jobs() -> list[Job]:
+    from trialbook_portal import reminding
+
     return reminding.JOBS
 
 
 @hookimpl
 def notification_rules() -> list[NotificationRule]:
+    from trialbook_portal import receiving, reminding
+
     mailed = ("in_app", "email")
     return [
         NotificationRule(
@@ -119,16 +127,22 @@ def notification_rules() -> list[NotificationRule]:
 
 @hookimpl
 def open_items(ctx: StudyContext) -> list[OpenItem]:
+    from trialbook_portal import quarantine
+
     return [OpenItem(Phrase("Entries in quarantine"), quarantine.count_held(ctx), "quarantine")]
 
 
-@hookimpl
-def datasets(ctx: StudyContext) -> list[Dataset]:
+@hookimpl(specname="datasets")
+def offered_datasets(ctx: StudyContext) -> list[Dataset]:
+    from trialbook_portal.datasets import portal_datasets
+
     return portal_datasets(ctx)
 
 
 @hookimpl
 def trail_views() -> list[TrailView]:
+    from trialbook_portal import trail
+
     return trail.VIEWS
 
 
@@ -139,6 +153,8 @@ def menu_items() -> list[MenuItem]:
 
 @hookimpl
 def page_slots() -> list[PageSlot]:
+    from trialbook_portal import views
+
     return [
         PageSlot(
             "participant", "portal/participant.html", views.participant_panel, "portal.read", 70
@@ -149,14 +165,20 @@ def page_slots() -> list[PageSlot]:
 
 @hookimpl
 def blueprints() -> list[Blueprint]:
+    from trialbook_portal import views
+
     return [views.blueprint]
 
 
 @hookimpl
 def api_blueprints() -> list[Blueprint]:
+    from trialbook_portal import rest
+
     return [rest.blueprint]
 
 
 @hookimpl
 def demo_steps() -> list[DemoStep]:
+    from trialbook_portal import demo
+
     return [DemoStep(demo.add_design, position=70)]

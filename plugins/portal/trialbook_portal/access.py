@@ -45,18 +45,6 @@ SEND_JOB = "portal.send"
 _LINK_IS_DEAD = Phrase("This link has expired or been withdrawn. Ask the study team for a new one.")
 
 
-class SettingsSchema(Schema):
-    link_days = fields.Integer(
-        load_default=7,
-        validate=validate.Range(1, 365),
-        metadata={"label": Phrase("Days for which a link can be opened")},
-    )
-    is_bound = fields.Boolean(
-        load_default=False, metadata={"label": Phrase("Suggest binding to one device")}
-    )
-    has_pin = fields.Boolean(load_default=False, metadata={"label": Phrase("Suggest a PIN")})
-
-
 class InvitationSchema(Schema):
     channel = Text(
         Phrase("How they get it"),

@@ -1,9 +1,9 @@
 """Randomization: schemes that are simulated, approved and locked, and allocations that replay."""
 
-from collections.abc import Callable
+from __future__ import annotations
 
-import click
-from flask import Blueprint, url_for
+from collections.abc import Callable
+from typing import TYPE_CHECKING
 
 from trialbook.sdk import Design, StudyContext, enqueue
 from trialbook_hookspecs import (
@@ -30,30 +30,10 @@ from trialbook_hookspecs import (
     TrailView,
     hookimpl,
 )
-from trialbook_randomization import (
-    approving,
-    checking,
-    clusters,
-    groups,
-    interims,
-    panels,
-    qualification,
-    rest,
-    schemas,
-    starters,
-    tiles,
-)
-from trialbook_randomization.cli import randomization as command_group
-from trialbook_randomization.datasets import allocation_datasets
-from trialbook_randomization.definition import definitions_of
-from trialbook_randomization.lists import uploads
-from trialbook_randomization.methods import METHODS
-from trialbook_randomization.plans import plans_in_force
-from trialbook_randomization.schemas import SCHEME
-from trialbook_randomization.trail import TRAIL_VIEWS
-from trialbook_randomization.views import lists as list_views
-from trialbook_randomization.views import participants as participant_views
-from trialbook_randomization.views import setup as setup_views
+
+if TYPE_CHECKING:
+    import click
+    from flask import Blueprint
 
 _INVESTIGATORS = ("pi", "co_investigator")
 _STATISTICIANS = ("statistician", "unblinded_statistician")
@@ -107,31 +87,45 @@ def permissions() -> list[Permission]:
 
 @hookimpl
 def randomization_methods() -> list[RandomizationMethod]:
+    from trialbook_randomization.methods import METHODS
+
     return METHODS
 
 
 @hookimpl
 def allocators() -> list[Allocator]:
+    from trialbook_randomization import groups
+
     return [groups.ALLOCATOR]
 
 
 @hookimpl
 def visit_anchors() -> list[AnchorKind]:
+    from trialbook_randomization import groups
+
     return [groups.ANCHORS]
 
 
 @hookimpl
 def content_types() -> list[ContentType]:
+    from trialbook_randomization import schemas
+
     return [schemas.CONTENT_TYPE]
 
 
 @hookimpl
 def design_problems(ctx: StudyContext, design: Design) -> list[Problem]:
+    from trialbook_randomization import checking
+
     return list(checking.problems(ctx, design))
 
 
 @hookimpl
 def amendment_impact(ctx: StudyContext, after: Design) -> list[Impact]:
+    from trialbook_randomization.definition import definitions_of
+    from trialbook_randomization.plans import plans_in_force
+    from trialbook_randomization.schemas import SCHEME
+
     note = Phrase(
         "The locked version goes on allocating until this one is approved and locked, on the "
         "Randomization page."
@@ -145,6 +139,10 @@ def amendment_impact(ctx: StudyContext, after: Design) -> list[Impact]:
 
 @hookimpl
 def setup_tasks(ctx: StudyContext, design: Design) -> list[SetupTask]:
+    from flask import url_for
+
+    from trialbook_randomization import approving
+
     found = approving.standings(ctx).values()
     is_done = bool(found) and all(each.is_current and each.is_published for each in found)
     return [
@@ -160,16 +158,22 @@ def setup_tasks(ctx: StudyContext, design: Design) -> list[SetupTask]:
 
 @hookimpl
 def study_templates() -> list[StudyTemplate]:
+    from trialbook_randomization import starters
+
     return starters.TEMPLATES
 
 
 @hookimpl
 def practice_steps() -> list[Callable[[StudyContext], None]]:
+    from trialbook_randomization import approving
+
     return [approving.lock_for_practice]
 
 
 @hookimpl
 def complete_event(ctx: StudyContext, event: Event) -> None:
+    from trialbook_randomization import clusters, interims
+
     if event.name == "participant.enrolled" and event.participant_id:
         clusters.inherit(ctx, event.participant_id)
     elif event.name == "randomization.resumed":
@@ -222,21 +226,30 @@ def notification_rules() -> list[NotificationRule]:
 
 @hookimpl
 def jobs() -> list[Job]:
+    from trialbook_randomization import clusters, interims
+
     return [interims.JOB, clusters.JOB]
 
 
 @hookimpl
 def signables() -> list[Signable]:
+    from trialbook_randomization import approving
+    from trialbook_randomization.lists import uploads
+
     return [approving.SIGNABLE, uploads.SIGNABLE]
 
 
-@hookimpl
-def datasets(ctx: StudyContext) -> list[Dataset]:
+@hookimpl(specname="datasets")
+def offered_datasets(ctx: StudyContext) -> list[Dataset]:
+    from trialbook_randomization.datasets import allocation_datasets
+
     return allocation_datasets(ctx)
 
 
 @hookimpl
 def trail_views() -> list[TrailView]:
+    from trialbook_randomization.trail import TRAIL_VIEWS
+
     return TRAIL_VIEWS
 
 
@@ -250,6 +263,8 @@ def menu_items() -> list[MenuItem]:
 
 @hookimpl
 def page_slots() -> list[PageSlot]:
+    from trialbook_randomization import panels, tiles
+
     right = "randomization.read"
     return [
         PageSlot(
@@ -263,24 +278,36 @@ def page_slots() -> list[PageSlot]:
 
 @hookimpl
 def blueprints() -> list[Blueprint]:
+    from trialbook_randomization.views import lists as list_views
+    from trialbook_randomization.views import participants as participant_views
+    from trialbook_randomization.views import setup as setup_views
+
     return [setup_views.blueprint, list_views.blueprint, participant_views.blueprint]
 
 
 @hookimpl
 def api_blueprints() -> list[Blueprint]:
+    from trialbook_randomization import rest
+
     return [rest.blueprint]
 
 
 @hookimpl
 def commands() -> list[click.Command]:
+    from trialbook_randomization.cli import randomization as command_group
+
     return [command_group]
 
 
 @hookimpl
 def demo_steps() -> list[DemoStep]:
+    from trialbook_randomization import starters
+
     return [starters.DEMO]
 
 
 @hookimpl
 def qualification_checks() -> list[QualificationCheck]:
+    from trialbook_randomization import qualification
+
     return qualification.CHECKS

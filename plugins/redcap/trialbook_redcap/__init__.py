@@ -1,10 +1,10 @@
 """REDCap import and export."""
 
-import click
-from flask import Blueprint
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
 
 from trialbook.sdk import StudyContext
-from trialbook_crf.api import SAVED
 from trialbook_hookspecs import (
     Event,
     Exporter,
@@ -18,13 +18,10 @@ from trialbook_hookspecs import (
     TrailView,
     hookimpl,
 )
-from trialbook_redcap import rest, trail
-from trialbook_redcap.commands import redcap
-from trialbook_redcap.dictionary.exporting import write_dictionary
-from trialbook_redcap.gateway import GATEWAY
-from trialbook_redcap.push import log, sending
-from trialbook_redcap.records.exporting import write_records
-from trialbook_redcap.views import connections, moving_in, repository
+
+if TYPE_CHECKING:
+    import click
+    from flask import Blueprint
 
 
 @hookimpl
@@ -38,11 +35,15 @@ def manifest() -> Manifest:
 
 @hookimpl(specname="commands")
 def command_line() -> list[click.Command]:
+    from trialbook_redcap.commands import redcap
+
     return [redcap]
 
 
 @hookimpl
 def blueprints() -> list[Blueprint]:
+    from trialbook_redcap.views import connections, moving_in, repository
+
     return [moving_in.blueprint, connections.blueprint, repository.blueprint]
 
 
@@ -57,6 +58,9 @@ def menu_items() -> list[MenuItem]:
 
 @hookimpl
 def exporters() -> list[Exporter]:
+    from trialbook_redcap.dictionary.exporting import write_dictionary
+    from trialbook_redcap.records.exporting import write_records
+
     return [
         Exporter(
             "redcap-dictionary",
@@ -87,6 +91,8 @@ def exporters() -> list[Exporter]:
 
 @hookimpl
 def trail_views() -> list[TrailView]:
+    from trialbook_redcap import trail
+
     return trail.VIEWS
 
 
@@ -104,16 +110,23 @@ def permissions() -> list[Permission]:
 
 @hookimpl
 def gateways() -> list[Gateway]:
+    from trialbook_redcap.gateway import GATEWAY
+
     return [GATEWAY]
 
 
 @hookimpl
 def jobs() -> list[Job]:
+    from trialbook_redcap.push import sending
+
     return sending.JOBS
 
 
 @hookimpl
 def on_event(ctx: StudyContext, event: Event) -> None:
+    from trialbook_crf.api import SAVED
+    from trialbook_redcap.push import sending
+
     if (
         event.participant_id and event.name != SAVED
     ):  # that one is followed by another, once all has settled
@@ -122,6 +135,8 @@ def on_event(ctx: StudyContext, event: Event) -> None:
 
 @hookimpl
 def notification_rules() -> list[NotificationRule]:
+    from trialbook_redcap.push import log
+
     return [
         NotificationRule(
             log.FAILED, Phrase("Data does not pass a REDCap connection"), ("pi", "data_manager")
@@ -131,4 +146,6 @@ def notification_rules() -> list[NotificationRule]:
 
 @hookimpl
 def api_blueprints() -> list[Blueprint]:
+    from trialbook_redcap import rest
+
     return [rest.blueprint]

@@ -1,6 +1,8 @@
 """The data browser, saved reports and their figures."""
 
-from flask import Blueprint
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
 
 from trialbook.sdk import StudyContext
 from trialbook_hookspecs import (
@@ -13,7 +15,9 @@ from trialbook_hookspecs import (
     TrailView,
     hookimpl,
 )
-from trialbook_reports import browser, demo, rest, saved, views
+
+if TYPE_CHECKING:
+    from flask import Blueprint
 
 _BUILDERS = (
     "pi",
@@ -49,11 +53,15 @@ def permissions() -> list[Permission]:
 
 @hookimpl
 def blueprints() -> list[Blueprint]:
+    from trialbook_reports import browser, views
+
     return [views.blueprint, browser.blueprint]
 
 
 @hookimpl
 def api_blueprints() -> list[Blueprint]:
+    from trialbook_reports import rest
+
     return [rest.blueprint]
 
 
@@ -67,11 +75,15 @@ def menu_items() -> list[MenuItem]:
 
 @hookimpl
 def saved_reports(ctx: StudyContext) -> list[SavedReport]:
+    from trialbook_reports import saved
+
     return saved.for_export(ctx)
 
 
 @hookimpl
 def trail_views() -> list[TrailView]:
+    from trialbook_reports import saved
+
     return [
         TrailView(
             "saved_reports",
@@ -85,4 +97,6 @@ def trail_views() -> list[TrailView]:
 
 @hookimpl
 def demo_steps() -> list[DemoStep]:
+    from trialbook_reports import demo
+
     return [DemoStep(data=demo.add_reports, position=90)]

@@ -1,6 +1,8 @@
 """Safety: adverse events, and alerts for the serious ones."""
 
-from flask import Blueprint
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
 
 from trialbook.sdk import StudyContext
 from trialbook_hookspecs import (
@@ -20,11 +22,9 @@ from trialbook_hookspecs import (
     TrailView,
     hookimpl,
 )
-from trialbook_safety import alerts, demo, panels, rest, views
-from trialbook_safety.datasets import event_datasets
-from trialbook_safety.events import find_events
-from trialbook_safety.reporting import refuse_removal_if_serious
-from trialbook_safety.schemas import SettingsSchema
+
+if TYPE_CHECKING:
+    from flask import Blueprint
 
 _INVESTIGATORS = ("pi", "co_investigator")
 _REPORTING = (*_INVESTIGATORS, "coordinator", "data_entry")
@@ -41,6 +41,8 @@ _READING = (
 
 @hookimpl
 def manifest() -> Manifest:
+    from trialbook_safety.schemas import SettingsSchema
+
     return Manifest(
         Phrase("Safety"),
         Phrase("Adverse events, with alerts for the serious ones, listings and summary tables."),
@@ -85,22 +87,30 @@ def notification_rules() -> list[NotificationRule]:
 
 @hookimpl
 def complete_event(ctx: StudyContext, event: Event) -> None:
+    from trialbook_safety.reporting import refuse_removal_if_serious
+
     if event.name == "participant.removed" and event.participant_id:
         refuse_removal_if_serious(ctx, event.participant_id)
 
 
 @hookimpl
 def jobs() -> list[Job]:
+    from trialbook_safety import alerts
+
     return [alerts.JOB]
 
 
 @hookimpl
 def signables() -> list[Signable]:
+    from trialbook_safety import panels
+
     return [panels.SIGNABLE]
 
 
 @hookimpl
 def open_items(ctx: StudyContext) -> list[OpenItem]:
+    from trialbook_safety.events import find_events
+
     return [
         OpenItem(
             label,
@@ -115,13 +125,17 @@ def open_items(ctx: StudyContext) -> list[OpenItem]:
     ]
 
 
-@hookimpl
-def datasets(ctx: StudyContext) -> list[Dataset]:
+@hookimpl(specname="datasets")
+def offered_datasets(ctx: StudyContext) -> list[Dataset]:
+    from trialbook_safety.datasets import event_datasets
+
     return event_datasets(ctx)
 
 
 @hookimpl
 def trail_views() -> list[TrailView]:
+    from trialbook_safety import panels
+
     return [
         TrailView(
             "adverse_events",
@@ -139,6 +153,8 @@ def menu_items() -> list[MenuItem]:
 
 @hookimpl
 def page_slots() -> list[PageSlot]:
+    from trialbook_safety import panels
+
     return [
         PageSlot(
             "participant", "safety/participant.html", panels.participant_panel, "safety.read", 60
@@ -150,14 +166,20 @@ def page_slots() -> list[PageSlot]:
 
 @hookimpl
 def blueprints() -> list[Blueprint]:
+    from trialbook_safety import views
+
     return [views.blueprint]
 
 
 @hookimpl
 def api_blueprints() -> list[Blueprint]:
+    from trialbook_safety import rest
+
     return [rest.blueprint]
 
 
 @hookimpl
 def demo_steps() -> list[DemoStep]:
+    from trialbook_safety import demo
+
     return [DemoStep(data=demo.add_data)]

@@ -1,7 +1,6 @@
 """Single sign-on with OpenID Connect. The core keeps the links between accounts."""
 
 from trialbook_hookspecs import Manifest, Phrase, SignInProvider, hookimpl
-from trialbook_sso import oidc
 
 
 @hookimpl
@@ -15,5 +14,7 @@ def manifest() -> Manifest:
 
 @hookimpl
 def sign_in_providers() -> list[SignInProvider]:
+    from trialbook_sso import oidc
+
     label = oidc.setting("LABEL") or Phrase("your institution")
     return [SignInProvider("oidc", label, oidc.start, oidc.finish, oidc.is_ready)]

@@ -1,6 +1,8 @@
 """Visits: the schedule, what is done at each, and each participant's timeline."""
 
-from flask import Blueprint, url_for
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
 
 from trialbook.sdk import Design, StudyContext
 from trialbook_hookspecs import (
@@ -22,21 +24,9 @@ from trialbook_hookspecs import (
     TrailView,
     hookimpl,
 )
-from trialbook_visits import (
-    alerts,
-    casebook,
-    checking,
-    demo,
-    editing,
-    impact,
-    recording,
-    rest,
-    schemas,
-    starters,
-    views,
-)
-from trialbook_visits.datasets import visit_datasets
-from trialbook_visits.schedule import activities_of, schedule_of
+
+if TYPE_CHECKING:
+    from flask import Blueprint
 
 
 @hookimpl
@@ -61,6 +51,8 @@ def permissions() -> list[Permission]:
 
 @hookimpl
 def content_types() -> list[ContentType]:
+    from trialbook_visits import editing, schemas
+
     return [
         ContentType(
             "visit",
@@ -79,16 +71,24 @@ def content_types() -> list[ContentType]:
 
 @hookimpl
 def design_problems(design: Design) -> list[Problem]:
+    from trialbook_visits import checking
+
     return list(checking.problems(design))
 
 
 @hookimpl
 def amendment_impact(ctx: StudyContext, before: Design, after: Design) -> list[Impact]:
+    from trialbook_visits import impact
+
     return list(impact.moved_visits(ctx, before, after))
 
 
 @hookimpl
 def setup_tasks(design: Design) -> list[SetupTask]:
+    from flask import url_for
+
+    from trialbook_visits.schedule import activities_of, schedule_of
+
     schedule, page = schedule_of(design), url_for("visits.index")
     placed = {key for visit in schedule.visits.values() for key in visit.slots}
     if schedule.implicit:
@@ -99,26 +99,36 @@ def setup_tasks(design: Design) -> list[SetupTask]:
 
 @hookimpl
 def study_templates() -> list[StudyTemplate]:
+    from trialbook_visits import starters
+
     return starters.TEMPLATES
 
 
-@hookimpl
-def datasets(ctx: StudyContext) -> list[Dataset]:
+@hookimpl(specname="datasets")
+def offered_datasets(ctx: StudyContext) -> list[Dataset]:
+    from trialbook_visits.datasets import visit_datasets
+
     return visit_datasets(ctx)
 
 
 @hookimpl
 def trail_views() -> list[TrailView]:
+    from trialbook_visits import recording
+
     return [TrailView("visit_records", Phrase("Visit"), recording.describe_record)]
 
 
 @hookimpl
 def blueprints() -> list[Blueprint]:
+    from trialbook_visits import views
+
     return [views.blueprint]
 
 
 @hookimpl
 def api_blueprints() -> list[Blueprint]:
+    from trialbook_visits import rest
+
     return [rest.blueprint]
 
 
@@ -132,6 +142,8 @@ def menu_items() -> list[MenuItem]:
 
 @hookimpl
 def page_slots() -> list[PageSlot]:
+    from trialbook_visits import alerts, casebook
+
     return [
         PageSlot("participant", "visits/casebook.html", casebook.variables, "participants.read"),
         PageSlot("figures", "visits/overdue.html", alerts.overdue_tile, "participants.read", 20),
@@ -141,19 +153,27 @@ def page_slots() -> list[PageSlot]:
 
 @hookimpl
 def demo_steps() -> list[DemoStep]:
+    from trialbook_visits import demo
+
     return [DemoStep(demo.add_design, demo.add_data)]
 
 
 @hookimpl
 def notification_rules() -> list[NotificationRule]:
+    from trialbook_visits import alerts
+
     return alerts.RULES
 
 
 @hookimpl
 def jobs() -> list[Job]:
+    from trialbook_visits import alerts
+
     return [alerts.JOB]
 
 
 @hookimpl
 def open_items(ctx: StudyContext) -> list[OpenItem]:
+    from trialbook_visits import alerts
+
     return alerts.unfinished_visits(ctx)

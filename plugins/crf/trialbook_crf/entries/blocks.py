@@ -8,7 +8,7 @@ from typing import Any
 import orjson
 
 from trialbook.sdk import StudyContext
-from trialbook_crf.entries.records import Address, Answers, Entry
+from trialbook_crf.entries.records import Answers
 
 #: An export may have a block of each form open at once.
 _BLOCK_BYTES = 400_000
@@ -77,25 +77,6 @@ class EntryBlock:
         )
         hidden = frozenset(self.hidden[index] or ())
         return Answers(values, missing, unparsed, hidden, retired=retired)
-
-    def entry(self, index: int, participant_id: int) -> Entry:
-        """As much of it as an export needs: it has no id, revision or stage either."""
-        state, rest = self.states[index], self.rest[index]
-        return Entry(
-            None,
-            Address(
-                participant_id,
-                self.visits[index],
-                self.forms[index],
-                self.visit_instances[index],
-                self.form_instances[index],
-            ),
-            self.release_ids[index],
-            "draft" if state in ("draft", "unverified") else "complete",
-            state == "unverified",
-            self.answers(index),
-            rest[3] if rest else {},
-        )
 
 
 def entry_blocks(

@@ -3,7 +3,6 @@
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
-from itertools import groupby
 from typing import Any
 
 from trialbook.sdk import (
@@ -17,7 +16,6 @@ from trialbook.sdk import (
     translator,
     was_recently_in_force,
 )
-from trialbook_crf.entries.blocks import entry_blocks
 from trialbook_crf.entries.records import (
     AT_ADDRESS,
     Address,
@@ -106,12 +104,18 @@ def get_entry(ctx: StudyContext, address: Address) -> Entry:
 def as_readable(ctx: StudyContext, entry: Entry) -> Entry:
     if ctx.can("identifiers.read"):
         return entry
-    withheld, answers = withheld_fields(ctx, entry.address.form), entry.answers
+    visible = readable_answers(ctx, entry.address.form, entry.answers)
+    return replace(entry, answers=visible, annotations={})
+
+
+def readable_answers(ctx: StudyContext, form: str, answers: Answers) -> Answers:
+    """For a reader without the right to identifiers."""
+    withheld = withheld_fields(ctx, form)
 
     def allowed(by_path: Any) -> dict[str, Any]:
         return {p: value for p, value in by_path.items() if p.rpartition(".")[2] not in withheld}
 
-    visible = Answers(
+    return Answers(
         allowed(answers.values),
         allowed(answers.missing),
         dict.fromkeys(allowed(answers.unparsed), WITHHELD),
@@ -123,7 +127,6 @@ def as_readable(ctx: StudyContext, entry: Entry) -> Entry:
             for p, kept in allowed(answers.retired).items()
         },
     )
-    return replace(entry, answers=visible, annotations={})
 
 
 def participant_entries(ctx: StudyContext, participant_id: int) -> list[Entry]:
@@ -142,21 +145,6 @@ def readable_entries(
     if participant_ids is not None:
         where += " and e.participant_id = any(%(ids)s)"
     return (as_readable(ctx, each) for each in stream_entries(ctx, where, **values))
-
-
-def exported_entries(ctx: StudyContext, participant_ids: Sequence[int]) -> Iterator[list[Entry]]:
-    """For each participant in turn, what the reader may see. It is quick for very many.
-
-    They have their answers, status and annotations, but no id, revision, stage or flags.
-    """
-    sees_all, done = ctx.can("identifiers.read"), 0
-    for block in entry_blocks(ctx, participant_ids, readable_forms(ctx), ()):
-        for whose, indexes in groupby(range(len(block.whose)), block.whose.__getitem__):
-            yield from ([] for _ in range(done, whose))
-            entries = [block.entry(index, participant_ids[whose]) for index in indexes]
-            yield entries if sees_all else [as_readable(ctx, each) for each in entries]
-            done = whose + 1
-    yield from ([] for _ in participant_ids[done:])
 
 
 def releases_with_answers(ctx: StudyContext) -> set[int]:

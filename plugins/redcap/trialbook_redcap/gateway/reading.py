@@ -165,7 +165,8 @@ class _Export:
                     and not self._filter
                 ):
                     continue
-                cells = row.cells | self._answered.get((participant.id, row.key), {})
+                cells = row.cells
+                cells |= self._answered.get((participant.id, row.key), {})
                 for form in row.forms:
                     for column in self._sheet.untouched[form]:
                         cells[column] = cells.get(column) or "0"

@@ -2,10 +2,11 @@
 
 import json
 from collections.abc import Mapping
+from dataclasses import dataclass
 from itertools import repeat
 from typing import Any
 
-from trialbook_crf.api import Answers, Entry, Node
+from trialbook_crf.api import Answers, Entry, ExportedEntry, Node
 from trialbook_hookspecs import FieldColumn, InvalidValue
 from trialbook_redcap.layout import Instrument, Variable
 from trialbook_redcap.naming import OWNER
@@ -16,6 +17,8 @@ TICKED = ("1", "TRUE", "True", "true")
 UNTICKED = ("", "0", "FALSE", "False", "false")
 #: In an entry's annotations: [cells as we write them, cells as they came], where those differ.
 AS_WRITTEN = "as_written"
+#: Every other state is that of a completed form.
+_STATUS_CODES = {"draft": "0", "unverified": "1"}
 
 
 def raw_of(variable: Variable, cells: Mapping[str, str]) -> Any:
@@ -70,7 +73,19 @@ def cells_of(variable: Variable, release_id: int | None, answers: Answers) -> Ce
 
 
 def status_code(status: str, unverified: bool) -> str:
-    return "2" if status == "complete" else "1" if unverified else "0"
+    return _STATUS_CODES.get("unverified" if unverified and status == "draft" else status, "2")
+
+
+@dataclass(frozen=True)
+class _Plan:
+    """For the entries under one release."""
+
+    #: By field, the column that its answer fills as it is.
+    plain: dict[str, str]
+    #: Those of them whose column bears the field's own name.
+    namesakes: frozenset[str]
+    empty: Cells
+    others: list[Variable]
 
 
 class EntryCells:
@@ -79,47 +94,62 @@ class EntryCells:
     def __init__(self, instrument: Instrument) -> None:
         self._instrument = instrument
         self._blank = dict.fromkeys(instrument.columns, "")
-        self._plans: dict[int, tuple[list[str], list[str], list[Variable]]] = {}
+        self._plans: dict[int, _Plan] = {}
 
-    def _plan(self, release_id: int) -> tuple[list[str], list[str], list[Variable]]:
-        """The columns and fields whose answers are their cells, and the other variables."""
-        plain = {
+    def _plan(self, release_id: int) -> _Plan:
+        variables = {
             each: each.versions[release_id][0].name
             for each in self._instrument.variables
             if release_id in each.versions and is_plain(each, *each.versions[release_id])
         }
-        others = [each for each in self._instrument.variables if each not in plain]
-        return [each.columns[""] for each in plain], list(plain.values()), others
+        plain = {name: each.columns[""] for each, name in variables.items()}
+        return _Plan(
+            plain,
+            frozenset(name for name, column in plain.items() if name == column),
+            dict.fromkeys(plain.values(), ""),
+            [
+                each
+                for each, name in ((v, variables.get(v)) for v in self._instrument.variables)
+                if name is None or plain[name] != each.columns[""]
+            ],
+        )
 
-    def fill(self, cells: Cells, entry: Entry, *, with_blanks: bool = True) -> None:
+    def fill(self, cells: Cells, entry: ExportedEntry, *, with_blanks: bool = True) -> None:
         """An imported answer that nobody has changed goes out spelt as it came."""
-        instrument, answers = self._instrument, entry.answers
         if entry.release_id not in self._plans:
             self._plans[entry.release_id] = self._plan(entry.release_id)
-        columns, names, others = self._plans[entry.release_id]
-        given = answers.values
-        if answers.missing or answers.unparsed:
+        plan, given = self._plans[entry.release_id], entry.values
+        answers = entry.answers if entry.rest or plan.others else None
+        if answers and (answers.missing or answers.unparsed):
             given = {**answers.unparsed, **answers.missing, **given}
-        if others and with_blanks:
-            cells |= self._blank
-        cells.update(zip(columns, map(given.get, names, repeat("")), strict=True))
-        cells[instrument.status_column] = status_code(entry.status, entry.unverified)
-        for variable in others:
-            cells |= cells_of(variable, entry.release_id, answers)
+        cells |= self._blank if with_blanks else plan.empty
+        if plan.namesakes.issuperset(given):
+            cells |= given
+        else:
+            cells.update(
+                zip(plan.plain.values(), map(given.get, plan.plain, repeat("")), strict=True)
+            )
+        cells[self._instrument.status_column] = _STATUS_CODES.get(entry.state, "2")
+        if answers:
+            for variable in plan.others:
+                cells |= cells_of(variable, entry.release_id, answers)
+            self._fill_retired(cells, answers)
+            for ours, theirs in entry.annotations.get(OWNER, {}).get(AS_WRITTEN, ()):
+                if all(c in self._blank and cells.get(c) == text for c, text in ours.items()):
+                    cells |= theirs
+
+    def _fill_retired(self, cells: Cells, answers: Answers) -> None:
         for release_id, part in answers.retired_parts().items() if answers.retired else ():
             retired = {path.rpartition(".")[2] for path in part.paths & set(answers.retired)}
-            for variable in instrument.variables:
+            for variable in self._instrument.variables:
                 if variable.node.name in retired:
                     cells |= cells_of(variable, release_id, part)
-        for ours, theirs in entry.annotations.get(OWNER, {}).get(AS_WRITTEN, ()):
-            if all(c in self._blank and cells.get(c) == text for c, text in ours.items()):
-                cells |= theirs
 
 
 def entry_cells(instrument: Instrument, entry: Entry) -> Cells:
     """Only those that the entry's version has."""
     cells: Cells = {}
-    EntryCells(instrument).fill(cells, entry, with_blanks=False)
+    EntryCells(instrument).fill(cells, ExportedEntry.of(entry), with_blanks=False)
     return cells
 
 

@@ -7,7 +7,13 @@ from dataclasses import dataclass
 from typing import Any
 
 from trialbook.sdk import Participant, StudyContext, date_shifter
-from trialbook_crf.api import Entry, exported_entries, may_read_form, withheld_fields
+from trialbook_crf.api import (
+    Address,
+    ExportedEntry,
+    exported_entries,
+    may_read_form,
+    withheld_fields,
+)
 from trialbook_redcap.layout import Variable, export_layout
 from trialbook_redcap.naming import EVENT, GROUP, INSTANCE, INSTRUMENT, group_name, interleave
 from trialbook_redcap.records.cells import Cells, EntryCells, untouched_cells
@@ -81,13 +87,12 @@ class RecordSheet:
             yield each, list(self._record(each, entries, kept.pop(each.id, ())))
 
     def _record(
-        self, participant: Participant, entries: Sequence[Entry], kept: Iterable[Remnant]
+        self, participant: Participant, entries: Sequence[ExportedEntry], kept: Iterable[Remnant]
     ) -> Iterator[SheetRow]:
-        entered: dict[RowKey, list[Entry]] = defaultdict(list)
-        for (_, key), entry in sorted(
-            ((self._place(e), e) for e in entries), key=lambda p: p[0][0]
-        ):
-            entered[key].append(entry)
+        entered: dict[RowKey, list[ExportedEntry]] = defaultdict(list)
+        places = [self._keys.get(each[:4]) or self._place(each) for each in entries]
+        for index in sorted(range(len(entries)), key=[rank for rank, _ in places].__getitem__):
+            entered[places[index][1]].append(entries[index])
         imported: dict[RowKey, list[Remnant]] = defaultdict(list)
         for remnant in kept:
             key = self._current(remnant.key)
@@ -100,7 +105,7 @@ class RecordSheet:
         keys = interleave([list(imported), list(entered)]) if imported else list(entered)
         for key in keys or [self._first_row(participant)]:
             here = entered.get(key, [])
-            begun = [entry.address.form for entry in here]
+            begun = [entry.form for entry in here]
             scheduled, named = self._row(key)
             forms = begun if scheduled is None else scheduled
             cells = self._cells(forms, here, imported.get(key, []))
@@ -111,15 +116,14 @@ class RecordSheet:
                     cells[column] = self._shift(participant.number, cells[column])
             yield SheetRow(key, cells, forms, begun)
 
-    def _place(self, entry: Entry) -> tuple[tuple[int, ...], RowKey]:
+    def _place(self, entry: ExportedEntry) -> tuple[tuple[int, ...], RowKey]:
         """Its rank among the participant's entries, and its row."""
-        at = entry.address
-        if (spot := (at.visit, at.visit_instance, at.form, at.form_instance)) not in self._keys:
-            event = self.layout.events[at.visit]
-            form = self._form_order[at.form] if event.forms[at.form] else -1
-            rank = self._visit_order[at.visit], at.visit_instance, form, at.form_instance
-            self._keys[spot] = rank, key_of(at, event)
-        return self._keys[spot]
+        at = Address(0, entry.visit, entry.form, entry.visit_instance, entry.form_instance)
+        event = self.layout.events[at.visit]
+        form = self._form_order[at.form] if event.forms[at.form] else -1
+        rank = self._visit_order[at.visit], at.visit_instance, form, at.form_instance
+        self._keys[entry[:4]] = place = rank, key_of(at, event)
+        return place
 
     def _row(self, key: RowKey) -> tuple[list[str] | None, Cells]:
         """The forms that its event puts on it, and the cells that name it."""
@@ -152,7 +156,7 @@ class RecordSheet:
         return not (remnant.entered_forms and (key.instance or key.event))
 
     def _cells(
-        self, forms: Sequence[str], entries: Sequence[Entry], kept: Sequence[Remnant]
+        self, forms: Sequence[str], entries: Sequence[ExportedEntry], kept: Sequence[Remnant]
     ) -> Cells:
         cells: Cells = {}
         for form in forms:
@@ -161,5 +165,5 @@ class RecordSheet:
         for remnant in kept:
             cells |= {c: t for c, t in remnant.cells.items() if self._sees_text or t in ("", "0")}
         for entry in entries:
-            self._spellers[entry.address.form].fill(cells, entry)
+            self._spellers[entry.form].fill(cells, entry)
         return cells
