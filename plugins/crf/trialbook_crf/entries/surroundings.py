@@ -28,7 +28,8 @@ class Casebook:
         draft: StudyForms | None = None,
         now: datetime | None = None,
     ) -> None:
-        self.ctx, self.participant, self._draft = ctx, participant, draft
+        self.ctx, self.participant = ctx, participant
+        self._forms = {DRAFT: draft} if draft else {}
         self.now = (now or datetime.now(ZoneInfo(participant.time_zone))).strftime(
             "%Y-%m-%d %H:%M:%S"
         )
@@ -39,9 +40,9 @@ class Casebook:
         return {entry.address: entry for entry in entries}
 
     def forms_under(self, release_id: int) -> StudyForms:
-        if release_id == DRAFT and self._draft:
-            return self._draft
-        return forms_of(release_design(self.ctx, release_id))
+        if release_id not in self._forms:
+            self._forms[release_id] = forms_of(release_design(self.ctx, release_id))
+        return self._forms[release_id]
 
     def form_of(self, entry: Entry) -> Form:
         return self.forms_under(entry.release_id).forms[entry.address.form]

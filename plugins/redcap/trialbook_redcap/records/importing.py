@@ -25,9 +25,9 @@ from trialbook_redcap.options import Options
 from trialbook_redcap.records.cells import TICKED
 from trialbook_redcap.records.checking import calculations_of, findings_of, read_back
 from trialbook_redcap.records.columns import KEY_COLUMNS
-from trialbook_redcap.records.lines import Records
-from trialbook_redcap.records.placing import Placer
-from trialbook_redcap.records.remnants import keep_header, keep_remnants
+from trialbook_redcap.records.lines import Line, Records
+from trialbook_redcap.records.placing import Placed, Placer
+from trialbook_redcap.records.remnants import Remnant, keep_header, keep_remnants
 from trialbook_redcap.records.spreadsheets import restore
 from trialbook_redcap.report import Notice, Report, Topic, rows_named
 from trialbook_redcap.sources.package import Attachments
@@ -54,19 +54,23 @@ def import_records(
     }
     placer = Placer(records, layout, filled, {} if report.dry_run else attachments)
     homes = _enrol(ctx, records, layout, placer.problems, notices)
-    placed = [
-        (line, result)
-        for line in records.placeable
-        if line.record in homes
-        and (result := placer.place(line, homes[line.record].participant_id))
-    ]
+    placed: list[tuple[Line, Placed]] = []
+
+    def remnants() -> Iterator[tuple[Remnant, int]]:
+        for line in records.placeable:
+            home = homes.get(line.record)
+            if home and (result := placer.place(line, home.participant_id)):
+                placed.append((line, result))
+                if not (records.faults or placer.problems):
+                    yield result.remnant, home.site_id
+
+    keep_remnants(ctx, remnants())  # the server stores some while the next are being placed
     if faults := [*records.faults, *placer.problems]:
         raise refusal(sorted(faults, key=_row_of))
 
     entries = [entry for _, result in placed for entry in result.entries]
     notes = import_entries(ctx, entries)
     keep_header(ctx, list(placer.columns.values()))
-    keep_remnants(ctx, ((result.remnant, homes[line.record].site_id) for line, result in placed))
 
     numbers = {entry.address: line.number for line, result in placed for entry in result.entries}
     noted: dict[tuple[Topic, str, str], list[int]] = defaultdict(list)
