@@ -2,17 +2,19 @@
 
 import json
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from functools import cache
+from itertools import islice
 from typing import Any
 from zoneinfo import available_timezones
 
-from marshmallow import Schema, ValidationError, fields, validate
+from marshmallow import RAISE, Schema, ValidationError, fields, validate
 
 from trialbook.errors import Invalid, TooLarge
 from trialbook_hookspecs import Phrase, Problem
 
 MAX_JSON_DEPTH = 64
+MOST_PROBLEMS = 1000
 # A parsed value takes up to a hundred bytes, however few it was written in.
 _MOST_VALUES = 2_000_000
 _CHARACTERS_A_VALUE = 12
@@ -94,12 +96,32 @@ def known_zone(name: str) -> None:
 
 def load(schema: Schema, data: Any, outcome: str = Phrase("Nothing was saved.")) -> dict[str, Any]:
     """The checked values, or Invalid with every fault by its place."""
+    _refuse_a_flood_of_names(schema, data, outcome)
     check_storable(data)
     try:
         loaded: dict[str, Any] = schema.load(data)
     except ValidationError as error:
-        raise Invalid(outcome, problems_in(error.messages, data)) from error
+        raise Invalid(outcome, first_problems(problems_in(error.messages, data))) from error
     return loaded
+
+
+def first_problems(problems: Iterable[Problem]) -> list[Problem]:
+    first = list(islice(problems, MOST_PROBLEMS + 1))
+    if len(first) > MOST_PROBLEMS:
+        first[-1] = Problem("", Phrase("There are more faults than these."))
+    return first
+
+
+def _refuse_a_flood_of_names(schema: Schema, data: Any, outcome: str) -> None:
+    """marshmallow would write a message for each."""
+    if (
+        schema.unknown == RAISE
+        and isinstance(data, Mapping)
+        and len(data) > len(schema.fields) + MOST_PROBLEMS
+    ):
+        names = ", ".join(field.data_key or name for name, field in schema.load_fields.items())
+        message = Phrase("Most of these fields are unknown. Choose from: {names}.", names=names)
+        raise Invalid(outcome, [Problem("", message)])
 
 
 def problems_in(messages: Any, data: Any = None, path: tuple[str, ...] = ()) -> Iterator[Problem]:

@@ -3,8 +3,9 @@ from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 
 import pytest
+from marshmallow import Schema, fields
 
-from trialbook.sdk import Invalid
+from trialbook.sdk import Invalid, load
 from trialbook.studies import tokens
 from trialbook.web.app import create_app
 
@@ -73,6 +74,15 @@ def test_every_error_has_one_shape(trial):
         assert reply.status_code == status
         assert set(reply.json["error"]) == {"code", "message", "problems", "details"}
     assert replies[422].json["error"]["problems"][0]["where"] == "limit"
+
+
+def test_a_refusal_lists_only_so_many_faults():
+    schema = Schema.from_dict({"numbers": fields.List(fields.Integer())})()
+    with pytest.raises(Invalid) as refusal:
+        load(schema, {"numbers": ["x"] * 5000})
+    assert len(refusal.value.problems) == 1001 and "more faults" in str(refusal.value)
+    with pytest.raises(Invalid, match="Choose from: numbers"):
+        load(schema, dict.fromkeys(map(str, range(5000))))
 
 
 def test_a_stale_revision_is_refused(trial):

@@ -43,6 +43,10 @@ def test_a_node_with_strange_or_older_keys_is_refused(tmp_path, plugin_registry)
         copy_keys()
         start()
 
+        (two.home / "keys" / "studies").write_text(new_key())
+        with pytest.raises(Unavailable, match="out of date"):
+            start()
+
 
 def test_an_export_that_a_redaction_overtakes_is_not_kept(quiet, monkeypatch):
     quiet.publish(form={"f": form(field("note"))})

@@ -1,5 +1,7 @@
 import json
 import re
+import subprocess
+import sys
 import time
 from dataclasses import replace
 from random import Random
@@ -18,7 +20,7 @@ from trialbook.plugins.registry import Plugin, Registry
 from trialbook.sdk import Refusal, enqueue, plugin_settings, publish, retire
 from trialbook.studies.enrolment import add_participant
 from trialbook.web.app import create_app
-from trialbook_hookspecs import AllocationRequest, Manifest, hookimpl
+from trialbook_hookspecs import AllocationRequest, Manifest, Permission, hookimpl
 
 
 def calls(trial):
@@ -253,3 +255,50 @@ def test_a_plugins_field_type_gets_a_settings_panel(probed):
     state = json.loads(re.search(r'id="editor-state">(.*?)</script>', page, re.S)[1])
     [[control]] = [each["controls"] for each in state["types"] if each["name"] == "shout"]
     assert (control["label"], control["widget"]) == ("Exclamation marks", "number")
+
+
+def test_no_hook_bears_the_name_of_a_module_beside_it(plugin_registry):
+    """Importing that module would take the hook's place in the package, in silence."""
+    for plugin in plugin_registry.installed.values():
+        source = (plugin.folder / "__init__.py").read_text()
+        modules = {path.stem for path in plugin.folder.iterdir()}
+        assert modules.isdisjoint(re.findall(r"(?m)^def (\w+)", source)), plugin.name
+
+
+AS_A_COMMAND = """
+import os, sys
+import trialbook.cli.commands
+from trialbook.plugins.claims import _takes_nothing
+from trialbook.plugins.registry import Registry
+plugins = Registry.discover(is_quick=True).everything()
+"""
+
+
+def test_a_command_imports_no_more_of_the_plugins_than_their_manifests():
+    code = AS_A_COMMAND + "print(*sys.modules)"
+    loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()
+    assert "trialbook_crf" in loaded
+    assert {"numpy", "flask_smorest", "trialbook_crf.entries"}.isdisjoint(loaded)
+
+
+@pytest.mark.long
+def test_any_hook_can_be_the_first_to_import_its_code():
+    each_in_a_fork = """
+for hook, caller in vars(plugins.hook).items():
+    for each in caller.get_hookimpls() if _takes_nothing(hook) else ():
+        if not os.fork():
+            each.function()
+            os._exit(0)
+        assert os.wait()[1] == 0, (each.plugin_name, hook)
+"""
+    subprocess.run([sys.executable, "-c", AS_A_COMMAND + each_in_a_fork], check=True)
+
+
+def test_an_outsider_cannot_take_a_name_from_a_plugin_that_was_not_tried():
+    own = Registry.discover(is_quick=True).installed
+    taker = module_with(
+        manifest=lambda: Manifest("", ""), permissions=lambda: [Permission("forms.read", "", ())]
+    )
+    assert own["crf"].is_presumed_sound
+    registry = Registry([*own.values(), Plugin.of("taker", "1", taker)])
+    assert list(registry.broken) == ["taker"] and "taken by crf" in registry.broken["taker"]

@@ -1,6 +1,7 @@
 """`doctor` and `validate`, on a database whose protections are really broken, one at a time."""
 
 import hashlib
+import io
 import json
 import secrets
 import time
@@ -15,12 +16,14 @@ from psycopg.conninfo import make_conninfo
 from tests.support.processes import Installation
 from trialbook.audit.verify import verify
 from trialbook.diagnosis.doctor import check_database, check_surroundings
+from trialbook.diagnosis.trails import check_trails
 from trialbook.platform import open_platform
 from trialbook.plugins.registry import Registry
 from trialbook.qualification import access_checks, trail_checks
 from trialbook.qualification.clauses import CLAUSES
 from trialbook.qualification.inventory import shown_settings
 from trialbook.qualification.running import run_check, run_checks
+from trialbook.sdk import store_file
 from trialbook.settings import Settings
 from trialbook.testing import Trial
 from trialbook_hookspecs import QualificationCheck
@@ -255,6 +258,10 @@ def test_no_password_in_an_address_is_shown(tmp_path, address):
                 "execute function refuse_change()",
             ),
         ),
+        (
+            "is read-only",
+            ("alter role {0} set default_transaction_read_only = on", "alter role {0} reset all"),
+        ),
         ("has BYPASSRLS", ("alter role {0} bypassrls", "alter role {0} nobypassrls")),
         (
             "synchronous_commit off",
@@ -287,6 +294,52 @@ def test_doctor_tells_of_late_work(outside, superuser, monkeypatch):
     Trial(outside, None, [])
     monkeypatch.setattr("trialbook.diagnosis.services._LATE_SECONDS", 0)
     assert "Audit chains with unsigned changes" in said(check_database(outside), "advice")
+
+
+def test_doctor_names_why_no_backup_can_be_made(outside, superuser, tmp_path):
+    settings = replace(
+        outside.settings,
+        backup_folder=str(tmp_path / "no" / "disk"),
+        backup_passphrase_file=str(tmp_path / "absent"),
+    )
+    failed = """insert into outbox (plugin, job, payload, key, state, last_error)
+                values ('core', 'core.backup', '{}', 'tried', 'failed', 'No space left')"""
+    with broken(superuser, failed, "delete from outbox where key = 'tried'"):
+        faults = said(check_database(replace(outside, settings=settings)), "fault")
+    for words in ("cannot be written to", "Cannot read the passphrase", "failed: No space left"):
+        assert words in faults
+
+
+def test_doctor_sees_a_store_that_lacks_the_uploads(outside):
+    trial = Trial(outside, None, [])
+    with trial.as_operator() as ctx:
+        file = store_file(ctx, None, "test", "a.txt", io.BytesIO(b"text"))
+    assert said(check_database(outside), "fault") == ""
+    [path] = outside.settings.home.glob(f"uploads/*/{file.sha256}")
+    path.rename(aside := path.with_name("aside"))
+    faults = said(check_database(outside), "fault")
+    aside.rename(path)
+    assert "1 are missing or damaged" in faults
+
+
+def test_the_report_fails_when_real_data_was_changed(outside, command, superuser, tmp_path):
+    renamed = "update participants set number = '{}' where number = '{}'"
+    with (
+        broken(superuser, "set session_replication_role = replica", "reset all"),
+        broken(superuser, renamed.format("FORGED", SECRET), renamed.format(SECRET, "FORGED")),
+    ):
+        attempt = command.attempt("validate", tmp_path)
+        assert "not verified" in said(check_trails(outside, verifies=False), "advice")
+    assert attempt.returncode == 1 and "does not verify" in attempt.stderr
+    assert all("FORGED" not in each.read_text() for each in tmp_path.iterdir())
+
+
+def test_no_report_is_made_of_a_database_that_is_read_only(command, superuser, tmp_path):
+    setting = f"alter database {NAME} %s default_transaction_read_only"
+    with broken(superuser, setting % "set" + " = on", setting % "reset"):
+        attempt = command.attempt("validate", tmp_path)
+    assert attempt.returncode == 1 and "No report was made" in attempt.stderr
+    assert "WARNING" not in attempt.stderr and not list(tmp_path.iterdir())
 
 
 def test_doctor_sees_a_wrong_clock(outside, monkeypatch):

@@ -130,6 +130,13 @@ YAMLS = {
 }
 
 
+def test_a_flood_of_unknown_names_gets_a_short_refusal(study):
+    body = b"{%b}" % b",".join(b'"k%d":1' % n for n in range(1_900_000))
+    reply = study.api("POST", "participants", data=body, more_headers=JSON)
+    assert_refused(reply, "Most of these fields are unknown")
+    assert len(reply.content) < 1000
+
+
 def each_of(cases):
     return pytest.mark.parametrize(("make", "words"), cases.values(), ids=cases)
 

@@ -52,6 +52,7 @@ def trialbook() -> None:
 
 def run() -> None:
     logging.basicConfig(format="%(levelname)s %(name)s: %(message)s", level=logging.WARNING)
+    logging.getLogger("psycopg.pool").addFilter(lambda line: "discarding" not in str(line.msg))
     # Leave by an exception, so that the transaction is undone and embedded servers stop.
     for number in (signal.SIGTERM, signal.SIGHUP):
         signal.signal(number, lambda number, frame: sys.exit(128 + number))

@@ -57,12 +57,13 @@ def doctor() -> None:
                 click.echo(f"{each.subject if state == 'ok' else state.upper()}: {each.text}")
     if faults := sum(each.state == "fault" for each in findings):
         raise Refusal(f"Faults found: {faults}.")
-    click.echo("No fault was found.")
+    click.echo("No fault was found. To check the data itself, run: trialbook audit verify")
 
 
 @click.command()
 @click.argument("folder", type=click.Path(file_okay=False, path_type=Path), default=".")
-def validate(folder: Path) -> None:
+@click.option("--skip-trails", is_flag=True, help="Do not verify the real studies' trails.")
+def validate(folder: Path, skip_trails: bool) -> None:
     """Write the installation and operational qualification report into FOLDER.
 
     The checks run on scratch studies that are never committed, so it is safe while serving.
@@ -71,7 +72,9 @@ def validate(folder: Path) -> None:
 
     folder.mkdir(parents=True, exist_ok=True)
     with operator_platform(serves=True) as platform:
-        report = qualify(platform, lambda line: click.echo(line, err=True))
+        report = qualify(
+            platform, lambda line: click.echo(line, err=True), verifies=not skip_trails
+        )
         for path in write_report(platform, report, folder):
             click.echo(path)
     if report.failures:

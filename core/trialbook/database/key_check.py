@@ -6,7 +6,7 @@ from trialbook.errors import Unavailable
 from trialbook.keys import CHANGES, SEED, Keys, token_hash
 
 #: They keep their older lines, so the newest keys also fit a database that has been put back.
-_COMPARED = (SEED, CHANGES, "audit-signing", "encryption")
+_COMPARED = (SEED, CHANGES, "audit-signing", "encryption", "studies")
 
 
 def agree_on_keys(database: Database, keys: Keys) -> None:

@@ -159,6 +159,10 @@ def _new_pool(
             "autocommit": True,
             "connect_timeout": wait,
             "client_encoding": "UTF8",
+            # A machine that has gone sends no refusal, and the system would wait for hours.
+            "keepalives_idle": wait,
+            "keepalives_interval": 2,
+            "tcp_user_timeout": 3000 * wait,
             "prepare_threshold": None,  # psycopg would drop the wire's statements with its own
         },
         min_size=least,

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 
 from redis import Redis, RedisError
 
+from trialbook.audit.heads import outside_heads, still_stands
 from trialbook.database.transaction import Transaction
 from trialbook.diagnosis.findings import Finding, duration, faults_or
 from trialbook.errors import Unavailable
@@ -28,6 +29,22 @@ def check_durability(platform: Platform) -> Iterator[Finding]:
     yield from faults_or(
         DURABILITY, faults, "fsync, synchronous_commit and full_page_writes are on."
     )
+
+
+def check_writes(platform: Platform) -> Iterator[Finding]:
+    with platform.database.begin() as db:
+        if db.value("select current_setting('transaction_read_only')") == "on":
+            yield Finding(
+                DURABILITY, "fault", "The database is read-only, so nothing can be saved."
+            )
+
+
+def check_heads(platform: Platform, owner: Transaction) -> Iterator[Finding]:
+    """The end of each chain only. Reading whole trails is for `audit verify`."""
+    for head in outside_heads(platform).values():
+        if not still_stands(owner, head):
+            text = f"The audit chain of study {head.study_id} no longer has its last signed link."
+            yield Finding(HEADS, "fault", f"{text} Run: trialbook audit verify")
 
 
 def check_clock(owner: Transaction) -> Iterator[Finding]:

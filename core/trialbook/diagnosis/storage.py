@@ -1,17 +1,24 @@
 """Where else data goes: the upload store, backups, a pooler and a replica."""
 
 import io
+import os
 import secrets
 from collections.abc import Iterator
+from contextlib import suppress
+from pathlib import Path
 
+from trialbook.backups.envelope import read_passphrase
+from trialbook.database.transaction import Transaction
 from trialbook.diagnosis.findings import Finding, duration
 from trialbook.errors import Refusal
+from trialbook.files.storage import Uploads
 from trialbook.files.store import store_of
 from trialbook.observability.vitals import Vitals
 from trialbook.platform import Platform
 from trialbook.settings import Settings
 
 UPLOADS, BACKUPS = "Uploads", "Backups"
+_NEWEST_UPLOADS = "select study_id, sha256 from files order by id desc limit 5"
 
 
 def check_uploads(settings: Settings) -> Iterator[Finding]:
@@ -34,12 +41,38 @@ def check_uploads(settings: Settings) -> Iterator[Finding]:
         yield Finding(UPLOADS, "fault", f"A file written to the {place} came back changed.")
 
 
-def check_backups(settings: Settings, vitals: Vitals) -> Iterator[Finding]:
+def check_newest_uploads(settings: Settings, owner: Transaction) -> Iterator[Finding]:
+    """A store that works may still be the wrong one."""
+    uploads, newest = Uploads(settings), owner.rows(_NEWEST_UPLOADS)
+    with suppress(Refusal, OSError):  # `check_uploads` has named that fault
+        if lost := sum(not uploads.is_intact(*each) for each in newest):
+            text = f"Of the {len(newest)} newest uploads, {lost} are missing or damaged."
+            yield Finding(UPLOADS, "fault", f"{text} Is this the installation's own store?")
+
+
+def _backup_faults(settings: Settings, owner: Transaction) -> Iterator[str]:
+    folder = Path(settings.backup_folder).expanduser()
+    place = folder if folder.exists() else folder.parent
+    if not (place.is_dir() and os.access(place, os.W_OK | os.X_OK)):
+        yield f"Backups cannot be written to {folder}: {place} is no folder that can be written."
+    try:
+        read_passphrase(settings.backup_passphrase_file)
+    except Refusal as refusal:
+        yield refusal.message
+    if cause := owner.value(
+        """select last_error from outbox where study_id is null and job = 'core.backup'
+           order by id desc limit 1"""
+    ):
+        yield f"The last scheduled backup failed: {cause}"
+
+
+def check_backups(settings: Settings, owner: Transaction, vitals: Vitals) -> Iterator[Finding]:
     age = vitals.newest_backup_seconds
     if not (settings.backup_folder and settings.backup_hours):
         text = "No backup is scheduled. Set TRIALBOOK_BACKUP_FOLDER, unless you back up otherwise."
         yield Finding(BACKUPS, "advice", text)
         return
+    yield from (Finding(BACKUPS, "fault", text) for text in _backup_faults(settings, owner))
     if age is None:
         yield Finding(BACKUPS, "advice", "No scheduled backup has been made yet.")
     else:

@@ -1,6 +1,6 @@
 """The clauses that checks are traced to, in our own words. A plugin may cite others."""
 
-from trialbook.diagnosis import host, protections, services, storage
+from trialbook.diagnosis import host, protections, services, storage, trails
 
 CLAUSES = {
     "21 CFR 11.10(a)": "Validation, and telling invalid or altered records",
@@ -49,6 +49,7 @@ _BY_SUBJECT = {
     storage.UPLOADS: _STORAGE,
     storage.BACKUPS: ("21 CFR 11.10(c)", "Annex 11 §7.2"),
     services.CLOCK: ("21 CFR 11.10(e)", "Annex 11 §12.4"),
+    trails.TRAILS: ("21 CFR 11.10(e)", "Annex 11 §7.1", "ICH E6(R3) 4.2.2"),
     services.HEADS: ("21 CFR 11.10(a)", "Annex 11 §7.1"),
 }
 

@@ -2,6 +2,7 @@
 
 import hashlib
 from collections.abc import Callable
+from contextlib import ExitStack
 from dataclasses import asdict, dataclass
 from datetime import UTC, datetime
 from pathlib import Path
@@ -13,6 +14,9 @@ from trialbook.audit.heads import sign_heads
 from trialbook.context import Actor
 from trialbook.diagnosis.doctor import check_database, check_surroundings
 from trialbook.diagnosis.protections import ROLE, WALLS
+from trialbook.diagnosis.services import check_writes
+from trialbook.diagnosis.trails import check_trails
+from trialbook.errors import Refusal
 from trialbook.keys import write_durably
 from trialbook.platform import Platform
 from trialbook.qualification import inventory
@@ -55,11 +59,16 @@ class Report:
     traceability: list[Trace]
 
 
-def qualify(platform: Platform, progress: Callable[[str], None]) -> Report:
+def qualify(
+    platform: Platform, progress: Callable[[str], None], *, verifies: bool = True
+) -> Report:
+    if unwritable := next(check_writes(platform), None):
+        raise Refusal(f"{unwritable.text} No report was made, since the checks must write.")
     started = datetime.now(UTC).replace(microsecond=0)
     findings = [
         *check_surroundings(platform.settings, platform.registry),
         *check_database(platform),
+        *check_trails(platform, verifies=verifies),
     ]
     installation = [
         InstallationResult(
@@ -113,9 +122,13 @@ def write_report(platform: Platform, report: Report, folder: Path) -> list[Path]
     files = {folder / f"{stem}.html": page, folder / f"{stem}.json": data}
     details: dict[str, object] = {"report": stem, "failures": report.failures}
     for path, content in files.items():
-        write_durably(path, content, replace=True)
         details[f"{path.suffix[1:]}_sha256"] = hashlib.sha256(content).hexdigest()
-    with platform.acting_as(Actor.operator()) as ctx:
-        ctx.record("installation.validated", details)
+    with ExitStack() as unless_recorded:
+        for path, content in files.items():
+            write_durably(path, content, replace=True)
+            unless_recorded.callback(path.unlink)
+        with platform.acting_as(Actor.operator()) as ctx:
+            ctx.record("installation.validated", details)
+        unless_recorded.pop_all()
     sign_heads(platform)
     return list(files)

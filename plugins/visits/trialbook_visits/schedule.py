@@ -52,7 +52,7 @@ class Visit:
         return self.maximum > 1
 
     @cached_property
-    def required(self) -> list[tuple[str, str]]:
+    def required_slots(self) -> list[tuple[str, str]]:
         return [key for key, slot in self.slots.items() if slot.required]
 
     @cached_property

@@ -163,7 +163,7 @@ class Timeline:
             return state
         if state != "held" and not begun:
             return None
-        return "done" if all(map(begun.get, visit.required)) else "partial"
+        return "done" if all(map(begun.get, visit.required_slots)) else "partial"
 
     def _outlook(
         self, visit: Visit, record: VisitRecord, window: Window | None, is_waiting: bool

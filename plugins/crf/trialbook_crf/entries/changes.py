@@ -14,6 +14,7 @@ from trialbook_crf.entries.rights import withheld_fields
 from trialbook_hookspecs import InvalidValue, Phrase, Problem
 
 _WITHHELD_ROW = Phrase("You cannot remove a row that holds answers which are withheld from you.")
+_MOST_PROBLEMS = 1000
 _ROW_ID = re.compile(r"[A-Za-z0-9]{1,16}")
 
 
@@ -46,6 +47,8 @@ def apply_changes(
             value = _parsed(ctx, entry, node, raw, code, withheld)
         except InvalidValue as error:
             problems.append(Problem(path, error.message))
+            if len(problems) > _MOST_PROBLEMS:
+                raise Invalid(Phrase("Nothing was saved."), problems) from None
             continue
         for by_path in (values, missing, unparsed):
             by_path.pop(path, None)
