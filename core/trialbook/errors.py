@@ -5,6 +5,8 @@ from typing import Any
 
 from trialbook_hookspecs import Phrase, Problem
 
+NOTHING_SAVED = Phrase("Nothing was saved.")
+
 
 class Refusal(Exception):
     """The request was understood and not carried out. The message is written for the user."""
@@ -26,6 +28,11 @@ class Refusal(Exception):
     def __str__(self) -> str:
         return "\n".join([self.message, *(f"  {problem}" for problem in self.problems)])
 
+    @property
+    def causes(self) -> str:
+        """For where its outcome goes without saying: its problems, or else its message."""
+        return "\n  ".join(map(str, self.problems)) or self.message
+
 
 class Invalid(Refusal):
     status = 422
@@ -33,7 +40,7 @@ class Invalid(Refusal):
 
     @classmethod
     def field(cls, name: str, message: str) -> "Invalid":
-        return cls(Phrase("Nothing was saved."), [Problem(name, message)])
+        return cls(NOTHING_SAVED, [Problem(name, message)])
 
 
 class Stale(Refusal):

@@ -10,7 +10,7 @@ from zoneinfo import available_timezones
 
 from marshmallow import RAISE, Schema, ValidationError, fields, validate
 
-from trialbook.errors import Invalid, TooLarge
+from trialbook.errors import NOTHING_SAVED, Invalid, TooLarge
 from trialbook_hookspecs import Phrase, Problem
 
 MAX_JSON_DEPTH = 64
@@ -94,7 +94,7 @@ def known_zone(name: str) -> None:
         raise ValidationError(Phrase("Choose a time zone such as Europe/Paris."))
 
 
-def load(schema: Schema, data: Any, outcome: str = Phrase("Nothing was saved.")) -> dict[str, Any]:
+def load(schema: Schema, data: Any, outcome: str = NOTHING_SAVED) -> dict[str, Any]:
     """The checked values, or Invalid with every fault by its place."""
     _refuse_a_flood_of_names(schema, data, outcome)
     check_storable(data)

@@ -1,4 +1,6 @@
 import re
+import subprocess
+import sys
 from dataclasses import replace
 from pathlib import Path
 
@@ -24,6 +26,20 @@ def test_translations_keep_their_placeholders(path):
     for each in translated:
         ours, theirs = (set(re.findall(r"\{\w+\}", text)) for text in (each.id, each.string))
         assert ours == theirs, each.id
+
+
+@pytest.mark.long
+@pytest.mark.parametrize("path", CATALOGUES, ids=lambda path: path.parents[1].name)
+def test_every_phrase_has_its_french(path, tmp_path):
+    """If not, run `make messages`, and translate what it adds."""
+    keywords = [f"--keyword={name}" for name in ("_", "N_", "Phrase")]
+    options = ["--no-default-keywords", *keywords, "--ignore-dirs", "vendor"]
+    template, program = tmp_path / "found.pot", Path(sys.executable).with_name("pybabel")
+    command = [program, "-q", "extract", "-F", "pyproject.toml", *options, "-o", template]
+    subprocess.run([*command, path.parents[1]], cwd=ROOT, check=True)
+    with template.open("rb") as found, path.open("rb") as french:
+        translated = {each.id for each in pofile.read_po(french) if each.string}
+        assert {each.id for each in pofile.read_po(found) if each.id} - translated == set()
 
 
 def test_pages_follow_the_browser_and_then_the_users_choice(trial):

@@ -12,7 +12,7 @@ import psycopg
 from trialbook.cli import backups, operations, servers, studies, upkeep
 from trialbook.cli.operator import registry
 from trialbook.database.failures import outage
-from trialbook.errors import Refusal
+from trialbook.errors import NOTHING_SAVED, Refusal
 
 
 class _WithPlugins(click.Group):
@@ -59,7 +59,7 @@ def run() -> None:
     try:
         trialbook(prog_name="trialbook")
     except Refusal as refusal:
-        _fail(str(refusal).removeprefix("Nothing was saved.\n  "))
+        _fail(refusal.causes if refusal.message == NOTHING_SAVED else str(refusal))
     except psycopg.Error as error:
         if (failure := outage(error)) is None:
             raise

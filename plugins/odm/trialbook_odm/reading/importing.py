@@ -203,7 +203,7 @@ def _restore(ctx: StudyContext, version: Version, report: Report) -> bool:
         report.warn(
             "",
             "The design could not be restored exactly, so only what ODM itself says of it "
-            f"was read. {str(error).removeprefix('Nothing was saved.').strip()}",
+            f"was read. {error.causes if isinstance(error, Invalid) else error}",
         )
         return False
     return bool(items)
