@@ -8,8 +8,6 @@ from importlib import metadata
 from pathlib import Path
 from types import ModuleType
 
-from jinja2 import Environment, TemplateSyntaxError
-
 from trialbook.errors import Unavailable
 from trialbook.plugins.discovery import load_entry_points
 
@@ -47,6 +45,8 @@ class Themes:
 
 def _check_templates(theme: Theme) -> None:
     for path in (theme.folder / "templates").rglob("*.html"):
+        from jinja2 import Environment, TemplateSyntaxError  # most commands need no Jinja
+
         try:
             Environment().parse(path.read_text("utf-8"))
         except TemplateSyntaxError as error:

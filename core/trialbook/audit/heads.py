@@ -82,6 +82,8 @@ def sign_heads(platform: Platform) -> list[int]:
                    order by position desc limit 1) l"""
         ):
             last = outside.get(link.study_id)
+            if last and (last.position, last.hash) == (link.position, link.hash):
+                continue
             if last and not still_stands(db, last):
                 broken.append(link.study_id)  # signing now would bless the rewritten chain
             elif last is None or last.position < link.position:

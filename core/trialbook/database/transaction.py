@@ -3,9 +3,10 @@
 import itertools
 import re
 from collections import namedtuple
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from functools import cache, lru_cache
+from operator import itemgetter
 from typing import Any, TypeVar, cast
 
 import orjson
@@ -86,8 +87,7 @@ class Transaction:
     def all(self, record: type[Record], query: str, /, **values: Any) -> list[Record]:
         """Dataclasses, filled from the columns that they name."""
         rows, result = self._execute(query, values)
-        columns = _columns_for(cast(type, record), *_names(result)) if rows else ()
-        return [record(**{name: row[index] for index, name in columns}) for row in rows]
+        return list(map(_maker(cast(type, record), *_names(result)), rows)) if rows else rows
 
     def one(self, record: type[Record], query: str, /, **values: Any) -> Record | None:
         return next(iter(self.all(record, query, **values)), None)
@@ -231,6 +231,17 @@ def _named_tuple(*names: bytes) -> Any:
 
 
 @cache
-def _columns_for(record: type, *names: bytes) -> list[tuple[int, str]]:
-    wanted = getattr(record, "__dataclass_fields__", ())
-    return [(index, name.decode()) for index, name in enumerate(names) if name.decode() in wanted]
+def _maker(record: type, *names: bytes) -> Callable[[Sequence[Any]], Any]:
+    wanted = getattr(record, "__dataclass_fields__", {})
+    columns = {name.decode(): index for index, name in enumerate(names) if name.decode() in wanted}
+    if len(columns) < max(len(wanted), 2) or {"__post_init__", "__slots__"} & {*dir(record)}:
+        return lambda row: record(**{name: row[index] for name, index in columns.items()})
+    values = itemgetter(*columns.values())
+
+    def make(row: Sequence[Any]) -> Any:
+        # A frozen dataclass's own __init__ takes three times as long.
+        made: object = object.__new__(record)
+        made.__dict__.update(zip(columns, values(row), strict=True))
+        return made
+
+    return make

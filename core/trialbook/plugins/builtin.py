@@ -13,7 +13,6 @@ from trialbook.notifications.delivery import DELIVER
 from trialbook.notifications.inbox import IN_APP
 from trialbook.signatures.datasets import signature_datasets, signature_tables
 from trialbook.studies import locking, unblinding
-from trialbook.studies.checklist import core_tasks
 from trialbook.studies.dashboard import enrolment_variables
 from trialbook.studies.datasets import participants_dataset
 from trialbook.studies.permissions import CORE_PERMISSIONS, INVESTIGATORS, STANDARD_ROLES
@@ -71,6 +70,8 @@ def study_templates() -> list[StudyTemplate]:
 
 @hookimpl
 def setup_tasks(ctx: StudyContext, design: Design) -> list[SetupTask]:
+    from trialbook.studies.checklist import core_tasks  # most commands need no Flask
+
     return core_tasks(ctx, design)
 
 

@@ -26,10 +26,18 @@ def cause_of(error: BaseException) -> str:
 def is_bundled(entry: metadata.EntryPoint) -> bool:
     """It was released with this core, and tested with all the others that were."""
     own_names = ("trialbook", "trialbook-themes", f"trialbook-{entry.name}".replace("_", "-"))
-    dist = entry.dist
-    return bool(
-        dist and dist.name.replace("_", "-") in own_names and dist.version == core_version()
-    )
+    name, version = _name_and_version(entry.dist)
+    return name in own_names and version == core_version()
+
+
+def version_of(entry: metadata.EntryPoint) -> str:
+    return _name_and_version(entry.dist)[1]
+
+
+@cache
+def _name_and_version(dist: metadata.Distribution | None) -> tuple[str, str]:
+    """A distribution parses its whole README each time that it is asked."""
+    return (dist.name.replace("_", "-"), dist.version) if dist else ("", "unknown")
 
 
 def _seniority(entry: metadata.EntryPoint) -> tuple[bool, float, str]:

@@ -14,7 +14,7 @@ from typing import Any
 
 from trialbook.errors import Unavailable
 from trialbook.plugins.claims import RESERVED, claims_of, hooks_of, plugin_manager
-from trialbook.plugins.discovery import cause_of, is_bundled, load_entry_points
+from trialbook.plugins.discovery import cause_of, is_bundled, load_entry_points, version_of
 from trialbook_hookspecs import API_VERSION, Manifest
 
 log = logging.getLogger(__name__)
@@ -34,7 +34,7 @@ class Plugin:
 
     @classmethod
     def load(cls, entry: metadata.EntryPoint, is_quick: bool) -> Plugin:
-        version, module = entry.dist.version if entry.dist else "unknown", entry.load()
+        version, module = version_of(entry), entry.load()
         if is_quick and is_bundled(entry):
             return cls(entry.name, version, module, module.manifest(), is_presumed_sound=True)
         return cls.of(entry.name, version, module)

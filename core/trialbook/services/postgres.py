@@ -59,6 +59,8 @@ class EmbeddedPostgres:
         self._process: subprocess.Popen[Any] | None = None
 
     def ensure_running(self) -> str:
+        if self._answers("trialbook"):
+            return self._address("trialbook")
         # A server that is starting or stopping settles one way or the other.
         wait_until(lambda: self._answers() or not self.is_running(), 120)
         if not self._answers():
@@ -109,11 +111,11 @@ class EmbeddedPostgres:
             password=self._password,
         )
 
-    def _answers(self) -> bool:
+    def _answers(self, database: str = "postgres") -> bool:
         if not self._pid_file()[1]:
             return False
         try:
-            psycopg.connect(self._address("postgres"), connect_timeout=10).close()
+            psycopg.connect(self._address(database), connect_timeout=10).close()
         except psycopg.OperationalError as error:
             if "password authentication failed" in str(error):
                 raise Unavailable(

@@ -2,6 +2,7 @@
 
 from collections.abc import Generator, Iterator, Sequence
 from dataclasses import replace
+from operator import length_hint
 
 from trialbook.sdk import Refusal
 from trialbook_hookspecs import Block, Cell, Column, Dataset, InBlocks
@@ -35,7 +36,7 @@ def _batches(rows: Iterator[Sequence[Cell]]) -> Iterator[list[Sequence[Cell]]]:
     batch, characters = [], 0
     for row in rows:
         batch.append(row)
-        characters += sum([len(cell) for cell in row if isinstance(cell, str)])
+        characters += sum(map(length_hint, row))
         if characters > _CHARACTERS_AT_ONCE or len(batch) * len(row) > _CELLS_AT_ONCE:
             yield batch
             batch, characters = [], 0

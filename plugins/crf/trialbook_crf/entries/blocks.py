@@ -10,8 +10,9 @@ import orjson
 from trialbook.sdk import StudyContext
 from trialbook_crf.entries.records import Answers
 
-#: An export may have a block of each form open at once.
-_BLOCK_BYTES = 400_000
+#: An export may have a block of each form open at once. Whole entries take more memory, and are
+#: quicker to work through while they fit the processor's cache.
+_BYTES_AS_COLUMNS, _BYTES_AS_ENTRIES = 400_000, 100_000
 _FIRST_PARTICIPANTS, _MOST_PARTICIPANTS = 8, 1024
 #: A query can have 1,664 columns.
 _MOST_FIELDS = 1000
@@ -103,12 +104,13 @@ def entry_blocks(
         ids = list(participant_ids[start : start + count])
         return ctx.db.start(query, ids, list(forms), list(visits), *wanted) if ids else None
 
+    room = _BYTES_AS_COLUMNS if wanted else _BYTES_AS_ENTRIES
     start, count = 0, _FIRST_PARTICIPANTS
     asked = ask(start, count)
     while asked:
         columns, first, start = asked(), start, start + count
         size = sum(len(each or b"") for each in columns)
-        count = max(1, min(4 * count, count * _BLOCK_BYTES // (size or 1), _MOST_PARTICIPANTS))
+        count = max(1, min(4 * count, count * room // (size or 1), _MOST_PARTICIPANTS))
         asked = ask(start, count)
         if size:
             places, *lists = map(orjson.loads, columns)

@@ -84,7 +84,6 @@ class _Plan:
     plain: dict[str, str]
     #: Those of them whose column bears the field's own name.
     namesakes: frozenset[str]
-    empty: Cells
     others: list[Variable]
 
 
@@ -93,7 +92,7 @@ class EntryCells:
 
     def __init__(self, instrument: Instrument) -> None:
         self._instrument = instrument
-        self._blank = dict.fromkeys(instrument.columns, "")
+        self._columns = frozenset(instrument.columns)
         self._plans: dict[int, _Plan] = {}
 
     def _plan(self, release_id: int) -> _Plan:
@@ -106,7 +105,6 @@ class EntryCells:
         return _Plan(
             plain,
             frozenset(name for name, column in plain.items() if name == column),
-            dict.fromkeys(plain.values(), ""),
             [
                 each
                 for each, name in ((v, variables.get(v)) for v in self._instrument.variables)
@@ -114,15 +112,17 @@ class EntryCells:
             ],
         )
 
-    def fill(self, cells: Cells, entry: ExportedEntry, *, with_blanks: bool = True) -> None:
-        """An imported answer that nobody has changed goes out spelt as it came."""
-        if entry.release_id not in self._plans:
-            self._plans[entry.release_id] = self._plan(entry.release_id)
-        plan, given = self._plans[entry.release_id], entry.values
+    def plan(self, release_id: int) -> _Plan:
+        if release_id not in self._plans:
+            self._plans[release_id] = self._plan(release_id)
+        return self._plans[release_id]
+
+    def fill(self, cells: Cells, entry: ExportedEntry) -> None:
+        """Its cells must be blank. An imported answer goes out spelt as it came, until changed."""
+        plan, given = self.plan(entry.release_id), entry.values
         answers = entry.answers if entry.rest or plan.others else None
         if answers and (answers.missing or answers.unparsed):
             given = {**answers.unparsed, **answers.missing, **given}
-        cells |= self._blank if with_blanks else plan.empty
         if plan.namesakes.issuperset(given):
             cells |= given
         else:
@@ -135,7 +135,7 @@ class EntryCells:
                 cells |= cells_of(variable, entry.release_id, answers)
             self._fill_retired(cells, answers)
             for ours, theirs in entry.annotations.get(OWNER, {}).get(AS_WRITTEN, ()):
-                if all(c in self._blank and cells.get(c) == text for c, text in ours.items()):
+                if all(c in self._columns and cells.get(c) == text for c, text in ours.items()):
                     cells |= theirs
 
     def _fill_retired(self, cells: Cells, answers: Answers) -> None:
@@ -148,8 +148,9 @@ class EntryCells:
 
 def entry_cells(instrument: Instrument, entry: Entry) -> Cells:
     """Only those that the entry's version has."""
-    cells: Cells = {}
-    EntryCells(instrument).fill(cells, ExportedEntry.of(entry), with_blanks=False)
+    speller = EntryCells(instrument)
+    cells = dict.fromkeys(speller.plan(entry.release_id).plain.values(), "")
+    speller.fill(cells, ExportedEntry.of(entry))
     return cells
 
 

@@ -22,7 +22,7 @@ from trialbook_redcap.records.remnants import Remnant, remnants
 from trialbook_redcap.visits import arm_item
 from trialbook_visits.api import IMPLICIT_VISIT
 
-_BATCH = 200
+_BATCH, _MOST_SHAPES = 200, 50
 
 
 @dataclass(frozen=True)
@@ -44,6 +44,8 @@ class RecordSheet:
         }
         self.untouched = {name: untouched_cells(each) for name, each in self.instruments.items()}
         self._spellers = {name: EntryCells(each) for name, each in self.instruments.items()}
+        self._owners = {c: name for name, each in self.instruments.items() for c in each.columns}
+        self._blanks: dict[tuple[tuple[str, ...], ...], Cells] = {}
         self._keys: dict[tuple[Any, ...], tuple[tuple[int, ...], RowKey]] = {}
         self._forms: dict[RowKey, tuple[list[str] | None, Cells]] = {}
         self._events = {event.name: event for event in layout.events.values()}
@@ -158,12 +160,24 @@ class RecordSheet:
     def _cells(
         self, forms: Sequence[str], entries: Sequence[ExportedEntry], kept: Sequence[Remnant]
     ) -> Cells:
-        cells: Cells = {}
-        for form in forms:
-            if not (kept and all(form in each.blank_forms for each in kept)):
-                cells |= self.untouched[form]
+        opened = [f for f in forms if not (kept and all(f in each.blank_forms for each in kept))]
+        shape = tuple(opened), tuple([entry.form for entry in entries])
+        if shape not in self._blanks:
+            if len(self._blanks) >= _MOST_SHAPES:
+                self._blanks.clear()
+            self._blanks[shape] = self._blank_cells(*shape)
+        cells = self._blanks[shape].copy()
         for remnant in kept:
-            cells |= {c: t for c, t in remnant.cells.items() if self._sees_text or t in ("", "0")}
+            cells |= {
+                column: text
+                for column, text in remnant.cells.items()
+                if (self._sees_text or text in ("", "0"))
+                and self._owners.get(column) not in shape[1]
+            }
         for entry in entries:
             self._spellers[entry.form].fill(cells, entry)
         return cells
+
+    def _blank_cells(self, opened: Iterable[str], begun: Iterable[str]) -> Cells:
+        cells = {column: text for form in opened for column, text in self.untouched[form].items()}
+        return cells | {column: "" for form in begun for column in self.instruments[form].columns}
