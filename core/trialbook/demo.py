@@ -1,7 +1,7 @@
 """The example trial. The core makes its sites, people and participants; plugins add the rest."""
 
 import secrets
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from datetime import timedelta
 from pathlib import Path
 from random import Random
@@ -20,6 +20,7 @@ from trialbook.studies.permissions import SITE_ROLES, STANDARD_ROLES
 
 SLUG = "demo"
 ADMINISTRATOR = "administrator"
+_SIMULATION = Actor("Simulated staff", "demo, simulated data", is_admin=True)
 _SITES = (
     ("north", "North Hospital", "Europe/London", 24),
     ("harbour", "Harbour Clinic", "Europe/Lisbon", 20),
@@ -46,7 +47,7 @@ class SignIn:
 
 def prepare_demo(platform: Platform) -> list[SignIn]:
     """Build the trial unless it is there, and give every demo account a new password."""
-    with platform.acting_as(replace(Actor.operator(), source="demo, simulated data")) as ctx:
+    with platform.acting_as(_SIMULATION) as ctx:
         ctx.db.lock("demo")
         exists = find_study(ctx, *split_name(SLUG)) is not None
         if exists and not find_user(ctx, _email("pi")):

@@ -60,7 +60,18 @@ def test_first_start(tmp_path, visitor):
         coordinator.follow("Sleep study")
         coordinator.follow("Add participant")
         coordinator.page.get_by_label("Status").select_option("Enrolled")
+        day = coordinator.page.get_by_label("Day of enrolment")
+        day.fill("03/04/2024")
         coordinator.press("Add participant")
+        assert day.evaluate("box => box.validity.patternMismatch")
+        coordinator.press("Calendar")
+        coordinator.page.locator("[type=date]").evaluate(
+            "box => { box.value = '2024-04-03'; box.dispatchEvent(new Event('change')) }"
+        )
+        coordinator.page.keyboard.press("Escape")
+        expect(day).to_have_value("2024-04-03")
+        coordinator.press("Add participant")
+        coordinator.sees("Enrolled 2024-04-03")
         coordinator.sees("SLEE-001 is added")
         coordinator.look("empty-participant")
 

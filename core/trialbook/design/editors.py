@@ -9,7 +9,7 @@ from trialbook.audit.describe import plain
 from trialbook.context import StudyContext
 from trialbook.controls import Choices, fixed_choices, label_of
 from trialbook.design.snapshot import Design
-from trialbook.markup import plain_text
+from trialbook.markup import markdown, plain_text
 from trialbook_hookspecs import Phrase
 
 Options = Callable[[StudyContext, Design], Choices]
@@ -105,13 +105,25 @@ def summarize(controls: list[dict[str, Any]], body: Any) -> list[tuple[str, list
     return [(label, lines) for label, lines in rows if lines]
 
 
+def _named(label: str, line: str) -> str:
+    """A number or a yes says nothing by itself."""
+    is_bare = line == "Yes" or line.replace(".", "").lstrip("-").isdecimal()
+    return f"{label}: {line}" if is_bare else line
+
+
 def _lines(control: dict[str, Any], value: Any) -> list[str]:
     if value is False or value in (None, "", []):
         return []
     values = value if isinstance(value, list) else [value]
     if "controls" in control:
         parts = (summarize(control["controls"], each) for each in values)
-        return [" · ".join(line for _, lines in part for line in lines) for part in parts]
+        return [
+            " · ".join(_named(label, line) for label, lines in part for line in lines)
+            for part in parts
+            if part
+        ]
+    if control["widget"] == "document":
+        return [markdown(value)]
     labels = dict(control["choices"] or ())
     return [
         Phrase("Yes") if each is True else labels.get(str(each), plain(each)) for each in values

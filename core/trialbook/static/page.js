@@ -90,4 +90,29 @@ for (const link of document.querySelectorAll("[data-proves]")) {
   });
 }
 
+const calendarButton = document.getElementById("calendar-button")?.content.firstElementChild;
+for (const box of calendarButton ? document.querySelectorAll("[data-date]") : []) {
+  const frame = Object.assign(document.createElement("span"), { className: "tb-date" });
+  const calendar = Object.assign(document.createElement("input"), { type: "date" });
+  const button = calendarButton.cloneNode(true);
+  button.onclick = () => {
+    calendar.value = box.validity.valid ? box.value : "";
+    frame.append(calendar);
+    calendar.showPicker();
+  };
+  calendar.onchange = () => {
+    box.value = calendar.value;
+    box.dispatchEvent(new Event("input", { bubbles: true }));
+    box.focus();
+  };
+  box.replaceWith(frame);
+  frame.append(box, button);
+}
+
+// In a long menu, the page's own entry may be below the fold.
+const here = document.querySelector(".tb-side [aria-current]");
+if (here && here.getBoundingClientRect().bottom > innerHeight) {
+  here.parentElement.scrollTop = here.offsetTop - here.parentElement.clientHeight / 2;
+}
+
 document.querySelector(".is-invalid")?.focus();

@@ -9,7 +9,7 @@ from marshmallow import Schema, fields, validate
 from trialbook.accounts import organizations
 from trialbook.accounts.organizations import Organization
 from trialbook.accounts.users import get_user
-from trialbook.context import OPERATOR, Context, Grant, StudyContext
+from trialbook.context import OPERATOR, Context, Grant, Study, StudyContext
 from trialbook.design.starters import BLANK, apply_template, list_starters
 from trialbook.errors import Forbidden, Invalid, Refusal
 from trialbook.notifications.events import emit
@@ -21,6 +21,13 @@ from trialbook.validation import SLUG, ReasonSchema, Text, known_zone, load, zon
 from trialbook_hookspecs import Event, Phrase
 
 OPENED_FROM_ARCHIVE = "study.opened_from_archive"
+STATUSES = {
+    "recruiting": Phrase("Recruiting"),
+    "paused": Phrase("Paused"),
+    "closed": Phrase("Closed"),
+    "archived": Phrase("Archived"),
+}
+_WHILE_LOCKED = ("closed", "archived")
 NEXT_STATUSES = {
     "setup": ("recruiting", "closed"),
     "recruiting": ("paused", "closed"),
@@ -155,6 +162,11 @@ def update_study(ctx: StudyContext, data: Mapping[str, Any]) -> None:
     ctx.db.update("studies", ctx.study.id, **values)
 
 
+def next_statuses(study: Study) -> list[str]:
+    possible = NEXT_STATUSES[study.status]
+    return [each for each in possible if not study.locked_at or each in _WHILE_LOCKED]
+
+
 def change_study_status(ctx: StudyContext, data: Mapping[str, Any]) -> None:
     ctx.require("study.manage")
     values = load(StatusSchema(), data)
@@ -166,7 +178,7 @@ def change_study_status(ctx: StudyContext, data: Mapping[str, Any]) -> None:
         raise Invalid.field(
             "status", Phrase("This study was opened from an archive, so it stays read-only.")
         )
-    if locked_at and values["status"] not in ("closed", "archived"):
+    if locked_at and values["status"] not in _WHILE_LOCKED:
         raise Invalid.field("status", Phrase("Unlock the study first."))
     if values["status"] not in NEXT_STATUSES[current]:
         allowed = " or ".join(NEXT_STATUSES[current])

@@ -9,8 +9,9 @@ from marshmallow import Schema, fields, missing
 
 from trialbook.controls import Choices, fixed_choices, label_of
 from trialbook.errors import Forbidden, Invalid, Refusal, Unavailable
+from trialbook.studies.participants import get_participant
 from trialbook.validation import check_storable, read_json
-from trialbook.web.access import context
+from trialbook.web.access import context, study_context
 from trialbook_hookspecs import Phrase
 
 
@@ -25,10 +26,11 @@ class Control:
     choices: list[tuple[str, str]]
     autocomplete: str
     errors: list[str]
+    is_folded: bool
 
 
 class PageForm:
-    """Field metadata may give `label`, `description`, `widget`, `choices` and `empty`."""
+    """Field metadata may give `label`, `description`, `widget`, `choices`, `empty`, `folded`."""
 
     def __init__(
         self,
@@ -66,7 +68,12 @@ class PageForm:
         return 200 if self.refusal is None else 422
 
     def render(self, title: str, button: str, **variables: Any) -> tuple[str, int]:
-        """The standard page. It also takes `intro`, `cancel` (an address) and `template`."""
+        """The standard page. It also takes `intro`, `cancel` (an address) and `template`.
+
+        It names the participant in its address, or else the one whose id is given as `about`.
+        """
+        about = variables.pop("about", None) or (request.view_args or {}).get("participant_id")
+        variables["about"] = about and get_participant(study_context(), about)
         template = variables.pop("template", "core/form.html")
         return render_template(
             template, form=self, title=title, button=button, **variables
@@ -117,6 +124,7 @@ class PageForm:
             choices=options,
             autocomplete=field.metadata.get("autocomplete", "off"),
             errors=[each.message for each in problems if each.where.split(".")[0] == name],
+            is_folded=field.metadata.get("folded", False),
         )
 
 

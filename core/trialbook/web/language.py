@@ -54,5 +54,5 @@ def gettext(template: str, /, **values: object) -> str:
     return translate(Phrase(template, **values))
 
 
-def flash(message: str) -> None:
-    flash_text(translate(message))
+def flash(message: str, *, is_warning: bool = False) -> None:
+    flash_text(translate(message), "warning" if is_warning else "success")

@@ -129,7 +129,11 @@ def set_aside(sitting_id: int) -> ResponseReturnValue:
         "visit. This cannot be undone."
     )
     return form.render(
-        Phrase("Set the sitting aside"), Phrase("Set aside"), intro=intro, cancel=back
+        Phrase("Set the sitting aside"),
+        Phrase("Set aside"),
+        intro=intro,
+        cancel=back,
+        about=get_sitting(ctx, sitting_id).participant_id,
     )
 
 

@@ -152,12 +152,9 @@ def strike_out(consent_id: int) -> ResponseReturnValue:
     if form.submit(lambda data: mark_in_error(ctx, consent_id, data)):
         return redirect(back)
     title = Phrase("Mark as recorded in error")
-    return form.render(
-        title,
-        title,
-        intro=Phrase("It is kept, and no longer counts as consent. This is not a withdrawal."),
-        cancel=back,
-    )
+    intro = Phrase("It is kept, and no longer counts as consent. This is not a withdrawal.")
+    about = get_consent(ctx, consent_id).participant_id
+    return form.render(title, title, intro=intro, about=about, cancel=back)
 
 
 @blueprint.get(f"{_OWN}/blank.pdf")

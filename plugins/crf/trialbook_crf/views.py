@@ -30,6 +30,7 @@ from trialbook_crf.entries.reading import (
     as_readable,
     entry_title,
     entry_translator,
+    full_title,
     get_entry,
     open_entry,
 )
@@ -149,7 +150,7 @@ def remove(**place: Any) -> ResponseReturnValue:
         return redirect(url_for("participants.show", participant_id=address.participant_id))
     form.carry(revision=opened.revision)
     return form.render(
-        Phrase("Remove {title}", title=title),
+        Phrase("Remove {title}", title=full_title(ctx, opened)),
         Phrase("Remove"),
         intro=Phrase(
             "For a form filled in by mistake. It leaves exports; the audit trail keeps it."

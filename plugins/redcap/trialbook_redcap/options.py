@@ -22,6 +22,9 @@ NA_READINGS = {
 }
 
 
+_FOLDED = {"folded": True}
+
+
 @dataclass(frozen=True)
 class Options:
     encoding: str | None = None
@@ -40,7 +43,8 @@ class Options:
 
 def _choice(label: str, hint: str, choices: Mapping[str, str]) -> Text:
     labels = {"": Phrase("Work it out from the file"), **choices}
-    return Text(label, hint, load_default="", validate=validate.OneOf(labels, labels.values()))
+    among = validate.OneOf(labels, labels.values())
+    return Text(label, hint, load_default="", validate=among, metadata=_FOLDED)
 
 
 def _dry_run() -> fields.Boolean:
@@ -61,6 +65,7 @@ class OptionsSchema(Schema):
         Phrase(
             "Only for files that are neither Unicode nor Western European: cp1251, for instance."
         ),
+        metadata=_FOLDED,
         load_default="",
     )
     date_order = _choice(
@@ -71,6 +76,7 @@ class OptionsSchema(Schema):
         Phrase("For two-digit years. With 2030, 30 is 2030 and 31 is 1931."),
         load_default="",
         validate=validate.Regexp(r"([12][0-9]{3})?\Z", error=Phrase("Enter a year such as 2030.")),
+        metadata=_FOLDED,
     )
     decimal_mark = _choice(
         Phrase("Decimal mark"),
@@ -84,6 +90,7 @@ class OptionsSchema(Schema):
         Phrase("Missing-data codes"),
         Phrase("If the project has its own. Write them like choices: -99, Not done | -98, Refused"),
         longest=2000,
+        metadata=_FOLDED,
         load_default="",
     )
 

@@ -225,7 +225,7 @@ const GROUPS = ["checkboxes", "list", "group", "choices", "condition"];
 const WIDGETS = {
   text: typed("input", { type: "text" }),
   number: typed("input", { type: "text", class: "form-control tb-short" }, (text) => text.trim()),
-  date: typed("input", { type: "date" }),
+  date: typed("input", { type: "text", class: "form-control tb-short", placeholder: "YYYY-MM-DD" }),
   textarea: typed("textarea", { rows: 2 }),
   document: typed("textarea", { rows: 16, class: "form-control font-monospace" }),
   lines: typed("textarea", { rows: 3 }, lines, (values) => values.join("\n")),

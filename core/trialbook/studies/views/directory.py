@@ -65,7 +65,7 @@ def new_study() -> ResponseReturnValue:
     )
     if form.submit(lambda data: lifecycle.create_study(ctx, data)):
         for warning in lifecycle.left_out_of(form.result, starter.name):
-            flash(warning)
+            flash(warning, is_warning=True)
         return redirect(f"{form.result.study.address}/")
     return form.render(
         Phrase("New study: {label}", label=starter.label),

@@ -1,5 +1,7 @@
 """Roles."""
 
+from collections import defaultdict
+
 from flask import Blueprint, redirect, render_template, url_for
 from flask.typing import ResponseReturnValue
 
@@ -22,11 +24,16 @@ def _choices() -> dict[str, Choices]:
 @blueprint.get("")
 @requires("roles.manage")
 def index() -> str:
+    ctx, rights = study_context(), defaultdict(list)
+    installed = ctx.platform.registry.installed
+    for plugin, right in ctx.plugins.by_plugin("permissions"):
+        owner = installed[plugin].manifest.title if plugin in installed else Phrase("The study")
+        rights[owner].append(right)
     return render_template(
         "core/studies/roles.html",
-        roles=roles.list_roles(study_context()),
+        roles=roles.list_roles(ctx),
         standard=STANDARD_ROLES,
-        permissions=_choices()["permissions"],
+        rights=rights,
     )
 
 

@@ -61,7 +61,7 @@ def settings() -> ResponseReturnValue:
 @requires("study.manage")
 def status() -> ResponseReturnValue:
     ctx = study_context()
-    choices = [(name, name.capitalize()) for name in lifecycle.NEXT_STATUSES[ctx.study.status]]
+    choices = [(name, lifecycle.STATUSES[name]) for name in lifecycle.next_statuses(ctx.study)]
     form = PageForm(
         lifecycle.StatusSchema(only=["status", "reason"]),
         {"status": choices[0][0]},

@@ -72,10 +72,12 @@ def edit(drug_id: int | None = None) -> ResponseReturnValue:
 def kits() -> str:
     ctx = study_context()
     rows, formulary = readable_kits(ctx, request.args.get("q", "")), Formulary(ctx)
+    hidden = list(map(formulary.hides, formulary.drugs.values()))
     return render_template(
         "drug_accountability/kits.html",
         page=Page(lambda limit, offset: rows[offset : offset + limit], 100),
-        is_partial=any(map(formulary.hides, formulary.drugs.values())),
+        is_partial=any(hidden),
+        is_all_hidden=any(hidden) and all(hidden),
     )
 
 

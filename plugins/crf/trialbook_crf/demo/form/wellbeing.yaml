@@ -5,7 +5,7 @@ pages:
   items:
   - name: wellbeing_intro
     type: descriptive
-    label: Ask about the <b>past seven days</b>. These are example questions, not a validated scale.
+    label: Think about the <b>past seven days</b>. These are example questions, not a validated scale.
   - name: general_health
     type: likert
     label: How has your health been?
