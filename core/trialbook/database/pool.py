@@ -67,7 +67,9 @@ class Database:
     def owner_connection(self) -> Connection:
         """For migrations and verification only: it passes through every wall."""
         try:
-            connection = Connection.connect(self.owner_address, autocommit=True, connect_timeout=10)
+            connection = Connection.connect(
+                self.owner_address, autocommit=True, connect_timeout=10, client_encoding="UTF8"
+            )
         except psycopg.Error as error:
             raise Unavailable(f"Cannot reach the database: {error}".strip()) from error
         configure(connection)
@@ -162,7 +164,7 @@ def _new_pool(
             # A machine that has gone sends no refusal, and the system would wait for hours.
             "keepalives_idle": wait,
             "keepalives_interval": 2,
-            "tcp_user_timeout": 3000 * wait,
+            "keepalives_count": 5,
             "prepare_threshold": None,  # psycopg would drop the wire's statements with its own
         },
         min_size=least,
