@@ -1,0 +1,85 @@
+"""What must hold of every plugin's data, tried on the example trial, which has some of each."""
+
+import re
+from contextlib import contextmanager
+
+import pytest
+
+from tests.support.backups import in_study
+from trialbook.accounts.users import find_user
+from trialbook.context import Actor, Context
+from trialbook.datasets.access import readable_datasets
+from trialbook.demo import prepare_demo
+from trialbook.platform import open_platform
+from trialbook.sdk import list_participants
+from trialbook.settings import Settings
+from trialbook.studies.access import enter_study, member_grant, study_named
+
+pytestmark = pytest.mark.long
+
+
+@pytest.fixture(scope="module")
+def demo(tmp_path_factory, plugin_registry):
+    with open_platform(Settings(tmp_path_factory.mktemp("seams")), plugin_registry) as platform:
+        prepare_demo(platform)
+        yield platform
+
+
+@contextmanager
+def as_role(platform, role):
+    with platform.acting_as(Actor.operator()) as outside:
+        user = find_user(outside, f"{role.replace('_', '-')}@demo.example")
+        ctx = Context.start(platform, outside.db, user.actor("test"))
+        study = study_named(ctx, "demo")
+        yield enter_study(ctx, study, member_grant(ctx, study))
+
+
+def tables_of(ctx):
+    return {
+        dataset.name: (dataset, [dict(zip(dataset.columns, row, strict=True)) for row in rows])
+        for dataset in readable_datasets(ctx)
+        if (rows := list(dataset.rows()))
+    }
+
+
+@pytest.fixture(scope="module")
+def whole(demo):
+    with in_study(demo, "demo") as ctx:
+        return tables_of(ctx)
+
+
+@pytest.mark.parametrize("role", ["coordinator", "data_entry", "pharmacist", "read_only"])
+def test_no_table_tells_of_another_site(demo, role):
+    with in_study(demo, "demo") as ctx:
+        own = {each.number for each in list_participants(ctx, site="north")}
+    with as_role(demo, role) as ctx:
+        tables = tables_of(ctx)
+    assert len(tables) > 3
+    for name, (_, rows) in tables.items():
+        assert set(re.findall(r"BP-\d+", str([list(row.values()) for row in rows]))) <= own, name
+
+
+def test_a_statistician_gets_no_free_text_and_no_true_date(demo, whole):
+    def dates(dataset, rows, names):
+        whose = dataset.columns[dataset.index_of(dataset.participant_column) or 0]
+        return [
+            (row[whose], column.name, cell)
+            for row in rows
+            for column, cell in row.items()
+            if column.name in names and isinstance(cell, str)
+        ]
+
+    with as_role(demo, "statistician") as ctx:
+        tables = tables_of(ctx)
+    compared = set()
+    for name, (dataset, rows) in tables.items():
+        # Every note, name and description in the example says that it is simulated.
+        assert "Simulated" not in str([list(row.values()) for row in rows]), name
+        names = {each.name for each in dataset.columns if each.type in ("date", "datetime")}
+        for shown, true in zip(
+            dates(dataset, rows, names), dates(*whole[name], names), strict=True
+        ):
+            if str(true[0]).startswith("BP-") and len(true[2]) >= len("YYYY-MM-DD"):
+                assert shown[2] < true[2], (name, shown)
+                compared.add(name)
+    assert len(compared) > 10
