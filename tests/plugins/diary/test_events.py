@@ -118,10 +118,11 @@ def test_only_entries_that_changed_are_sent(phone):
 
 
 def test_the_recall_limit_goes_by_when_it_was_entered_not_sent(phone):
-    now = datetime.now(UTC)
-    day = lambda back: str(now.date() - timedelta(back))  # noqa: E731
-    events = [phone.event({"minutes": 1}, key=day(back)) for back in (-1, 2, 3)]
-    events.append(phone.event({"minutes": 1}, key=day(30), at=now - timedelta(29)))
+    # Away from midnight, after which a form that was open has another hour.
+    noon = datetime.now(UTC).replace(hour=12) - timedelta(1)
+    day = lambda back: str(noon.date() - timedelta(back))  # noqa: E731
+    events = [phone.event({"minutes": 1}, key=day(back), at=noon) for back in (-1, 2, 3)]
+    events.append(phone.event({"minutes": 1}, key=day(30), at=noon - timedelta(29)))
     assert phone.sync(*events) == ["quarantined", "stored", "quarantined", "stored"]
 
 
