@@ -12,6 +12,7 @@ import pytest
 from tests.support import probe
 from tests.support.backups import parts_of, postgres_15, repacked, rows_of, schema_of
 from tests.support.processes import Installation
+from tests.support.programs import program
 from tests.support.servers import Servers
 from trialbook.audit.heads import sign_heads
 from trialbook.audit.verify import verify
@@ -171,8 +172,7 @@ def test_an_encrypted_backup_shows_nothing_and_opens_with_age(encrypted, source,
     assert b"tables/" not in encrypted.read_bytes()
     with read_package(encrypted, "backup", PASSPHRASE) as package:
         assert package.text("keys/encryption") == source.platform.keys.get("encryption")
-    if not shutil.which("age"):
-        pytest.skip("age is not installed")
+    program("age")
     with zipfile.ZipFile(encrypted) as envelope:
         envelope.extractall(tmp_path)
     command = (tmp_path / "README.txt").read_text().splitlines()[-1]

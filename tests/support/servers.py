@@ -4,7 +4,6 @@ import json
 import os
 import pwd
 import secrets
-import shutil
 import signal
 import socket
 import subprocess
@@ -19,19 +18,12 @@ from botocore.config import Config
 from botocore.exceptions import BotoCoreError, ClientError
 
 from tests.support.processes import eventually
+from tests.support.programs import program
 
 POSTGRES = "/usr/lib/postgresql/15/bin"
 #: PostgreSQL and PgBouncer refuse root.
 _USER = pwd.getpwnam("nobody") if os.geteuid() == 0 else None
 _AS_USER = {"user": _USER.pw_uid, "group": _USER.pw_gid, "extra_groups": []} if _USER else {}
-
-
-def program(name, folder=None):
-    folders = folder or f"{os.environ.get('PATH', '')}:/usr/sbin"
-    if not (found := shutil.which(name, path=folders)):
-        notice = f"The topology tests need {name}. See docs/deployment.md."
-        (pytest.fail if os.environ.get("CI") else pytest.skip)(notice)
-    return found
 
 
 def free_ports(count):

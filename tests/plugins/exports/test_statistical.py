@@ -4,7 +4,6 @@ import csv
 import datetime as dt
 import os
 import re
-import shutil
 import subprocess
 import tracemalloc
 from dataclasses import replace
@@ -14,6 +13,7 @@ import pandas
 import pyreadstat
 import pytest
 
+from tests.support.programs import program
 from trialbook_exports import exporters
 from trialbook_exports.statistical import sas, spss, stata, xlsx
 from trialbook_hookspecs import HIDDEN, Choice, Column, Dataset, ExportRequest, Missing, Unparsed
@@ -264,11 +264,9 @@ def test_a_table_with_no_rows_is_written(tmp_path, name):
     assert written(tmp_path, name, dataset(rows=[])).stat().st_size
 
 
-def run(program, folder, *arguments):
-    if not shutil.which(program):
-        pytest.skip(f"{program} is not installed")
+def run(name, folder, *arguments):
     done = subprocess.run(
-        [program, *arguments],
+        [program(name), *arguments],
         cwd=folder,
         capture_output=True,
         text=True,

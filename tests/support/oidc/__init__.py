@@ -1,12 +1,11 @@
 """A real OpenID provider on loopback: the npm package `oidc-provider`."""
 
-import os
 import shutil
 import subprocess
 from contextlib import contextmanager
 from pathlib import Path
 
-import pytest
+from tests.support.programs import program
 
 
 class Provider:
@@ -44,10 +43,7 @@ class Provider:
 
 @contextmanager
 def running_provider(folder):
-    node, npm = shutil.which("node"), shutil.which("npm")
-    if not (node and npm):
-        notice = "No Node.js: install node and npm on PATH."
-        (pytest.fail if os.environ.get("CI") else pytest.skip)(notice)
+    node, npm = program("node"), program("npm")
     for name in ("package.json", "start.js"):
         shutil.copy(Path(__file__).with_name(name), folder)
     options = ["--ignore-scripts", "--no-audit", "--no-fund", "--no-update-notifier"]
