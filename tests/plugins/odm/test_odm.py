@@ -278,6 +278,32 @@ def test_transactions_are_carried_out_in_order(trial):
     ]
 
 
+def test_files_are_taken_in_the_order_of_their_moments_and_context_changes_nothing(trial):
+    def made(moment, item):
+        text = odm(subject(item), "Transactional")
+        return text.replace("<ODM", f'<ODM CreationDateTime="2024-01-01T{moment}"')
+
+    imported(
+        trial,
+        made("20:00:00Z", '<ItemData ItemOID="W" TransactionType="Context"/>'),
+        made("09:00:00-05:00", weight("2", 'TransactionType="Update"')),
+        made("12:00:00+01:00", weight("1", 'TransactionType="Insert"')),
+    )
+    assert [row["weight"] for row in tables(trial)["form"]["rows"]] == ["2"]
+
+
+def test_two_sites_participants_with_one_key_are_not_merged(trial):
+    north, south = (
+        subject(weight("1")).replace('"1">', f'"1"><SiteRef LocationOID="{site}"/>', 1)
+        for site in ("N", "S")
+    )
+    with pytest.raises(Refusal, match="“1” is in the sites “N” and “S”"):
+        imported(trial, odm(north + south))
+    own = odm(subject(weight("1")))
+    with pytest.raises(Refusal, match="“1” is in the studies “S” and “T”"):
+        imported(trial, own, own.replace('StudyOID="S"', 'StudyOID="T"'))
+
+
 def test_values_in_different_units_stay_apart(trial, exported):
     data = "".join(
         subject(

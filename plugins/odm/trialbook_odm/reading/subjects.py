@@ -3,9 +3,11 @@
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from datetime import UTC, datetime
 from typing import Any, NamedTuple
 from xml.etree.ElementTree import Element
 
+from trialbook.sdk import Invalid
 from trialbook_odm.reading.report import Report, own_flag
 from trialbook_odm.reading.versions import VersionKey
 from trialbook_odm.writing.tables import TABLES
@@ -64,9 +66,36 @@ def _drop(records: dict[Any, Any], start: tuple[str, ...]) -> None:
         del records[key]
 
 
+def _made_at(root: Element) -> datetime:
+    """Files from different zones do not sort as text."""
+    try:
+        moment = datetime.fromisoformat(root.get("CreationDateTime", "").strip())
+    except ValueError:
+        return datetime.min.replace(tzinfo=UTC)
+    return moment if moment.tzinfo else moment.replace(tzinfo=UTC)
+
+
+def _refuse_namesakes(roots: Sequence[Element]) -> None:
+    """Sites that each number from 1 would have their participants merged."""
+    places: dict[tuple[str, str], str] = {}
+    for root in (each for each in roots if each.get("FileType") != "Transactional"):
+        for block in root.findall("ClinicalData"):
+            for element in block.findall("SubjectData"):
+                number, site = element.get("SubjectKey", "").strip(), element.find("SiteRef")
+                kind, place = ("studies", block.get("StudyOID", ""))
+                if site is not None:
+                    kind, place = "sites", site.get("LocationOID", "")
+                if (first := places.setdefault((number, kind), place)) != place:
+                    raise Invalid(
+                        f"The SubjectKey “{number}” is in the {kind} “{first}” and “{place}”. If "
+                        "they are two people, give each a key of their own."
+                    )
+
+
 def read_subjects(roots: Sequence[Element], report: Report) -> dict[str, Subject]:
+    _refuse_namesakes(roots)
     subjects: dict[str, Subject] = {}
-    for root in sorted(roots, key=lambda each: each.get("CreationDateTime", "")):
+    for root in sorted(roots, key=_made_at):
         for block in root.findall("ClinicalData"):
             version = block.get("StudyOID", ""), block.get("MetaDataVersionOID", "")
             for element in block.findall("SubjectData"):
@@ -159,6 +188,8 @@ class _SubjectReader:
             (item if unit is None else unit).get("MeasurementUnitOID", ""),
             _notes(item),
         )
+        if item.get("TransactionType") == "Context" and (key in form.data or not datum.text):
+            return  # it is sent again only to say where something else belongs
         earlier = form.data.pop(key, None)
         if earlier and earlier.text not in (None, datum.text) and not self.is_transactional:
             self.report.warn(
