@@ -2,7 +2,7 @@
 
 import gc
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from functools import cache
 
 import click
@@ -16,6 +16,10 @@ from trialbook.plugins.versions import record_versions
 from trialbook.settings import Settings
 from trialbook.studies.access import enter_study, find_study, split_name, study_named
 from trialbook.studies.lifecycle import create_study
+
+
+class _Rehearsed(Exception):
+    """Undoes a dry run."""
 
 
 @cache
@@ -51,12 +55,19 @@ def as_operator() -> Iterator[Context]:
 
 
 @contextmanager
-def operator_study(name: str, *, create: bool = False) -> Iterator[StudyContext]:
-    """The study ORG/STUDY or STUDY. If asked to, create it, with no plugins, when it is absent."""
-    with as_operator() as ctx:
+def operator_study(
+    name: str, *, create: bool = False, dry_run: bool = False
+) -> Iterator[StudyContext]:
+    """The study ORG/STUDY or STUDY. If asked to, create it, with no plugins, when it is absent.
+
+    A dry run ends by undoing everything, the study's creation included.
+    """
+    with suppress(_Rehearsed), as_operator() as ctx:
         organization, slug = split_name(name)
         if create and not find_study(ctx, organization, slug):
             values = {"organization": organization, "slug": slug, "title": slug, "plugins": []}
             yield create_study(ctx, values)
         else:
             yield enter_study(ctx, study_named(ctx, name), OPERATOR)
+        if dry_run:
+            raise _Rehearsed

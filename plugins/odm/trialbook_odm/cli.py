@@ -1,7 +1,6 @@
 """`trialbook odm`."""
 
 import json
-from contextlib import suppress
 from pathlib import Path
 
 import click
@@ -10,10 +9,6 @@ from trialbook.sdk import enable_plugin, may_enable, operator_study, read_within
 from trialbook_odm.reading.importing import import_odm
 
 _COMPANIONS = ("crf", "odm", "exports", "redcap", "reports")
-
-
-class _Rehearsed(Exception):
-    """Undoes the creation of a study for a dry run."""
 
 
 @click.group()
@@ -34,13 +29,11 @@ def odm() -> None:
 @click.option("--dry-run", is_flag=True, help="Give the report, and store nothing.")
 def import_files(name: str, paths: tuple[Path, ...], as_json: bool, dry_run: bool) -> None:
     """Import a design and its data, from files in any order. The study is created if need be."""
-    with suppress(_Rehearsed), operator_study(name, create=True) as ctx:
+    with operator_study(name, create=True, dry_run=dry_run) as ctx:
         ctx = enable_plugin(ctx, *(each for each in _COMPANIONS if may_enable(ctx, each)))
         report = import_odm(
             ctx, [read_within(path, ctx.platform.settings.max_import_mb) for path in paths], {}
         )
-        if dry_run:
-            raise _Rehearsed
     if as_json:
         click.echo(json.dumps(report.as_json(), indent=2))
         return

@@ -2,8 +2,8 @@
 
 import gc
 import json
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 import click
@@ -17,10 +17,6 @@ from trialbook_redcap.sources.package import Upload
 _NAME = click.argument("name", metavar="STUDY")
 _JSON = click.option("--json", "as_json", is_flag=True, help="Print the report as JSON.")
 _DRY_RUN = click.option("--dry-run", is_flag=True, help="Give the report, and store nothing.")
-
-
-class _Rehearsed(Exception):
-    """Undoes the creation of a study for a dry run."""
 
 
 @click.group()
@@ -53,13 +49,12 @@ def import_files(name: str, paths: tuple[Path, ...], as_json: bool, **options: s
     The study is created if it does not exist.
     """
 
-    def run(ctx: StudyContext, limit_mb: int) -> Report:
+    with _study(name, dry_run=bool(options["dry_run"])) as ctx:
+        limit_mb = ctx.platform.settings.max_import_mb
         uploads = [Upload(*read_within(path, limit_mb)) for path in paths]
-        return import_project(
-            ctx, uploads, {key: text for key, text in options.items() if text}, limit_mb=limit_mb
-        )
-
-    _print(_in_study(name, run), as_json=as_json)
+        chosen = {key: text for key, text in options.items() if text}
+        report = import_project(ctx, uploads, chosen, limit_mb=limit_mb)
+    _print(report, as_json=as_json)
 
 
 @redcap.command("pull")
@@ -77,24 +72,19 @@ def pull(name: str, url: str, token: str | None, as_json: bool, dry_run: bool) -
         "token": token or click.prompt("Token", hide_input=True, err=True),
         "dry_run": dry_run,
     }
-    _print(
-        _in_study(name, lambda ctx, limit_mb: pull_project(ctx, data, None, limit_mb=limit_mb)),
-        as_json=as_json,
-    )
+    with _study(name, dry_run=dry_run) as ctx:
+        report = pull_project(ctx, data, None, limit_mb=ctx.platform.settings.max_import_mb)
+    _print(report, as_json=as_json)
 
 
-def _in_study(name: str, run: Callable[[StudyContext, int], Report]) -> Report:
-    with suppress(_Rehearsed), operator_study(name, create=True) as ctx:
+@contextmanager
+def _study(name: str, *, dry_run: bool) -> Iterator[StudyContext]:
+    with operator_study(name, create=True, dry_run=dry_run) as ctx:
         # A large design is millions of small objects that all stay, and collecting them costs
         # seconds.
         gc.set_threshold(200_000)
-        for plugin in COMPANIONS:
-            if plugin not in ctx.plugins and may_enable(ctx, plugin):
-                ctx = enable_plugin(ctx, plugin)
-        report = run(ctx, ctx.platform.settings.max_import_mb)
-        if report.dry_run:
-            raise _Rehearsed
-    return report
+        lacking = [each for each in COMPANIONS if each not in ctx.plugins and may_enable(ctx, each)]
+        yield enable_plugin(ctx, *lacking) if lacking else ctx
 
 
 def _print(report: Report, *, as_json: bool) -> None:
