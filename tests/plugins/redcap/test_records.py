@@ -272,3 +272,29 @@ def test_choices_that_share_a_column_are_reported(project):
     assert "lacks" not in warnings(report, "")
     project.load("id,c___a,c___a_2\n2,0,1\n")
     assert project.entries()[-1].answers.values["c"] == ["A"]
+
+
+@pytest.mark.parametrize(
+    "header",
+    [
+        "id,Event Name,Repeat Instrument,Repeat Instance,a,f_complete,b,g_complete",
+        "Id,Redcap Event Name,redcap.repeat.instrument,Repeat-Instance,A,F Complete,B,G Complete",
+    ],
+)
+def test_headings_may_be_written_as_words(project, header):
+    report = project.load(TWO_FORMS, header + EVENTS[EVENTS.index("\n") :])
+    assert "Event Name” as redcap_event_name" in warnings(report, "")
+    assert project.text("records") == EVENTS
+
+
+def test_settings_may_have_headings_in_words_too(project):
+    project.load(TWO_FORMS, "Arm Num,Unique Event Name,Form\n1,base_arm_1,f\n1,late_arm_1,g\n")
+    assert list(project.study().schedule.visits) == ["base_arm_1", "late_arm_1"]
+
+
+def test_labels_that_look_like_names_and_codes_are_still_refused(project):
+    fields = (
+        "field_name,form_name,field_type,field_label,select_choices_or_calculations\n"
+        'record_id,f,text,Record ID,\npain,f,radio,Pain,"1, 0 | 2, 1"\n'
+    )
+    assert "export of labels" in project.refusal(fields, "Record ID,Event Name,Pain\n1,Start,1\n")

@@ -2,8 +2,9 @@
 
 import re
 import zipfile
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
+from dataclasses import replace
 from xml.etree.ElementTree import Element
 
 from trialbook.sdk import (
@@ -22,6 +23,7 @@ from trialbook_redcap.dictionary.rows import dictionary_score
 from trialbook_redcap.formats import json_rows, refusal, table_of, xml_rows
 from trialbook_redcap.records.columns import KEY_COLUMNS
 from trialbook_redcap.records.eav import EAV_COLUMNS
+from trialbook_redcap.records.headings import Headings
 from trialbook_redcap.report import Notice, Topic
 from trialbook_redcap.sources.package import Package, Upload
 from trialbook_redcap.sources.project_xml import read_project_xml
@@ -45,7 +47,7 @@ _NOTHING_LOST = {"authorid.txt", "originid.txt", "instrumentid.txt"}
 def _kind_of(keys: Sequence[str]) -> str | None:
     if dictionary_score(keys):
         return "dictionary"
-    given = set(keys) - {""}
+    given = set(_joined(keys)) - {""}
     return next(
         (
             kind
@@ -53,6 +55,22 @@ def _kind_of(keys: Sequence[str]) -> str | None:
             if needed <= given and (others is None or given <= needed | others)
         ),
         None,
+    )
+
+
+def _joined(keys: Sequence[str]) -> list[str]:
+    return [key.replace(" ", "_") for key in keys]
+
+
+def _renamed(table: Table, names: Sequence[str]) -> Table:
+    columns = list(zip(table.header, table.keys, names, strict=True))
+    changes = [f"“{given}” as {name}" for given, key, name in columns if name != key]
+    if not changes:
+        return table
+    return replace(
+        table,
+        header=tuple(given if name == key else name for given, key, name in columns),
+        notes=(*table.notes, f"In {table.name}, these headings were read: {', '.join(changes)}."),
     )
 
 
@@ -132,12 +150,13 @@ class _Reader:
         if root is not None and root.tag == "ODM":
             read_project_xml(root, upload.name, self.package)
         elif (table := self._table(upload, _design_score)) and (kind := _kind_of(table.keys)):
-            self.package.add(kind, table)
+            is_setting = kind in _SETTINGS
+            self.package.add(kind, _renamed(table, _joined(table.keys)) if is_setting else table)
         else:
             self._others.append(upload)
 
-    def _records(self, record_id: str, columns: Collection[str]) -> Table | None:
-        """`columns` are those that the design would export, in lower case."""
+    def _records(self, headings: Headings) -> Table | None:
+        columns = headings.columns
 
         def score(keys: Sequence[str]) -> int:
             if set(keys) >= EAV_COLUMNS and set(keys) <= {
@@ -147,35 +166,35 @@ class _Reader:
                 "",
             }:
                 return len(keys)
-            return sum(key in columns for key in keys) if record_id.lower() in keys else 0
+            names = headings.names(keys)
+            return sum(n in columns for n in names) if headings.record_id.lower() in names else 0
 
         tables = [
             (upload, self._table(upload, score) if columns else None) for upload in self._others
         ]
         if unknown := [upload for upload, table in tables if table is None]:
-            expected = record_id if columns else None
-            raise refusal(Problem(each.name, self._why_not(each, expected)) for each in unknown)
+            raise refusal(Problem(each.name, self._why_not(each, headings)) for each in unknown)
         for _, table in tables:
             if table:
-                self.package.add("records", table)
+                self.package.add("records", _renamed(table, headings.names(table.keys)))
         return self.package.tables.get("records")
 
-    def _why_not(self, upload: Upload, record_id: str | None) -> str:
-        if self._table(upload, lambda keys: "complete?" in keys):
+    def _why_not(self, upload: Upload, headings: Headings) -> str:
+        if self._table(upload, headings.are_labels):
             return (
                 "It is an export of labels, which cannot be turned back into codes safely. "
                 f"{_INSTEAD}"
             )
         if not self._table(upload, lambda keys: any(keys)):
             return "It is empty."
-        if record_id is None:
+        if not headings.columns:
             return (
                 "It is not a data dictionary. If it holds records, add the dictionary: the study "
                 "has no forms yet."
             )
         return (
             "It is neither a data dictionary nor one of REDCap's files of settings, and records "
-            f"would need the column “{record_id}”. {_INSTEAD}"
+            f"would need the column “{headings.record_id}”. {_INSTEAD}"
         )
 
     def _xml(self, upload: Upload) -> Element | None:

@@ -1,12 +1,13 @@
 """A project as REDCap's API would give it, whatever it came as."""
 
-from collections.abc import Callable, Collection, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
 from trialbook.sdk import Table
 from trialbook_hookspecs import Problem
 from trialbook_redcap.formats import Rows, refusal, rows_of, table_of
+from trialbook_redcap.records.headings import Headings
 from trialbook_redcap.records.keys import RowKey
 from trialbook_redcap.report import Notice, Topic
 
@@ -40,8 +41,8 @@ class Package:
     instruments: list[Table] = field(default_factory=list)
     #: No spreadsheet can have touched the records.
     is_exact: bool = False
-    #: Finds the records among other files, given the record id and the design's columns.
-    find_records: Callable[[str, Collection[str]], Table | None] = lambda record_id, columns: None
+    #: Finds the records among other files, once the design's columns are known.
+    find_records: Callable[[Headings], Table | None] = lambda headings: None
     attachments: Attachments = field(default_factory=dict)
     documents: list[Document] = field(default_factory=list)
     #: Besides the project information.
