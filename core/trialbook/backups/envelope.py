@@ -12,6 +12,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import IO
 
+from trialbook.backups.passphrases import lock, unlock
 from trialbook.errors import Invalid, Refusal
 
 _KEY, _CONTENT = "key.age", "content.zip.age"
@@ -44,7 +45,7 @@ def encrypting(file: IO[bytes], passphrase: str) -> Iterator[IO[bytes]]:
     key = pyrage.x25519.Identity.generate()
     with zipfile.ZipFile(file, "w") as envelope:
         envelope.writestr("README.txt", _README)
-        envelope.writestr(_KEY, pyrage.passphrase.encrypt(f"{key}\n".encode(), passphrase))
+        envelope.writestr(_KEY, lock(f"{key}\n".encode(), passphrase))
         with envelope.open(_CONTENT, "w", force_zip64=True) as content:
             reading, writing = os.pipe()
 
@@ -72,10 +73,8 @@ def decrypt(envelope: zipfile.ZipFile, name: str, passphrase: str | None, to: IO
 
     if passphrase is None:
         raise Invalid(f"{name} is encrypted. Give its passphrase with --passphrase-file.")
-    try:
-        key = pyrage.passphrase.decrypt(envelope.read(_KEY), passphrase)
-    except pyrage.DecryptError as error:
-        raise Invalid(f"The passphrase does not open {name}: {error}.") from error
+    if (key := unlock(envelope.read(_KEY), passphrase)) is None:
+        raise Invalid(f"The passphrase does not open {name}.")
     try:
         with envelope.open(_CONTENT) as content:
             pyrage.decrypt_io(content, to, [pyrage.x25519.Identity.from_str(key.decode().strip())])
