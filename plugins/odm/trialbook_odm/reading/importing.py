@@ -47,7 +47,8 @@ _REASON = "Imported from ODM"
 
 class ImportSchema(Schema):
     dry_run = fields.Boolean(
-        load_default=False, metadata={"label": Phrase("Only report what would happen")}
+        load_default=False,
+        metadata={"label": Phrase("Dry run: give the report, and store nothing")},
     )
 
 
