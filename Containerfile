@@ -11,7 +11,7 @@ RUN apt-get update \
     && useradd --uid 10001 --no-create-home --home-dir /var/lib/trialbook trialbook \
     && install -d -o trialbook -g trialbook -m 700 /var/lib/trialbook
 COPY --from=build /opt/trialbook /opt/trialbook
-ENV PATH=/opt/trialbook/bin:$PATH TRIALBOOK_HOME=/var/lib/trialbook
+ENV PATH=/opt/trialbook/bin:$PATH TRIALBOOK_HOME=/var/lib/trialbook TRIALBOOK_LOG_TO=stderr
 USER trialbook
 WORKDIR /var/lib/trialbook
 VOLUME /var/lib/trialbook

@@ -162,6 +162,7 @@ def test_the_commands_warn_and_refuse(source, plain, tmp_path):
     result = installation.attempt("backup", file)
     assert (result.returncode, file.stat().st_mode & 0o777) == (0, 0o600)
     assert "is not encrypted, and it holds the keys" in result.stderr
+    assert f"to {file}" in result.stdout
     assert "needs an empty home" in installation.refused("restore", plain)
     assert "nothing to back up" in Installation(tmp_path / "none").refused("backup", file)
 

@@ -11,7 +11,7 @@ import pytest
 from tests.support.people import IDENTITY, administrator
 from tests.support.processes import eventually
 from trialbook.audit import seals
-from trialbook.audit.heads import sign_heads
+from trialbook.audit.heads import outside_heads, sign_heads
 from trialbook.audit.proof import export_trail, verify_proof
 from trialbook.audit.redaction import redact
 from trialbook.audit.seals import public_key
@@ -173,6 +173,8 @@ def test_a_new_cookie_key_signs_everyone_out(source):
     browser, old = source.client("pi"), source.platform.keys.get("cookie-signing")
     ROTATIONS["cookies"](source.platform)
     assert source.platform.keys.get("cookie-signing") != old
+    links = as_owner(source, "select max(position) from audit_links where study_id = 0")
+    assert [outside_heads(source.platform)[0].position] == links
     assert browser.get("participants").status_code == 302
 
 

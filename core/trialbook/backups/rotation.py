@@ -22,6 +22,7 @@ _ROTATED = "key.rotated"
 def _record(platform: Platform, name: str) -> None:
     with platform.acting_as(Actor.operator()) as ctx:
         ctx.record(_ROTATED, {"key": name})
+    sign_heads(platform)
 
 
 def rotate_encryption(platform: Platform) -> str:

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 
 import click
 
+from trialbook.audit.seals import public_key
 from trialbook.cli.operations import describe_verdict
 from trialbook.cli.operator import operator_study, registry
 from trialbook.database.migrate import is_empty
@@ -61,6 +62,7 @@ def backup(file: Path, passphrase_file: str | None) -> None:
             raise nothing
         platform = Platform(settings, Keys(settings.home), registry(), database)
         lost = back_up(platform, file.resolve(), passphrase)
+    click.echo(f"Backed up {settings.home} to {file}.")
     for name in lost:
         _warn(f"{name} is missing or damaged, so the backup lacks it.")
     if passphrase is None:
@@ -100,6 +102,8 @@ def create(name: str, file: Path, passphrase_file: str | None) -> None:
         raise Refusal(f"{file} exists already. Name a new file.")
     with operator_study(name) as ctx:
         warnings = create_archive(ctx, file.resolve(), passphrase)
+        key = public_key(ctx.platform)
+    click.echo(f"Archived {name} to {file}. Keep its key elsewhere, to verify it by: {key}")
     if passphrase is None:
         warnings.append(f"{file} is not encrypted, and it holds identifying and unblinded data.")
     for warning in warnings:
