@@ -298,3 +298,10 @@ def test_labels_that_look_like_names_and_codes_are_still_refused(project):
         'record_id,f,text,Record ID,\npain,f,radio,Pain,"1, 0 | 2, 1"\n'
     )
     assert "export of labels" in project.refusal(fields, "Record ID,Event Name,Pain\n1,Start,1\n")
+
+
+@pytest.mark.parametrize("heading", ["box___1", "Box 1", "box____2", "Box -2", "dose %"])
+def test_a_heading_that_may_mean_something_else_is_no_field(project, heading):
+    fields = dictionary(row("box", "checkbox", choices="-1, None | 2, Two"), row("dose"))
+    assert "No field has" in warnings(project.load(fields, f"id,{heading}\n1,1\n"), heading)
+    assert not project.entries()

@@ -9,6 +9,8 @@ from trialbook_redcap.dictionary.rows import Row
 from trialbook_redcap.records.columns import KEY_COLUMNS
 
 _STATUS_LABEL = "complete?"
+# An underscore, a minus sign or any other mark may mean something: race___1 is not race____1.
+_IN_WORDS = re.compile(r"[a-z0-9]+(?:(?:[ .]+|-(?=[a-z]))[a-z0-9]+)*")
 
 
 def _words(heading: str) -> str:
@@ -24,7 +26,9 @@ class Headings:
         short = {_words(key.removeprefix("redcap_")): key for key in KEY_COLUMNS}
         alike = Counter(map(_words, self._known))
         self._by_words = {words: key for words, key in short.items() if words not in alike} | {
-            _words(name): name for name in self._known if alike[_words(name)] == 1
+            _words(name): name
+            for name in self._known
+            if alike[_words(name)] == 1 and "____" not in name
         }
         self._labels = {*short, *(header_key(row.label) for row in rows)}
 
@@ -42,7 +46,12 @@ class Headings:
 
     def _meant(self, keys: Sequence[str]) -> list[str]:
         given = set(keys)
-        found = (None if key in self._known else self._by_words.get(_words(key)) for key in keys)
+        found = (
+            self._by_words.get(_words(key))
+            if key not in self._known and _IN_WORDS.fullmatch(key)
+            else None
+            for key in keys
+        )
         return [
             name if name and name not in given else key
             for key, name in zip(keys, found, strict=True)
