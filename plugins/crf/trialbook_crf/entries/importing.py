@@ -20,6 +20,7 @@ from trialbook.sdk import (
 )
 from trialbook.sdk.logic import parse, quote, to_text
 from trialbook_crf.design.model import Form, Node
+from trialbook_crf.design.references import STATUS
 from trialbook_crf.entries.changes import file_owner
 from trialbook_crf.entries.evaluation import (
     KEPT_HIDDEN,
@@ -30,11 +31,13 @@ from trialbook_crf.entries.evaluation import (
     is_blank,
 )
 from trialbook_crf.entries.reading import scheduled_release
+from trialbook_crf.entries.recalculating import recalculate_dependants
 from trialbook_crf.entries.records import Address, Answers, Entry, select_entries
 from trialbook_crf.entries.rights import require_form
 from trialbook_crf.entries.surroundings import Casebook, Surroundings
 from trialbook_crf.entries.writing import announce_settled, new_row
 from trialbook_hookspecs import InvalidValue, Phrase, Problem
+from trialbook_visits.api import obstacle_to_starting
 
 _PARTICIPANTS_AT_ONCE = 500
 _MOST_PARSED = 50_000
@@ -68,7 +71,10 @@ class ImportNote:
 
 
 def import_entries(ctx: StudyContext, arrivals: Iterable[ImportedEntry]) -> list[ImportNote]:
-    """Add new entries under each site's release. Nothing is calculated, defaulted or erased."""
+    """Add new entries under each site's release.
+
+    Nothing in them is calculated, defaulted or erased. Earlier entries that read them catch up.
+    """
     ctx.require("data.import")
     by_participant: dict[int, list[ImportedEntry]] = defaultdict(list)
     for arrival in arrivals:
@@ -78,7 +84,13 @@ def import_entries(ctx: StudyContext, arrivals: Iterable[ImportedEntry]) -> list
     if importer.problems:
         raise Invalid(Phrase("Nothing was imported."), importer.problems)
     for participant in participants:
-        announce_settled(ctx, participant)
+        if added := importer.added_to.get(participant.id):
+            forms = {entry.form(ctx) for entry in added}
+            names = {name for form in forms for name in (*form.nodes, f"{form.name}.{STATUS}")}
+            cause = ", ".join(sorted({form.label for form in forms}))
+            recalculate_dependants(ctx, participant, cause, names, {e.address for e in added})
+        else:
+            announce_settled(ctx, participant)
     return importer.notes
 
 
@@ -88,6 +100,8 @@ class _Importer:
         self._releases: dict[tuple[Any, ...], int] = {}
         self.notes: list[ImportNote] = []
         self.problems: list[Problem] = []
+        #: The new entries of each participant who had some already.
+        self.added_to: dict[int, list[Entry]] = {}
 
     def rows(
         self, participants: Sequence[Participant], arrivals: Mapping[int, list[ImportedEntry]]
@@ -117,9 +131,17 @@ class _Importer:
 
     def _examined(self, casebook: Casebook, arrivals: list[ImportedEntry]) -> Iterator[Entry]:
         """Each is examined with all the others in place, since its logic may read them."""
-        participant, entries = casebook.participant, []
+        participant, entries = casebook.participant, list[Entry]()
+        locked = {(a.visit, a.visit_instance) for a, e in casebook.entries.items() if e.is_locked}
+        if casebook.entries:
+            self.added_to[participant.id] = entries
         for arrival in arrivals:
             try:
+                visit = arrival.address.visit, arrival.address.visit_instance
+                if visit in locked and (
+                    obstacle := obstacle_to_starting(self._ctx, participant, *visit)
+                ):
+                    raise Invalid(obstacle)
                 entry = self._entry(casebook, arrival)
             except (Invalid, NotFound) as error:
                 where = f"{participant.number}, {arrival.address.form}"

@@ -15,9 +15,13 @@ from trialbook_hookspecs import Phrase
 
 
 def recalculate_dependants(
-    ctx: StudyContext, participant: Participant, cause: str, changed: set[str]
+    ctx: StudyContext,
+    participant: Participant,
+    cause: str,
+    changed: set[str],
+    kept: Collection[Address] = (),
 ) -> set[Address]:
-    """Gives those that changed.
+    """Gives those that changed. Those in `kept` stay as they are.
 
     An answer that becomes hidden is kept and flagged: nobody is there to agree to erasing it.
     """
@@ -25,7 +29,7 @@ def recalculate_dependants(
     if any(form.watches & changed for each in versions.values() for form in each.values()):
         casebook = Casebook(ctx, participant)
         stored = dict(casebook.entries)
-        settle(casebook, changed)
+        settle(casebook, changed, kept=kept)
         with ctx.because(f"Recalculated after a change to {cause}"):
             for address, entry in casebook.entries.items():
                 if entry != stored[address]:
@@ -64,14 +68,21 @@ def refresh_entry(ctx: StudyContext, participant: Participant, address: Address)
         )
 
 
-def settle(casebook: Casebook, changed: set[str], also: Collection[Address] = ()) -> None:
+def settle(
+    casebook: Casebook,
+    changed: set[str],
+    also: Collection[Address] = (),
+    kept: Collection[Address] = (),
+) -> None:
     """In memory, run the logic of `also`, and of all that reads a change, until it rests."""
     entries = casebook.entries
     rounds: Counter[Address] = Counter()
     while changed or also:
         watched, changed = changed, set()
         for address, entry in entries.items():
-            if address not in also and not casebook.form_of(entry).watches & watched:
+            if address in kept or (
+                address not in also and not casebook.form_of(entry).watches & watched
+            ):
                 continue
             result = Evaluation(Surroundings(casebook, entry), entry.answers)
             flags = flags_from(result.findings(complete=entry.status == "complete"))
