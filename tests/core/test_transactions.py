@@ -9,7 +9,9 @@ import psycopg
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from psycopg.conninfo import make_conninfo
 
+from trialbook.database.pool import Database
 from trialbook.database.transaction import Transaction
 
 READ = "select coalesce(local_setting('sites'), '')"
@@ -175,3 +177,28 @@ def test_a_statement_that_is_interrupted_ends_its_transaction(db):
         signal.signal(signal.SIGUSR1, before)
     with pytest.raises(psycopg.OperationalError):
         db.commit()
+
+
+def test_a_waiting_request_is_served_when_the_database_returns(platform):
+    with platform.database.owner_connection() as owner:
+        owner.execute("create database away")
+        database = Database(make_conninfo(platform.database.owner_address, dbname="away"), "secret")
+        database.open()
+        returning = threading.Timer(
+            4, owner.execute, ["alter database away allow_connections true"]
+        )
+        try:
+            with database.begin() as db:
+                db.run("select")
+            owner.execute("alter database away allow_connections false")
+            owner.execute(
+                "select pg_terminate_backend(pid, 999) from pg_stat_activity where datname = 'away'"
+            )
+            returning.start()
+            with database.begin() as db:
+                assert db.value("select 1") == 1
+        finally:
+            returning.cancel()
+            database.close()
+            owner.execute("drop database away with (force)")
+            owner.execute("drop role away_login")

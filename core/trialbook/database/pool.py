@@ -196,14 +196,22 @@ def _borrow(pool: ConnectionPool[Connection]) -> Iterator[Connection]:
 
 
 def _live_connection(pool: ConnectionPool[Connection]) -> Connection:
-    wait = _SHORT_WAIT_SECONDS if pool in _away else None
-    connection = pool.getconn(wait)
+    connection = _wait_for_connection(pool)
     if _was_hung_up_on(connection):
         connection.close()
         pool.putconn(connection)
         pool.check()
-        connection = pool.getconn(wait)
+        connection = _wait_for_connection(pool)
     return connection
+
+
+def _wait_for_connection(pool: ConnectionPool[Connection]) -> Connection:
+    """It keeps asking, since a pool that has given up reconnecting tries again only then."""
+    deadline = time.monotonic() + (_SHORT_WAIT_SECONDS if pool in _away else pool.timeout)
+    while deadline - time.monotonic() > 1:
+        with suppress(PoolTimeout):
+            return pool.getconn(1)
+    return pool.getconn(_SHORT_WAIT_SECONDS)
 
 
 def _was_hung_up_on(connection: Connection) -> bool:
