@@ -70,6 +70,10 @@ class AdaptiveTest(FieldType):
             "allows_skipping": field.settings["allows_skipping"],
         }
 
+    def is_complete(self, value: Any, field: Field) -> bool:
+        """Skipping every question answers nothing. One that is under way is `unfinished`."""
+        return "t_score" in value or not value["is_finished"]
+
     def unfinished(self, value: Any, field: Field) -> str | None:
         return None if value["is_finished"] else Phrase("Finish the test first.")
 

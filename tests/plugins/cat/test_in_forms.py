@@ -95,6 +95,18 @@ def test_an_unfinished_test_is_kept_with_no_score(sheet):
     assert dataset_rows(sheet.trial, "f")[0]["test_theta"] is None
 
 
+def test_skipping_every_question_does_not_satisfy_required(quiet):
+    upload_bank(quiet)
+    sheet = single_form(
+        quiet,
+        adaptive(allows_skipping=True) | {"required": True},
+        adaptive("optional", allows_skipping=True),
+    )
+    skipped = {"answers": [[name, None] for name in draft_bank(quiet).places]}
+    both = {"test": skipped, "optional": skipped}
+    assert sheet.refused(both, status="complete") == {"test": "This is required."}
+
+
 @pytest.mark.parametrize(
     "raw",
     [

@@ -94,4 +94,10 @@ function draw({ settings }, host) {
   };
 }
 
-export default { isGroup: true, draw, describe, unfinished: (value) => !value.is_finished && _("Finish the test first.") };
+export default {
+  isGroup: true,
+  draw,
+  describe,
+  isComplete: (value) => "t_score" in value || !value.is_finished,
+  unfinished: (value) => !value.is_finished && _("Finish the test first."),
+};
