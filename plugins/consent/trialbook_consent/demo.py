@@ -1,12 +1,14 @@
-"""The example trial's consent document, and simulated paper consents."""
+"""The example trial's consent document, and simulated consents."""
 
 from datetime import timedelta
 from pathlib import Path
 from random import Random
+from zoneinfo import ZoneInfo
 
-from trialbook.sdk import StudyContext, create_item, list_participants, read_items
-from trialbook_consent.giving import record_paper
+from trialbook.sdk import StudyContext, create_item, current_time, list_participants, read_items
+from trialbook_consent.giving import receive_signature, record_paper
 from trialbook_consent.withdrawing import record_withdrawal
+from trialbook_portal.api import AppUser, Arrival, app_users
 
 
 def add_design(ctx: StudyContext) -> None:
@@ -15,7 +17,10 @@ def add_design(ctx: StudyContext) -> None:
 
 
 def add_data(ctx: StudyContext, random: Random) -> None:
-    """Those in screening are left for a visitor to take through the app."""
+    """Two in screening wait for a countersignature. A visitor can take the rest through the app."""
+    screening = [each for each in list_participants(ctx) if each.status == "screening"]
+    for user in app_users(ctx, screening[-2:]):
+        _sign_in_the_app(ctx, user)
     for each in list_participants(ctx):
         if each.status != "screening":
             paper = {
@@ -33,3 +38,15 @@ def add_data(ctx: StudyContext, random: Random) -> None:
                 "main",
                 {"withdrawn_on": str(each.left_on), "reason": "Simulated: moved away"},
             )
+
+
+def _sign_in_the_app(ctx: StudyContext, user: AppUser) -> None:
+    now = current_time()
+    body = {
+        "document": "main",
+        "signer_name": f"Simulated participant {user.participant.number}",
+        "choices": {"samples": True, "contact": False},
+        "answers": [0],
+    }
+    local = now.astimezone(ZoneInfo(user.time_zone)).replace(tzinfo=None)
+    receive_signature(ctx, user, Arrival("", body, user.design, now, now, local, 0, 0, "en"))

@@ -4,30 +4,36 @@ from collections.abc import Mapping
 from typing import Any
 
 from trialbook.sdk import StudyContext
-from trialbook_consent.documents import document_versions
+from trialbook.sdk.web import translate
+from trialbook_consent.documents import SIGNERS, document_versions
+from trialbook_consent.records import METHODS
 from trialbook_hookspecs import Change, Phrase, TrailDescription, TrailView
 
 
-def _view(table: str, label: str, shown: Mapping[str, str]) -> TrailView:
-    def text(value: Any) -> str:
-        if isinstance(value, dict):
-            return ", ".join(
-                f"{name}: {'yes' if agreed else 'no'}" for name, agreed in value.items()
-            )
-        return str(value or "")
+def _text(name: str, value: Any, items: Mapping[str, str]) -> str:
+    if isinstance(value, dict):
+        answers = {True: translate(Phrase("Yes")), False: translate(Phrase("No"))}
+        return "; ".join(f"{items.get(each, each)} ({answers[value[each]]})" for each in value)
+    labels = {"method": METHODS, "signer": SIGNERS, "item": items}.get(name, {})
+    return labels.get(value or "", str(value or ""))
 
+
+def _view(table: str, label: str, shown: Mapping[str, str]) -> TrailView:
     def describe(
         ctx: StudyContext, old: Mapping[str, Any], new: Mapping[str, Any]
     ) -> TrailDescription:
-        title = document_versions(ctx)[new["document"]]
+        versions = document_versions(ctx)[new["document"]]
+        document = versions.get(new.get("version", 0)) or versions[max(versions)]
+        items = {each["name"]: each["label"] for each in document.body["items"]}
         changes = (
-            Change(words, text(old.get(name)), text(new.get(name))) for name, words in shown.items()
+            Change(words, _text(name, old.get(name), items), _text(name, new.get(name), items))
+            for name, words in shown.items()
         )
         return TrailDescription(
             Phrase(
                 "{kind}: {title}",
                 kind=Phrase("Recorded in error") if new.get("error_id") else label,
-                title=title[max(title)].body["label"],
+                title=document.body["label"],
             ),
             [each for each in changes if each.old != each.new],
         )

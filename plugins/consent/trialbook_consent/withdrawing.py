@@ -60,7 +60,8 @@ def _withdraw(ctx: StudyContext, standing: Standing, item: str, **columns: Any) 
     emit(ctx, Event(WITHDRAWN, summary, f"participants/{own.id}", own.site_id, own.id))
     # One that comes late does not undo a consent that was given after it.
     ends_study = (
-        standing.document.body["purpose"] != "optional"
+        not item
+        and standing.document.body["purpose"] != "optional"
         and not standing_with(ctx, own, standing.document.name).live
     )
     if ends_study and ctx.study.is_open and not (now := get_participant(ctx, own.id)).has_left:

@@ -289,3 +289,17 @@ def test_an_entry_counts_by_when_it_was_made(phone):
     )
     assert phone.sync(after, before) == ["quarantined", "stored"]
     assert phone.held() == ["It was entered after consent was withdrawn."]
+
+
+def test_withdrawing_one_item_never_ends_their_part_in_the_study(phone):
+    assert signed(phone, answers=[0]) == "quarantined"
+    withdrawal = phone.entry("consent.withdrawal", {"document": "main", "item": "samples"})
+    assert phone.sync(withdrawal) == ["stored"]
+    assert not phone.records["profile"]["is_over"]
+
+
+def test_the_trail_gives_a_consent_in_words(phone):
+    signed(phone)
+    page = phone.trial.client("pi").get("trail").text
+    assert "My samples may be kept. (Yes)" in page
+    assert "In the app" in page

@@ -1,7 +1,7 @@
 // Consent's part of the app.
 import { _, element } from "../core/client.js";
 import { button, dayInWords, facts, labelled, link, notice, rows, screen } from "../portal/ui.js";
-import { prose, sign, SIGNATURE } from "./signing.js";
+import { group, prose, sign, SIGNATURE } from "./signing.js";
 
 const WITHDRAWAL = "consent.withdrawal";
 const LONG_DAY = { dateStyle: "long" };
@@ -79,18 +79,21 @@ function show(session, name) {
 
 function withdraw(session, name) {
   const { title, purpose, items } = standings(session).find((each) => each.name === name);
-  const agreed = items.filter((each) => each.is_agreed).map((each) => element("option", { value: each.name }, each.label));
-  const what = element("select", { class: "form-select" }, agreed, element("option", { value: "" }, _("The whole consent")));
+  const agreed = items.filter((each) => each.is_agreed).map((each) => [each.name, each.label]);
+  // Nothing is chosen for them: the two choices differ too much.
+  const what = element("form", {}, group(_("What do you withdraw?"), "item", [["", _("The whole consent")], ...agreed]));
   const reason = element("textarea", { class: "form-control", rows: 3, maxlength: 2000 });
   const send = async () => {
-    if (!what.value && purpose !== "optional" && !confirm(_("This ends your part in the study. Go on?"))) return;
-    await session.send(WITHDRAWAL, { document: name, item: what.value, reason: reason.value }, { local: { title: _("Withdrawal") } });
+    if (!what.reportValidity()) return;
+    const item = new FormData(what).get("item");
+    if (!item && purpose !== "optional" && !confirm(_("This ends your part in the study. Go on?"))) return;
+    await session.send(WITHDRAWAL, { document: name, item, reason: reason.value }, { local: { title: _("Withdrawal") } });
     session.go("#/", _("Your withdrawal is saved. The study team is told as soon as it is sent."));
   };
   return screen(
     { title, back: link("consent", "show", name), isSteady: true },
     element("p", {}, _("You can withdraw at any time. What has been collected so far is kept.")),
-    labelled(_("What do you withdraw?"), what),
+    what,
     labelled(_("Your reason, if you want to give one"), reason),
     button(_("Withdraw"), send, "btn-danger w-100"),
   );

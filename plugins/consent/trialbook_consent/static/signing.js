@@ -13,7 +13,7 @@ export function prose(text) {
   return box;
 }
 
-const group = (legend, name, options, ...more) =>
+export const group = (legend, name, options, ...more) =>
   element(
     "fieldset",
     { class: "card card-body mb-3" },
