@@ -7,7 +7,7 @@ from playwright.sync_api import expect
 
 from tests.support.browser import PHONE, SCREENSHOTS
 from tests.support.crawling import unpacked
-from tests.support.forms import choices, enrolled, field, form
+from tests.support.forms import choices, enrolled, field, form, section
 from tests.support.outside import bad_link
 from tests.support.people import PASSWORD, Authenticator
 from tests.support.portal import BLEED, CONSENT_DOCUMENT, SIGNATURE, Phone, invited
@@ -301,7 +301,9 @@ def test_a_pin_french_quarantine_and_withdrawal(study, server, visitor):
     phone.follow("Consent")
     tap(phone, "Taking part")
     phone.follow("Withdraw")
-    page.get_by_label("What do you withdraw?").select_option(label="The whole consent")
+    expect(page.get_by_role("radio", checked=False)).to_have_count(2)
+    page.get_by_label("The whole consent").check()
+    phone.look("17-withdrawing")
     page.once("dialog", lambda dialog: dialog.accept())
     phone.press("Withdraw")
     phone.sees("Your part in this study has ended.")
@@ -358,3 +360,37 @@ def test_what_they_meant_survives_a_draft_an_amendment_and_another_tab(
     [row] = other.rows("diary_entries")
     assert (row.answers.pop("photo")["name"], row.conflicts) == ("rash.txt", [])
     assert row.answers == {"pain": "1", "sleep": "7", "stamp": "7"}
+
+
+def test_a_draft_outlives_an_amendment_but_for_the_questions_that_changed(trial, server, visitor):
+    def design(unit, *more):
+        rows = section("doses", field("dose", "integer"), repeat={"min": 1, "max": 3})
+        return {"daily": form(field("pain"), field("sleep", "number", unit=unit), rows, *more)}
+
+    trial.publish(
+        form=design("hours", field("gone")), diary={"d": {"label": "Pain diary", "form": "daily"}}
+    )
+    other = Phone(trial)
+    phone = visitor(server.url, **PHONE, timezone_id="UTC", color_scheme="dark")
+    page = phone.page
+    page.goto("/portal/#" + invited(trial, other.participant).url.partition("#")[2])
+    page.get_by_role("link", name="Today").click()
+    page.locator('[data-field$=".dose"]').get_by_role("textbox").fill("20")
+    for name, text in (("pain", "Dull"), ("sleep", "7"), ("gone", "Quokka")):
+        phone.field(name).get_by_role("textbox").fill(text)
+    page.keyboard.press("Tab")
+    phone.follow("Back")
+
+    trial.publish(form=design("minutes"), diary={"d": {"label": "Amended", "form": "daily"}})
+    send_now(phone)
+    tap(phone, "Amended Today")
+    phone.sees("Some questions have changed")
+    expect(page.locator(".app-facts dd")).to_have_text(["7 hours", "Quokka"])
+    expect(phone.field("sleep").get_by_role("textbox")).to_have_value("")
+    phone.look("16-amended-draft")
+    phone.press("Save")
+    phone.sees("Your entry is saved.")
+    send_now(phone)
+    [row] = other.rows("diary_entries")
+    [dose] = row.answers["doses"]
+    assert row.answers == {"pain": "Dull", "doses": [dose], f"doses.{dose}.dose": "20"}

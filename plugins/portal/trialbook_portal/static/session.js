@@ -5,6 +5,8 @@ import { post, Sync } from "./sync.js";
 /** A clock that is out by less than this is left alone. */
 const TOLERANCE_MS = 5 * 60_000;
 
+const asLocal = (values) => Object.fromEntries(Object.entries(values).map(([key, value]) => [`local/${key}`, value]));
+
 function firstOfEachGroup(items) {
   const seen = new Set();
   return items.filter(({ entry }) => !entry?.group || (!seen.has(entry.group) && seen.add(entry.group)));
@@ -34,7 +36,11 @@ export class Session {
 
   /** Keep something on this device alone. Read it back as `local/KEY`. */
   keep(key, value) {
-    return this.store.write({ records: { [`local/${key}`]: value } });
+    return this.keepAll({ [key]: value });
+  }
+
+  keepAll(values) {
+    return this.store.write({ records: asLocal(values) });
   }
 
   /** The clock on the wall. It is never before the last exchange, whatever the device says. */
@@ -67,8 +73,7 @@ export class Session {
       ...(replaces && { replaces }),
       ...(group && { group }),
     };
-    const records = Object.fromEntries(Object.entries(keeps).map(([key, value]) => [`local/${key}`, value]));
-    await this.sync.write({ queued: { entry, local }, records });
+    await this.sync.write({ queued: { entry, local }, records: asLocal(keeps) });
     if (isQuiet) return;
     this.onChange();
     this.sync.run();

@@ -10,7 +10,7 @@ const sheets = ["theme/vendor/tabler.min.css", "theme/vendor/tom-select.css", "t
 document.head.prepend(...sheets.map((name) => element("link", { rel: "stylesheet", href: new URL(`../../${name}`, import.meta.url) })));
 
 const now = () => new Date(Date.now() - new Date().getTimezoneOffset() * 60_000).toISOString().slice(0, 19).replace("T", " ");
-const session = { record: () => undefined, keep: async () => {}, now, profile: {} };
+const session = { record: () => undefined, keepAll: async () => {}, now, profile: {} };
 const send = async (kind, { step, outcome, scores = {} }) => kind === "step" && note(battery.steps.find(({ name }) => name === step).title, outcome, scores);
 const runner = new Runner({ battery, checkpoint: begun({ release: 0, age }), references, session, send, corner: button(_("Skip this step"), () => runner.skip(), "") });
 const main = element("main", {}, runner.element);
