@@ -1,9 +1,10 @@
 """An event that a participant's device has sent."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from datetime import date, timedelta
+from typing import Any
 
 from marshmallow import fields, validate
 
@@ -111,4 +112,24 @@ def _describe(ctx: StudyContext, arrival: Arrival) -> tuple[str, Sequence[tuple[
     return diary.label, [*(each for each in about if each[1]), *lines]
 
 
-EVENT = ArrivalKind(_receive, _describe)
+def _move_days(
+    ctx: StudyContext, user: AppUser, body: Mapping[str, Any], days: int
+) -> Mapping[str, Any]:
+    """A new entry's day moves with the clock. A change belongs to its parent's entry."""
+    values = load(_SCHEMA, body)
+    if values["parent"]:
+        key = ctx.db.value(
+            "select entry from diary_events where participant_id = %(id)s and uid = %(uid)s",
+            id=user.participant.id,
+            uid=str(values["parent"]),
+        )
+        if key is None:
+            raise Refusal(Phrase("Deal first with the entry that this one changes."))
+        return {**body, "entry": key}
+    with suppress(ValueError, OverflowError):
+        day = date.fromisoformat(values["entry"][:10]) + timedelta(days)
+        return {**body, "entry": f"{day}{values['entry'][10:]}"}
+    return body
+
+
+EVENT = ArrivalKind(_receive, _describe, move_days=_move_days)

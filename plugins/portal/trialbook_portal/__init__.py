@@ -148,7 +148,7 @@ def trail_views() -> list[TrailView]:
 
 @hookimpl
 def menu_items() -> list[MenuItem]:
-    return [MenuItem(Phrase("Quarantine"), "portal.quarantine", "inbox", "data", 50)]
+    return [MenuItem(Phrase("Quarantine"), "quarantine.index", "inbox", "data", 50)]
 
 
 @hookimpl
@@ -165,9 +165,9 @@ def page_slots() -> list[PageSlot]:
 
 @hookimpl
 def blueprints() -> list[Blueprint]:
-    from trialbook_portal import views
+    from trialbook_portal import quarantine_views, views
 
-    return [views.blueprint]
+    return [views.blueprint, quarantine_views.blueprint]
 
 
 @hookimpl
@@ -181,4 +181,4 @@ def api_blueprints() -> list[Blueprint]:
 def demo_steps() -> list[DemoStep]:
     from trialbook_portal import demo
 
-    return [DemoStep(demo.add_design, position=70)]
+    return [DemoStep(demo.add_design, demo.add_data, 70)]

@@ -99,6 +99,11 @@ class ArrivalKind:
     describe: Callable[[StudyContext, Arrival], tuple[str, Sequence[tuple[str, str]]]]
     #: False for what is taken even without consent, or after the participant has left.
     is_data: bool = True
+    #: For a body that names a day by the device's calendar: the body with that day moved by so
+    #: many, once staff have said when an entry from a wrong clock was really made.
+    move_days: Callable[[StudyContext, AppUser, Mapping[str, Any], int], Mapping[str, Any]] = (
+        lambda ctx, user, body, days: body
+    )
 
 
 Cursor = Mapping[str, int]

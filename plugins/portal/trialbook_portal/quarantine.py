@@ -1,32 +1,29 @@
 """Entries that could not be stored. They are kept whole, until someone deals with them."""
 
 import json
-from collections.abc import Mapping, Sequence
+from collections import defaultdict
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from datetime import datetime
 from functools import partial
 from typing import Any
 
 from trialbook.sdk import (
     NotFound,
-    Participant,
-    ReasonSchema,
     Refusal,
     StudyContext,
     find_file,
     get_participant,
-    hold_participant,
-    load,
     load_text,
     open_file,
-    participant_grant,
+    release_design,
 )
+from trialbook_crf.api import forms_of
 from trialbook_hookspecs import Phrase, Problem
-from trialbook_portal.access import scope_of
 from trialbook_portal.accounts import app_user
 from trialbook_portal.parts import AppUser, Document
-from trialbook_portal.receiving import Delivery, open_envelope, store
+from trialbook_portal.receiving import Delivery, open_envelope
 
 STATES = {
     "quarantined": Phrase("In quarantine"),
@@ -69,12 +66,17 @@ class Held:
                 return json.loads(content.read())
         return json.loads(self.payload or "null")
 
+    def group(self, ctx: StudyContext) -> str | int:
+        """Its own id, if it is no piece of something larger."""
+        entry = self.entry(ctx)
+        return str(entry["group"]) if isinstance(entry, dict) and entry.get("group") else self.id
+
 
 def select_held(ctx: StudyContext, where: str, **values: Any) -> list[Held]:
     return ctx.db.all(
         Held,
-        f"""select r.*, p.number from portal_receipts r join participants p on p.id =
-        r.participant_id
+        f"""select r.*, p.number from portal_receipts r
+            join participants p on p.id = r.participant_id
             where r.state <> 'stored' and p.removed_at is null and {where}""",
         **values,
     )
@@ -94,8 +96,22 @@ def list_held(
     )
 
 
+def waiting_for(ctx: StudyContext, participant_id: int) -> list[Held]:
+    """Oldest first."""
+    where = "r.participant_id = %(id)s and r.state = 'quarantined' order by r.id"
+    return select_held(ctx, where, id=participant_id)
+
+
+def in_groups(ctx: StudyContext, entries: Iterable[Held]) -> list[list[Held]]:
+    """Those that are dealt with together, such as a sitting's trials, each oldest first."""
+    groups = defaultdict(list)
+    for each in entries:
+        groups[each.participant_id, each.state, each.group(ctx)].append(each)
+    return [sorted(group, key=lambda each: each.id) for group in groups.values()]
+
+
 def count_held(ctx: StudyContext) -> int:
-    return len(select_held(ctx, "r.state = 'quarantined'"))
+    return len(in_groups(ctx, select_held(ctx, "r.state = 'quarantined'")))
 
 
 def get_held(ctx: StudyContext, held_id: int) -> Held:
@@ -115,64 +131,15 @@ def in_words(ctx: StudyContext, held: Held) -> tuple[str, Sequence[tuple[str, st
     return Phrase("Entry"), [(Phrase("As it came"), json.dumps(entry)[:5000])]
 
 
-def _begin(
-    ctx: StudyContext, held_id: int, data: Mapping[str, Any]
-) -> tuple[Held, Participant, str]:
-    ctx.require("portal.manage")
-    reason = load(ReasonSchema(), data)["reason"]
-    participant = hold_participant(ctx, get_held(ctx, held_id).participant_id)
-    if (held := get_held(ctx, held_id)).state != "quarantined":
-        raise Refusal(Phrase("This entry has been dealt with already."))
-    return held, participant, reason
+def labelled_faults(ctx: StudyContext, held: Held) -> list[Problem]:
+    """A field's name, which is unique in the study, gives way to its question."""
+    design = release_design(ctx, get_participant(ctx, held.participant_id).release_id)
+    forms = forms_of(design).forms.values()
 
+    def label(path: str) -> str:
+        return next((node.label for form in forms if (node := form.node_at(path))), path)
 
-def accept(ctx: StudyContext, held_id: int, data: Mapping[str, Any]) -> None:
-    """Store it exactly as it came, now that what stood in its way is mended."""
-    held, participant, reason = _begin(ctx, held_id, data)
-    for each in _with_its_group(ctx, held):
-        try:
-            with ctx.db.savepoint():
-                _accept(ctx, each, participant, reason)
-        except Refusal:
-            if each.id == held.id:
-                raise
-
-
-def _with_its_group(ctx: StudyContext, held: Held) -> list[Held]:
-    """In the order in which they came."""
-
-    def group(each: Held) -> Any:
-        entry = each.entry(ctx)
-        return entry.get("group") if isinstance(entry, dict) else None
-
-    if not (wanted := group(held)):
-        return [held]
-    where = "r.participant_id = %(id)s and r.state = 'quarantined' order by r.id"
-    return [
-        each for each in select_held(ctx, where, id=held.participant_id) if group(each) == wanted
-    ]
-
-
-def _accept(ctx: StudyContext, held: Held, participant: Participant, reason: str) -> None:
-    if ctx.db.value(
-        """select 1 from portal_receipts where participant_id = %(id)s and uid = %(uid)s
-           and state in ('stored', 'accepted')""",
-        id=participant.id,
-        uid=held.uid,
-    ):
-        raise Refusal(Phrase("Another entry with this id has been stored already."))
-    theirs = replace(ctx, grant=participant_grant(participant))
-    user = replace(app_user(ctx, participant), scope=scope_of(ctx, held.device_id))
-    with ctx.because(reason):
-        store(theirs, user, *open_envelope(theirs, user, held.delivery, held.entry(ctx)))
-        ctx.db.update("portal_receipts", held.id, state="accepted", note=reason)
-
-
-def set_aside_entry(ctx: StudyContext, held_id: int, data: Mapping[str, Any]) -> None:
-    held, _, reason = _begin(ctx, held_id, data)
-    with ctx.because(reason):
-        for each in _with_its_group(ctx, held):
-            ctx.db.update("portal_receipts", each.id, state="set_aside", note=reason)
+    return [Problem(label(each.where), each.message) for each in held.faults]
 
 
 def held_documents(ctx: StudyContext, user: AppUser) -> dict[str, Document]:
@@ -183,8 +150,7 @@ def held_documents(ctx: StudyContext, user: AppUser) -> dict[str, Document]:
             "problems": [vars(each) for each in held.faults],
         }
 
-    where = "r.participant_id = %(id)s and r.state = 'quarantined'"
     return {
         f"held/{each.id}": Document(user.language, partial(build, each))
-        for each in select_held(ctx, where, id=user.participant.id)
+        for each in waiting_for(ctx, user.participant.id)
     }

@@ -5,7 +5,7 @@ import io
 import json
 from collections.abc import Container, Sequence
 from dataclasses import dataclass, replace
-from datetime import UTC, datetime, timedelta
+from datetime import UTC, datetime
 from typing import Any
 
 import psycopg
@@ -27,13 +27,12 @@ from trialbook.sdk import (
 )
 from trialbook_hookspecs import Event, Phrase, Problem
 from trialbook_portal.accounts import own_columns
+from trialbook_portal.clocks import has_wrong_clock
 from trialbook_portal.parts import AppUser, Arrival, ArrivalKind, parts_for, parts_of
 
 QUARANTINED = "portal.quarantined"
 #: A longer payload is kept as a file, so that it is not in the trail.
 _LONGEST_IN_A_ROW = 200_000
-# The furthest that any wall clock is ahead of UTC, and a margin.
-_MOST_AHEAD = timedelta(hours=15)
 _INSERT = """
     insert into portal_receipts (
         study_id, site_id, participant_id, device_id, received_at, clock_offset,
@@ -98,11 +97,7 @@ def open_envelope(
 def store(ctx: StudyContext, user: AppUser, kind: ArrivalKind, arrival: Arrival) -> None:
     """The caller holds the participant."""
     ctx.require_open()
-    if (
-        not 2000 <= arrival.local_time.year < 9000
-        or not 1900 < arrival.made_at.year < 9000
-        or (arrival.local_time.replace(tzinfo=UTC) > arrival.received_at + _MOST_AHEAD)
-    ):
+    if has_wrong_clock(kind, arrival):
         raise Refusal(Phrase("The device's clock was wrong when this was entered."))
     if kind.is_data:
         left_on = user.participant.left_on
@@ -231,7 +226,7 @@ def _attempt(
     return made_at, None
 
 
-def dump_problems(refusal: Refusal) -> dict[str, Any]:
+def _dump_problems(refusal: Refusal) -> dict[str, Any]:
     problems = refusal.problems or [Problem("", refusal.message)]
     listed = [{"where": each.where, "message": dump_text(each.message)} for each in problems[:50]]
     # A message may quote what could not be stored.
@@ -240,9 +235,9 @@ def dump_problems(refusal: Refusal) -> dict[str, Any]:
 
 def _kept(ctx: StudyContext, user: AppUser, text: str, refusal: Refusal) -> dict[str, Any]:
     if len(text) <= _LONGEST_IN_A_ROW:
-        return {"payload": text, "problems": dump_problems(refusal)}
+        return {"payload": text, "problems": _dump_problems(refusal)}
     content = io.BytesIO(text.encode())
     file = store_file(
         ctx, user.participant, "portal/quarantine", "entry.json", content, is_upload=False
     )
-    return {"payload_file_id": file.id, "problems": dump_problems(refusal)}
+    return {"payload_file_id": file.id, "problems": _dump_problems(refusal)}

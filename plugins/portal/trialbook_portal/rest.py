@@ -18,7 +18,8 @@ from trialbook_portal.access import (
     revoke_link,
 )
 from trialbook_portal.accounts import PreferencesSchema, account_of, save_preferences
-from trialbook_portal.quarantine import accept, get_held, list_held, set_aside_entry
+from trialbook_portal.quarantine import get_held, list_held
+from trialbook_portal.settling import AcceptanceSchema, accept, set_aside_entry
 
 blueprint = ApiBlueprint("portal_api", __name__, description="The participant's app")
 _ACCESS = "/participants/<int:participant_id>/app"
@@ -122,9 +123,11 @@ def show_held(ctx: StudyContext, held_id: int) -> Any:
     return vars(held) | {"causes": list(map(str, held.faults)), "entry": held.entry(ctx)}
 
 
-@blueprint.operation("POST /quarantine/<int:held_id>/accept", "portal.manage", body=ReasonSchema)
+@blueprint.operation(
+    "POST /quarantine/<int:held_id>/accept", "portal.manage", body=AcceptanceSchema
+)
 def accept_held(ctx: StudyContext, held_id: int, data: dict[str, Any]) -> None:
-    """Check it again, and store it"""
+    """Check it again, and store it. One from a wrong clock needs its real day and time"""
     accept(ctx, held_id, data)
 
 

@@ -5,10 +5,13 @@ from typing import Any
 
 from trialbook.sdk import StudyContext
 from trialbook_hookspecs import Change, Phrase, TrailDescription, TrailView
+from trialbook_portal.quarantine import STATES
 
 
 def _view(table: str, label: str, shown: Mapping[str, str]) -> TrailView:
-    def text(value: Any) -> str:
+    def text(name: str, value: Any) -> str:
+        if name == "state" and value:
+            return STATES.get(value, Phrase("Stored"))
         if isinstance(value, bool):
             return Phrase("Yes") if value else Phrase("No")
         return ", ".join(value) if isinstance(value, list) else "" if value is None else str(value)
@@ -17,7 +20,7 @@ def _view(table: str, label: str, shown: Mapping[str, str]) -> TrailView:
         ctx: StudyContext, old: Mapping[str, Any], new: Mapping[str, Any]
     ) -> TrailDescription:
         changes = [
-            Change(title, text(old.get(name)), text(new[name]))
+            Change(title, text(name, old.get(name)), text(name, new[name]))
             for name, title in shown.items()
             if name in new and new[name] != old.get(name) and (old or new[name])
         ]

@@ -1,15 +1,13 @@
-"""The pages on which staff give access, and deal with quarantine."""
+"""The pages on which staff give access to the app."""
 
 from collections.abc import Mapping
-from functools import partial
 from typing import Any
 
-from flask import Blueprint, abort, redirect, render_template, request, url_for
+from flask import Blueprint, redirect, render_template, url_for
 from flask.typing import ResponseReturnValue
 
 from trialbook.sdk import (
     Participant,
-    ReasonSchema,
     StudyContext,
     get_participant,
     plugin_settings,
@@ -40,15 +38,7 @@ from trialbook_portal.accounts import (
     preferences_of,
     save_preferences,
 )
-from trialbook_portal.quarantine import (
-    STATES,
-    accept,
-    get_held,
-    in_words,
-    list_held,
-    select_held,
-    set_aside_entry,
-)
+from trialbook_portal.quarantine import in_groups, waiting_for
 from trialbook_portal.shell import qr_code
 from trialbook_portal.surveys.tasks import survey_offers
 
@@ -74,16 +64,13 @@ def _device_name(device: Device) -> str:
 
 
 def participant_panel(ctx: StudyContext, participant: Participant) -> Mapping[str, Any]:
-    user, where = (
-        app_user(ctx, participant),
-        "r.participant_id = %(id)s and r.state = 'quarantined'",
-    )
+    user = app_user(ctx, participant)
     today = user.today()
     return {
         "participant": participant,
         "account": account_of(ctx, participant.id),
         "devices": devices_of(ctx, participant.id),
-        "held": select_held(ctx, where, id=participant.id),
+        "held": [each[0] for each in in_groups(ctx, waiting_for(ctx, participant.id))],
         "surveys": [
             task
             for task in survey_offers(ctx, [] if participant.has_left else [user])
@@ -192,45 +179,3 @@ def revoke(
         end_access(ctx, participant_id)
     flash(Phrase("It is revoked."))
     return redirect(url_for(".show", participant_id=participant_id))
-
-
-@blueprint.get("/quarantine")
-@requires("portal.read")
-def quarantine() -> str:
-    ctx, state = study_context(), request.args.get("state", "")
-    page = Page(partial(list_held, ctx, {"": "quarantined", "all": ""}.get(state, state)))
-    return render_template("portal/quarantine.html", page=page, states=STATES)
-
-
-@blueprint.route("/quarantine/<int:held_id>", methods=["GET"])
-@requires("portal.read")
-def held(held_id: int) -> str:
-    ctx = study_context()
-    found = get_held(ctx, held_id)
-    title, lines = in_words(ctx, found)
-    return render_template("portal/held.html", held=found, title=title, lines=lines, states=STATES)
-
-
-@blueprint.route("/quarantine/<int:held_id>/<verb>", methods=["GET", "POST"])
-@requires("portal.manage")
-def settle(held_id: int, verb: str) -> ResponseReturnValue:
-    ctx, form = study_context(), PageForm(ReasonSchema())
-    action, title, intro = {
-        "accept": (
-            accept,
-            Phrase("Try again"),
-            Phrase("It is checked again, and stored exactly as the participant sent it."),
-        ),
-        "set-aside": (
-            set_aside_entry,
-            Phrase("Set aside"),
-            Phrase(
-                "It is kept, but stays out of the study's data. The participant is no longer "
-                "asked about it."
-            ),
-        ),
-    }.get(verb) or abort(404)
-    back = url_for(".held", held_id=get_held(ctx, held_id).id)
-    if form.submit(lambda data: action(ctx, held_id, data)):
-        return redirect(back)
-    return form.render(title, title, intro=intro, cancel=back)

@@ -108,6 +108,10 @@ def test_staff_are_told_and_the_participant_can_correct_it(phone):
     bad = phone.survey({"n": "many"})
     phone.sync(bad)
     assert phone.held() == ["Enter a whole number."]
+    page = phone.trial.client("coordinator").get(
+        f"quarantine/{phone.rows('portal_receipts')[0].id}"
+    )
+    assert "<b>N:</b> Enter a whole number." in page.text
     assert "An entry from T-001 could not be stored." in inbox(phone.trial, "coordinator")
     assert phone.sync(phone.survey({"n": 3}, replaces=bad["id"])) == ["stored"]
     assert phone.held() == []
