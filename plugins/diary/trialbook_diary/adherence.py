@@ -19,6 +19,7 @@ DAY_STATES = {
     "open": Phrase("Can still be entered"),
     "missed": Phrase("Missed"),
 }
+_NO_DAYS = date.max, date.min
 
 
 @dataclass(frozen=True)
@@ -33,7 +34,7 @@ class Day:
 class Adherence:
     participant: Participant
     days: Sequence[Day]
-    #: Over their whole period. Today counts only once it has an entry.
+    #: Over their whole period. Today, or a day that is not owed, counts only with an entry.
     entered: int
     expected: int
     entries: int
@@ -65,29 +66,33 @@ def adherence(
 
 
 def _of_one(user: AppUser, name: str, made: Mapping[date, Any], days: Sequence[date]) -> Adherence:
-    diary, today = diaries_of(user.design).get(name), user.today()
-    period = diary.period(user.participant, user.time_zone) if diary and diary.is_daily else None
-    first, last = period or (date.max, date.min)
+    diary, own, today = diaries_of(user.design).get(name), user.participant, user.today()
+    daily = diary if diary and diary.is_daily else None
+    start, end = (daily and daily.period(own, user.time_zone)) or _NO_DAYS
+    first, last = (daily and daily.owed(own, user.time_zone)) or _NO_DAYS
 
     def state(day: date) -> str:
         if day in made:
             return "paper" if made[day].is_paper else "late" if made[day].is_late else "entered"
-        if diary is None or not first <= day <= min(last, today):
+        if daily is None or not first <= day <= min(last, today):
             return ""
-        return (
-            "open"
-            if (today - day).days <= diary.recall_days and not user.participant.has_left
-            else "missed"
-        )
+        return "open" if (today - day).days <= daily.recall_days and not own.has_left else "missed"
 
-    counted = min(last, today if today in made else today - timedelta(1))
+    past = min(last, today - timedelta(1))
+    lacking = max((past - first).days + 1, 0) - sum(first <= day <= past for day in made)
+    entered = sum(start <= day <= end for day in made)
     return Adherence(
-        user.participant,
+        own,
         [Day(day, state(day), made[day].entries if day in made else 0) for day in days],
-        sum(first <= day <= counted for day in made),
-        max((counted - first).days + 1, 0),
+        entered,
+        entered + lacking,
         sum(row.entries for row in made.values()),
     )
+
+
+def latest_day(ctx: StudyContext, participants: Sequence[Participant]) -> date:
+    """Today, for whichever of them is furthest east."""
+    return max((each.today() for each in app_users(ctx, participants)), default=ctx.study.today())
 
 
 def keepers(

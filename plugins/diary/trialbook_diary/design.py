@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from datetime import date, timedelta
+from datetime import date, datetime, time, timedelta
 from functools import partial
 from typing import Any
 from zoneinfo import ZoneInfo
@@ -27,6 +27,8 @@ from trialbook_portal.api import reminder_fields
 DIARY = "diary"
 KINDS = {"daily": Phrase("One entry a day"), "episodes": Phrase("An entry each time it happens")}
 _STARTS = {"enrolment": Phrase("At enrolment"), "screening": Phrase("As soon as they are added")}
+#: Enrolling and leaving are recorded by the site's day alone, and taken to be between these hours.
+_SITE_OPENS, _SITE_CLOSES = time(8), time(18)
 
 
 class DiarySchema(Schema):
@@ -101,6 +103,23 @@ class Diary:
             return None
         last = first + timedelta(self.days - 1) if self.days else date.max
         return first, min(last, participant.left_on or last)
+
+    def owed(self, participant: Participant, zone: str) -> tuple[date, date] | None:
+        """The part of the period in which a day can be missed. It leaves out the day on which they
+        left, and a day that in their own zone may have been over before they were enrolled."""
+        if (period := self.period(participant, zone)) is None:
+            return None
+
+        def their_day(day: date, hour: time) -> date:
+            at_the_site = datetime.combine(day, hour, ZoneInfo(participant.time_zone))
+            return at_the_site.astimezone(ZoneInfo(zone)).date()
+
+        first, last = period
+        if first == participant.enrolled_on:
+            first = max(first, their_day(first, _SITE_CLOSES))
+        if left_on := participant.left_on:
+            last = min(last, their_day(left_on, _SITE_OPENS) - timedelta(1))
+        return first, last
 
 
 def _diaries(design: Design) -> dict[str, Diary]:

@@ -157,7 +157,7 @@ def _missed_days(
     user: AppUser, diary: Diary, entered: Container[tuple[Any, ...]], today: date
 ) -> Iterator[Due]:
     """Only the first of a run of missed days escalates."""
-    own, period = user.participant.id, diary.period(user.participant, user.time_zone)
+    own, period = user.participant.id, diary.owed(user.participant, user.time_zone)
     for back in range(-1, _LOOK_BACK) if diary.is_daily else ():
         day = today - timedelta(back)
         if period and period[0] <= day <= period[1] and (own, diary.name, day) not in entered:

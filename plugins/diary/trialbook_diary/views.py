@@ -19,7 +19,7 @@ from trialbook.sdk import (
 )
 from trialbook.sdk.web import Page, PageForm, requires, study_context
 from trialbook_crf.api import Entry, answer_lines, send_stored
-from trialbook_diary.adherence import DAY_STATES, adherence, keepers
+from trialbook_diary.adherence import DAY_STATES, adherence, keepers, latest_day
 from trialbook_diary.design import all_diaries, diaries_of
 from trialbook_diary.entries import (
     SHOWN,
@@ -52,12 +52,12 @@ def grid() -> str:
     ctx, asked = study_context(), request.args
     diaries = all_diaries(ctx)
     diary = diaries.get(asked.get("diary", ""), next(iter(diaries.values()), None))
-    last = asked.get("until", ctx.study.today(), type=date.fromisoformat)
-    last = min(max(last, date(1900, 1, 1)), ctx.study.today() + timedelta(1))
-    days = [last - timedelta(back) for back in reversed(range(7 * _WEEKS))]
     people = (
         keepers(ctx, diary, site=asked.get("site", ""), search=asked.get("q", "")) if diary else []
     )
+    today = latest_day(ctx, people)
+    last = min(max(asked.get("until", today, type=date.fromisoformat), date(1900, 1, 1)), today)
+    days = [last - timedelta(back) for back in reversed(range(7 * _WEEKS))]
     # Those who are keeping it now come first.
     people.sort(key=lambda each: each.has_left)
     return render_template(
@@ -176,7 +176,8 @@ def review(entry_id: int, last_event_id: int) -> ResponseReturnValue:
 
 
 def participant_panel(ctx: StudyContext, participant: Participant) -> Mapping[str, Any]:
-    days = [participant.today() - timedelta(back) for back in reversed(range(14))]
+    today = latest_day(ctx, [participant])
+    days = [today - timedelta(back) for back in reversed(range(14))]
     diaries = diaries_of(release_design(ctx, participant.release_id)).values()
     return {
         "participant": participant,

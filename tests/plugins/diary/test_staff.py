@@ -1,13 +1,14 @@
 from datetime import UTC, datetime, timedelta
+from zoneinfo import ZoneInfo
 
 import pytest
 
 from tests.support.crawling import unpacked
-from tests.support.forms import enrolled
+from tests.support.forms import change, enrolled
 from tests.support.people import IDENTITY, Authenticator, give_password, inbox
 from tests.support.portal import Phone, dataset_rows, publish_diary
 from trialbook.audit.redaction import redact
-from trialbook.sdk import Refusal
+from trialbook.sdk import Refusal, get_participant
 from trialbook_diary.adherence import adherence
 from trialbook_diary.entries import count_entries, list_entries
 from trialbook_diary.events import rebuild
@@ -59,9 +60,9 @@ def test_paper_is_marked_and_never_replaces_their_own_entry(phone):
     assert paper(phone, days_ago(4)).json["source"] == "paper"
     assert [paper(phone, days_ago(each)).status_code for each in (4, 0, -1)] == [422] * 3
     assert paper(phone, days_ago(3), "data_entry").status_code == 403
-    change = {"answers": {"minutes": 9}, "reason": "r", "last_event": phone.row.last_event_id}
+    amended = {"answers": {"minutes": 9}, "reason": "r", "last_event": phone.row.last_event_id}
     with pytest.raises(Refusal, match="needs a correction"), phone.trial.as_role("pi") as ctx:
-        amend_transcription(ctx, phone.row.id, change)
+        amend_transcription(ctx, phone.row.id, amended)
 
 
 def test_their_own_entry_leads_one_from_paper_that_came_first(phone):
@@ -72,7 +73,7 @@ def test_their_own_entry_leads_one_from_paper_that_came_first(phone):
 
 
 def test_a_correction_needs_a_reason_and_a_second_factor_and_is_flagged(phone):
-    trial, change = (
+    trial, correction = (
         phone.trial,
         {"answers": {"minutes": 50}, "last_event": phone.row.last_event_id, **IDENTITY},
     )
@@ -81,7 +82,7 @@ def test_a_correction_needs_a_reason_and_a_second_factor_and_is_flagged(phone):
     def attempt(role="data_manager", **more):
         return trial.client(role).post(
             f"diaries/entries/{phone.row.id}/correction",
-            json=change | more,
+            json=correction | more,
             headers={"Accept": "application/json"},
         )
 
@@ -151,6 +152,34 @@ def test_adherence_by_day(phone):
         "",
     ]
     assert (found.entered, found.expected, found.percent) == (3, 6, 50)
+
+
+@pytest.mark.parametrize(
+    ("zone", "states"),
+    [
+        ("UTC", ["missed", "missed", "entered", "missed", ""]),
+        ("Asia/Tokyo", ["", "missed", "entered", "missed", ""]),
+        ("Pacific/Honolulu", ["missed", "missed", "entered", "", ""]),
+    ],
+)
+def test_a_day_that_they_did_not_have_in_their_own_zone_is_not_missed(quiet, zone, states):
+    publish_diary(quiet)
+    phone = Phone(quiet, enrolled(quiet, days_ago(9)))
+    phone.sync(phone.event({"minutes": 1}, at=datetime.now(UTC) - timedelta(7)), time_zone=zone)
+    change(quiet, phone.participant, status="withdrawn", reason="Moved")
+    with quiet.as_operator() as ctx:
+        ctx.db.update("participants", phone.participant.id, left_on=days_ago(5))
+        left = get_participant(ctx, phone.participant.id)
+        [found] = adherence(ctx, "d", [left], [days_ago(each) for each in range(9, 4, -1)])
+    assert [each.state for each in found.days] == states
+    assert (found.entered, found.expected) == (1, 1 + states.count("missed"))
+
+
+@pytest.mark.parametrize("zone", ["Pacific/Kiritimati", "Etc/GMT+12"])
+def test_staff_see_the_days_up_to_the_participants_own_today(phone, zone):
+    phone.sync(time_zone=zone)
+    today, client = datetime.now(ZoneInfo(zone)).date(), phone.trial.client("pi")
+    assert f"{today - timedelta(27)} – {today}" in client.get("diaries/adherence").text
 
 
 def test_a_run_of_missed_days_escalates_once(phone):
