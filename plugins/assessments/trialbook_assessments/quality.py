@@ -31,6 +31,7 @@ FLAGS = {
     "not_scored": Phrase("The trials could not be scored"),
     "steps_missing": Phrase("A required step is missing"),
     "branch_differs": Phrase("The device took another branch than the server would have"),
+    "over_time": Phrase("The last module went on past the time limit"),
     "too_many_resumes": Phrase("Resumed more often than allowed"),
     "late_resume": Phrase("Resumed later than allowed"),
     "other_device": Phrase("Resumed on another device, which is not allowed"),
@@ -97,6 +98,9 @@ def _sitting_flags(ctx: StudyContext, sitting: Sitting) -> set[str]:
             outcome and step.is_given(sitting.seed, sitting.age, values) == (outcome == "passed")
             for step, outcome in outcomes
         ),
+        over_time=sitting.state == "complete"
+        and rules.get("time_limit")
+        and any(each.elapsed_ms > rules["time_limit"] * 60_000 for each in records.values()),
         too_many_resumes=len(spells) - 1 > rules["resumes"],
         late_resume=any(each.pause_seconds > rules["resume_hours"] * 3600 for each in spells),
         other_device=rules["is_same_device"] and len({each.device_id for each in spells}) > 1,

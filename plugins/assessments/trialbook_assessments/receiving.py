@@ -37,7 +37,7 @@ from trialbook_assessments.sittings import (
 from trialbook_crf.api import Address, Answers, SelfReport, checked_answers, unchecked_lines
 from trialbook_hookspecs import Event, Phrase
 from trialbook_portal.api import AppUser, Arrival, ArrivalKind, end_scope, own_columns
-from trialbook_visits.api import schedule_of
+from trialbook_visits.api import schedule_of, title_of
 
 FLAGGED = "assessments.flagged"
 _LONGEST_TRIAL = 1_000_000
@@ -319,22 +319,27 @@ def _describe(
     title: str, ctx: StudyContext, arrival: Arrival
 ) -> tuple[str, Sequence[tuple[str, str]]]:
     body = arrival.body
-    lines: list[tuple[str, str]] = [
-        (name, str(value)[:2000])
-        for name, value in body.items()
-        if name not in ("answers", "missing")
-    ]
-    for sitting in (
-        select_sittings(ctx, "s.uid = %(uid)s", uid=str(body["sitting"]))
-        if body.get("answers")
-        else ()
-    ):
-        if (module := _step_named(ctx, sitting, body["step"]).module) and module.form:
-            return title, [*lines, *unchecked_lines(ctx, arrival.design, module.form.name, body)[1]]
-    return title, [
-        *lines,
-        *((name, json.dumps(body[name])) for name in ("answers", "missing") if body.get(name)),
-    ]
+    if "battery" in body:
+        visit = schedule_of(arrival.design).visits[body["visit"]]
+        return title, [
+            (Phrase("Battery"), battery_named(arrival.design, body["battery"]).label),
+            (Phrase("Visit"), title_of(visit, body["visit_instance"])),
+        ]
+    lines, form = list[tuple[str, str]](), None
+    for sitting in select_sittings(ctx, "s.uid = %(uid)s", uid=str(body["sitting"]))[:1]:
+        lines.append((Phrase("Battery"), sitting.plan(ctx).label))
+        if "step" in body:
+            step = _step_named(ctx, sitting, body["step"])
+            lines.append((Phrase("Part of the battery"), step.label))
+            form = step.module.form if step.module else None
+    if "outcome" in body:
+        lines.append((Phrase("State"), OUTCOMES[body["outcome"]]))
+    if "data" in body:
+        lines += [(Phrase("Trial"), str(body["number"] + 1)), (Phrase("Data"), body["data"][:2000])]
+    if form and "answers" in body:
+        return title, [*lines, *unchecked_lines(ctx, arrival.design, form.name, body)[1]]
+    given = {**body.get("answers", {}), **body.get("missing", {})}
+    return title, [*lines, *((path, str(value)[:2000]) for path, value in given.items())]
 
 
 ARRIVALS = {

@@ -20,7 +20,6 @@ from trialbook_assessments.quality import flag_label
 from trialbook_assessments.reports.content import (
     participant_report,
     shown_score,
-    shown_settings,
     sitting_report,
 )
 from trialbook_assessments.reports.fhir import fhir_bundle
@@ -41,7 +40,6 @@ from trialbook_portal.api import qr_code
 
 blueprint = Blueprint("assessments", __name__)
 blueprint.add_app_template_global(shown_score)
-blueprint.add_app_template_global(shown_settings)
 _THEIRS = "/participants/<int:participant_id>/assessments"
 _AT_VISIT = f"{_THEIRS}/<visit>/<int:instance>/<name>"
 

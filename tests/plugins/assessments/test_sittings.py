@@ -25,7 +25,8 @@ from trialbook_assessments.part import PORTAL_PART
 from trialbook_assessments.results import rescore
 from trialbook_portal.access import devices_of
 from trialbook_portal.api import app_user
-from trialbook_portal.quarantine import accept, list_held
+from trialbook_portal.quarantine import count_held, list_held
+from trialbook_portal.settling import accept
 from trialbook_visits.api import timeline_of
 
 WHY = {"reason": "Checked"}
@@ -67,6 +68,8 @@ def test_the_same_index_with_other_content_is_a_conflict(trial):
     assert sitter.phone.sync(*others) == ["quarantined"] * 3
     assert all("conflicts with what is stored" in each for each in sitter.phone.held())
     assert json.loads(sitter.phone.rows("sitting_trials")[0].data)["rt"] == 300
+    page = trial.client("pi").get(f"quarantine/{sitter.phone.rows('portal_receipts')[-1].id}").text
+    assert "Thinking" in page and "Speed" in page and sitter.uid not in page
     assert len(sitter.phone.rows("sitting_results")) == 1
 
 
@@ -81,6 +84,15 @@ def test_an_interrupted_attempt_is_kept_but_not_scored(trial):
         "0",
         *"1" * 13,
     ]
+
+
+@pytest.mark.parametrize(("elapsed", "flags"), [(60_000, []), (60_001, ["over_time"])])
+def test_finishing_the_last_module_after_the_time_limit_is_flagged(trial, elapsed, flags):
+    publish_speed(trial, time_limit=1)
+    sitter = new_sitter(trial)
+    sitter.send(sitter.start(), *sitter.speed(elapsed_ms=elapsed), sitter.end())
+    assert sitter.row.flags == flags
+    assert "Practice trials: 4" in trial.client("pi").get(f"assessments/{sitter.row.id}").text
 
 
 def test_a_late_trial_gives_a_new_version(trial):
@@ -197,9 +209,26 @@ def test_consent_comes_first_and_a_held_sitting_is_accepted_whole(trial):
     sitter.phone.sync(sitter.phone.entry("consent.signature", SIGNATURE))
     assert sitter.phone.records[PLAN]["obstacle"] is None
     with trial.as_role("coordinator") as ctx:
+        assert count_held(ctx) == 1
         accept(ctx, list_held(ctx, "quarantined")[3].id, WHY)
         assert list_held(ctx, "quarantined") == []
     assert (sitter.row.state, sitter.scores()["mean_rt"]["value"]) == ("complete", "355")
+
+
+def test_a_sitting_from_a_clock_that_was_days_ahead_is_stored_whole_at_its_real_time(trial):
+    publish_speed(trial)
+    sitter, real = new_sitter(trial), datetime.now(UTC) - timedelta(1)
+    entries = [sitter.start(), *sitter.speed(), sitter.end()]
+    wrong = real + timedelta(9)
+    for each in entries:
+        each.update(made_at=wrong.isoformat(), local_time=f"{wrong:%Y-%m-%d %H:%M:%S}")
+    assert set(sitter.phone.sync(*entries)) == {"quarantined"}
+    assert trial.client("coordinator").get("quarantine").text.count("In quarantine</span>") == 1
+    with trial.as_role("coordinator") as ctx:
+        when = {"entered_on": str(real.date()), "entered_at": "09:30"}
+        accept(ctx, list_held(ctx, "quarantined")[-1].id, WHY | when)
+    assert (sitter.row.state, sitter.row.flags) == ("complete", ["wrong_clock"])
+    assert str(sitter.row.local_time) == f"{real.date()} 09:30:00"
 
 
 def scheduled(trial, **more):

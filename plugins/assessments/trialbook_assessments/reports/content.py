@@ -14,6 +14,7 @@ from trialbook.sdk import (
     get_participant,
 )
 from trialbook_assessments.batteries import Step
+from trialbook_assessments.modules import Module
 from trialbook_assessments.norms import band_label
 from trialbook_assessments.quality import flag_label
 from trialbook_assessments.sittings import (
@@ -25,6 +26,7 @@ from trialbook_assessments.sittings import (
     spells_of,
     steps_of,
 )
+from trialbook_assessments.tasks import in_language
 from trialbook_hookspecs import Phrase
 
 NOT_VALIDATED = Phrase(
@@ -59,6 +61,17 @@ def _result(ctx: StudyContext, step: Step, result: Result) -> dict[str, Any]:
     }
 
 
+def _task_in_words(module: Module) -> str:
+    """With its settings. Empty for a module that is no task."""
+    if (task := module.task) is None:
+        return str(module.item.body.get("task", ""))
+    fields, parts = task.settings().fields, [in_language(task.label)]
+    for name, value in sorted(module.item.body["settings"].items()):
+        label = fields[name].metadata.get("label", name) if name in fields else name
+        parts.append(f"{in_language(label)}: {value}")
+    return " · ".join(parts)
+
+
 def sitting_report(ctx: StudyContext, sitting: Sitting) -> dict[str, Any]:
     """Each step has its current `result`, and the `earlier` ones."""
     battery, records, results = sitting.plan(ctx), steps_of(ctx, sitting), results_of(ctx, sitting)
@@ -77,6 +90,7 @@ def sitting_report(ctx: StudyContext, sitting: Sitting) -> dict[str, Any]:
                 "kind": body["kind"],
                 "task": body.get("task"),
                 "settings": body.get("settings"),
+                "task_in_words": _task_in_words(step.module),
                 "basis": step.module.basis,
                 "domain": body["domain"],
                 "outcome": record and record.outcome,
@@ -151,12 +165,6 @@ def participant_report(
         },
         "sittings": [sitting_report(ctx, each) for each in sittings],
     }
-
-
-def shown_settings(step: Mapping[str, Any]) -> str:
-    """Empty for a step that is no task."""
-    settings = (f"{name} {value}" for name, value in sorted((step["settings"] or {}).items()))
-    return f"{step['task']}: {', '.join(settings)}".removesuffix(": ") if step["task"] else ""
 
 
 def shown_score(score: Mapping[str, Any]) -> str:

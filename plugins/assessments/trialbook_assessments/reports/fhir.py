@@ -5,8 +5,6 @@ from collections.abc import Mapping
 from typing import Any
 from uuid import NAMESPACE_URL, uuid5
 
-from trialbook_assessments.reports.content import shown_settings
-
 _TERMS = "http://terminology.hl7.org/CodeSystem"
 _UCUM = "http://unitsofmeasure.org"
 _SOURCE = "Sitting of {label}, version {battery_version}, SHA-256 {battery_hash}, seed {seed}"
@@ -38,6 +36,12 @@ class _Bundle:
         }
 
 
+def _task_and_settings(step: Mapping[str, Any]) -> str:
+    """By their names, which do not change with the wording. Empty for a step that is no task."""
+    settings = (f"{name} {value}" for name, value in sorted((step["settings"] or {}).items()))
+    return f"{step['task']}: {', '.join(settings)}".removesuffix(": ") if step["task"] else ""
+
+
 def _quantity(value: str, unit: str = "") -> dict[str, Any]:
     number = float(value) if "." in value else int(value)
     return {
@@ -54,7 +58,7 @@ def _observation(
     result, norm = step["result"], score["norm"]
     method = [
         f"Module version {step['module_version']}",
-        shown_settings(step),
+        _task_and_settings(step),
         result["scoring_version"] and f"scoring version {result['scoring_version']}",
         f"scored by {result['scorer']}",
         f"result version {result['version']}",

@@ -7,7 +7,7 @@ from typing import Any
 from flask import json as flask_json
 
 from trialbook.sdk import font_folder
-from trialbook_assessments.reports.content import shown_score, shown_settings
+from trialbook_assessments.reports.content import shown_score
 from trialbook_assessments.sittings import OUTCOMES, STATES
 from trialbook_hookspecs import Phrase
 
@@ -42,7 +42,7 @@ def _step(step: Mapping[str, Any]) -> dict[str, Any]:
             Phrase(
                 "Scoring version {number}. {settings}",
                 number=result["scoring_version"],
-                settings=shown_settings(step),
+                settings=step["task_in_words"],
             )
         )
     scored = {each["label"] for each in result["scores"]}
