@@ -70,6 +70,12 @@ def test_an_adaptive_test(trial, server, visitor, tmp_path):
     phone.page.wait_for_function("() => navigator.serviceWorker.controller")
     phone.page.context.set_offline(True)
     phone.page.get_by_role("link", name="How tired are you?").click()
+    for _ in range(8):
+        phone.press("Skip")
+    phone.press("Send my answers")
+    phone.sees("This is required.")
+    phone.page.once("dialog", lambda dialog: dialog.accept())
+    phone.press("Start again")
     phone.press("Skip")
     phone.page.get_by_label("Always").check()
     phone.press("Next question")

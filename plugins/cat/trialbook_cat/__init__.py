@@ -113,6 +113,6 @@ def commands() -> list[click.Command]:
 
 @hookimpl
 def demo_steps() -> list[DemoStep]:
-    from trialbook_cat import example
+    from trialbook_cat import demo
 
-    return [DemoStep(example.add_design, example.add_data, 55)]
+    return [DemoStep(demo.add_design, demo.add_data, 55)]

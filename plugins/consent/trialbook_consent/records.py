@@ -113,8 +113,8 @@ class Standing:
 def select_consents(ctx: StudyContext, where: str, **values: Any) -> list[Consent]:
     return ctx.db.all(
         Consent,
-        f"""select c.*, exists (select from consent_withdrawals where error_id = c.id) as
-        is_in_error,
+        f"""select c.*,
+                exists (select from consent_withdrawals where error_id = c.id) as is_in_error,
                 method = 'paper' or exists (select from signatures s where s.kind = 'consent'
                     and s.record_id = c.id and s.broken_at is null) as is_countersigned
             from consents c where {where} order by signed_at, id""",

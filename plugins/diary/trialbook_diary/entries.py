@@ -34,8 +34,8 @@ _UNREVIEWED = """exists (
       and not exists (select from diary_notes r where r.entry_id = e.id and r.event_id = c.id))"""
 _UNANSWERED = """exists (
     select from diary_notes q where q.entry_id = e.id and q.kind = 'question'
-      and not exists (select from diary_notes a where a.entry_id = e.id and a.question_id =
-      q.id))"""
+      and not exists (
+          select from diary_notes a where a.entry_id = e.id and a.question_id = q.id))"""
 #: What a list can be limited to.
 SHOWN = {
     "conflict": (Phrase("In conflict"), "e.conflicts <> '{}'"),

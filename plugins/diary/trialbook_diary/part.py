@@ -67,10 +67,10 @@ def _changes(ctx: StudyContext, user: AppUser, cursor: Cursor) -> tuple[Cursor, 
     """A participant's rows are written in turn, so their ids rise in the order of commits."""
     own = user.participant.id
     [newest] = ctx.db.rows(
-        """select (select coalesce(max(last_event_id), 0) from diary_entries where participant_id =
-        %(id)s) as event,
-                  (select coalesce(max(id), 0) from diary_notes where participant_id = %(id)s) as
-                  note""",
+        """select (select coalesce(max(last_event_id), 0) from diary_entries
+                   where participant_id = %(id)s) as event,
+                  (select coalesce(max(id), 0) from diary_notes
+                   where participant_id = %(id)s) as note""",
         id=own,
     )
     if (reached := newest._asdict()) == cursor:

@@ -22,7 +22,7 @@ export async function filling(session, { release, form, layout, references, draf
     await session.keepAll(draft.forgotten);
     redraw();
   };
-  const earlier = resumed ? [notice("blue", _("You began this earlier, and did not finish."), " ", button(_("Start again"), restart, "mt-2"))] : [];
+  const earlier = resumed ? [notice("blue", _("You began this earlier, and did not finish."), button(_("Start again"), restart, "d-flex mt-2"))] : [];
   if (resumed?.dropped.length) earlier.push(notice("amber", _("Some questions have changed since then. These answers are not in the form now:")), facts(resumed.dropped));
   const outcome = element("div", { class: "w-100" });
   const say = (text) => outcome.replaceChildren(notice("red", text));
