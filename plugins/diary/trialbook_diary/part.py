@@ -67,10 +67,10 @@ def _changes(ctx: StudyContext, user: AppUser, cursor: Cursor) -> tuple[Cursor, 
     """A participant's rows are written in turn, so their ids rise in the order of commits."""
     own = user.participant.id
     [newest] = ctx.db.rows(
-        """select (select coalesce(max(last_event_id), 0) from diary_entries where participant_id =
-        %(id)s) as event,
-                  (select coalesce(max(id), 0) from diary_notes where participant_id = %(id)s) as
-                  note""",
+        """select (select coalesce(max(last_event_id), 0) from diary_entries
+                   where participant_id = %(id)s) as event,
+                  (select coalesce(max(id), 0) from diary_notes
+                   where participant_id = %(id)s) as note""",
         id=own,
     )
     if (reached := newest._asdict()) == cursor:
@@ -157,7 +157,7 @@ def _missed_days(
     user: AppUser, diary: Diary, entered: Container[tuple[Any, ...]], today: date
 ) -> Iterator[Due]:
     """Only the first of a run of missed days escalates."""
-    own, period = user.participant.id, diary.period(user.participant, user.time_zone)
+    own, period = user.participant.id, diary.owed(user.participant, user.time_zone)
     for back in range(-1, _LOOK_BACK) if diary.is_daily else ():
         day = today - timedelta(back)
         if period and period[0] <= day <= period[1] and (own, diary.name, day) not in entered:
