@@ -168,6 +168,25 @@ def test_the_commands_warn_and_refuse(source, plain, tmp_path):
     assert "nothing to back up" in Installation(tmp_path / "none").refused("backup", file)
 
 
+def test_the_command_is_in_the_trail_unless_nothing_can_be_written(source, tmp_path):
+    installation = Installation(source.platform.settings.home)
+    installation.run("backup", tmp_path / "first")
+    with source.platform.database.owner_connection() as owner:
+        setting = f'alter database "{owner.info.dbname}" set default_transaction_read_only = '
+        owner.execute(setting + "on")
+        try:
+            result = installation.attempt("backup", tmp_path / "second")
+        finally:
+            owner.execute(setting + "off")
+        recorded = owner.execute(
+            "select e::text from audit_entries e where action = 'backup.made' and study_id = 0"
+        ).fetchall()
+    assert result.returncode == 0 and "does not record this backup" in result.stderr
+    assert "tables/form_entries.csv" in parts_of(tmp_path / "second")
+    assert [str(tmp_path / name) in str(recorded) for name in ("first", "second")] == [True, False]
+    assert not [each for each in verify(source.platform) if each.difference]
+
+
 def test_an_encrypted_backup_shows_nothing_and_opens_with_age(encrypted, source, tmp_path):
     assert set(parts_of(encrypted)) == {"README.txt", "key.age", "content.zip.age"}
     assert b"tables/" not in encrypted.read_bytes()

@@ -8,6 +8,8 @@ from typing import Any
 
 from trialbook.backups.dumping import Snapshot, take_snapshot
 from trialbook.backups.package import Writer, write_package
+from trialbook.context import Actor, Context
+from trialbook.database.transaction import Transaction
 from trialbook.errors import Unavailable
 from trialbook.files.storage import Uploads
 from trialbook.files.store import store_of
@@ -36,6 +38,14 @@ def back_up(
         lost = write_uploads(platform, writer, uploads)
         writer.finish({**details, "lost_uploads": lost})
     return lost
+
+
+def record_backup(platform: Platform, file: Path, *, is_encrypted: bool) -> None:
+    """As the owner, since a database that awaits a migration is not opened to the application."""
+    with platform.database.owner_connection() as connection:
+        ctx = Context.start(platform, Transaction(connection), Actor.operator())
+        ctx.record("backup.made", {"file": str(file), "encrypted": is_encrypted})
+        ctx.db.commit()
 
 
 def write_heads(platform: Platform, writer: Writer, study_id: int | None = None) -> None:

@@ -4,7 +4,9 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 import click
+import psycopg
 
+from trialbook.audit.heads import sign_heads
 from trialbook.audit.seals import public_key
 from trialbook.cli.operations import describe_verdict
 from trialbook.cli.operator import operator_study, registry
@@ -44,6 +46,19 @@ def _report(restored: "Restored") -> None:
         _warn(f"These plugins are not installed. Their data is kept: {', '.join(restored.absent)}.")
 
 
+def _record(platform: Platform, file: Path, *, is_encrypted: bool) -> None:
+    """A database that takes no writes is when a backup is most needed, so this only warns."""
+    from trialbook.backups.backup import record_backup
+
+    outcome = "The trail does not record this backup."
+    try:
+        record_backup(platform, file, is_encrypted=is_encrypted)
+        outcome = "The trail's newest links are not signed yet."
+        sign_heads(platform)
+    except (psycopg.Error, Refusal) as error:
+        _warn(f"{outcome} {error}")
+
+
 @click.command()
 @_NEW_FILE
 @_PASSPHRASE
@@ -62,6 +77,7 @@ def backup(file: Path, passphrase_file: str | None) -> None:
             raise nothing
         platform = Platform(settings, Keys(settings.home), registry(), database)
         lost = back_up(platform, file.resolve(), passphrase)
+        _record(platform, file.resolve(), is_encrypted=passphrase is not None)
     click.echo(f"Backed up {settings.home} to {file}.")
     for name in lost:
         _warn(f"{name} is missing or damaged, so the backup lacks it.")
