@@ -304,6 +304,16 @@ def test_two_sites_participants_with_one_key_are_not_merged(trial):
         imported(trial, own, own.replace('StudyOID="S"', 'StudyOID="T"'))
 
 
+def test_a_later_file_does_not_add_to_another_sites_namesake(trial):
+    def at(site):
+        return odm(subject(weight("1")).replace('"1">', f'"1"><SiteRef LocationOID="{site}"/>', 1))
+
+    imported(trial, odm('<SubjectData SubjectKey="1"><SiteRef LocationOID="other"/></SubjectData>'))
+    with pytest.raises(Refusal, match="1 is in the study already, at the site “other”"):
+        imported(trial, at("main"))
+    assert imported(trial, at("LOC.other"))["values"] == 1
+
+
 def test_values_in_different_units_stay_apart(trial, exported):
     data = "".join(
         subject(

@@ -33,7 +33,7 @@ from trialbook.sdk import (
     unused_name,
 )
 from trialbook_crf.api import import_entries
-from trialbook_hookspecs import Phrase
+from trialbook_hookspecs import Phrase, Problem
 from trialbook_odm.catalogue import Catalogue, catalogue_of, noted
 from trialbook_odm.reading.drafting import Drafter, Items, Names
 from trialbook_odm.reading.placing import Placer
@@ -242,6 +242,9 @@ def _add_participants(
     ):
         if any(each.get("StudyOID") != study.get("OID") for each in study.iter("Include")):
             names[study.get("OID", "")] = study.findtext("GlobalVariables/StudyName", "")
+    for each in (each for root in roots for each in root.iter("SiteRef")):
+        if oid := each.get("LocationOID"):  # a file of data alone declares no locations
+            names.setdefault(oid, "")
     by_code = {site.code: site for site in list_sites(ctx)}
     first, sites, codes = by_code.get(FIRST_SITE) or next(iter(by_code.values())), {}, set[str]()
     for oid, name in names.items():
@@ -254,7 +257,14 @@ def _add_participants(
         sites[oid] = by_code.get(code) or create_site(
             ctx, {"code": code, "name": name.strip()[:200] or code}
         )
-    present = {number: each.id for number, each in participants_numbered(ctx, subjects).items()}
+    known = participants_numbered(ctx, subjects)
+    if namesakes := [
+        Problem(number, f"{number} is in the study already, at the site “{each.site}”.")
+        for number, each in known.items()
+        if (site := sites.get(subjects[number].site)) and site.id != each.site_id
+    ]:
+        raise Invalid(Phrase("Nothing was imported."), namesakes)
+    present = {number: each.id for number, each in known.items()}
     new = {number: subject for number, subject in subjects.items() if number not in present}
     offered = open_arms(ctx, published_design(ctx).release_id)
     for number, subject in new.items():
