@@ -167,7 +167,8 @@ def _lay_out(releases: Sequence[StudyForms], counts: RowCounts) -> Layout:
             )
             # A version that means something else by a value gets a variable of its own.
             while key in variables and not all(
-                can_share_column(node, other) for other, _ in variables[key].versions.values()
+                can_share_column(node, other) and is_dated(part) == is_dated(its)
+                for other, its in variables[key].versions.values()
             ):
                 key = (*key, "earlier")
             if key not in variables:
@@ -184,6 +185,10 @@ def _lay_out(releases: Sequence[StudyForms], counts: RowCounts) -> Layout:
     for variable in variables.values():
         variable.columns = {code: claim(name, columns) for code, name in _columns(variable)}
     return Layout(record_id, record_field, instruments, _events(releases), releases)
+
+
+def is_dated(part: FieldColumn) -> bool:
+    return part.type in ("date", "datetime")
 
 
 def _is_checkbox(node: Node) -> bool:

@@ -2,8 +2,8 @@
 
 from collections.abc import Callable
 
-from trialbook.sdk import StudyContext, published_design
-from trialbook_crf.api import forms_of
+from trialbook.sdk import StudyContext
+from trialbook_crf.api import form_versions
 from trialbook_hookspecs import Phrase, TrailDescription, TrailView
 
 
@@ -13,10 +13,9 @@ def _named_only(label: str) -> Callable[..., TrailDescription]:
 
 
 def reads_every_form(ctx: StudyContext) -> bool:
-    """A refusal from REDCap, or a warning, can quote an answer from any of them."""
-    return all(
-        ctx.has_role_among(form.roles) for form in forms_of(published_design(ctx)).forms.values()
-    )
+    """A refusal from REDCap, a warning or a loose cell can quote an answer from any of them."""
+    newest = (next(reversed(each.values())) for each in form_versions(ctx).values())
+    return all(ctx.has_role_among(form.roles) for form in newest)
 
 
 def _quoting(table: str, label: str, *json_columns: str) -> TrailView:
@@ -33,9 +32,7 @@ def _quoting(table: str, label: str, *json_columns: str) -> TrailView:
 VIEWS = [
     TrailView("redcap_projects", Phrase("Settings of a REDCap project")),
     TrailView("redcap_imports", Phrase("Columns of a REDCap import")),
-    TrailView(
-        "redcap_rows", Phrase("Row of a REDCap import"), free_text=lambda ctx: {"cells": None}
-    ),
+    _quoting("redcap_rows", Phrase("Row of a REDCap import"), "cells"),
     _quoting("redcap_reports", Phrase("Migration report"), "messages"),
     _quoting("redcap_findings", Phrase("Finding of a migration report")),
     TrailView("redcap_switches", Phrase("Group chosen in REDCap's API")),

@@ -1,12 +1,17 @@
-"""An import of files meets locks, stored calculations and redaction as any other write does."""
+"""REDCap's ways in and out meet locks, calculations, redaction and rights as any other does."""
+
+from datetime import date
 
 import pytest
 
 from tests.plugins.redcap.samples import dictionary, row
-from tests.support.forms import Sheet, field, form, visit
+from tests.support.forms import Sheet, adopt_newest, field, form, go_live, visit
 from tests.support.people import IDENTITY, give_password
+from tests.support.portal import Phone, dataset_rows
+from tests.support.redcap import Script
 from trialbook.audit.redaction import redact
 from trialbook.audit.verify import verify
+from trialbook.design.releases import published_design
 from trialbook_visits.api import record_visit
 
 FIELDS = dictionary(
@@ -66,3 +71,52 @@ def test_a_redaction_reaches_what_an_import_keeps(project):
     for text in (page, project.text("records")):
         assert "[redacted]" in text and "Zebedee" not in text
     assert not verify(project.trial.platform, project.trial.study.id)[0].difference
+
+
+def test_the_trail_keeps_an_imports_loose_cells_from_those_barred_from_a_form(project):
+    project.load(FIELDS, "id,a,stray\n1,1,Quokka\n")
+    trial = project.trial
+    with trial.as_operator() as ctx:
+        body = published_design(ctx).get("form", "g").body
+    trial.publish(form={"g": {**body, "roles": ["pi"]}})
+    log = Script(trial, "data_manager").text("log")
+    assert "Row of a REDCap import" in log and "Quokka" not in log
+    assert "Quokka" in project.text("records", "pi")
+
+
+def test_a_surveys_time_is_shifted_as_its_dates_are(quiet):
+    quiet.publish(
+        form={"f": form(field("day", "date"))}, survey={"s": {"label": "Survey", "form": "f"}}
+    )
+    phone = Phone(quiet)
+    entry = phone.survey({})
+    entry["body"]["answers"]["day"] = today = entry["local_time"][:10]
+    phone.sync(entry)
+    [record] = Script(quiet, "statistician").json("record", exportSurveyFields="true")
+    assert record["f_timestamp"][:10] == record["day"] < today
+
+
+@pytest.mark.parametrize(("kind", "value"), [("datetime", "1999-05-06 10:00"), ("integer", "2024")])
+def test_a_date_is_shifted_though_its_field_has_another_type_at_another_site(project, kind, value):
+    trial = project.trial
+    trial.publish(form={"f": form(field("x", "date"))})
+    go_live(trial)
+    trial.publish(form={"f": form(field("x", kind))})
+    adopt_newest(trial)
+    Sheet(trial, trial.add_participant()).save({"x": value})
+    Sheet(trial, trial.add_participant("other")).save({"x": "1999-05-06"}, role="pi")
+    for rows in (
+        dataset_rows(trial, "f", "statistician"),
+        project.table("records", "statistician"),
+    ):
+        newer, older = rows
+        assert "1999-05-06" not in str(rows)
+        assert date.fromisoformat(older.get("x_v1") or older["x"]) < date(1999, 5, 6)
+        assert kind != "integer" or newer["x"] == value
+
+
+def test_a_missing_data_code_is_not_shifted_as_a_year(project):
+    fields = dictionary(row("day", validation="date_ymd"))
+    records = "id,day\n" + "".join(f"{number},9999\n" for number in range(1, 31))
+    project.load(fields, records, missing_codes="9999, Unknown")
+    assert {each["day"] for each in project.table("records", "statistician")} == {"9999"}

@@ -10,6 +10,7 @@ from trialbook.sdk import (
     Participant,
     Refusal,
     StudyContext,
+    date_shifter,
     list_participants,
     published_design,
     working_design,
@@ -124,9 +125,12 @@ def response_times(
 ) -> dict[tuple[int, RowKey], dict[str, str]]:
     """The cells FORM_timestamp, by participant and row."""
     service, found = survey_service(ctx), defaultdict[tuple[int, RowKey], dict[str, str]](dict)
-    ids = [each.id for each in participants]
-    for owner, visit, instance, form, number, at in service.responses(ctx, ids) if service else ():
+    numbers, shift = {each.id: each.number for each in participants}, date_shifter(ctx)
+    responses = service.responses(ctx, list(numbers)) if service else ()
+    for owner, visit, instance, form, number, at in responses:
         if visit in layout.events:
             key = key_of(Address(owner, visit, form, instance, number), layout.events[visit])
-            found[owner, key][f"{form}_timestamp"] = f"{at:%Y-%m-%d %H:%M:%S}"
+            found[owner, key][f"{form}_timestamp"] = shift(
+                numbers[owner], f"{at:%Y-%m-%d %H:%M:%S}"
+            )
     return found

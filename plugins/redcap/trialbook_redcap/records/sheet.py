@@ -14,7 +14,7 @@ from trialbook_crf.api import (
     may_read_form,
     withheld_fields,
 )
-from trialbook_redcap.layout import Variable, export_layout
+from trialbook_redcap.layout import Variable, export_layout, is_dated
 from trialbook_redcap.naming import EVENT, GROUP, INSTANCE, INSTRUMENT, group_name, interleave
 from trialbook_redcap.records.cells import Cells, EntryCells, untouched_cells
 from trialbook_redcap.records.keys import RowKey, forms_on, key_cells, key_of, repeats_whole
@@ -53,11 +53,12 @@ class RecordSheet:
         self._form_order = {name: index for index, name in enumerate(layout.instruments)}
         self._sees_text = ctx.can("identifiers.read")
         self._shift = date_shifter(ctx)
-        self._dates = [
-            name
+        #: The columns to shift, each with its missing-data codes, which may look like years.
+        self._dates = {
+            name: {code for node, _ in each.versions.values() for code in node.missing_codes}
             for name, _, each in layout.columns.values()
-            if each and each.part.type in ("date", "datetime") and not self._sees_text
-        ]
+            if each and is_dated(each.part) and not self._sees_text
+        }
 
     @property
     def key_columns(self) -> list[str]:
@@ -113,8 +114,8 @@ class RecordSheet:
             cells = self._cells(forms, here, imported.get(key, []))
             cells |= own
             cells |= named
-            for column in self._dates:
-                if re.match(r"\d{4}", cells.get(column, "")):
+            for column, codes in self._dates.items():
+                if re.match(r"\d{4}", cells.get(column, "")) and cells[column] not in codes:
                     cells[column] = self._shift(participant.number, cells[column])
             yield SheetRow(key, cells, forms, begun)
 

@@ -37,7 +37,7 @@ from trialbook_crf.api import (
 )
 from trialbook_hookspecs import Problem
 from trialbook_redcap.groups import find_group
-from trialbook_redcap.layout import Instrument, Layout, Variable
+from trialbook_redcap.layout import Instrument, Layout, Variable, is_dated
 from trialbook_redcap.naming import EVENT, GROUP, INSTANCE, INSTRUMENT, SURVEY_IDENTIFIER
 from trialbook_redcap.project import Event
 from trialbook_redcap.records.cells import status_code
@@ -357,7 +357,7 @@ class RecordWriter:
 
     def _year_first(self, variable: Variable, column: str, text: str) -> str:
         try:
-            is_date = self._date_order and variable.part.type in ("date", "datetime")
+            is_date = self._date_order and is_dated(variable.part)
             return (read_date(text, self._date_order) if is_date else None) or text
         except AmbiguousDate as error:
             raise CellError(column, "Give the year in four digits.") from error
