@@ -36,6 +36,7 @@ _SUMMARIES = {
     "status_changed": Phrase("{number} has a new status at {site}."),
     "moved": Phrase("{number} was moved to {site}."),
     "arm_recorded": Phrase("{number} was given an arm at {site}."),
+    "corrected": Phrase("The site, arm or day of enrolment of {number} was changed."),
     "removed": Phrase("{number} was removed at {site}."),
 }
 
@@ -215,6 +216,8 @@ def change_participant(
         columns = {name: getattr(after, name) for name in _CHANGEABLE}
         ctx.db.update("participants", before.id, revision=before.revision + 1, **columns)
     after = get_participant(ctx, before.id)
+    if _is_correction(before, after):
+        announce(ctx, after, "corrected")
     if enrols:
         announce(ctx, after, "enrolled")
     if after.status == "randomized" != before.status:
@@ -265,17 +268,24 @@ def _changed(
     )
 
 
+def _is_correction(before: Participant, after: Participant) -> bool:
+    """It replaces something that is exported beside every one of their answers."""
+    return (
+        after.site_id != before.site_id
+        or before.arm not in ("", after.arm)
+        or before.enrolled_on not in (None, after.enrolled_on)
+    )
+
+
 def _needs_reason(before: Participant, after: Participant) -> bool:
     order = list(STATUSES)
     return (
-        after.site_id != before.site_id
+        _is_correction(before, after)
         or (
             after.status != before.status
             and not set(LEFT_EARLY).isdisjoint((before.status, after.status))
         )
         or order.index(after.status) < order.index(before.status)
-        or before.arm not in ("", after.arm)
-        or before.enrolled_on not in (None, after.enrolled_on)
     )
 
 

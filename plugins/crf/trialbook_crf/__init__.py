@@ -217,6 +217,8 @@ def complete_event(ctx: StudyContext, event: Event) -> None:
 
     if event.name == "participant.removed" and event.participant_id:
         reviewing.refuse_removal_if_locked(ctx, event.participant_id)
+    if event.name == "participant.corrected" and event.participant_id:
+        reviewing.refuse_correction_if_locked(ctx, event.participant_id)
     cause = {"participant.moved": "@site", "participant.arm_recorded": "@arm"}.get(event.name)
     if cause and event.participant_id:
         recalculate_dependants(

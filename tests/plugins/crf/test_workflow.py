@@ -5,7 +5,7 @@ from types import SimpleNamespace
 import psycopg
 import pytest
 
-from tests.support.forms import Sheet, calculated, change, field, form, single_form, visit
+from tests.support.forms import Sheet, calculated, change, enrolled, field, form, single_form, visit
 from tests.support.people import IDENTITY, give_password, inbox
 from trialbook.plugins.enabling import configure_plugin
 from trialbook.sdk import Invalid, Refusal
@@ -183,3 +183,27 @@ def test_a_locked_visit_keeps_its_day_and_takes_no_new_form(trial):
     assert "forms are locked" in sheet.at(form="log").refused({"y": "1"})
     sheet.review("unlock", reason="More to add")
     sheet.at(form="log").save({"y": "1"})
+
+
+@pytest.mark.parametrize(
+    "correction",
+    [{"site": "other"}, {"enrolled_on": "2024-01-02"}, {"status": "screening"}, {"arm": "b"}],
+)
+def test_what_locked_forms_are_filed_under_is_changed_only_by_whoever_may_unlock(trial, correction):
+    give_password(trial, "pi")
+    trial.publish(
+        protocol={"protocol": {"label": "Open", "design": "parallel", "blinding": "open"}},
+        arm={"a": {"label": "A"}, "b": {"label": "B"}},
+        form={"f": form(field("x"))},
+    )
+    participant = enrolled(trial, "2024-01-01", arm="a")
+    sheet = Sheet(trial, participant)
+    sheet.save({"x": "1"}, status="complete")
+    sheet.bring_to("signed")
+    with pytest.raises(Refusal, match="has locked forms"):
+        change(trial, participant, "co_investigator", reason="Wrong", **correction)
+    kept = change(trial, participant, "coordinator", status="on_treatment")
+    assert (kept.site, kept.arm, str(kept.enrolled_on)) == ("main", "a", "2024-01-01")
+    changed = change(trial, participant, reason="Wrong", **correction)
+    assert {name: str(getattr(changed, name)) for name in correction} == correction
+    assert [each.is_broken for each in sheet.signatures()] == [False]

@@ -184,11 +184,26 @@ def _on_signed(ctx: StudyContext, entry_ids: Sequence[int]) -> None:
 SIGNABLE = Signable("form", Phrase("Form"), _signed_record, _on_signed)
 
 
-def refuse_removal_if_locked(ctx: StudyContext, participant_id: int) -> None:
+def _has_locked_forms(ctx: StudyContext, participant_id: int) -> bool:
     query = (
         "select 1 from form_entries where participant_id = %(id)s and stage in ('locked', 'signed')"
     )
-    if ctx.db.value(query, id=participant_id):
+    return bool(ctx.db.value(query, id=participant_id))
+
+
+def refuse_correction_if_locked(ctx: StudyContext, participant_id: int) -> None:
+    """Whoever could unlock the forms need not: a transfer would break every signature."""
+    if not ctx.can("forms.unlock") and _has_locked_forms(ctx, participant_id):
+        raise Locked(
+            Phrase(
+                "This participant has locked forms, so only someone who may unlock forms can "
+                "change their site, arm or day of enrolment."
+            )
+        )
+
+
+def refuse_removal_if_locked(ctx: StudyContext, participant_id: int) -> None:
+    if _has_locked_forms(ctx, participant_id):
         raise Locked(
             Phrase("This participant has locked forms. The principal investigator can unlock them.")
         )
