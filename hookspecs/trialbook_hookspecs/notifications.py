@@ -42,6 +42,8 @@ class NotificationRule:
     concerned: bool = False
     #: These roles hear of it in the app, whatever rules the study makes.
     is_binding: bool = False
+    #: The right to see what the message is about. A study's rules reach only members who have it.
+    permission: str = "study.read"
 
 
 @dataclass(frozen=True)

@@ -41,7 +41,7 @@ def rule(event: str, index: int | None = None) -> ResponseReturnValue:
     if label is None or (index is not None and index >= len(present)):
         raise NotFound(Phrase("There is no such rule."))
     initial = {"channels": ["in_app"]} if index is None else vars(present[index])
-    form = PageForm(rules.RuleSchema(), initial, rules.rule_choices(ctx))
+    form = PageForm(rules.RuleSchema(), initial, rules.rule_choices(ctx, event))
     if form.submit(lambda data: rules.save_rule(ctx, event, index, data)):
         flash(Phrase("The rule is saved."))
         return redirect(url_for(".index"))
@@ -50,7 +50,7 @@ def rule(event: str, index: int | None = None) -> ResponseReturnValue:
         Phrase("Save"),
         intro=Phrase(
             "Everyone who is ticked in any way is told, provided that they may see the site "
-            "where it happened."
+            "where it happened. Roles that could not open the message's link are not offered."
         ),
         cancel=url_for(".index"),
     )

@@ -1,7 +1,7 @@
 """A study's rules for who hears of what. An event keeps its defaults until they are edited."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 from typing import Any
 
@@ -10,7 +10,7 @@ from marshmallow import Schema, fields, validate
 from trialbook.context import StudyContext
 from trialbook.errors import Invalid, NotFound
 from trialbook.plugins.registry import PluginSet
-from trialbook.studies.roles import role_options
+from trialbook.studies.roles import list_roles, role_options
 from trialbook.studies.sites import list_sites
 from trialbook.studies.team import Colleague, list_colleagues
 from trialbook.validation import load
@@ -28,13 +28,16 @@ class Rule:
     #: None for a default.
     id: int | None = None
     removed: bool = False
+    #: What a member needs in order to open the message's link.
+    permission: str = "study.read"
 
     def names(self, member: Colleague, event: Event) -> bool:
-        return (
+        if self.concerned and member.user_id in event.user_ids:
+            return True
+        return self.permission in member.permissions and (
             member.role in self.roles
             or member.user_id in self.user_ids
             or not set(self.site_ids).isdisjoint(member.site_ids or ())
-            or (self.concerned and member.user_id in event.user_ids)
         )
 
 
@@ -68,10 +71,11 @@ def event_labels(ctx: StudyContext) -> dict[str, str]:
 
 
 def rules_for(ctx: StudyContext, event: str) -> list[Rule]:
+    permission = _permission(ctx, event)
     if own := _stored(ctx, event):
-        return [rule for rule in own if not rule.removed]
+        return [replace(rule, permission=permission) for rule in own if not rule.removed]
     return [
-        Rule(event, each.roles, each.channels, each.concerned)
+        Rule(event, each.roles, each.channels, each.concerned, permission=permission)
         for each in _defaults(ctx)
         if each.event == event and (each.roles or each.concerned)
     ]
@@ -85,7 +89,10 @@ def binding_rules(ctx: StudyContext, event: str) -> list[Rule]:
     ]
 
 
-def rule_choices(ctx: StudyContext) -> dict[str, list[tuple[Any, str]]]:
+def rule_choices(ctx: StudyContext, event: str = "") -> dict[str, list[tuple[Any, str]]]:
+    """For an event, only the roles and members who could open its link."""
+    permission = _permission(ctx, event)
+    roles = {each.name for each in list_roles(ctx) if permission in each.permissions}
     return {
         "channels": [
             (
@@ -97,10 +104,12 @@ def rule_choices(ctx: StudyContext) -> dict[str, list[tuple[Any, str]]]:
             for name, each in ctx.plugins.named("notification_channels").items()
             if each.send
         ],
-        "roles": list(role_options(ctx)),
+        "roles": [(name, label) for name, label in role_options(ctx) if name in roles],
         "site_ids": [(site.id, site.name) for site in list_sites(ctx)],
         "user_ids": [
-            (each.user_id, f"{each.name} ({each.role_label})") for each in list_colleagues(ctx)
+            (each.user_id, f"{each.name} ({each.role_label})")
+            for each in list_colleagues(ctx)
+            if each.role in roles
         ],
     }
 
@@ -108,7 +117,7 @@ def rule_choices(ctx: StudyContext) -> dict[str, list[tuple[Any, str]]]:
 def save_rule(ctx: StudyContext, event: str, index: int | None, data: Mapping[str, Any]) -> None:
     """`index` counts the event's rules from 0. None adds one."""
     values, rules = load(RuleSchema(), data), _take_over(ctx, event)
-    for name, offered in rule_choices(ctx).items():
+    for name, offered in rule_choices(ctx, event).items():
         if not set(values[name]) <= dict(offered).keys():
             raise Invalid.field(name, Phrase("Choose from the list."))
     channels = ctx.plugins.named("notification_channels")
@@ -157,6 +166,10 @@ def _stored(ctx: StudyContext, event: str) -> list[Rule]:
     return ctx.db.all(
         Rule, "select * from alert_rules where event = %(event)s order by id", event=event
     )
+
+
+def _permission(ctx: StudyContext, event: str) -> str:
+    return next((each.permission for each in _defaults(ctx) if each.event == event), "study.read")
 
 
 def _defaults(ctx: StudyContext) -> list[NotificationRule]:

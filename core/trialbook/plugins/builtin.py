@@ -112,23 +112,38 @@ def notification_rules() -> list[NotificationRule]:
     mailed = ("in_app", "email")
     return [
         NotificationRule(
-            "participant.enrolled", Phrase("A participant is enrolled"), INVESTIGATORS
+            "participant.enrolled",
+            Phrase("A participant is enrolled"),
+            INVESTIGATORS,
+            permission="participants.read",
         ),
         NotificationRule(
             "participant.randomized",
             Phrase("A participant is randomized"),
             (*INVESTIGATORS, "coordinator"),
             mailed,
+            permission="participants.read",
         ),
         NotificationRule(
             "participant.removed",
             Phrase("A participant is removed"),
             (*INVESTIGATORS, "data_manager"),
+            permission="participants.read",
         ),
         NotificationRule(READY, Phrase("An export is ready"), concerned=True),
-        NotificationRule("member.ended", Phrase("A member is deactivated"), ("pi",), mailed),
         NotificationRule(
-            "study.access_taken", Phrase("An administrator takes access"), ("pi",), mailed
+            "member.ended",
+            Phrase("A member is deactivated"),
+            ("pi",),
+            mailed,
+            permission="members.manage",
+        ),
+        NotificationRule(
+            "study.access_taken",
+            Phrase("An administrator takes access"),
+            ("pi",),
+            mailed,
+            permission="trail.read",
         ),
         NotificationRule(
             "study.status_changed", Phrase("The study's status changes"), tuple(STANDARD_ROLES)
@@ -137,7 +152,10 @@ def notification_rules() -> list[NotificationRule]:
             "release.adopted", Phrase("A site adopts a version"), ("coordinator", "data_entry")
         ),
         NotificationRule(
-            "trail.redacted", Phrase("Personal data is redacted"), ("pi", "monitor", "auditor")
+            "trail.redacted",
+            Phrase("Personal data is redacted"),
+            ("pi", "monitor", "auditor"),
+            permission="trail.read",
         ),
     ]
 

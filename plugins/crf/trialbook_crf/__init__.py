@@ -314,10 +314,13 @@ def open_items(ctx: StudyContext) -> list[OpenItem]:
 @hookimpl
 def notification_rules() -> list[NotificationRule]:
     return [
-        NotificationRule("form.completed", Phrase("A form is completed")),
-        NotificationRule("form.locked", Phrase("A form is locked"), ("pi", "coordinator")),
-        NotificationRule("form.signed", Phrase("A form is signed"), ("monitor", "data_manager")),
-        NotificationRule("form.unlocked", Phrase("A form is unlocked"), ("monitor", "coordinator")),
+        NotificationRule(event, label, roles, permission="forms.read")
+        for event, label, roles in (
+            ("form.completed", Phrase("A form is completed"), ()),
+            ("form.locked", Phrase("A form is locked"), ("pi", "coordinator")),
+            ("form.signed", Phrase("A form is signed"), ("monitor", "data_manager")),
+            ("form.unlocked", Phrase("A form is unlocked"), ("monitor", "coordinator")),
+        )
     ]
 
 

@@ -12,16 +12,12 @@ from trialbook_visits.worklist import task_counts, worklist
 
 _LONG_OVERDUE_DAYS = 7
 RULES = [
-    NotificationRule(
-        "visit.overdue", Phrase("A visit is overdue"), ("coordinator",), ("in_app", "email")
-    ),
-    NotificationRule(
-        "visit.long_overdue",
-        Phrase("A visit is overdue by seven days"),
-        ("coordinator", "pi"),
-        ("in_app", "email"),
-    ),
-    NotificationRule("visit.out_of_window", Phrase("A visit is held outside its window")),
+    NotificationRule(event, label, roles, ("in_app", "email"), permission="participants.read")
+    for event, label, roles in (
+        ("visit.overdue", Phrase("A visit is overdue"), ("coordinator",)),
+        ("visit.long_overdue", Phrase("A visit is overdue by seven days"), ("coordinator", "pi")),
+        ("visit.out_of_window", Phrase("A visit is held outside its window"), ()),
+    )
 ]
 
 
