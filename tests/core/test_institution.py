@@ -8,6 +8,7 @@ import pytest
 
 from tests.support.people import administrator
 from tests.support.processes import Installation
+from trialbook.accounts.branding import set_branding
 from trialbook.audit.verify import verify
 from trialbook.platform import open_platform
 from trialbook.plugins.registry import Registry
@@ -15,6 +16,7 @@ from trialbook.plugins.versions import record_versions
 from trialbook.sdk import Refusal
 from trialbook.settings import Settings
 from trialbook.testing import Trial
+from trialbook.themes import Theme
 from trialbook.web.app import create_app
 
 LOGO = b'<svg xmlns="http://www.w3.org/2000/svg"><script>alert(1)</script></svg>'
@@ -96,3 +98,20 @@ def test_an_organization_has_its_theme_colour_and_logo(own):
     with own.platform.database.owner_connection() as connection:
         themes = dict(connection.execute("select slug, theme from organizations"))
     assert themes == {"default": "high_contrast", "next": "default"}
+
+
+def test_pages_outlive_a_theme_that_fails_when_drawn(own, tmp_path, monkeypatch, caplog):
+    (folder := tmp_path / "gaudy/templates/theme").mkdir(parents=True)
+    (folder / "page.html").write_text(
+        '{% extends "default/theme/page.html" %}{% block footer %}{{ no.such }}{% endblock %}'
+    )
+    gaudy = Theme("gaudy", "Gaudy", tmp_path / "gaudy")
+    monkeypatch.setitem(own.platform.themes.installed, "gaudy", gaudy)
+    number, admin = own.add_participant().number, own.client_for(administrator(own))
+    with own.as_operator() as ctx:
+        set_branding(ctx, "default", {"theme": "gaudy"})
+    assert admin.get(f"{ORGANIZATION}/branding").status_code == 200
+    assert "gaudy" not in caplog.text
+    page = own.client("pi").get("participants")
+    assert (page.status_code, number in page.text) == (200, True)
+    assert "under the theme “gaudy” failed" in caplog.text

@@ -9,6 +9,7 @@ from zoneinfo import ZoneInfo
 
 from flask import Flask, abort, g, jsonify, render_template, request, send_from_directory, url_for
 from flask.json.provider import DefaultJSONProvider
+from flask_login import current_user
 from jinja2 import FileSystemLoader, PrefixLoader, StrictUndefined, pass_context
 from markupsafe import Markup
 from werkzeug import Response
@@ -82,6 +83,7 @@ def install_templating(app: Flask, platform: Platform) -> None:
         appearance=appearance,
         branding=current_branding,
         confirming_providers=confirming_providers,
+        has_password=lambda: current_user.user.has_password,
         has_providers=lambda: bool(ready_providers(g.ctx)),
         may_open=may_open,
         signatures_of=signatures_of,

@@ -1,17 +1,33 @@
 """Which theme, colour and logo a page has."""
 
 import re
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
-from flask import Blueprint, Flask, Response, abort, g, has_request_context, request, url_for
+import psycopg
+from flask import (
+    Blueprint,
+    Flask,
+    Response,
+    abort,
+    current_app,
+    g,
+    has_request_context,
+    request,
+    url_for,
+)
 from flask.templating import Environment
 from flask_login import current_user
-from jinja2 import ChoiceLoader, FileSystemLoader, PrefixLoader
+from jinja2 import ChoiceLoader, FileSystemLoader, PrefixLoader, Template
+from werkzeug.exceptions import HTTPException
 
 from trialbook.accounts.branding import find_logo
 from trialbook.accounts.organizations import DEFAULT
 from trialbook.context import StudyContext
+from trialbook.errors import Refusal
+from trialbook.plugins.failures import log_failure
 from trialbook.themes import DEFAULT_THEME, Theme
 from trialbook.web.access import context, public
 from trialbook.web.gate import current_platform
@@ -83,6 +99,24 @@ def appearance() -> str:
     )
 
 
+class _ThemedTemplate(Template):
+    """A page that fails under a theme is drawn again under the default one."""
+
+    def render(self, *arguments: Any, **named: Any) -> str:
+        variables = dict(*arguments, **named)
+        try:
+            return super().render(variables)
+        except (Refusal, HTTPException, psycopg.Error):
+            raise
+        except Exception as error:
+            look = current_branding()
+            log_failure(f"A page under the theme “{look.theme.name}”", error)
+            g.branding = replace(look, theme=current_platform().themes.installed[DEFAULT_THEME])
+            if any(isinstance(each, Iterator) for each in variables.values()):
+                raise  # partly used up, so a second drawing would lack rows
+            return current_app.jinja_env.get_template(self.name or "").render(variables)
+
+
 class ThemedFlask(Flask):
     """Each theme has an environment of its own, since Jinja caches templates by name."""
 
@@ -105,6 +139,7 @@ class ThemedFlask(Flask):
             self._environments[theme.name] = standard.overlay(
                 loader=ChoiceLoader([own, originals, standard.loader]), cache_size=400
             )
+            self._environments[theme.name].template_class = _ThemedTemplate
         return self._environments[theme.name]
 
 
