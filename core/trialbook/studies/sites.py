@@ -116,7 +116,25 @@ def record_adoption(ctx: StudyContext, site: Site, release_id: int, day: date | 
 
 
 def update_site(ctx: StudyContext, site_id: int, data: Mapping[str, Any]) -> None:
-    ctx.db.update("sites", get_site(ctx, site_id).id, **_checked(ctx, data, site_id))
+    values, site = _checked(ctx, data, site_id), get_site(ctx, site_id)
+    if values["code"] != site.code and _logic_has_read_code(ctx, site):
+        raise Invalid.field(
+            "code",
+            Phrase("The design's logic reads the code of this site's participants, so it stays."),
+        )
+    ctx.db.update("sites", site.id, **values)
+
+
+def _logic_has_read_code(ctx: StudyContext, site: Site) -> bool:
+    """Another code would change calculations, criteria and strata with no amendment."""
+    return bool(
+        ctx.db.value(
+            """select exists (select from participants where site_id = %(id)s) and exists (
+                   select from content_versions
+                   where state = 'published' and body::text ~ '[{][[:space:]]*@site')""",
+            id=site.id,
+        )
+    )
 
 
 def _checked(ctx: StudyContext, data: Mapping[str, Any], site_id: int | None) -> dict[str, Any]:
