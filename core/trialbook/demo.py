@@ -27,6 +27,7 @@ _SITES = (
     ("lakeside", "Lakeside Medical Centre", "America/Toronto", 16),
 )
 _DAYS_ENROLLED = {"completed": (95, 180), "on_treatment": (20, 96), "enrolled": (1, 28)}
+_TO_COMPLETION = timedelta(94)
 _OUTCOMES = {
     "completed": ("", 12),
     "on_treatment": ("", 28),
@@ -134,4 +135,6 @@ def _add_participants(ctx: StudyContext, random: Random) -> None:
             values |= {"status": "enrolled", "enrolled_on": str(day)}
         added = enrolment.add_participant(ctx, values)
         change = {"status": status, "reason": _OUTCOMES[status][0], "revision": added.revision}
+        if status == "completed" and added.enrolled_on:
+            change["left_on"] = str(added.enrolled_on + _TO_COMPLETION)
         enrolment.change_participant(ctx, added.id, change)

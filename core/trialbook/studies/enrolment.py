@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
+from datetime import date
 from typing import Any
 
 from marshmallow import Schema, ValidationError, fields
@@ -76,6 +77,15 @@ class NewParticipantSchema(Schema):
 class ParticipantChangeSchema(Schema):
     status = one_of(Phrase("Status"), STATUSES)
     enrolled_on, arm, language = _detail_fields()
+    left_on = fields.Date(
+        metadata={
+            "label": Phrase("Day of leaving or completing"),
+            "description": Phrase(
+                "Leave empty for today, or while they take part. Later visits are not counted as "
+                "missed."
+            ),
+        }
+    )
     site = Text(Phrase("Site"))
     waive = fields.Boolean(
         metadata={
@@ -87,7 +97,7 @@ class ParticipantChangeSchema(Schema):
         Phrase("Reason"),
         Phrase(
             "Needed when a participant leaves, goes back a step or moves site, and to correct "
-            "their arm or day of enrolment."
+            "their arm or one of these days."
         ),
         longest=2000,
         load_default="",
@@ -252,7 +262,7 @@ def _changed(
         )
     elif enrolled and day and day != before.enrolled_on:
         admission.enrolment_day(ctx, site, day)
-    return replace(
+    after = replace(
         before,
         status=status,
         site_id=site.id,
@@ -260,12 +270,25 @@ def _changed(
         release_id=site.release_id,
         enrolled=enrolled,
         enrolled_on=(day or before.enrolled_on) if enrolled else None,
-        left_on=(before.left_on or before.today())
-        if replace(before, status=status).has_left
-        else None,
         arm=arm,
         language=values.get("language", before.language),
     )
+    return replace(after, left_on=_leaving_day(before, after, values.get("left_on")))
+
+
+def _leaving_day(before: Participant, after: Participant, given: date | None) -> date | None:
+    if not after.has_left:
+        if given not in (None, before.left_on):
+            raise Invalid.field(
+                "left_on", Phrase("Only someone who has left or completed has this day.")
+            )
+        return None
+    # An import may not have known it, and a later correction must not make one up.
+    day = given or (before.left_on if before.has_left else before.today())
+    is_new = (day, after.enrolled_on) != (before.left_on, before.enrolled_on)
+    if day and is_new and not (after.enrolled_on or date(1900, 1, 1)) <= day <= before.today():
+        raise Invalid.field("left_on", Phrase("Give a day from their enrolment to today."))
+    return day
 
 
 def _is_correction(before: Participant, after: Participant) -> bool:
@@ -286,6 +309,7 @@ def _needs_reason(before: Participant, after: Participant) -> bool:
             and not set(LEFT_EARLY).isdisjoint((before.status, after.status))
         )
         or order.index(after.status) < order.index(before.status)
+        or before.left_on not in (None, after.left_on)
     )
 
 

@@ -45,7 +45,7 @@ class Participant:
     enrolled: bool
     #: None before enrolment, and where an import did not know it.
     enrolled_on: date | None
-    #: When they were recorded as having left or completed the study.
+    #: When they left or completed the study. None where an import did not know it.
     left_on: date | None
     #: Empty unless it is openly known.
     arm: str

@@ -17,7 +17,7 @@ from trialbook.sdk.web import Moment, reader_language
 from trialbook_hookspecs import ActivityKind, ActivityRecord, Phrase
 from trialbook_visits.facts import may_see_targets, timeline_of
 from trialbook_visits.recording import STATES, obstacle, title_of
-from trialbook_visits.schedule import PLANNED_KINDS, Slot, anchors_of, schedule_of
+from trialbook_visits.schedule import PLANNED_KINDS, Slot, Visit, anchors_of, schedule_of
 from trialbook_visits.timeline import Occasion
 
 # By kind, activity, visit and visit instance.
@@ -91,7 +91,7 @@ class _Casebook:
         # An amendment can take away a visit or an activity, but never what was recorded.
         if leftovers := [
             Line(
-                f"{self._translate(record.label)} ({record.visit})",
+                f"{self._translate(record.label)} ({self._visit_label(record.visit)})",
                 record,
                 self._url(key[0], record),
             )
@@ -99,6 +99,10 @@ class _Casebook:
             for record in records
         ]:
             yield Block(Phrase("No longer on the schedule"), leftovers)
+
+    def _visit_label(self, name: str) -> str:
+        visit = _every_visit(self._ctx).get(name)
+        return self._translate(visit.label) if visit else name
 
     def _spares(self) -> Iterator[Block]:
         for visit in self._schedule.visits.values():
@@ -167,9 +171,14 @@ class _Casebook:
         return self._kinds[kind].url(self._participant.id, record)
 
 
-def record_panel(ctx: StudyContext, moment: Moment) -> Mapping[str, Any]:
+def _every_visit(ctx: StudyContext) -> dict[str, Visit]:
+    """Retired ones too, each as it last was."""
     designs = (release_design(ctx, each.id) for each in reversed(list_releases(ctx)))
-    visits = {name: visit for each in designs for name, visit in schedule_of(each).visits.items()}
+    return {name: visit for each in designs for name, visit in schedule_of(each).visits.items()}
+
+
+def record_panel(ctx: StudyContext, moment: Moment) -> Mapping[str, Any]:
+    visits = _every_visit(ctx)
     rows = rows_as_of(ctx, "visit_records", moment.participant.id, moment.at)
     return {
         "visits": [

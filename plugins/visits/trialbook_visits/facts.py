@@ -43,8 +43,10 @@ def timelines(
             }
             if each.enrolled_on:
                 dates[ENROLMENT] = each.enrolled_on
+            # Someone who was imported as having left had done so by then.
+            left_on = each.left_on or (each.today(each.created_at) if each.has_left else None)
             facts = Facts(
-                each.today(now), each.arm, each.left_on, dates, records[each.id], progress[each.id]
+                each.today(now), each.arm, left_on, dates, records[each.id], progress[each.id]
             )
             yield each, Timeline(schedule_of(designs[each.release_id]), facts)
 

@@ -95,6 +95,15 @@ def _locks(ctx: StudyContext, participant: Participant, name: str, instance: int
     ]
 
 
+def obstacle_to_changing(
+    ctx: StudyContext, participant: Participant, occasion: Occasion, state: str = "held"
+) -> str | None:
+    """The day of a visit whose forms were locked first can still be given, once."""
+    is_change = occasion.record.is_settled or state != "held"
+    place = occasion.visit.name, occasion.instance
+    return _LOCKED if is_change and any(_locks(ctx, participant, *place)) else None
+
+
 def obstacle_to_starting(
     ctx: StudyContext, participant: Participant, name: str, instance: int
 ) -> str | None:
@@ -151,8 +160,8 @@ def record_visit(
     )
     if after == before:
         return occasion
-    if (before.is_settled or state != "held") and any(_locks(ctx, participant, name, instance)):
-        raise Refusal(_LOCKED)
+    if locked := obstacle_to_changing(ctx, participant, occasion, state):
+        raise Refusal(locked)
     _check(participant, timeline, occasion, after)
     if before.is_settled and not values["reason"]:
         raise Invalid.field("reason", Phrase("Give a reason for changing what was recorded."))

@@ -99,7 +99,7 @@ def record(participant_id: int, visit: str, instance: int) -> ResponseReturnValu
         Phrase("Save"),
         template="visits/record.html",
         cancel=back,
-        participant=participant,
         occasion=occasion,
+        locked=recording.obstacle_to_changing(ctx, participant, occasion),
         sees_targets=may_see_targets(ctx, participant.release_id),
     )

@@ -5,7 +5,16 @@ import pytest
 from tests.support.forms import Sheet, change, enrolled, field, form, visit
 from tests.support.people import inbox
 from trialbook.datasets.access import readable_datasets
-from trialbook.sdk import Invalid, NotFound, Refusal, Stale, retire
+from trialbook.sdk import (
+    Invalid,
+    NotFound,
+    Refusal,
+    Stale,
+    get_participant,
+    import_participants,
+    list_sites,
+    retire,
+)
 from trialbook_visits import alerts
 from trialbook_visits.api import record_visit
 from trialbook_visits.worklist import worklist
@@ -261,3 +270,57 @@ def test_targets_counted_from_an_identifier_are_withheld(trial):
     ]
     assert not any("05-17" in reply.text for reply in replies)
     assert timeline(trial, participant, "statistician")["b1"]["window"] is None
+
+
+def two_past_visits(trial):
+    visits = {n: visit(d, "f", anchor="enrolment", offset=d) for n, d in (("a", 5), ("b", 20))}
+    trial.publish(form=FORMS, visit=visits)
+
+
+def test_visits_after_the_day_of_leaving_are_not_missed(trial):
+    two_past_visits(trial)
+    participant = enrolled(trial, ago(30))
+    leaves = {"status": "withdrawn", "reason": "Moved away"}
+    for wrong in (
+        {"left_on": str(ago(15))},
+        {"left_on": str(ago(31)), **leaves},
+        {"left_on": str(ago(-2)), **leaves},
+    ):
+        with pytest.raises(Invalid) as caught:
+            change(trial, participant, **wrong)
+        assert [each.where for each in caught.value.problems] == ["left_on"]
+    assert change(trial, participant, **leaves).left_on == ago(0)
+    assert statuses(trial, participant) == {"a1": "missed", "b1": "missed"}
+    with pytest.raises(Invalid, match="reason"):
+        change(trial, participant, left_on=str(ago(15)))
+    change(trial, participant, left_on=str(ago(15)), reason="Told late")
+    assert statuses(trial, participant) == {"a1": "missed", "b1": "cancelled"}
+    back = change(trial, participant, status="enrolled", left_on=str(ago(15)), reason="Returned")
+    assert back.left_on is None
+
+
+def test_nothing_is_overdue_for_someone_who_was_imported_as_having_left(trial):
+    two_past_visits(trial)
+    details = {"9": {"status": "withdrawn", "enrolled_on": str(ago(30))}}
+    with trial.as_operator() as ctx:
+        ids = import_participants(ctx, [("9", list_sites(ctx)[0])], details=details)
+        assert list(worklist(ctx, "overdue")) == []
+        participant = get_participant(ctx, ids["9"])
+    assert change(trial, participant, language="fr").left_on is None
+
+
+def test_a_locked_visit_offers_no_change_and_a_dropped_one_keeps_its_name(trial):
+    trial.publish(form=FORMS, visit={"first": visit(1, "f"), "second": visit(2, "g")})
+    participant = enrolled(trial)
+    sheet, pages = Sheet(trial, participant, visit="first"), trial.client("pi")
+    sheet.save({"x": "1"}, status="complete")
+    record(trial, participant, "first", day=ago(0))
+    address = f"participants/{participant.id}/visits/first/1"
+    assert "forms are locked" not in pages.get(address).text
+    sheet.bring_to("locked")
+    assert "forms are locked" in pages.get(address).text
+    assert 'name="day"' not in pages.get(address).text
+    with trial.as_operator() as ctx:
+        retire(ctx, "visit", "first")
+    trial.publish()
+    assert "Test form (Visit 1)" in pages.get(f"participants/{participant.id}").text

@@ -19,6 +19,7 @@ class ParticipantSchema(Schema):
     site = fields.String()
     status = fields.String()
     enrolled_on = fields.Date(allow_none=True)
+    left_on = fields.Date(allow_none=True)
     arm = fields.String(metadata={"description": "Empty unless it is openly known."})
     language = fields.String()
     created_at = fields.DateTime()
@@ -70,7 +71,7 @@ def show(ctx: StudyContext, participant_id: int) -> Any:
     reply=ParticipantSchema,
 )
 def change(ctx: StudyContext, participant_id: int, data: dict[str, Any]) -> Any:
-    """Change a participant's status, site, arm, language or day of enrolment"""
+    """Change a participant's status, site, arm, language, or day of enrolment or of leaving"""
     return enrolment.change_participant(ctx, participant_id, data)
 
 
