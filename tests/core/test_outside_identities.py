@@ -58,3 +58,11 @@ def test_only_someone_with_a_password_is_offered_to_change_it(trial, identity):
     assert "Change password" not in trial.client("pi").get("participants").text
     give_password(trial, "pi")
     assert "Change password" in trial.client("pi").get("participants").text
+
+
+def test_someone_who_has_linked_an_account_is_no_longer_shown_as_invited(trial, identity):
+    pi, admin = trial.client("pi"), trial.client_for(administrator(trial))
+    pages = ((pi, "members"), (admin, f"/admin/users?q={trial.study.slug}"))
+    assert [browser.get(address).text.count("Invited") for browser, address in pages] == [0, 0]
+    trial.user("monitor")
+    assert [browser.get(address).text.count("Invited") for browser, address in pages] == [1, 1]

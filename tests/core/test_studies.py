@@ -2,9 +2,9 @@ import re
 
 import pytest
 
-from tests.support.forms import field, single_form
+from tests.support.forms import field, form, single_form
 from trialbook.sdk import Forbidden, Invalid, Refusal, Stale, list_participants
-from trialbook.studies import enrolment, lifecycle, members, participants, roles
+from trialbook.studies import enrolment, lifecycle, members, participants, roles, sites
 
 
 def set_status(trial, *statuses):
@@ -228,3 +228,25 @@ def test_withdrawing_is_no_way_round_a_pause(trial):
         with pytest.raises(Refusal, match="paused"):
             change |= {"status": "enrolled", "revision": 2}
             enrolment.change_participant(ctx, participant.id, change)
+
+
+def test_a_site_keeps_a_code_that_logic_has_read(trial):
+    def recode(old, new):
+        with trial.as_role("pi") as ctx:
+            site = sites.site_with_code(ctx, old)
+            sites.update_site(ctx, site.id, {"name": "Renamed", "code": new})
+
+    trial.add_participant()
+    recode("main", "north")
+    trial.publish(form={"f": form(field("x", show_if='{@site} = "north"'))})
+    with pytest.raises(Invalid, match="logic reads"):
+        recode("north", "south")
+    recode("north", "north")
+    recode("other", "south")
+
+
+def test_pages_with_a_form_lead_back_and_group_the_rights(trial):
+    for address, menu in (("roles/monitor/edit", "roles"), ("tokens/new", "tokens")):
+        page = trial.client("pi").get(address).text
+        assert re.search(rf'tb-crumbs">\s*<a href="{trial.study.address}/{menu}"', page)
+        assert re.search(r"<legend[^>]*>Forms</legend>\s*<label[^\n]*forms.read", page)

@@ -9,7 +9,7 @@ from trialbook.accounts import links, organizations, passwords, users
 from trialbook.accounts.administration import update_user
 from trialbook.accounts.authentication import is_locked
 from trialbook.accounts.branding import BrandingSchema, set_branding
-from trialbook.accounts.identities import identities_of, unlink_identity
+from trialbook.accounts.identities import identities_of, still_invited, unlink_identity
 from trialbook.accounts.second_factor import reset_second_factor
 from trialbook.audit import trail
 from trialbook.audit.core_views import PLATFORM_TRAIL_VIEWS
@@ -57,7 +57,8 @@ def _user_choices() -> dict[str, Choices]:
 def user_list() -> str:
     search = request.args.get("q", "")
     page = Page(lambda limit, offset: users.list_users(context(), search, limit, offset))
-    return render_template("core/admin/users.html", page=page)
+    invited = still_invited(context(), (each.id for each in page))
+    return render_template("core/admin/users.html", page=page, invited=invited)
 
 
 @blueprint.route("/users/new", methods=["GET", "POST"])
@@ -104,7 +105,7 @@ def unlink(user_id: int, identity_id: int) -> ResponseReturnValue:
 @administrator
 def reset_link(user_id: int) -> ResponseReturnValue:
     user = users.get_user(context(), user_id)
-    purpose = "reset" if user.has_password else "invitation"
+    purpose = links.link_purpose(context(), user)
     return show_link(user.name, links.reset_link(context(), user), purpose, url_for(".user_list"))
 
 
@@ -203,7 +204,10 @@ def organization_branding(slug: str) -> ResponseReturnValue:
         return redirect(back)
     upload = {"name": "logo", "label": Phrase("Logo"), "multiple": False, "is_optional": True}
     return form.render(
-        Phrase("Look of {name}", name=organization.name), Phrase("Save"), upload=upload, cancel=back
+        Phrase("Theme and logo of {name}", name=organization.name),
+        Phrase("Save"),
+        upload=upload,
+        cancel=back,
     )
 
 
@@ -223,9 +227,16 @@ def plugin_list() -> str:
 @blueprint.get("/studies")
 @administrator
 def study_list() -> str:
-    ctx = context()
+    ctx, search = context(), request.args.get("q", "").strip().casefold()
+    found = [
+        each
+        for each in access.all_studies(ctx)
+        if search in f"{each.title} {each.organization}/{each.slug}".casefold()
+    ]
     return render_template(
-        "core/admin/studies.html", studies=access.all_studies(ctx), own=access.own_studies(ctx)
+        "core/admin/studies.html",
+        page=Page(lambda limit, offset: found[offset : offset + limit]),
+        own=access.own_studies(ctx),
     )
 
 

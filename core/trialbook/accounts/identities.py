@@ -2,6 +2,7 @@
 address."""
 
 import secrets
+from collections.abc import Iterable
 from dataclasses import dataclass
 from datetime import datetime, timedelta
 
@@ -35,6 +36,17 @@ def ready_providers(ctx: Context) -> dict[str, SignInProvider]:
 def identities_of(ctx: Context, user_id: int) -> list[LinkedIdentity]:
     query = "select * from outside_identities where user_id = %(id)s and unlinked_at is null"
     return ctx.db.all(LinkedIdentity, query, id=user_id)
+
+
+def still_invited(ctx: Context, user_ids: Iterable[int]) -> set[int]:
+    """Those who have neither chosen a password nor linked an account."""
+    rows = ctx.db.rows(
+        """select id from users u where id = any(%(ids)s) and kind <> 'service'
+           and password_hash is null and not exists (
+               select from outside_identities where user_id = u.id and unlinked_at is null)""",
+        ids=list(user_ids),
+    )
+    return {row.id for row in rows}
 
 
 def _owner(ctx: Context, identity: OutsideIdentity) -> User | None:

@@ -60,10 +60,10 @@ def reset_link(ctx: Context, user: User, *, by_hand: bool = False) -> str | None
     if user.kind == "service" or not user.active:
         raise Refusal(Phrase("Only an active person's account can have a password."))
     ctx.record("user.link_issued", {"account": user.email})
-    if _purpose(ctx, user) == "reset":
+    if link_purpose(ctx, user) == "reset":
         summary = Phrase("{name} created a link to reset your password.", name=ctx.actor.name)
         tell_user(ctx, user, summary, "/account/password")
-    return _issue(ctx, _purpose(ctx, user), user.id) if by_hand else _hand_over(ctx, user)
+    return _issue(ctx, link_purpose(ctx, user), user.id) if by_hand else _hand_over(ctx, user)
 
 
 def request_reset(ctx: Context, email: str) -> None:
@@ -78,7 +78,7 @@ def mail_link(ctx: Context, payload: Mapping[str, Any]) -> None:
     """The link is made here, so that it is never stored."""
     user = get_user(ctx, payload["user_id"])
     if user.active:
-        link = f"{ctx.platform.address}/link/{_issue(ctx, _purpose(ctx, user), user.id)}"
+        link = f"{ctx.platform.address}/link/{_issue(ctx, link_purpose(ctx, user), user.id)}"
         intro = Phrase(
             "Choose your Trialbook password with this link. It works once, and then expires."
         )
@@ -87,13 +87,13 @@ def mail_link(ctx: Context, payload: Mapping[str, Any]) -> None:
         )
 
 
-def _purpose(ctx: Context, user: User) -> str:
+def link_purpose(ctx: Context, user: User) -> str:
     return "reset" if user.has_password or identities_of(ctx, user.id) else "invitation"
 
 
 def _hand_over(ctx: Context, user: User) -> str | None:
     if account_mailer(ctx) is None:
-        return _issue(ctx, _purpose(ctx, user), user.id)
+        return _issue(ctx, link_purpose(ctx, user), user.id)
     enqueue_for_account(ctx, LINK_JOB, {"user_id": user.id})
     return None
 

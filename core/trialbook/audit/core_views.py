@@ -5,6 +5,7 @@ from typing import Any
 
 from trialbook.audit.describe import changed_columns, plain, words
 from trialbook.context import Context, StudyContext
+from trialbook.markup import plain_text
 from trialbook.signatures.records import describe_signature
 from trialbook.studies.participants import STATUSES
 from trialbook_hookspecs import Change, Phrase, TrailDescription, TrailView
@@ -88,8 +89,17 @@ def _token(ctx: StudyContext, old: Row, new: Row) -> TrailDescription:
 def _content(ctx: StudyContext, old: Row, new: Row) -> TrailDescription:
     shown: dict[str, Any] = dict.fromkeys(("body", "type", "name", "number", "saved_at"))
     shown["hash"] = lambda digest: digest[:12]
-    retiring = "" if new["body"] else ", which retires it"
-    subject = f"{words(new['type'])} {new['name']}, version {new['number']}{retiring}"
+    retiring = "" if new["body"] else Phrase(", which retires it")
+    kind = ctx.plugins.named("content_types").get(new["type"])
+    # Its wording is part of the design, which not every reader of the trail may read.
+    is_worded = ctx.can("design.read") and isinstance(new["body"], Mapping)
+    subject = Phrase(
+        "{kind} “{name}”, version {number}{retiring}",
+        kind=kind.label if kind else words(new["type"]),
+        name=plain_text(new["body"]["label"]) if is_worded else new["name"],
+        number=new["number"],
+        retiring=retiring,
+    )
     return TrailDescription(subject, list(changed_columns(old, new, shown)))
 
 

@@ -62,4 +62,6 @@ def settings(name: str) -> ResponseReturnValue:
         flash(Phrase("The settings are saved."))
         return redirect(url_for(".index"))
     title = enabling.installed_plugin(ctx, name).manifest.title
-    return form.render(f"{title}: settings", Phrase("Save"), cancel=url_for(".index"))
+    return form.render(
+        Phrase("{plugin}: settings", plugin=title), Phrase("Save"), cancel=url_for(".index")
+    )

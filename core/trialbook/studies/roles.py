@@ -1,6 +1,7 @@
 """Roles: editable sets of permissions, one list for each study."""
 
 import re
+from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -71,6 +72,15 @@ def seed_permissions(ctx: StudyContext) -> None:
 def role_options(ctx: StudyContext, design: object = None) -> list[tuple[str, str]]:
     """For a field's `options`."""
     return [(role.name, role.label) for role in list_roles(ctx)]
+
+
+def rights_by_owner(ctx: StudyContext) -> dict[str, list[tuple[str, str]]]:
+    """Names and labels, under the title of the plugin that brings them."""
+    installed, rights = ctx.platform.registry.installed, defaultdict(list)
+    for plugin, right in ctx.plugins.by_plugin("permissions"):
+        owner = installed[plugin].manifest.title if plugin in installed else Phrase("The study")
+        rights[owner].append((right.name, right.label))
+    return dict(rights)
 
 
 def create_role(ctx: StudyContext, data: Mapping[str, Any], name: str = "") -> Role:

@@ -107,6 +107,8 @@ def _http_error(error: HTTPException) -> ResponseReturnValue:
     if isinstance(error, CSRFError):
         refusal.code = "page_expired"
         refusal.message = Phrase("This page has expired. Go back, reload it and try again.")
+    elif error.code == 404 and not is_api_request():
+        refusal.message = Phrase("There is no page at this address.")
     elif error.code == 429:
         refusal.message = Phrase(
             "Too many requests. The limit is {description}.", description=error.description

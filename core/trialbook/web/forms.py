@@ -27,6 +27,8 @@ class Control:
     autocomplete: str
     errors: list[str]
     is_folded: bool
+    #: For a long list of tick boxes: its choices under headings.
+    groups: Mapping[str, Choices]
 
 
 class PageForm:
@@ -37,9 +39,10 @@ class PageForm:
         schema: Schema,
         initial: Mapping[str, Any] | None = None,
         choices: Mapping[str, Choices] | None = None,
+        groups: Mapping[str, Mapping[str, Choices]] | None = None,
     ) -> None:
         self._schema = schema
-        self._choices = choices or {}
+        self._choices, self._groups = choices or {}, groups or {}
         self._values = dict(initial or {})
         self.refusal: Refusal | None = None
         #: What the action returned.
@@ -125,6 +128,7 @@ class PageForm:
             autocomplete=field.metadata.get("autocomplete", "off"),
             errors=[each.message for each in problems if each.where.split(".")[0] == name],
             is_folded=field.metadata.get("folded", False),
+            groups=self._groups.get(name, {}),
         )
 
 

@@ -88,6 +88,7 @@ def install_templating(app: Flask, platform: Platform) -> None:
         may_open=may_open,
         signatures_of=signatures_of,
         study_menu=_study_menu,
+        menu_items_above=_menu_items_above,
         unread_count=_unread_count,
         role_label=lambda name: STANDARD_ROLES.get(name) or name.replace("_", " ").capitalize(),
     )
@@ -162,6 +163,12 @@ def _request_variables() -> dict[str, Any]:
 def _study_menu(group: str) -> list[MenuItem]:
     items = [item for item in g.ctx.plugins.collect("menu_items") if item.group == group]
     return sorted((item for item in items if may_open(item.endpoint)), key=lambda i: i.position)
+
+
+def _menu_items_above() -> list[MenuItem]:
+    """Those whose address this page's is below."""
+    items = (each for each in g.ctx.plugins.collect("menu_items") if may_open(each.endpoint))
+    return [each for each in items if request.path.startswith(f"{url_for(each.endpoint)}/")]
 
 
 def _unread_count() -> int:

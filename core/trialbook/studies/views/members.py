@@ -4,6 +4,7 @@ from flask import Blueprint, redirect, render_template, request, url_for
 from flask.typing import ResponseReturnValue
 
 from trialbook.accounts.admin_views import show_link
+from trialbook.accounts.identities import still_invited
 from trialbook.controls import Choices
 from trialbook.studies import members
 from trialbook.studies.roles import role_options
@@ -29,8 +30,12 @@ def _choices() -> dict[str, Choices]:
 @requires("members.manage")
 def index() -> str:
     ctx = study_context()
+    everyone = members.list_members(ctx)
     return render_template(
-        "core/studies/members.html", members=members.list_members(ctx), sites=list_sites(ctx)
+        "core/studies/members.html",
+        members=everyone,
+        sites=list_sites(ctx),
+        invited=still_invited(ctx, (each.user_id for each in everyone)),
     )
 
 

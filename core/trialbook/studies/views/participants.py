@@ -148,4 +148,5 @@ def _with_reason(
     form = PageForm(ReasonSchema())
     if form.submit(lambda data: action(ctx, participant_id, data)):
         return redirect(page)
-    return form.render(f"{verb} {participant.number}", verb, intro=intro, cancel=page)
+    title = Phrase("{action} {number}", action=verb, number=participant.number)
+    return form.render(title, verb, intro=intro, cancel=page)

@@ -1,11 +1,11 @@
 """Roles."""
 
-from collections import defaultdict
+from collections.abc import Mapping
+from typing import Any
 
 from flask import Blueprint, redirect, render_template, url_for
 from flask.typing import ResponseReturnValue
 
-from trialbook.controls import Choices
 from trialbook.studies import roles
 from trialbook.studies.permissions import STANDARD_ROLES
 from trialbook.web.access import requires, study_context
@@ -16,31 +16,27 @@ from trialbook_hookspecs import Phrase
 blueprint = Blueprint("roles", __name__, url_prefix="/roles")
 
 
-def _choices() -> dict[str, Choices]:
-    permissions = study_context().plugins.named("permissions").values()
-    return {"permissions": [(each.name, each.label) for each in permissions]}
+def _form(initial: Mapping[str, Any]) -> PageForm:
+    groups = {"permissions": roles.rights_by_owner(study_context())}
+    return PageForm(roles.RoleSchema(), initial, groups=groups)
 
 
 @blueprint.get("")
 @requires("roles.manage")
 def index() -> str:
-    ctx, rights = study_context(), defaultdict(list)
-    installed = ctx.platform.registry.installed
-    for plugin, right in ctx.plugins.by_plugin("permissions"):
-        owner = installed[plugin].manifest.title if plugin in installed else Phrase("The study")
-        rights[owner].append(right)
+    ctx = study_context()
     return render_template(
         "core/studies/roles.html",
         roles=roles.list_roles(ctx),
         standard=STANDARD_ROLES,
-        rights=rights,
+        rights=roles.rights_by_owner(ctx),
     )
 
 
 @blueprint.route("/new", methods=["GET", "POST"])
 @requires("roles.manage")
 def new() -> ResponseReturnValue:
-    form = PageForm(roles.RoleSchema(), {"permissions": ["study.read"]}, _choices())
+    form = _form({"permissions": ["study.read"]})
     if form.submit(lambda data: roles.create_role(study_context(), data)):
         flash(Phrase("The role is added."))
         return redirect(url_for(".index"))
@@ -51,7 +47,7 @@ def new() -> ResponseReturnValue:
 @requires("roles.manage")
 def edit(name: str) -> ResponseReturnValue:
     role = roles.get_role(study_context(), name)
-    form = PageForm(roles.RoleSchema(), vars(role), _choices())
+    form = _form(vars(role))
     if form.submit(lambda data: roles.update_role(study_context(), name, data)):
         flash(Phrase("The role is saved. It applies from each member's next click."))
         return redirect(url_for(".index"))

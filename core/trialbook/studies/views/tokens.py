@@ -3,7 +3,7 @@
 from flask import Blueprint, redirect, render_template, url_for
 from flask.typing import ResponseReturnValue
 
-from trialbook.studies import tokens
+from trialbook.studies import roles, tokens
 from trialbook.web.access import requires, study_context
 from trialbook.web.forms import PageForm
 from trialbook.web.language import flash
@@ -22,12 +22,13 @@ def index() -> str:
 @requires("tokens.use")
 def new() -> ResponseReturnValue:
     ctx = study_context()
-    held = [
-        (name, permission.label)
-        for name, permission in ctx.plugins.named("permissions").items()
-        if ctx.can(name) and name not in ("study.read", "tokens.use")
-    ]
-    form = PageForm(tokens.TokenSchema(), choices={"scopes": held})
+    implied = ("study.read", "tokens.use")
+    offered = {
+        owner: held
+        for owner, rights in roles.rights_by_owner(ctx).items()
+        if (held := [each for each in rights if ctx.can(each[0]) and each[0] not in implied])
+    }
+    form = PageForm(tokens.TokenSchema(), groups={"scopes": offered})
     if form.submit(lambda data: tokens.create_token(ctx, data)):
         return render_template(
             "core/secret.html",
