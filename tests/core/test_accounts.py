@@ -4,6 +4,8 @@ from dataclasses import replace
 
 import pytest
 
+from trialbook.accounts.administration import update_user
+from trialbook.accounts.links import reset_link
 from trialbook.accounts.passwords import store_password
 from trialbook.accounts.users import insert_user
 from trialbook.testing import Client
@@ -225,3 +227,12 @@ def test_an_administrator_takes_access_with_a_reason_and_the_investigator_is_tol
     probed.run_jobs()
     assert "took access as auditor" in pi.get("/notifications").text
     assert "Support request 12" in pi.get("trail").text
+
+
+def test_correcting_an_address_voids_the_link_that_went_to_the_old_one(trial, app, user):
+    with trial.as_operator() as ctx:
+        link = f"/link/{reset_link(ctx, user, by_hand=True)}"
+    for email, status in ((user.email, 200), (f"right.{user.email}", 404)):
+        with trial.as_operator() as ctx:
+            update_user(ctx, user.id, {"name": "Renamed", "email": email})
+        assert Client(app).get(link).status_code == status

@@ -5,7 +5,14 @@ from dataclasses import replace
 from typing import Any
 
 from trialbook.accounts.notices import tell_user
-from trialbook.accounts.users import User, check_email_is_free, end_access, get_user, load_user
+from trialbook.accounts.users import (
+    User,
+    check_email_is_free,
+    end_access,
+    get_user,
+    load_user,
+    void_links,
+)
 from trialbook.context import Context, Grant
 from trialbook.errors import Refusal
 from trialbook.notifications.events import emit
@@ -29,6 +36,7 @@ def update_user(ctx: Context, user_id: int, data: Mapping[str, Any]) -> None:
             email=values["email"],
         )
         tell_user(ctx, user, summary, "/")
+        void_links(ctx, user_id)  # they went to an address that may be someone else's
     ctx.db.update("users", user_id, **values)
     if user.active and not values["active"]:
         end_access(ctx, user_id)

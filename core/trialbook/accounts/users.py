@@ -140,8 +140,12 @@ def choose_appearance(ctx: Context, data: Mapping[str, Any]) -> None:
 def end_access(ctx: Context, user_id: int) -> None:
     """Sign the user out everywhere, and void their open links."""
     ctx.db.run("delete from browser_sessions where user_id = %(id)s", id=user_id)
-    ctx.db.run("delete from account_links where user_id = %(id)s", id=user_id)
     ctx.db.run("delete from identity_proofs where user_id = %(id)s", id=user_id)
+    void_links(ctx, user_id)
+
+
+def void_links(ctx: Context, user_id: int) -> None:
+    ctx.db.run("delete from account_links where user_id = %(id)s", id=user_id)
 
 
 def load_user(ctx: Context, data: Mapping[str, Any]) -> dict[str, Any]:
