@@ -118,7 +118,6 @@ from trialbook.studies.datasets import PARTICIPANT_COLUMN
 from trialbook.studies.enrolment import (
     add_participant,
     change_participant,
-    highest_number,
     import_participants,
     release_number,
     remove_participant,
@@ -137,6 +136,7 @@ from trialbook.studies.members import (
     list_members,
     update_member,
 )
+from trialbook.studies.numbering import highest_number
 from trialbook.studies.operator_tokens import StudyFactory
 from trialbook.studies.participant_actor import participant_grant
 from trialbook.studies.participants import (

@@ -1,6 +1,5 @@
 """Adding participants, changing their status, and removing them."""
 
-import re
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from datetime import date
@@ -16,6 +15,7 @@ from trialbook.languages import known_language
 from trialbook.notifications.events import emit
 from trialbook.studies import admission
 from trialbook.studies.groups import secret_groups
+from trialbook.studies.numbering import check_number, insert_numbered, numbers_in_use
 from trialbook.studies.participants import (
     BEFORE_ENROLMENT,
     LEFT_EARLY,
@@ -42,11 +42,6 @@ _SUMMARIES = {
 }
 
 
-def _check_number(number: str) -> None:
-    if len(number) > 100 or number != number.strip() or re.search(r"[\x00-\x1f\x7f]", number):
-        raise ValidationError(Phrase("Use up to 100 characters on one line."))
-
-
 def _detail_fields() -> tuple[Any, Any, Any]:
     day = fields.Date(
         metadata={
@@ -68,7 +63,7 @@ class NewParticipantSchema(Schema):
     number = Text(
         Phrase("Participant number"),
         Phrase("Leave empty for the next number."),
-        validate=_check_number,
+        validate=check_number,
     )
     status = one_of(Phrase("Status"), _FIRST_STATUSES, load_default="screening")
     enrolled_on, arm, language = _detail_fields()
@@ -124,7 +119,7 @@ def add_participant(ctx: StudyContext, data: Mapping[str, Any]) -> Participant:
         columns["enrolled_on"] = admission.enrolment_day(ctx, site, values.get("enrolled_on"))
     ctx.db.lock(f"numbers:{ctx.study.id}")
     with ctx.db.savepoint():
-        added = _insert_numbered(ctx, values.get("number"), site, values["status"], **columns)
+        added = insert_numbered(ctx, values.get("number"), site, values["status"], **columns)
         participant = get_participant(ctx, added)
         if enrols:
             admission.check_eligible(ctx, participant, {})
@@ -150,11 +145,12 @@ def import_participants(
     # Not the lock on numbering, which would keep everyone from enrolling until the import ends.
     ctx.db.lock(f"imported numbers:{ctx.study.id}")
     problems = [
-        Problem(number, Phrase("This number is in use.")) for number in _taken(ctx, list(sites))
+        Problem(number, Phrase("This number is in use."))
+        for number in numbers_in_use(ctx, list(sites))
     ]
     for number in sites:
         try:
-            _check_number(number or " ")
+            check_number(number or " ")
         except ValidationError as error:
             problems.append(Problem(repr(number), str(error)))
     if problems:
@@ -178,7 +174,10 @@ def import_participants(
     except UniqueViolation:
         raise Invalid(
             Phrase("No participant was added."),
-            [Problem(n, Phrase("This number is in use.")) for n in _taken(ctx, list(sites))],
+            [
+                Problem(n, Phrase("This number is in use."))
+                for n in numbers_in_use(ctx, list(sites))
+            ],
         ) from None
     query = "select number, id from participants where number = any(%(numbers)s) order by id"
     return dict(ctx.db.rows(query, numbers=list(sites)))
@@ -373,51 +372,6 @@ def _chosen_site(ctx: StudyContext, code: str | None) -> Site:
             "site", Phrase("Choose a site: {names}.", names=", ".join(site.code for site in sites))
         )
     return candidates[0]
-
-
-def highest_number(ctx: StudyContext, stem: str) -> int:
-    """Among the numbers, at any site, that are this stem and then digits. 0 if there is none."""
-    ctx.db.lock(f"numbers:{ctx.study.id}")
-    with ctx.study_wide():
-        highest = ctx.db.value(
-            "select max(substring(number from %(pattern)s)::numeric) from participants",
-            pattern=f"^{re.escape(stem)}([0-9]+)$",
-        )
-    return int(highest or 0)
-
-
-def _next_number(ctx: StudyContext) -> str:
-    stem = f"{ctx.study.prefix}-" if ctx.study.prefix else ""
-    return f"{stem}{highest_number(ctx, stem) + 1:03}"
-
-
-def _taken(ctx: StudyContext, numbers: list[str]) -> list[str]:
-    with ctx.study_wide():
-        rows = ctx.db.rows("select number from participants where number = any(%(n)s)", n=numbers)
-    return [row.number for row in rows]
-
-
-def _insert_numbered(
-    ctx: StudyContext, given: str | None, site: Site, status: str, **more: Any
-) -> int:
-    """The index decides, since an import may hold a number that nobody else can see yet."""
-    while True:
-        number = given or _next_number(ctx)
-        try:
-            with ctx.db.savepoint():
-                return ctx.db.insert(
-                    "participants",
-                    study_id=ctx.study.id,
-                    site_id=site.id,
-                    number=number,
-                    status=status,
-                    **{"enrolled": status == "enrolled", **more},
-                )
-        except UniqueViolation:
-            if given or number == _next_number(ctx):
-                raise Invalid.field(
-                    "number", Phrase("The number {number} is in use.", number=number)
-                ) from None
 
 
 def announce(ctx: StudyContext, participant: Participant, verb: str) -> None:
