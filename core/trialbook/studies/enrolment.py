@@ -282,10 +282,13 @@ def _leaving_day(before: Participant, after: Participant, given: date | None) ->
                 "left_on", Phrase("Only someone who has left or completed has this day.")
             )
         return None
+    earliest = after.enrolled_on or date(1900, 1, 1)
+    # After a move to a site further west, their enrolment can be ahead of its calendar.
+    today = max(before.today(), earliest)
     # An import may not have known it, and a later correction must not make one up.
-    day = given or (before.left_on if before.has_left else before.today())
+    day = given or (before.left_on if before.has_left else today)
     is_new = (day, after.enrolled_on) != (before.left_on, before.enrolled_on)
-    if day and is_new and not (after.enrolled_on or date(1900, 1, 1)) <= day <= before.today():
+    if day and is_new and not earliest <= day <= today:
         raise Invalid.field("left_on", Phrase("Give a day from their enrolment to today."))
     return day
 

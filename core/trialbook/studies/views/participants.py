@@ -109,6 +109,8 @@ def edit(participant_id: int) -> ResponseReturnValue:
     ):
         unused.append("waive")
     initial = vars(participant) | {"status": request.args.get("status", participant.status)}
+    if request.args.get("status") == "enrolled":
+        unused.append("left_on")
     form = PageForm(enrolment.ParticipantChangeSchema(exclude=unused), initial, choices)
     if form.submit(lambda data: enrolment.change_participant(ctx, participant_id, data)):
         flash(Phrase("{number} is saved.", number=participant.number))
