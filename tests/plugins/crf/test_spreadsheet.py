@@ -7,7 +7,7 @@ from datetime import date
 import openpyxl
 import pytest
 
-from tests.support.forms import Sheet, calculated, choices, field, form, single_form, visit
+from tests.support.forms import Sheet, calculated, choices, field, form, section, single_form, visit
 
 
 @pytest.fixture
@@ -184,3 +184,30 @@ def test_a_calculated_column_is_called_so(trial, sheets):
         {"where": "column twice", "message": reason}
     ]
     assert send(trial, content, mapping='{"twice": "twice"}')["error"]["message"] == reason
+
+
+def test_rows_of_repeating_sections_are_changed_and_added_by_number(trial):
+    many = {"min": 0, "max": 5}
+    doses = section("doses", field("dose", "integer"), repeat=many)
+    sheet = single_form(trial, field("note"), section("drugs", field("drug"), doses, repeat=many))
+    sheet.save({"drugs": ["a", "b"], "drugs.a.drug": "Kept", "drugs.b.drug": "Mistyped"})
+    heading = "participant,note,drugs_row,drug,doses_row,dose\n"
+    content = heading + "T-001,n,3,New,2,20\nT-001,n,3,New,1,10\nT-001,n,2,Corrected,,\n"
+    assert store(trial, content)["is_stored"]
+    values = sheet.values
+    drugs = [values[f"drugs.{row}.drug"] for row in values["drugs"]]
+    assert (drugs, values["note"]) == (["Kept", "Corrected", "New"], "n")
+    inner = f"drugs.{values['drugs'][2]}.doses"
+    assert [values[f"{inner}.{row}.dose"] for row in values[inner]] == ["10", "20"]
+    assert send(trial, content)["changes"] == []
+
+    for row, where, cause in (
+        ("T-001,,5,Late,,", "row 2, column drug", "has no row 4"),
+        ("T-001,,,Unplaced,,", "row 2, column drug", "Row of Drugs"),
+        ("T-001,,-1,Last,,", "row 2, column drug", "Row of Drugs"),
+        ("T-001,,1,,1,5\nT-001,,1,,2,many", "row 3, column dose", "whole number"),
+    ):
+        [problem] = send(trial, heading + row)["error"]["problems"]
+        assert (problem["where"], cause in problem["message"]) == (where, True)
+    assert store(trial, "participant,drugs_row,drug\nT-001,1,\nT-001,9,\n", erase="true")["forms"]
+    assert sheet.values["drugs"] == values["drugs"][1:]

@@ -21,7 +21,7 @@ from trialbook_crf.design.model import Form, Node, forms_of
 from trialbook_crf.entries.rights import may_read_form, withheld_fields
 from trialbook_hookspecs import Phrase
 
-KEYS = {
+_KEYS: dict[str, str] = {
     "@participant": Phrase("Participant number"),
     "@visit": Phrase("Visit"),
     "@visit_instance": Phrase("Visit instance"),
@@ -62,10 +62,6 @@ def _obstacle(node: Node) -> str:
         return Phrase("“{label}” is calculated, so it cannot be imported.", label=node.label)
     if node.type.holds_file:
         return Phrase("“{label}” holds a file, so it cannot be imported.", label=node.label)
-    if node.within:
-        return Phrase(
-            "“{label}” is in a repeating section, so it cannot be imported.", label=node.label
-        )
     return ""
 
 
@@ -80,7 +76,7 @@ def obstacles_of(ctx: StudyContext) -> dict[str, str]:
 
 
 def targets_of(ctx: StudyContext) -> dict[str, Target]:
-    """By the name of its column in an export. Fields of repeating sections have none."""
+    """By the name of its column in an export."""
     found = {}
     for form, node in _readable_fields(ctx):
         if (kind := node.type) and not _obstacle(node):
@@ -101,20 +97,34 @@ def targets_of(ctx: StudyContext) -> dict[str, Target]:
     return found
 
 
+def row_key(section: Node) -> str:
+    return f"@{section.name}_row"
+
+
+def keys_of(targets: Mapping[str, Target]) -> dict[str, str]:
+    """The columns that say where a row's answers go, with their labels."""
+    return _KEYS | {
+        row_key(section): Phrase("Row of {section}", section=section.label)
+        for each in targets.values()
+        for section in each.node.within
+    }
+
+
 def guessed_mapping(header: Sequence[str], targets: Mapping[str, Target]) -> list[str]:
     """By name, or else by label. Empty for a column that is not read."""
 
     def plain(text: str) -> str:
         return re.sub(r"[\W_]+", "_", header_key(text)).strip("_")
 
+    keys = keys_of(targets)
     ways = [
-        Matcher([*((name, name) for name in targets), *((key, key[1:]) for key in KEYS)]),
+        Matcher([*((name, name) for name in targets), *((key, key[1:]) for key in keys)]),
         Matcher(
             (name, plain(text))
             for name, text in [
                 *((name, name) for name in targets),
-                *KEYS.items(),
-                *((key, key) for key in KEYS),
+                *keys.items(),
+                *((key, key) for key in keys),
             ]
         ),
         Matcher((name, plain(each.node.label)) for name, each in targets.items() if not each.part),

@@ -33,13 +33,15 @@ from trialbook.sdk import (
     whole_number,
 )
 from trialbook_crf.bulk.columns import (
-    KEYS,
     CellReader,
     Target,
     guessed_mapping,
+    keys_of,
     obstacles_of,
+    row_key,
     targets_of,
 )
+from trialbook_crf.bulk.rows import SectionRows
 from trialbook_crf.design.model import forms_of
 from trialbook_crf.entries.evaluation import is_blank
 from trialbook_crf.entries.reading import full_title, get_entry
@@ -108,6 +110,10 @@ class BulkOutcome:
         return content_hash([list(map(str, astuple(each))) for each in self.changes])
 
 
+#: An entry's cells, by their sections' row numbers and their column: the file's row, and the text.
+_Cells = dict[tuple[tuple[int, ...], int], tuple[int, str]]
+
+
 class _Undone(Exception):
     pass
 
@@ -168,8 +174,9 @@ def import_table(
 
 def _check_mapping(ctx: StudyContext, table: Table, mapping: Sequence[str]) -> None:
     targets, obstacles = targets_of(ctx), obstacles_of(ctx)
+    keys = keys_of(targets)
     for name in filter(None, mapping):
-        if name not in KEYS and name not in targets:
+        if name not in keys and name not in targets:
             raise Invalid(
                 obstacles.get(header_key(name))
                 or Phrase("There is no field “{name}”, or you may not read it.", name=name)
@@ -194,7 +201,8 @@ class _Importer:
         self, ctx: StudyContext, table: Table, mapping: Sequence[str], options: Mapping[str, Any]
     ) -> None:
         self._ctx, self._table, self._options, targets = ctx, table, options, targets_of(ctx)
-        self._keys = {name: index for index, name in enumerate(mapping) if name in KEYS}
+        self._labels = keys_of(targets)
+        self._keys = {name: index for index, name in enumerate(mapping) if name in self._labels}
         chosen = {index: targets[name] for index, name in enumerate(mapping) if name in targets}
         numbers = (
             row.cells[index].strip()
@@ -217,8 +225,7 @@ class _Importer:
         self._people = {each.number: each for each in list_participants(ctx)}
         self._find_person = Matcher((number, number) for number in self._people)
         self.problems: list[Problem] = []
-        #: By address: the row that each field's column is in, and its cell.
-        self._cells: dict[Address, dict[int, tuple[int, str]]] = defaultdict(dict)
+        self._cells: dict[Address, _Cells] = defaultdict(dict)
         for row in table.rows:
             if list(map(header_key, row.cells)) != list(
                 table.keys
@@ -259,11 +266,12 @@ class _Importer:
                 continue
             try:
                 address = self._address(self._people[number], node.form, keys)
+                numbers = tuple(self._number(keys, row_key(each)) for each in node.within)
             except ValueError as error:
                 if text:
                     self._fault(row.number, index, error.args[0])
                 continue
-            first, earlier = self._cells[address].setdefault(index, (row.number, text))
+            first, earlier = self._cells[address].setdefault((numbers, index), (row.number, text))
             if earlier != text:
                 self._fault(
                     row.number,
@@ -293,20 +301,24 @@ class _Importer:
                     names=", ".join(each.label for each in having.values()),
                 )
             )
-        instances = []
-        for key, repeats in (
-            ("@visit_instance", having[visit].repeats),
-            ("@form_instance", having[visit].slots["form", form].repeats),
-        ):
-            if not (instance := whole_number(keys.get(key) or ("" if repeats else "1"))):
-                raise ValueError(
-                    Phrase(
-                        "This repeats, so the row needs a number in a column for: {key}.",
-                        key=KEYS[key],
-                    )
+        return Address(
+            participant.id,
+            visit,
+            form,
+            self._number(keys, "@visit_instance", repeats=having[visit].repeats),
+            self._number(keys, "@form_instance", repeats=having[visit].slots["form", form].repeats),
+        )
+
+    def _number(self, keys: Mapping[str, str], key: str, *, repeats: bool = True) -> int:
+        number = whole_number(keys.get(key) or ("" if repeats else "1"))
+        if number is None or number < 1:
+            raise ValueError(
+                Phrase(
+                    "This repeats, so the row needs a number in a column for: {key}.",
+                    key=self._labels[key],
                 )
-            instances.append(instance)
-        return Address(participant.id, visit, form, *instances)
+            )
+        return number
 
     def save(self, outcome: BulkOutcome) -> None:
         numbers = {each.id: number for number, each in self._people.items()}
@@ -315,19 +327,18 @@ class _Importer:
             self._cells, key=lambda each: (each.participant_id, order.index(each.form))
         ):
             cells = self._cells[address]
+            first_row, _ = next(iter(cells.values()))
+            places: dict[str, tuple[int, int]] = {}
             try:
                 with self._ctx.db.savepoint():
                     before = get_entry(self._ctx, address)
-                    after = self._save(before, cells)
+                    after = self._save(before, cells, places)
             except Refusal as refusal:
-                columns = {self._readers[index].target.node.name: index for index in cells}
                 for each in refusal.problems or [Problem("", refusal.message)]:
-                    index = columns.get(each.where)
-                    self._fault(
-                        cells[index if index is not None else next(iter(cells))][0],
-                        index,
-                        each.message if index is not None else str(each),
-                    )
+                    if each.where in places:
+                        self._fault(*places[each.where], each.message)
+                    else:
+                        self._fault(first_row, None, str(each))
             else:
                 changes = (
                     []
@@ -344,23 +355,32 @@ class _Importer:
                     for each in changes
                 ]
 
-    def _save(self, before: Entry, cells: Mapping[int, tuple[int, str]]) -> Entry:
+    def _save(self, before: Entry, cells: _Cells, places: dict[str, tuple[int, int]]) -> Entry:
+        """Notes in `places` the row and column that each path came from."""
         answers: dict[str, Any] = {}
-        missing = {}
-        for index, (row, text) in cells.items():
+        missing, rows = {}, SectionRows(before)
+        for (numbers, index), (row, text) in sorted(cells.items()):
             reader = self._readers[index]
+            node = reader.target.node
             try:
-                if text in reader.target.node.missing_codes:
-                    missing[reader.target.node.name] = text
+                is_code = text in node.missing_codes
+                value = reader(text) if text and not is_code else None
+                # An unticked box is no answer, and a row of nothing would not be kept.
+                may_add = is_code or not (value is False or is_blank(value))
+                if (path := rows.path(node, numbers, may_add=may_add)) is None:
+                    continue
+                places[path] = row, index
+                if is_code:
+                    missing[path] = text
                 else:
-                    _put(answers, before, reader.target, reader(text) if text else None)
+                    _put(answers, before, path, reader.target, value)
             except ValueError as error:
                 self._fault(row, index, error.args[0])
         form, stored = before.form(self._ctx), before.answers
-        answers = {
+        answers = rows.grown | {
             name: raw
             for name, raw in answers.items()
-            if name not in form.nodes
+            if form.node_at(name) is None
             or (stored.has(name) if is_blank(raw) else _differs(raw, stored.values.get(name)))
         }
         missing = {name: code for name, code in missing.items() if stored.missing.get(name) != code}
@@ -385,8 +405,7 @@ def _differs(raw: Any, stored: Any) -> bool:
     return bool(raw != stored and not (isinstance(stored, str) and raw == unwrapped(stored)))
 
 
-def _put(answers: dict[str, Any], before: Entry, target: Target, value: Any) -> None:
-    name = target.node.name
+def _put(answers: dict[str, Any], before: Entry, name: str, target: Target, value: Any) -> None:
     so_far = answers.get(name, before.answers.values.get(name))
     if not target.part:
         answers[name] = value

@@ -18,7 +18,7 @@ from trialbook.sdk.web import (
     study_context,
     uploaded_files,
 )
-from trialbook_crf.bulk.columns import KEYS, targets_of
+from trialbook_crf.bulk.columns import keys_of, targets_of
 from trialbook_crf.bulk.importing import BulkSchema, import_table, open_table
 from trialbook_hookspecs import Phrase
 from trialbook_visits.api import schedule_of
@@ -60,7 +60,7 @@ def review(key: str) -> ResponseReturnValue:
     name, _, content = take_up(ctx, key).partition(b"\0")
     table, guessed = open_table(ctx, name.decode(), content)
     mapping = [request.form.get(f"column-{index}", each) for index, each in enumerate(guessed)]
-    schedule = schedule_of(published_design(ctx))
+    schedule, targets = schedule_of(published_design(ctx)), targets_of(ctx)
     form = PageForm(
         BulkSchema(exclude=["visit"] * schedule.implicit),
         choices={"visit": [(each.name, each.label) for each in schedule.visits.values()]},
@@ -83,7 +83,10 @@ def review(key: str) -> ResponseReturnValue:
         table=table,
         mapping=mapping,
         most=_SHOWN_CHANGES,
-        targets=[*KEYS.items(), *((name, each.label) for name, each in targets_of(ctx).items())],
+        targets=[
+            *keys_of(targets).items(),
+            *((name, each.label) for name, each in targets.items()),
+        ],
     )
 
 
