@@ -27,6 +27,7 @@ class Member:
     name: str
     email: str
     kind: str
+    has_password: bool
     role: str
     role_label: str
     site_ids: list[int] | None
@@ -68,8 +69,8 @@ class TakeAccessSchema(ReasonSchema):
 
 
 _SELECT = f"""
-    select m.*, u.name, u.email, u.kind, r.label as role_label,
-           ({CURRENT_MEMBERSHIP}) and u.active as current
+    select m.*, u.name, u.email, u.kind, u.password_hash is not null as has_password,
+           r.label as role_label, ({CURRENT_MEMBERSHIP}) and u.active as current
     from memberships m join users u on u.id = m.user_id join studies s on s.id = m.study_id
     join roles r on r.study_id = m.study_id and r.name = m.role"""
 
