@@ -1,8 +1,8 @@
 """Adding participants, changing their status, and removing them."""
 
-import re
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
+from datetime import date
 from typing import Any
 
 from marshmallow import Schema, ValidationError, fields
@@ -15,6 +15,7 @@ from trialbook.languages import known_language
 from trialbook.notifications.events import emit
 from trialbook.studies import admission
 from trialbook.studies.groups import secret_groups
+from trialbook.studies.numbering import check_number, insert_numbered, numbers_in_use
 from trialbook.studies.participants import (
     BEFORE_ENROLMENT,
     LEFT_EARLY,
@@ -36,13 +37,9 @@ _SUMMARIES = {
     "status_changed": Phrase("{number} has a new status at {site}."),
     "moved": Phrase("{number} was moved to {site}."),
     "arm_recorded": Phrase("{number} was given an arm at {site}."),
+    "corrected": Phrase("The site, arm or day of enrolment of {number} was changed."),
     "removed": Phrase("{number} was removed at {site}."),
 }
-
-
-def _check_number(number: str) -> None:
-    if len(number) > 100 or number != number.strip() or re.search(r"[\x00-\x1f\x7f]", number):
-        raise ValidationError(Phrase("Use up to 100 characters on one line."))
 
 
 def _detail_fields() -> tuple[Any, Any, Any]:
@@ -66,7 +63,7 @@ class NewParticipantSchema(Schema):
     number = Text(
         Phrase("Participant number"),
         Phrase("Leave empty for the next number."),
-        validate=_check_number,
+        validate=check_number,
     )
     status = one_of(Phrase("Status"), _FIRST_STATUSES, load_default="screening")
     enrolled_on, arm, language = _detail_fields()
@@ -75,6 +72,15 @@ class NewParticipantSchema(Schema):
 class ParticipantChangeSchema(Schema):
     status = one_of(Phrase("Status"), STATUSES)
     enrolled_on, arm, language = _detail_fields()
+    left_on = fields.Date(
+        metadata={
+            "label": Phrase("Day of leaving or completing"),
+            "description": Phrase(
+                "Leave empty for today, or while they take part. Later visits are not counted as "
+                "missed."
+            ),
+        }
+    )
     site = Text(Phrase("Site"))
     waive = fields.Boolean(
         metadata={
@@ -86,7 +92,7 @@ class ParticipantChangeSchema(Schema):
         Phrase("Reason"),
         Phrase(
             "Needed when a participant leaves, goes back a step or moves site, and to correct "
-            "their arm or day of enrolment."
+            "their arm or one of these days."
         ),
         longest=2000,
         load_default="",
@@ -113,7 +119,7 @@ def add_participant(ctx: StudyContext, data: Mapping[str, Any]) -> Participant:
         columns["enrolled_on"] = admission.enrolment_day(ctx, site, values.get("enrolled_on"))
     ctx.db.lock(f"numbers:{ctx.study.id}")
     with ctx.db.savepoint():
-        added = _insert_numbered(ctx, values.get("number"), site, values["status"], **columns)
+        added = insert_numbered(ctx, values.get("number"), site, values["status"], **columns)
         participant = get_participant(ctx, added)
         if enrols:
             admission.check_eligible(ctx, participant, {})
@@ -139,11 +145,12 @@ def import_participants(
     # Not the lock on numbering, which would keep everyone from enrolling until the import ends.
     ctx.db.lock(f"imported numbers:{ctx.study.id}")
     problems = [
-        Problem(number, Phrase("This number is in use.")) for number in _taken(ctx, list(sites))
+        Problem(number, Phrase("This number is in use."))
+        for number in numbers_in_use(ctx, list(sites))
     ]
     for number in sites:
         try:
-            _check_number(number or " ")
+            check_number(number or " ")
         except ValidationError as error:
             problems.append(Problem(repr(number), str(error)))
     if problems:
@@ -167,7 +174,10 @@ def import_participants(
     except UniqueViolation:
         raise Invalid(
             Phrase("No participant was added."),
-            [Problem(n, Phrase("This number is in use.")) for n in _taken(ctx, list(sites))],
+            [
+                Problem(n, Phrase("This number is in use."))
+                for n in numbers_in_use(ctx, list(sites))
+            ],
         ) from None
     query = "select number, id from participants where number = any(%(numbers)s) order by id"
     return dict(ctx.db.rows(query, numbers=list(sites)))
@@ -215,6 +225,8 @@ def change_participant(
         columns = {name: getattr(after, name) for name in _CHANGEABLE}
         ctx.db.update("participants", before.id, revision=before.revision + 1, **columns)
     after = get_participant(ctx, before.id)
+    if _is_correction(before, after):
+        announce(ctx, after, "corrected")
     if enrols:
         announce(ctx, after, "enrolled")
     if after.status == "randomized" != before.status:
@@ -249,7 +261,7 @@ def _changed(
         )
     elif enrolled and day and day != before.enrolled_on:
         admission.enrolment_day(ctx, site, day)
-    return replace(
+    after = replace(
         before,
         status=status,
         site_id=site.id,
@@ -257,25 +269,49 @@ def _changed(
         release_id=site.release_id,
         enrolled=enrolled,
         enrolled_on=(day or before.enrolled_on) if enrolled else None,
-        left_on=(before.left_on or before.today())
-        if replace(before, status=status).has_left
-        else None,
         arm=arm,
         language=values.get("language", before.language),
+    )
+    return replace(after, left_on=_leaving_day(before, after, values.get("left_on")))
+
+
+def _leaving_day(before: Participant, after: Participant, given: date | None) -> date | None:
+    if not after.has_left:
+        if given not in (None, before.left_on):
+            raise Invalid.field(
+                "left_on", Phrase("Only someone who has left or completed has this day.")
+            )
+        return None
+    earliest = after.enrolled_on or date(1900, 1, 1)
+    # After a move to a site further west, their enrolment can be ahead of its calendar.
+    today = max(before.today(), earliest)
+    # An import may not have known it, and a later correction must not make one up.
+    day = given or (before.left_on if before.has_left else today)
+    is_new = (day, after.enrolled_on) != (before.left_on, before.enrolled_on)
+    if day and is_new and not earliest <= day <= today:
+        raise Invalid.field("left_on", Phrase("Give a day from their enrolment to today."))
+    return day
+
+
+def _is_correction(before: Participant, after: Participant) -> bool:
+    """It replaces something that is exported beside every one of their answers."""
+    return (
+        after.site_id != before.site_id
+        or before.arm not in ("", after.arm)
+        or before.enrolled_on not in (None, after.enrolled_on)
     )
 
 
 def _needs_reason(before: Participant, after: Participant) -> bool:
     order = list(STATUSES)
     return (
-        after.site_id != before.site_id
+        _is_correction(before, after)
         or (
             after.status != before.status
             and not set(LEFT_EARLY).isdisjoint((before.status, after.status))
         )
         or order.index(after.status) < order.index(before.status)
-        or before.arm not in ("", after.arm)
-        or before.enrolled_on not in (None, after.enrolled_on)
+        or before.left_on not in (None, after.left_on)
     )
 
 
@@ -339,51 +375,6 @@ def _chosen_site(ctx: StudyContext, code: str | None) -> Site:
             "site", Phrase("Choose a site: {names}.", names=", ".join(site.code for site in sites))
         )
     return candidates[0]
-
-
-def highest_number(ctx: StudyContext, stem: str) -> int:
-    """Among the numbers, at any site, that are this stem and then digits. 0 if there is none."""
-    ctx.db.lock(f"numbers:{ctx.study.id}")
-    with ctx.study_wide():
-        highest = ctx.db.value(
-            "select max(substring(number from %(pattern)s)::numeric) from participants",
-            pattern=f"^{re.escape(stem)}([0-9]+)$",
-        )
-    return int(highest or 0)
-
-
-def _next_number(ctx: StudyContext) -> str:
-    stem = f"{ctx.study.prefix}-" if ctx.study.prefix else ""
-    return f"{stem}{highest_number(ctx, stem) + 1:03}"
-
-
-def _taken(ctx: StudyContext, numbers: list[str]) -> list[str]:
-    with ctx.study_wide():
-        rows = ctx.db.rows("select number from participants where number = any(%(n)s)", n=numbers)
-    return [row.number for row in rows]
-
-
-def _insert_numbered(
-    ctx: StudyContext, given: str | None, site: Site, status: str, **more: Any
-) -> int:
-    """The index decides, since an import may hold a number that nobody else can see yet."""
-    while True:
-        number = given or _next_number(ctx)
-        try:
-            with ctx.db.savepoint():
-                return ctx.db.insert(
-                    "participants",
-                    study_id=ctx.study.id,
-                    site_id=site.id,
-                    number=number,
-                    status=status,
-                    **{"enrolled": status == "enrolled", **more},
-                )
-        except UniqueViolation:
-            if given or number == _next_number(ctx):
-                raise Invalid.field(
-                    "number", Phrase("The number {number} is in use.", number=number)
-                ) from None
 
 
 def announce(ctx: StudyContext, participant: Participant, verb: str) -> None:

@@ -9,6 +9,7 @@ from zoneinfo import ZoneInfo
 
 from flask import Flask, abort, g, jsonify, render_template, request, send_from_directory, url_for
 from flask.json.provider import DefaultJSONProvider
+from flask_login import current_user
 from jinja2 import FileSystemLoader, PrefixLoader, StrictUndefined, pass_context
 from markupsafe import Markup
 from werkzeug import Response
@@ -82,10 +83,12 @@ def install_templating(app: Flask, platform: Platform) -> None:
         appearance=appearance,
         branding=current_branding,
         confirming_providers=confirming_providers,
+        has_password=lambda: current_user.user.has_password,
         has_providers=lambda: bool(ready_providers(g.ctx)),
         may_open=may_open,
         signatures_of=signatures_of,
         study_menu=_study_menu,
+        menu_items_above=_menu_items_above,
         unread_count=_unread_count,
         role_label=lambda name: STANDARD_ROLES.get(name) or name.replace("_", " ").capitalize(),
     )
@@ -160,6 +163,12 @@ def _request_variables() -> dict[str, Any]:
 def _study_menu(group: str) -> list[MenuItem]:
     items = [item for item in g.ctx.plugins.collect("menu_items") if item.group == group]
     return sorted((item for item in items if may_open(item.endpoint)), key=lambda i: i.position)
+
+
+def _menu_items_above() -> list[MenuItem]:
+    """Those whose address this page's is below."""
+    items = (each for each in g.ctx.plugins.collect("menu_items") if may_open(each.endpoint))
+    return [each for each in items if request.path.startswith(f"{url_for(each.endpoint)}/")]
 
 
 def _unread_count() -> int:

@@ -217,6 +217,8 @@ def complete_event(ctx: StudyContext, event: Event) -> None:
 
     if event.name == "participant.removed" and event.participant_id:
         reviewing.refuse_removal_if_locked(ctx, event.participant_id)
+    if event.name == "participant.corrected" and event.participant_id:
+        reviewing.refuse_correction_if_locked(ctx, event.participant_id)
     cause = {"participant.moved": "@site", "participant.arm_recorded": "@arm"}.get(event.name)
     if cause and event.participant_id:
         recalculate_dependants(
@@ -312,10 +314,13 @@ def open_items(ctx: StudyContext) -> list[OpenItem]:
 @hookimpl
 def notification_rules() -> list[NotificationRule]:
     return [
-        NotificationRule("form.completed", Phrase("A form is completed")),
-        NotificationRule("form.locked", Phrase("A form is locked"), ("pi", "coordinator")),
-        NotificationRule("form.signed", Phrase("A form is signed"), ("monitor", "data_manager")),
-        NotificationRule("form.unlocked", Phrase("A form is unlocked"), ("monitor", "coordinator")),
+        NotificationRule(event, label, roles, permission="forms.read")
+        for event, label, roles in (
+            ("form.completed", Phrase("A form is completed"), ()),
+            ("form.locked", Phrase("A form is locked"), ("pi", "coordinator")),
+            ("form.signed", Phrase("A form is signed"), ("monitor", "data_manager")),
+            ("form.unlocked", Phrase("A form is unlocked"), ("monitor", "coordinator")),
+        )
     ]
 
 

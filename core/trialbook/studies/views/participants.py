@@ -109,6 +109,8 @@ def edit(participant_id: int) -> ResponseReturnValue:
     ):
         unused.append("waive")
     initial = vars(participant) | {"status": request.args.get("status", participant.status)}
+    if request.args.get("status") == "enrolled":
+        unused.append("left_on")
     form = PageForm(enrolment.ParticipantChangeSchema(exclude=unused), initial, choices)
     if form.submit(lambda data: enrolment.change_participant(ctx, participant_id, data)):
         flash(Phrase("{number} is saved.", number=participant.number))
@@ -148,4 +150,5 @@ def _with_reason(
     form = PageForm(ReasonSchema())
     if form.submit(lambda data: action(ctx, participant_id, data)):
         return redirect(page)
-    return form.render(f"{verb} {participant.number}", verb, intro=intro, cancel=page)
+    title = Phrase("{action} {number}", action=verb, number=participant.number)
+    return form.render(title, verb, intro=intro, cancel=page)
