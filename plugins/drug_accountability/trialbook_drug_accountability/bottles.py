@@ -107,6 +107,15 @@ class Bottle:
     def open_cycle(self) -> Cycle | None:
         return next((each for each in self.cycles if not each.is_closed), None)
 
+    def would_be_refilled(self, count: int) -> bool:
+        """Whether it has come back with fewer, and no receipt says what it holds.
+
+        This is no part of `check`, since a ledger kept elsewhere may record a refill.
+        """
+        return (
+            bool(self.cycles) and not (self.has_receipt or self.open_cycle) and count > self.at_site
+        )
+
     def units(self) -> Counter[str]:
         """By state. They add up to what was received."""
         here = (

@@ -275,7 +275,16 @@ class Handover:
                 raise Fault(Phrase("It has not been received at the site."))
             if fault := kit.fault_on(day, day):
                 raise Fault(fault)
-        self._add(number, drug.id, day, bottle.at_site if line["count"] is None else line["count"])
+        count = bottle.at_site if line["count"] is None else line["count"]
+        if bottle.would_be_refilled(count):
+            raise Fault(
+                Phrase(
+                    "Only {count} came back in it and are still at the site. Dispense any more "
+                    "under another number.",
+                    count=bottle.at_site,
+                )
+            )
+        self._add(number, drug.id, day, count)
 
     def _pick(self, lines: Sequence[Mapping[str, Any]]) -> None:
         formulary = self._ledger.formulary

@@ -133,9 +133,8 @@ def import_files(
         _refuse_repeats(ledger, rows)
         if not ledger.problems:
             _add_rows(ledger, rows, options["drug"])
-    notes = [note for each in (drug_sheet, sheet) if each for note in each.notes] + list(
-        _doubts(rows)
-    )
+    notes = [note for each in (drug_sheet, sheet) if each for note in each.notes]
+    notes += [*_doubts(rows), *ledger.notes]
     return Report(added, len(rows), len({each.participant.id for each in rows}), notes)
 
 
@@ -289,6 +288,16 @@ def _add_row(ledger: Ledger, row: _Row, named: str, fallback: str) -> None:
             Phrase("Only an unblinded member can import entries of {label}.", label=drug.label)
         )
     if row.kind == "dispensed":
+        if bottle.would_be_refilled(row.count):
+            ledger.notes.append(
+                Phrase(
+                    "Check {place}: {count} were dispensed, but it held only {held}. It was "
+                    "counted as refilled.",
+                    place=row.place,
+                    count=row.count,
+                    held=bottle.at_site,
+                )
+            )
         ledger.add(
             Entry(row.kind, row.bottle, drug.id, own.site_id, row.day, row.count, own.id),
             own.site_id,

@@ -76,6 +76,8 @@ class Ledger:
     def __init__(self, ctx: StudyContext) -> None:
         self.ctx, self.formulary = ctx, Formulary(ctx)
         self.problems: list[Problem] = []
+        #: Of entries that are doubtful, and are added all the same.
+        self.notes: list[str] = []
         self._bottles: dict[str, tuple[str, Bottle, Kit | None]] = {}
 
     @contextmanager

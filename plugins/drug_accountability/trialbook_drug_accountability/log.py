@@ -109,13 +109,15 @@ def reverse_entry(ctx: StudyContext, entry_id: int, data: Mapping[str, Any]) -> 
     if participant is None:
         ctx.require("drugs.stock")
     with all_or_nothing(ctx) as ledger:
-        entries = ledger.find(line.bottle)[1].entries
+        bottle = ledger.find(line.bottle)[1]
+        entries = bottle.entries
         entry = next((each for each in entries if each.id == entry_id), None)
         if entry is None:
             raise Refusal(Phrase("This entry has been reversed, or is a reversal itself."))
         try:
             rest = Bottle(each for each in entries if each is not entry)
-            if rest.entries and not rest.has_receipt and entry.kind == "received":
+            # With no receipt, a later dispensing would otherwise make up the units it lacks.
+            if rest.received > bottle.received or (rest.entries and entry.kind == "received"):
                 raise Fault
         except Fault as fault:
             raise Refusal(

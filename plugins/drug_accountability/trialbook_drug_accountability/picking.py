@@ -3,7 +3,7 @@
 For a blinded reader, no refusal here depends on the participant's arm.
 """
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Collection, Iterable, Sequence
 from datetime import date, timedelta
 from random import SystemRandom
@@ -83,6 +83,29 @@ def ever_dispensed(ctx: StudyContext) -> set[str]:
         }
 
 
+def kits_held_back(ctx: StudyContext, formulary: Formulary, site_id: int) -> Counter[int]:
+    """By drug: how many of its kits a blinded member cannot have yet.
+
+    While few at a site have had a label, its running out would show that they share an arm. So
+    each drug keeps back as many kits as the label's others have given out. What is left then
+    depends on how many kits were given, and not on which.
+    """
+    with ctx.study_wide():
+        given = ctx.db.rows(
+            """select distinct drug_id, bottle, participant_id from drug_events
+               where kind = 'dispensed' and stock_site_id = %(site)s""",
+            site=site_id,
+        )
+    held = Counter[int]()
+    for first in formulary.first_of_each_label():
+        ids = {each.id for each in formulary.alike(first) if each.groups}
+        own = [row for row in given if row.drug_id in ids]
+        is_few = len({row.participant_id for row in own}) < formulary.settings["few_participants"]
+        for drug_id in ids if is_few and formulary.is_blind(first) else ():
+            held[drug_id] = len({row.bottle for row in own if row.drug_id != drug_id})
+    return held
+
+
 def usable_kits(
     ctx: StudyContext, formulary: Formulary, site_id: int, first: date
 ) -> dict[int, list[tuple[Kit, int]]]:
@@ -136,7 +159,8 @@ def pick_kits(
     is_hidden = formulary.hides(drug) and drug.groups
     needed = [each for each in formulary.alike(drug) if each.groups] if is_hidden else [drug]
     stock = {each.id: [kit for kit in usable[each.id] if kit[1] >= least] for each in needed}
-    if any(len(kits) < len(counts) for kits in stock.values()):
+    held = kits_held_back(ctx, formulary, site_id) if is_hidden else Counter()
+    if any(len(kits) - held[drug_id] < len(counts) for drug_id, kits in stock.items()):
         raise Fault
     kits = SystemRandom().sample(stock[drug.id], len(stock[drug.id]))
     if not formulary.is_blind(drug):  # the oldest first would show which blinded kits share a lot

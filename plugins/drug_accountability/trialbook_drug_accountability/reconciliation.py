@@ -10,7 +10,7 @@ from trialbook.sdk import Site, StudyContext, content_hash, emit, list_sites, si
 from trialbook_drug_accountability.formulary import Drug, Formulary
 from trialbook_drug_accountability.kits import all_kits
 from trialbook_drug_accountability.ledger import site_bottles
-from trialbook_drug_accountability.picking import ever_dispensed
+from trialbook_drug_accountability.picking import ever_dispensed, kits_held_back
 from trialbook_hookspecs import Event, Job, Phrase
 
 
@@ -25,6 +25,8 @@ class StockLine:
     units: Counter[str] = field(default_factory=Counter)
     #: Bottles that could be dispensed today.
     kits: int = 0
+    #: Among those, how many a blinded member cannot have yet. 0 for a blinded reader.
+    held_back: int = 0
     #: Bottles in stock that have expired, and that soon will. None for a blinded reader.
     expired: int | None = None
     expiring: int | None = None
@@ -71,11 +73,15 @@ def reconcile(ctx: StudyContext) -> list[StockLine]:
             if line.expired is not None and line.expiring is not None:
                 line.expired += days_left.days < 0
                 line.expiring += 0 <= days_left.days <= formulary.settings["expiry_days"]
+    for site_id in {site_id for site_id, _ in lines} if ctx.sees_blinded else ():
+        for drug_id, count in kits_held_back(ctx, formulary, site_id).items():
+            if own := lines.get((site_id, formulary.shown(drug_id))):
+                own.held_back = min(count, own.kits)
     for line in lines.values():
         line.is_low = (
             line.is_tracked
             and line.site.active
-            and line.kits <= formulary.settings["low_stock_kits"]
+            and line.kits - line.held_back <= formulary.settings["low_stock_kits"]
         )
     return sorted(lines.values(), key=lambda each: (each.site.name, each.site.id, each.drug))
 
@@ -89,7 +95,7 @@ def _alert(ctx: StudyContext, payload: Mapping[str, Any]) -> None:
                 line.is_low,
                 "drugs.low_stock",
                 Phrase("Stock of a study drug is low at {site}."),
-                not line.kits,
+                line.kits == line.held_back,
             ),
             (
                 line.expired or line.expiring,

@@ -28,6 +28,18 @@ class SettingsSchema(DosingSchema):
     low_percent = _whole(Phrase("Compliance is low under this percentage"), 80, 0, 100)
     high_percent = _whole(Phrase("Compliance is high over this percentage"), 100, 100, 1000)
     low_stock_kits = _whole(Phrase("Stock is low with this many kits or fewer"), 2, 0, 100_000)
+    few_participants = fields.Integer(
+        load_default=6,
+        validate=validate.Range(0, 100_000),
+        metadata={
+            "label": Phrase("Participants at a site before blinded kits may run out"),
+            "description": Phrase(
+                "Until that many have had a blinded label, each kit given out counts against "
+                "every drug of the label. Otherwise, running out could show that those few "
+                "share an arm. With 0, the whole stock can be used from the start."
+            ),
+        },
+    )
     expiry_days = _whole(Phrase("Days of warning before a kit expires"), 30, 0, 1000)
 
 

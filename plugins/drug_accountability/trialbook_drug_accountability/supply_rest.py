@@ -39,6 +39,7 @@ _STOCK = reply_schema(
     received=int,
     units=dict,
     kits=int,
+    held_back=int,
     expired=int,
     expiring=int,
     is_low=bool,

@@ -18,10 +18,12 @@ from tests.support.drugs import (
 )
 from tests.support.forms import enrolled, visit
 from tests.support.randomization import ARMS, arms, fill, scheme, start
+from trialbook.plugins.enabling import configure_plugin
 from trialbook.sdk import Refusal
 from trialbook_drug_accountability.cells import Upload
 from trialbook_drug_accountability.log import reverse_entry
 from trialbook_drug_accountability.mapping import upload_kits
+from trialbook_drug_accountability.reconciliation import reconcile
 
 BOTH = [{"drug": label, "start_date": day(20)} for label in ("Drug A", "Drug B")]
 
@@ -158,3 +160,28 @@ def test_a_return_must_agree_with_the_ledger(quiet, people):
     assert (
         "after the return" in problems(put(api, person, [], [back(number, 1, date=day(5))]))[number]
     )
+
+
+@pytest.mark.parametrize("second_arm", ["quokka", "zebrafish"])
+def test_running_out_does_not_show_whether_a_few_participants_share_an_arm(quiet, second_arm):
+    start(quiet, scheme(settings={"block_sizes": "2"}))
+    allocated = fill(quiet, 4)
+    by_arm = {
+        arm: [each for each, own in zip(allocated, arms(quiet), strict=True) if own == arm]
+        for arm in ARMS
+    }
+    add_double_dummy(quiet, 2)
+    api = quiet.api("coordinator")
+    for arm in ("quokka", second_arm):
+        assert put(api, by_arm[arm].pop(), BOTH[:1]).status_code == 200
+    third = by_arm["zebrafish"].pop()
+    assert "enough usable stock" in problems(put(api, third, BOTH[:1]))["Drug A"]
+    with quiet.as_role("pharmacist") as ctx:
+        lines = {each.drug: each for each in reconcile(ctx)}
+    assert lines["Dummyone"].kits == lines["Dummyone"].held_back > 0
+    assert not any(each["held_back"] for each in api.get("drug-stock").json)
+    with quiet.as_role("pi") as ctx:
+        configure_plugin(ctx, "drug_accountability", {"few_participants": 2})
+    stocked = put(api, third, BOTH[:1]).status_code == 200
+    assert stocked == (second_arm == "zebrafish")
+    assert put(quiet.api("pharmacist"), third, BOTH[:1]).status_code == 200

@@ -253,3 +253,16 @@ def test_the_screen_sent_twice_records_once(trial, person):
             == 302
         )
     assert len(entries(trial)) == 1
+
+
+def test_a_bottle_with_no_receipt_goes_out_again_with_no_more_than_came_back(trial, person, api):
+    trial.publish(visit={name: visit(n) for n, name in enumerate("abc")})
+    put(api, person, [out("K")], visit="a")
+    part = put(api, person, returned=[back("K", 8, 20)], visit="b").json["entries"][0]
+    put(api, person, returned=[back("K", 8, 20), back("K", 2, 20)], visit="b")
+    assert "Only 10 came back" in problems(put(api, person, [out("K", 0)], visit="c"))["K"]
+    assert put(api, person, [out("K", 0, count=10)], visit="c").status_code == 200
+    with trial.as_role("pharmacist") as ctx:
+        with pytest.raises(Refusal, match="Reverse those first"):
+            reverse_entry(ctx, part["id"], {"reason": "Miscounted"})
+        assert reconcile(ctx)[0].received == 30

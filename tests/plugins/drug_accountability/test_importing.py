@@ -150,11 +150,13 @@ def test_a_file_of_returns_is_not_counted_twice(ready):
 
 def test_doubtful_rows_are_named(ready):
     rows = [LEDGER[0], *["007,Aspirin,K1,returned,4,2024-03-15,2025-03-14"] * 2]
+    rows.append("007,Aspirin,K1,dispensed,60,2024-03-16,")
     files = Upload("d.csv", DRUGS.encode()), Upload("l.csv", (HEADER + "\n".join(rows)).encode())
     with ready.as_role("data_manager") as ctx:
         notes = " ".join(import_files(ctx, *files, {}, limit_mb=1).notes)
     assert "row 3, bottle K1: the last dose is after the return" in notes
     assert "row 4, bottle K1: it repeats an earlier row" in notes
+    assert "row 5, bottle K1: 60 were dispensed, but it held only 8" in notes
 
 
 @pytest.mark.parametrize(
