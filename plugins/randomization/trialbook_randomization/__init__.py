@@ -79,7 +79,7 @@ def permissions() -> list[Permission]:
         ),
         Permission(
             "randomization.inspect",
-            Phrase("Upload lists, and see how allocations were drawn"),
+            Phrase("Upload lists, choose secret block sizes, and see how allocations were drawn"),
             ("unblinded_statistician",),
         ),
     ]

@@ -34,6 +34,7 @@ from trialbook_randomization.plans import (
     published_definition,
     put_in_force,
 )
+from trialbook_randomization.secret_blocks import awaits_sizes
 from trialbook_randomization.wording import facts_of
 
 KIND = "randomization_plan"
@@ -111,6 +112,8 @@ def approve(ctx: StudyContext, scheme: str, data: Mapping[str, Any]) -> None:
         raise Refusal(Phrase("It is approved already, and waits to be locked."))
     if definition.procedure(ctx.plugins).method.takes_list and not list_sizes(ctx, definition):
         raise Refusal(Phrase("Its list must be uploaded and approved first."))
+    if awaits_sizes(ctx, definition):
+        raise Refusal(Phrase("The unblinded statistician must choose its block sizes first."))
     with ctx.because(values["reason"]):
         plan_id = add_plan(ctx, definition, values["reason"])
         sign(ctx, KIND, [plan_id], {**identity_in(values), "meaning": "approval"})

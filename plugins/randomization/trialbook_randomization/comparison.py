@@ -11,8 +11,10 @@ from marshmallow import ValidationError
 
 from trialbook.sdk import LineChart, Refusal, Series, StudyContext, draft_design
 from trialbook_hookspecs import Phrase
+from trialbook_randomization.allocations import is_inspector
 from trialbook_randomization.definition import EARLIER, Definition, definitions_of
 from trialbook_randomization.schemas import methods_of
+from trialbook_randomization.secret_blocks import real_procedure
 from trialbook_randomization.series import AllocationSeries, Procedure
 from trialbook_randomization.simulation import Simulation, newcomers, simulate
 from trialbook_randomization.wording import level_labels, stratum_title
@@ -33,6 +35,8 @@ class Comparison:
     charts: Mapping[str, LineChart]
     #: Each imagined participant's stratum and arm.
     practice: Sequence[tuple[str, str]]
+    #: The default block sizes stood in for secret ones.
+    has_stand_ins: bool
 
 
 def _alternatives(ctx: StudyContext, own: Procedure) -> Iterator[Procedure]:
@@ -48,8 +52,13 @@ def _alternatives(ctx: StudyContext, own: Procedure) -> Iterator[Procedure]:
 
 
 def compare(ctx: StudyContext, definition: Definition, participants: int | None) -> Comparison:
-    """From a seed that is thrown away, so it says nothing of the real sequence."""
-    own = definition.procedure(ctx.plugins)
+    """From a seed that is thrown away, so it says nothing of the real sequence.
+
+    Its results would give secret block sizes away, so only an inspector's uses them.
+    """
+    own = (
+        real_procedure(ctx, definition) if is_inspector(ctx) else definition.procedure(ctx.plugins)
+    )
     if fault := next(own.faults(), None):
         raise Refusal(fault)
     levels = {each.code: list(level_labels(ctx, each)) or [""] for each in definition.factors}
@@ -69,6 +78,7 @@ def compare(ctx: StudyContext, definition: Definition, participants: int | None)
         results,
         _charts(definition, results),
         [] if own.method.takes_list else _practice(ctx, definition, own, levels),
+        definition.has_secret_blocks and not own.settings["block_sizes"],
     )
 
 

@@ -7,7 +7,7 @@ from trialbook.sdk import PARTICIPANT_COLUMN, StudyContext, list_sites
 from trialbook_hookspecs import HIDDEN, Cell, Choice, Column, Dataset
 from trialbook_randomization.allocations import AllocationRecord, find_allocations, groups_ever
 from trialbook_randomization.plans import Plan, list_plans, plans_in_force
-from trialbook_randomization.wording import all_sites, level_labels
+from trialbook_randomization.wording import all_sites, coded_strata, level_labels
 
 _YES_NO = (Choice("0", "No"), Choice("1", "Yes"))
 
@@ -36,19 +36,11 @@ def _site_labels(ctx: StudyContext, scheme: str) -> dict[str, str]:
 
 def _dataset(ctx: StudyContext, scheme: str, plans: Sequence[Plan]) -> Dataset:
     factors = {each.code: each for plan in plans for each in plan.definition.factors}
-    site_codes = {str(site.id): site.code for site in all_sites(ctx)}
     definition, stem = plans[-1].definition, f"rand_{scheme}"
 
     def levels(allocation: AllocationRecord, strata: Mapping[str, str]) -> Iterator[Cell]:
-        own = {each.code: each for each in allocation.plan.definition.factors}
-        return (
-            HIDDEN
-            if code not in own
-            else strata[code]
-            if own[code].expression
-            else site_codes[strata[code]]
-            for code in factors
-        )
+        own = coded_strata(ctx, allocation.plan.definition, strata)
+        return (own.get(code, HIDDEN) for code in factors)
 
     def rows() -> Iterator[Sequence[Cell]]:
         for each in sorted(

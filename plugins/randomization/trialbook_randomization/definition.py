@@ -9,6 +9,7 @@ from typing import Any
 from trialbook.sdk import Design, Refusal, content_hash, is_blinded
 from trialbook.sdk.logic import describe_reference, parse, to_text
 from trialbook_hookspecs import Phrase
+from trialbook_randomization.methods.blocks import METHODS_WITH_BLOCKS
 from trialbook_randomization.schemas import SCHEME, methods_of
 from trialbook_randomization.series import Procedure
 
@@ -83,6 +84,10 @@ class Definition:
         return {factor.code: factor.weight for factor in self.factors} | (
             {EARLIER: 1} if self.within_earlier else {}
         )
+
+    @property
+    def has_secret_blocks(self) -> bool:
+        return self.method in METHODS_WITH_BLOCKS and bool(self.settings.get("is_secret"))
 
     @property
     def series(self) -> str:

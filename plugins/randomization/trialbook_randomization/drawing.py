@@ -12,6 +12,7 @@ from trialbook_randomization.definition import EARLIER, Definition
 from trialbook_randomization.draws import SeededSource
 from trialbook_randomization.lists.stock import Entry, list_entries, take_from_list
 from trialbook_randomization.plans import Plan, seed_of
+from trialbook_randomization.secret_blocks import real_procedure
 from trialbook_randomization.series import AllocationSeries
 
 
@@ -68,7 +69,7 @@ def allocate(
 ) -> int:
     """With no participant, it allocates a cluster. The caller holds the schemes."""
     definition, key = plan.definition, series_key(ctx, plan.definition)
-    procedure = definition.procedure(ctx.plugins)
+    procedure = real_procedure(ctx, definition)
     with ctx.study_wide():
         earlier_arm = ctx.db.value(
             "select arm from allocations where participant_id = %(id)s and scheme = %(scheme)s",

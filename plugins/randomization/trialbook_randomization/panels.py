@@ -9,10 +9,11 @@ from typing import Any
 from trialbook.sdk import Participant, Refusal, StudyContext, published_design
 from trialbook.sdk.web import Moment
 from trialbook_randomization.allocations import AllocationRecord, find_allocations
+from trialbook_randomization.clusters import is_clustered
 from trialbook_randomization.definition import definitions_of
 from trialbook_randomization.plans import plans_in_force
 from trialbook_randomization.strata import strata_of
-from trialbook_randomization.wording import stratum_title
+from trialbook_randomization.wording import coded_strata, stratum_title
 
 
 @dataclass(frozen=True)
@@ -24,6 +25,8 @@ class Shown:
     corrected: str
     #: What their data gives today, if that is not what is recorded.
     current: str = ""
+    #: Their site was their cluster, and they have moved to another.
+    has_left_cluster: bool = False
 
 
 def shown(
@@ -47,6 +50,17 @@ def shown(
         stratum_title(ctx, definition, allocation.strata) if definition.factors else "",
         stratum_title(ctx, definition, recorded) if recorded != allocation.strata else "",
         stratum_title(ctx, definition, current) if current != recorded else "",
+        _has_left_cluster(ctx, allocation),
+    )
+
+
+def _has_left_cluster(ctx: StudyContext, allocation: AllocationRecord) -> bool:
+    """Whichever arm the new one has, since saying so would compare the two."""
+    definition = allocation.plan.definition
+    return (
+        is_clustered(ctx, allocation.plan)
+        and not definition.factors[0].expression
+        and allocation.site not in coded_strata(ctx, definition, allocation.strata).values()
     )
 
 

@@ -15,6 +15,7 @@ from trialbook_randomization.draws import seed_hash
 from trialbook_randomization.lists.stock import Entry, list_entries, stratum_key
 from trialbook_randomization.lists.uploads import fingerprint
 from trialbook_randomization.plans import Plan, list_plans, seed_of
+from trialbook_randomization.secret_blocks import real_procedure
 from trialbook_randomization.series import AllocationSeries
 
 
@@ -80,7 +81,7 @@ def _differences(
         enumerate(rows, start=1), lambda pair: (pair[1].plan_id, pair[1].series)
     ):
         numbered, definition = list(batch), by_id[plan_id].definition
-        procedure = definition.procedure(ctx.plugins)
+        procedure = real_procedure(ctx, definition)
         series = AllocationSeries(
             procedure,
             (stored_allocation(row) for row in rows[: numbered[0][0] - 1] if row.series == key),

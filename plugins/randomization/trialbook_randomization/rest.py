@@ -19,7 +19,7 @@ from trialbook.sdk.web import (
     study_context,
 )
 from trialbook_randomization import approving, notes
-from trialbook_randomization.allocations import find_allocations
+from trialbook_randomization.allocations import find_allocations, get_allocation
 from trialbook_randomization.clusters import allocate_clusters
 from trialbook_randomization.comparison import compare
 from trialbook_randomization.interims import reached_interims, resume
@@ -32,8 +32,24 @@ from trialbook_randomization.lists.uploads import (
 from trialbook_randomization.plans import published_definition
 from trialbook_randomization.randomizing import RandomizeSchema, propose, randomize
 from trialbook_randomization.replay import replay
+from trialbook_randomization.secret_blocks import SecretBlocksSchema, choose_sizes
+from trialbook_randomization.wording import all_sites, coded_strata
 
 blueprint = ApiBlueprint("randomization_api", __name__, description="Randomization")
+
+
+def _strata(attribute: str, description: str) -> fields.Function:
+    def coded(owner: Any) -> dict[str, str] | None:
+        strata = getattr(owner, attribute)
+        return strata and coded_strata(study_context(), owner.plan.definition, strata)
+
+    return fields.Function(
+        coded,
+        metadata={
+            "type": ["object", "null"],
+            "description": f"{description} A site is given by its code.",
+        },
+    )
 
 
 class AllocationSchema(Schema):
@@ -46,14 +62,14 @@ class AllocationSchema(Schema):
         lambda each: each.group and each.group.code,
         metadata={"type": ["string", "null"], "description": "Null if it is blinded."},
     )
-    strata = fields.Dict(metadata={"description": "As randomized. A site is given by its id."})
-    corrected_strata = fields.Dict(allow_none=True)
+    strata = _strata("strata", "As randomized.")
+    corrected_strata = _strata("corrected_strata", "Null unless they were corrected.")
     is_in_error = fields.Boolean()
     was_unblinded = fields.Boolean()
 
 
 class ProposalSchema(Schema):
-    strata = fields.Dict()
+    strata = _strata("strata", "The level of each factor.")
     seen = fields.String(
         attribute="fingerprint", metadata={"description": "Send this back to confirm the strata."}
     )
@@ -99,7 +115,7 @@ class CorrectionSchema(ReasonSchema):
         fields.String(),
         fields.String(),
         required=True,
-        metadata={"description": "The right level of each factor."},
+        metadata={"description": "The right level of each factor. A site is given by its code."},
     )
 
 
@@ -155,12 +171,14 @@ def mark_in_error(ctx: StudyContext, allocation_id: int, data: dict[str, Any]) -
 def correct_strata(ctx: StudyContext, allocation_id: int, data: dict[str, Any]) -> None:
     """Record the strata that they should have been randomized in"""
     values = load(CorrectionSchema(), data)
-    notes.correct_strata(
-        ctx,
-        allocation_id,
-        {f"level_{code}": level for code, level in values["strata"].items()}
-        | {"reason": values["reason"]},
-    )
+    factors = get_allocation(ctx, allocation_id).plan.definition.factors
+    by_site = {each.code for each in factors if not each.expression}
+    site_ids = {site.code: str(site.id) for site in all_sites(ctx)}
+    levels = {
+        f"level_{code}": site_ids.get(level, "") if code in by_site else level
+        for code, level in values["strata"].items()
+    }
+    notes.correct_strata(ctx, allocation_id, levels | {"reason": values["reason"]})
 
 
 @blueprint.operation(
@@ -214,6 +232,14 @@ def simulation(ctx: StudyContext, scheme: str, query: dict[str, Any]) -> Any:
 def approve(ctx: StudyContext, scheme: str, data: dict[str, Any]) -> None:
     """Sign a published scheme or amendment"""
     approving.approve(ctx, scheme, data)
+
+
+@blueprint.operation(
+    "PUT /schemes/<scheme>/block-sizes", "randomization.inspect", body=SecretBlocksSchema
+)
+def choose_block_sizes(ctx: StudyContext, scheme: str, data: dict[str, Any]) -> None:
+    """Choose the sizes for a published scheme that keeps them secret"""
+    choose_sizes(ctx, scheme, data)
 
 
 @blueprint.operation("POST /schemes/<scheme>/lock", "randomization.approve")

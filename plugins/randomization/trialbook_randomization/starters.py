@@ -14,6 +14,7 @@ from trialbook_randomization.plans import (
     put_in_force,
 )
 from trialbook_randomization.schemas import SCHEME
+from trialbook_randomization.secret_blocks import choose_sizes
 from trialbook_randomization.strata import strata_of
 
 _SITE = {"label": "Site", "code": "site", "source": "site"}
@@ -29,6 +30,7 @@ def _demo_design(ctx: StudyContext) -> None:
     has_forms = not any(expression_faults(draft_design(ctx), _SEX["expression"]))
     more = {
         "factors": [_SITE, *[_SEX] * has_forms],
+        "settings": {"is_secret": True},
         "interims": [{"measure": "followed_up", "count": 60}],
     }
     create_item(ctx, SCHEME, _SCHEME | more, "main")
@@ -36,6 +38,7 @@ def _demo_design(ctx: StudyContext) -> None:
 
 def _demo_data(ctx: StudyContext, random: Random) -> None:
     """Those who are only enrolled are left for a visitor to randomize."""
+    choose_sizes(ctx, "main", {"block_sizes": [4, 6, 8]})
     put_in_force(ctx, add_plan(ctx, published_definition(ctx, "main"), "Simulated: first version"))
     plan = plan_in_force(ctx, "main")
     started = [

@@ -1,4 +1,4 @@
-"""How the plugin's tables read in the trail. No entry shows a draw, a seed or a list."""
+"""How the plugin's tables read in the trail. None shows a draw, a seed, a list or a block size."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -113,6 +113,12 @@ TRAIL_VIEWS = [
         "randomization_lists",
         Phrase("Randomization list"),
         _list,
+        lambda ctx, row: is_inspector(ctx),
+    ),
+    TrailView(
+        "randomization_blocks",
+        Phrase("Secret block sizes"),
+        lambda ctx, old, new: TrailDescription(Phrase("Secret block sizes")),
         lambda ctx, row: is_inspector(ctx),
     ),
     TrailView("allocations", Phrase("Allocation"), _allocation, lambda ctx, row: is_inspector(ctx)),

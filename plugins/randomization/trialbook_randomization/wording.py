@@ -36,6 +36,17 @@ def strata_facts(
     ]
 
 
+def coded_strata(
+    ctx: StudyContext, definition: Definition, strata: Mapping[str, str]
+) -> dict[str, str]:
+    """With a site's code in place of its id, as exports and the API give it."""
+    sites = {str(site.id): site.code for site in all_sites(ctx)}
+    return {
+        each.code: strata[each.code] if each.expression else sites[strata[each.code]]
+        for each in definition.factors
+    }
+
+
 def stratum_title(ctx: StudyContext, definition: Definition, strata: Mapping[str, str]) -> str:
     return " · ".join(
         f"{factor}: {level}" for factor, level in strata_facts(ctx, definition, strata)
@@ -44,7 +55,8 @@ def stratum_title(ctx: StudyContext, definition: Definition, strata: Mapping[str
 
 def facts_of(ctx: StudyContext, definition: Definition) -> dict[str, str]:
     method = methods_of(ctx.plugins).get(definition.method)
-    settings = method.settings().fields if method else {}
+    settings = method.settings().fields if method and not definition.has_secret_blocks else {}
+    secret = Phrase("Secret: the unblinded statistician chooses them")
     earlier = definitions_of(draft_design(ctx)).get(definition.after)
     facts: dict[str, str] = {
         Phrase("Arms") if definition.assigns_arms else Phrase("Groups"): " : ".join(
@@ -63,6 +75,7 @@ def facts_of(ctx: StudyContext, definition: Definition) -> dict[str, str]:
             field.metadata.get("label", name): _setting(field, definition.settings.get(name))
             for name, field in settings.items()
         },
+        **({Phrase("Block sizes"): secret} if definition.has_secret_blocks else {}),
         **{
             Phrase("Factor: {label}", label=each.label): _factor(each)
             for each in definition.factors
@@ -100,7 +113,6 @@ def _setting(field: fields.Field[Any], value: Any) -> str:
 
 
 def _factor(factor: Factor) -> str:
-
     text = (
         Phrase(
             "{levels}, from {expression}",

@@ -78,6 +78,9 @@ def test_a_list_is_used_in_order_warns_refuses_when_empty_and_is_extended(listed
         "trail?kind=allocations",
     ):
         assert not re.search("quokka|zebrafish|list.csv", listed.client("pi").get(path).text)
+    assert "Zebrafish: 3" not in listed.client("pi").get("randomization/main/list").text
+    page = listed.client("unblinded_statistician").get("randomization/main/list").text
+    assert re.findall(r"(?:Zebrafish|Quokka): (\d)", page) == ["0", "1", "3", "2"]
     assert "Site: Other site" in listed.client("pi").get("randomization/main/list").text
 
 

@@ -277,6 +277,9 @@ def test_sites_are_allocated_first_and_their_participants_inherit(trial):
     other = enrolled(trial, site="other")
     assert own[0].arm == own[1].arm != other.arm != ""
     assert other.status == "randomized"
+    change(trial, own[0], site="other", reason="Moved house")
+    pages = [trial.client("pi").get(f"participants/{each.id}").text for each in own]
+    assert ["moved to another cluster" in page for page in pages] == [True, False]
     assert differences(trial) == []
 
 
@@ -407,3 +410,14 @@ def test_someone_enrolled_during_a_pause_inherits_when_it_ends(quiet):
     quiet.client("pi").post("randomization/main/resume", data={"reason": "Go on"})
     quiet.run_jobs()
     assert arms(quiet) == arms(quiet)[:1] * 2
+
+
+def test_the_api_gives_and_takes_a_site_stratum_by_its_code(trial):
+    start(trial, scheme("stratified_block", SITE, AGE))
+    made, api = randomized(trial, newcomer(trial, age=70)), trial.api("pi")
+    for site, status in ((made.strata["site"], 422), ("other", 204)):
+        body = {"strata": {"site": site, "age_group": "young"}, "reason": "Misread"}
+        assert api.post(f"allocations/{made.id}/strata", json=body).status_code == status
+    [found] = api.get("allocations").json["items"]
+    assert found["strata"] == {"site": "main", "age_group": "old"}
+    assert found["corrected_strata"] == {"site": "other", "age_group": "young"}

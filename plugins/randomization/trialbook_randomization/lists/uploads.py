@@ -3,6 +3,7 @@
 import hashlib
 import json
 import secrets
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from datetime import datetime
@@ -78,6 +79,16 @@ def get_upload(ctx: StudyContext, upload_id: int) -> Upload:
     raise NotFound(Phrase("There is no such record."))
 
 
+def arm_counts(ctx: StudyContext, upload: Upload) -> dict[str, Counter[str]]:
+    """By stratum key, for an inspector. They would tell anyone else a stratum's last arms."""
+    if not is_inspector(ctx):
+        return {}
+    entries = ctx.db.value(
+        "select entries from randomization_lists where id = %(id)s", id=upload.id
+    )
+    return {key: Counter(arm for _, arm in own) for key, own in entries.items()}
+
+
 def listed_definition(ctx: StudyContext, scheme: str) -> Definition:
     """The published one or, while that drops the list and waits for approval, the one in force."""
     live = plans_in_force(ctx).get(scheme)
@@ -96,9 +107,8 @@ def upload_list(ctx: StudyContext, scheme: str, data: bytes, name: str) -> Seque
     numbers = sorted(number for each in entries.values() for number, _ in each)
     warnings = {}
     for key, own in entries.items():
-        if (earlier := list_entries(ctx, definition, json.loads(key))) and own[0][0] <= earlier[-1][
-            0
-        ]:
+        earlier = list_entries(ctx, definition, json.loads(key))
+        if earlier and own[0][0] <= earlier[-1][0]:
             raise Invalid(
                 Phrase(
                     "An extension holds only new rows. For {stratum}, number them from {number}.",

@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
-from marshmallow import Schema, ValidationError, fields
+from marshmallow import Schema, ValidationError, fields, post_load
 
 from trialbook_hookspecs import (
     Allocation,
@@ -20,7 +20,7 @@ from trialbook_randomization.methods.ratios import lowest_terms
 _LARGEST_BLOCK = 10_000
 
 
-class _Sizes(fields.Field[list[int]]):
+class Sizes(fields.Field[list[int]]):
     """A list, or text such as "4, 6"."""
 
     def _deserialize(self, value: Any, attr: str | None, data: Any, **_: Any) -> list[int]:
@@ -34,7 +34,7 @@ class _Sizes(fields.Field[list[int]]):
 
 
 class BlockSchema(Schema):
-    block_sizes = _Sizes(
+    block_sizes = Sizes(
         load_default=list,
         metadata={
             "label": Phrase("Block sizes"),
@@ -45,6 +45,20 @@ class BlockSchema(Schema):
             ),
         },
     )
+    is_secret = fields.Boolean(
+        metadata={
+            "label": Phrase("The unblinded statistician chooses the block sizes, in secret"),
+            "description": Phrase(
+                "Otherwise whoever reads the design knows them, which helps to guess the next "
+                "allocation."
+            ),
+        }
+    )
+
+    @post_load
+    def _without_unticked(self, data: dict[str, Any], **_: Any) -> dict[str, Any]:
+        """Or saving a scheme unchanged would count as new settings, and abandon its blocks."""
+        return {name: value for name, value in data.items() if value is not False}
 
 
 def _draw(
@@ -83,6 +97,8 @@ def _cluster(request: AllocationRequest, source: RandomSource) -> Allocation:
 
 def _faults(ratios: Mapping[str, int], settings: Mapping[str, Any]) -> Iterator[str]:
     total = sum(lowest_terms(ratios))
+    if settings.get("is_secret") and settings["block_sizes"]:
+        yield Phrase("Leave the block sizes empty, since they are to be secret.")
     for size in settings["block_sizes"]:
         if size % total:
             yield Phrase(
@@ -122,3 +138,4 @@ CLUSTER = RandomizationMethod(
     "cluster",
     _faults,
 )
+METHODS_WITH_BLOCKS = (BLOCK.name, STRATIFIED_BLOCK.name, CLUSTER.name)

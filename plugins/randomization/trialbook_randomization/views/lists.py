@@ -17,6 +17,7 @@ from trialbook_randomization.lists.uploads import (
     ListApprovalSchema,
     Upload,
     approve_list,
+    arm_counts,
     get_upload,
     list_uploads,
     listed_definition,
@@ -33,11 +34,13 @@ def _title(ctx: StudyContext, definition: Definition, key: str) -> str:
 
 def _findings(
     ctx: StudyContext, definition: Definition, upload: Upload
-) -> list[tuple[str, int, list[str]]]:
+) -> list[tuple[str, int, list[tuple[str, int]], list[str]]]:
+    counts = arm_counts(ctx, upload)
     return sorted(
         (
             _title(ctx, definition, key),
             size,
+            [(each.label, counts[key][each.code]) for each in definition.groups if counts],
             [WARNINGS[name] for name in upload.warnings.get(key, ())],
         )
         for key, size in upload.sizes.items()

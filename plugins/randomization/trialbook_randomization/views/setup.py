@@ -13,7 +13,8 @@ from trialbook.sdk.web import (
     unused_identity_fields,
 )
 from trialbook_hookspecs import Phrase
-from trialbook_randomization import approving
+from trialbook_randomization import approving, secret_blocks
+from trialbook_randomization.allocations import is_inspector
 from trialbook_randomization.checking import problems
 from trialbook_randomization.clusters import allocate_clusters
 from trialbook_randomization.comparison import compare
@@ -44,6 +45,9 @@ def index() -> str:
                 "facts": facts_of(ctx, each.newest).items(),
                 "faults": [fault.message for fault in faults if fault.key == (SCHEME, name)],
                 "has_list": bool(list_sizes(ctx, each.newest)),
+                "awaits_sizes": secret_blocks.awaits_sizes(ctx, each.newest),
+                "are_sizes_fixed": secret_blocks.are_fixed(ctx, each.newest),
+                "sizes": secret_blocks.secret_sizes(ctx, each.newest) if is_inspector(ctx) else [],
             }
             for name, each in approving.standings(ctx).items()
         ],
@@ -76,6 +80,28 @@ def simulation(scheme: str) -> str:
         definition=definition,
         method=definition.procedure(ctx.plugins).method,
         comparison=compare(ctx, definition, request.args.get("participants", type=int)),
+    )
+
+
+@blueprint.route("/<scheme>/block-sizes", methods=["GET", "POST"])
+@requires("randomization.inspect")
+def block_sizes(scheme: str) -> ResponseReturnValue:
+    ctx = study_context()
+    definition = secret_blocks.secret_definition(ctx, scheme)
+    chosen = ", ".join(map(str, secret_blocks.secret_sizes(ctx, definition)))
+    form = PageForm(secret_blocks.SecretBlocksSchema(), {"block_sizes": chosen})
+    if form.submit(lambda data: secret_blocks.choose_sizes(ctx, scheme, data)):
+        flash(Phrase("The block sizes are saved."))
+        return redirect(url_for(".index"))
+    return form.render(
+        Phrase("Secret block sizes"),
+        Phrase("Save"),
+        intro=Phrase(
+            "Only unblinded statisticians can see them. They cannot change once the scheme is "
+            "locked. The ratio is {ratio}.",
+            ratio=" : ".join(map(str, definition.ratios.values())),
+        ),
+        cancel=url_for(".index"),
     )
 
 
