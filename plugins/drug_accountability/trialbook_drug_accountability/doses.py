@@ -1,7 +1,7 @@
 """A participant's dose changes and holds. They go by label, so that a blinded doctor can make
 them."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -64,13 +64,14 @@ def change_of(formulary: Formulary, row: Mapping[str, Any]) -> DoseChange:
 
 
 def list_changes(
-    ctx: StudyContext, formulary: Formulary, participant_id: int | None = None
+    ctx: StudyContext, formulary: Formulary, ids: Sequence[int] | None = None
 ) -> list[StoredChange]:
     """In the order in which they override one another."""
     rows = ctx.db.rows(
         """select * from dose_changes where not is_withdrawn
-           and participant_id = coalesce(%(id)s::bigint, participant_id) order by first_day, id""",
-        id=participant_id,
+           and (%(ids)s::bigint[] is null or participant_id = any(%(ids)s))
+           order by first_day, id""",
+        ids=ids,
     )
     return [
         StoredChange(
@@ -119,7 +120,7 @@ def withdraw_change(
         load(ReasonSchema(), data)["reason"],
         lock_participant(ctx, participant_id),
     )
-    if change_id not in [each.id for each in list_changes(ctx, Formulary(ctx), participant.id)]:
+    if change_id not in [each.id for each in list_changes(ctx, Formulary(ctx), [participant.id])]:
         raise NotFound(Phrase("There is no such record."))
     with ctx.because(reason):
         ctx.db.update("dose_changes", change_id, is_withdrawn=True)

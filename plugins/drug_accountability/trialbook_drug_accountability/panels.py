@@ -12,7 +12,12 @@ from trialbook_drug_accountability.formulary import Formulary
 from trialbook_drug_accountability.ledger import select_entries
 from trialbook_drug_accountability.log import read_log
 from trialbook_drug_accountability.reconciliation import reconcile
-from trialbook_drug_accountability.standing import Standing, standing_of, standings, visit_timing
+from trialbook_drug_accountability.standing import (
+    Standing,
+    count_flagged,
+    standing_of,
+    visit_timing,
+)
 from trialbook_hookspecs import OpenItem, Phrase
 from trialbook_visits.api import Timeline, Visit, schedule_of, timeline_of, title_of
 
@@ -116,10 +121,10 @@ def record_panel(ctx: StudyContext, moment: Moment) -> Mapping[str, Any]:
 def figures(ctx: StudyContext, study: Study) -> Mapping[str, Any]:
     if not ctx.db.value("select 1 from drug_events limit 1"):
         return {"flagged": None}
-    found = standings(ctx).values()
+    flagged, dosed = count_flagged(ctx)
     return {
-        "flagged": sum(each.is_flagged for each in found),
-        "dosed": len(found),
+        "flagged": flagged,
+        "dosed": dosed,
         "stock": sum(each.needs_attention for each in reconcile(ctx)),
     }
 

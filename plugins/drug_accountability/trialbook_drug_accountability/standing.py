@@ -1,11 +1,11 @@
 """Participants' compliance, worked out from the ledger whenever it is asked for."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 
-from trialbook.sdk import Participant, StudyContext, content_hash, emit, list_participants
+from trialbook.sdk import Participant, StudyContext, Summary, content_hash, emit, list_participants
 from trialbook_drug_accountability.bottles import Cycle, cycles_of
 from trialbook_drug_accountability.compliance import DrugCompliance, Rules, drug_compliance, overall
 from trialbook_drug_accountability.doses import list_changes
@@ -35,19 +35,23 @@ class Standing:
 
 
 def standings(
-    ctx: StudyContext, participant_id: int | None = None, *, by_label: bool = False
+    ctx: StudyContext, ids: Sequence[int] | None = None, *, is_blinded: bool = False
 ) -> dict[int, Standing]:
-    """By participant's id, for one or for all who have been dispensed anything."""
+    """By participant's id, for those or for all who have been dispensed anything.
+
+    With `is_blinded`, as a blinded reader has them, whoever asks.
+    """
     formulary = Formulary(ctx)
     rules = Rules(**{name: formulary.settings[name] for name in Rules.__dataclass_fields__})
     changes: dict[tuple[int, str], list[DoseChange]] = defaultdict(list)
-    for each in list_changes(ctx, formulary, participant_id):
+    for each in list_changes(ctx, formulary, ids):
         changes[each.participant_id, each.drug.label].append(each.change)
     cycles: dict[tuple[int, str], list[Cycle]] = defaultdict(list)
-    whose = "participant_id is not null" if participant_id is None else "participant_id = %(id)s"
-    for cycle in cycles_of(select_entries(ctx, whose, id=participant_id)):
+    whose = "participant_id is not null" if ids is None else "participant_id = any(%(ids)s)"
+    for cycle in cycles_of(select_entries(ctx, whose, ids=ids)):
         given = cycle.dispensing
-        name = formulary.drugs[given.drug_id].label if by_label else formulary.shown(given.drug_id)
+        drug = formulary.drugs[given.drug_id]
+        name = drug.label if is_blinded and formulary.is_blind(drug) else formulary.shown(drug.id)
         cycles[given.participant_id or 0, name].append(cycle)
     found: dict[int, list[DrugCompliance]] = defaultdict(list)
     for (owner, name), own in sorted(cycles.items()):
@@ -59,7 +63,7 @@ def standings(
 
 
 def standing_of(ctx: StudyContext, participant_id: int) -> Standing:
-    return standings(ctx, participant_id).get(participant_id, Standing())
+    return standings(ctx, [participant_id]).get(participant_id, Standing())
 
 
 def with_participants(
@@ -74,11 +78,32 @@ def with_participants(
     ]
 
 
+def _count(
+    ctx: StudyContext, participants: Sequence[Participant]
+) -> Iterator[tuple[int, tuple[bool, bool], int]]:
+    """Both as a blinded and as an unblinded reader would have it, which differ in a cross-over."""
+    ids = [each.id for each in participants]
+    for is_blinded in (False, True):
+        for whose, standing in standings(ctx, ids, is_blinded=is_blinded).items():
+            yield whose, (is_blinded, standing.is_flagged), 1
+
+
+_COUNTS = Summary(_count, tables=("study_drugs",))
+
+
+def count_flagged(ctx: StudyContext) -> tuple[int, int]:
+    """Participants whose compliance is outside its limits, and all who have had a drug."""
+    ctx.require("drugs.read")
+    totals, is_blinded = _COUNTS.totals(ctx), not ctx.sees_blinded
+    return totals[is_blinded, True], totals[is_blinded, True] + totals[is_blinded, False]
+
+
 def alert_on_compliance(ctx: StudyContext, participant: Participant) -> None:
     """Once for each label's newest closed period. The message names no participant, drug or
     figure."""
     news = []
-    for drug in standings(ctx, participant.id, by_label=True).get(participant.id, Standing()).drugs:
+    found = standings(ctx, [participant.id], is_blinded=True)
+    for drug in found.get(participant.id, Standing()).drugs:
         for period in [each for each in drug.periods if each.last_day][-1:]:
             flags = {period.figures.flag, drug.figures.flag} - {"ok"}
             news += [[drug.drug, str(period.first_day), sorted(flags)]] * bool(flags)

@@ -187,7 +187,7 @@ def import_ledger(
 )
 def dose_changes(ctx: StudyContext, participant_id: int) -> Any:
     """A participant's dose changes. A hold has no dosing"""
-    changes = doses.list_changes(ctx, Formulary(ctx), get_participant(ctx, participant_id).id)
+    changes = doses.list_changes(ctx, Formulary(ctx), [get_participant(ctx, participant_id).id])
     return [
         vars(each.change)
         | {

@@ -1,9 +1,11 @@
 """The missing-data report."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass
+import sys
+from collections import defaultdict
+from collections.abc import Container, Iterator, Sequence
+from typing import NamedTuple
 
-from trialbook.sdk import Participant, StudyContext, list_participants
+from trialbook.sdk import Participant, StudyContext, Summary
 from trialbook_crf.api import (
     Address,
     Casebook,
@@ -14,25 +16,35 @@ from trialbook_crf.api import (
     field_label,
     in_schedule_order,
     readable_forms,
+    stream_entries,
     with_minimum_rows,
 )
-from trialbook_visits.api import timelines
+from trialbook_visits.api import Timeline, timelines
 
 # Visits at which a required form is expected by now.
 _REACHED = ("done", "partial", "overdue")
 
 
-@dataclass(frozen=True)
-class Gap:
+class Gap(NamedTuple):
+    #: By participant, with 9 before 10, and then as on their schedule.
+    order: tuple[int, str, int]
     participant: Participant
+    address: Address
     visit: str
     form: str
-    entry: Entry
+    state: str
+    is_begun: bool
     asked: int
     #: Labels of the questions with no answer.
     unanswered: list[str]
     #: How many have a missing-data code, which explains them.
     coded: int
+
+
+class _Group(NamedTuple):
+    visit: str
+    form: str
+    only_required: bool
 
 
 def find_gaps(
@@ -43,49 +55,79 @@ def find_gaps(
     visit: str = "",
     form: str = "",
     only_required: bool = False,
-) -> Iterator[Gap]:
+) -> list[Gap]:
     """By participant, visit and form. A question that logic hides is not missing."""
     ctx.require("queries.read")
-    forms = {name for name in readable_forms(ctx) if form in ("", name)}
-    for participant, timeline in timelines(ctx, list_participants(ctx, site=site, search=search)):
-        casebook = Casebook(ctx, participant)
-        begun = {(at.visit, at.visit_instance, at.form) for at in casebook.entries}
-        not_begun = [
-            blank_entry(casebook, Address(participant.id, each.visit.name, name, each.instance))
-            for each in timeline
-            if each.status in _REACHED
-            for (kind, name), slot in each.visit.slots.items()
-            if kind == "form"
-            and slot.required
-            and name in forms
-            and (each.visit.name, each.instance, name) not in begun
-        ]
-        for entry in in_schedule_order(ctx, participant, [*casebook.entries.values(), *not_begun]):
-            if entry.address.form in forms and visit in ("", entry.address.visit):
-                gap = _gap(casebook, entry, only_required)
-                if gap.unanswered or entry.id is None:
-                    yield gap
-
-
-def _gap(casebook: Casebook, entry: Entry, only_required: bool) -> Gap:
-    ctx, participant, answers = (
-        casebook.ctx,
-        casebook.participant,
-        with_minimum_rows(casebook, entry),
-    )
-    asked = [
-        (node, path)
-        for path, node in asked_questions(entry.form(ctx), answers).items()
-        if not only_required or node.body.get("required") or node.required_if
+    ctx.require("participants.read")
+    forms, search = {name for name in readable_forms(ctx) if form in ("", name)}, search.lower()
+    groups = [
+        each
+        for each in _GAPS.totals(ctx, site)
+        if each.form in forms and visit in ("", each.visit) and each.only_required == only_required
     ]
-    form, visit = entry_title(ctx, entry)
-    unanswered = [field_label(node, path, answers) for node, path in asked if not answers.has(path)]
-    return Gap(
-        participant,
-        visit,
-        form,
-        entry,
-        len(asked),
-        unanswered,
-        sum(path in answers.missing for _, path in asked),
-    )
+    return [
+        each
+        for each in _GAPS.items(ctx, groups, sys.maxsize, 0, site)
+        if search in each.participant.number.lower()
+    ]
+
+
+def _work_out(
+    ctx: StudyContext, participants: Sequence[Participant]
+) -> Iterator[tuple[int, _Group, Gap]]:
+    ids, begun, incomplete = [each.id for each in participants], set(), defaultdict(list)
+    for row in ctx.db.rows(
+        """select participant_id, visit, form, visit_instance from form_entries
+           where participant_id = any(%(ids)s) and removed_at is null""",
+        ids=ids,
+    ):
+        begun.add(Address(*row))
+    for entry in stream_entries(ctx, "e.participant_id = any(%(ids)s) and unanswered > 0", ids=ids):
+        incomplete[entry.address.participant_id].append(entry)
+    for participant, timeline in timelines(ctx, participants):
+        casebook = Casebook(ctx, participant)
+        entries = [*incomplete[participant.id], *_not_begun(casebook, timeline, begun)]
+        for position, entry in enumerate(in_schedule_order(ctx, participant, entries)):
+            at = entry.address
+            for only_required, gap in zip(
+                (False, True), _gaps(casebook, entry, position), strict=True
+            ):
+                if gap.unanswered or not gap.is_begun:
+                    yield participant.id, _Group(at.visit, at.form, only_required), gap
+
+
+_GAPS = Summary(_work_out, is_listed=True)
+
+
+def _not_begun(
+    casebook: Casebook, timeline: Timeline, begun: Container[Address]
+) -> Iterator[Entry]:
+    for each in timeline:
+        for (kind, name), slot in each.visit.slots.items() if each.status in _REACHED else ():
+            if kind == "form" and slot.required:
+                address = Address(casebook.participant.id, each.visit.name, name, each.instance)
+                if address not in begun:
+                    yield blank_entry(casebook, address)
+
+
+def _gaps(casebook: Casebook, entry: Entry, position: int) -> Iterator[Gap]:
+    """Counting all of its questions, and then the required ones."""
+    participant, answers = casebook.participant, with_minimum_rows(casebook, entry)
+    form, visit = entry_title(casebook.ctx, entry)
+    every = asked_questions(casebook.form_of(entry), answers)
+    required = {
+        path: node for path, node in every.items() if node.body.get("required") or node.required_if
+    }
+    for asked in (every, required):
+        yield Gap(
+            (len(participant.number), participant.number, position),
+            participant,
+            entry.address,
+            visit,
+            form,
+            entry.state,
+            entry.id is not None,
+            len(asked),
+            [field_label(node, at, answers) for at, node in asked.items() if not answers.has(at)],
+            len(asked.keys() & answers.missing.keys()),
+        )

@@ -17,15 +17,13 @@ blueprint = Blueprint("monitoring", __name__)
 @requires("queries.read")
 def missing() -> str:
     ctx, wanted = study_context(), request.args
-    gaps = list(
-        find_gaps(
-            ctx,
-            site=wanted.get("site", ""),
-            search=wanted.get("q", "").strip(),
-            visit=wanted.get("visit", ""),
-            form=wanted.get("form", ""),
-            only_required=wanted.get("count") == "required",
-        )
+    gaps = find_gaps(
+        ctx,
+        site=wanted.get("site", ""),
+        search=wanted.get("q", "").strip(),
+        visit=wanted.get("visit", ""),
+        form=wanted.get("form", ""),
+        only_required=wanted.get("count") == "required",
     )
     schedule = schedule_of(working_design(ctx))
     return render_template(

@@ -1,6 +1,5 @@
 """Queries and source verification in /api/v1."""
 
-from itertools import islice
 from typing import Any
 
 from marshmallow import Schema, fields, validate
@@ -173,8 +172,8 @@ def missing_data(ctx: StudyContext, query: dict[str, Any]) -> Any:
     return offset_page(
         query,
         lambda limit, offset: [
-            vars(each) | {"participant": each.participant.number, "path": each.entry.address.path}
-            for each in islice(gaps, offset, offset + limit)
+            each._asdict() | {"participant": each.participant.number, "path": each.address.path}
+            for each in gaps[offset : offset + limit]
         ],
     )
 

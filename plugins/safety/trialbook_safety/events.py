@@ -2,10 +2,10 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from datetime import date, datetime
+from datetime import date, datetime, timedelta
 from typing import Any
 
-from trialbook.sdk import WITHHELD, NotFound, StudyContext, contains
+from trialbook.sdk import WITHHELD, NotFound, Participant, StudyContext, contains
 from trialbook_hookspecs import Phrase
 from trialbook_safety.schemas import ACTIONS, CRITERIA, OUTCOMES, RELATED, RELATEDNESS, SEVERITIES
 
@@ -15,6 +15,7 @@ VIEWS = {
     "ongoing": Phrase("Ongoing"),
     "related": Phrase("Possibly related, or more"),
 }
+_LONGEST_SCREENING = timedelta(90)
 
 
 @dataclass(frozen=True)
@@ -117,6 +118,22 @@ def get_event(ctx: StudyContext, event_id: int) -> AdverseEvent:
     for event in find_events(ctx, {"id": event_id or -1, "show": "any"}):
         return event
     raise NotFound(Phrase("There is no such adverse event at your sites."))
+
+
+def count_events(ctx: StudyContext, view: str) -> int:
+    ctx.require("safety.read")
+    count: int = ctx.db.value(
+        f"""select count(*) from adverse_events e join participants p on p.id = e.participant_id
+            where {_SHOWN[view]}""",
+        related=list(RELATED),
+    )
+    return count
+
+
+def has_doubtful_onset(event: AdverseEvent, participant: Participant) -> bool:
+    """Most likely a mistyped year. It is no refusal, since a report must never wait on a doubt."""
+    began = participant.enrolled_on or participant.today(event.reported_at)
+    return began - event.onset_on > _LONGEST_SCREENING
 
 
 def facts_of(row: Mapping[str, Any]) -> dict[str, str]:

@@ -15,7 +15,7 @@ from trialbook.sdk import (
 )
 from trialbook.sdk.web import Moment
 from trialbook_hookspecs import Change, Phrase, Signable, SignedRecord, TrailDescription
-from trialbook_safety.events import facts_of, find_events, get_event, stored_events
+from trialbook_safety.events import count_events, facts_of, find_events, get_event, stored_events
 from trialbook_safety.reporting import KIND
 from trialbook_safety.schemas import OUTCOMES, SEVERITIES, EventSchema
 
@@ -45,7 +45,7 @@ def record_panel(ctx: StudyContext, moment: Moment) -> Mapping[str, Any]:
 
 
 def tile(ctx: StudyContext, study: Study) -> Mapping[str, Any]:
-    return {name: len(find_events(ctx, {"show": name})) for name in ("unacknowledged", "serious")}
+    return {name: count_events(ctx, name) for name in ("unacknowledged", "serious")}
 
 
 def describe_change(

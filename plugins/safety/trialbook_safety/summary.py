@@ -21,7 +21,7 @@ class Count:
 
 
 @dataclass(frozen=True)
-class Summary:
+class SummaryTables:
     #: Each group's label and size. The last is everyone.
     groups: list[tuple[str, int]]
     #: By heading, then by the label of a row.
@@ -30,7 +30,7 @@ class Summary:
     left_out: int
 
 
-def summarize(ctx: StudyContext, grouping: str = "") -> Summary:
+def summarize(ctx: StudyContext, grouping: str = "") -> SummaryTables:
     """Over enrolled participants. One with several events in a row counts once in it."""
     enrolled = [each for each in list_participants(ctx) if each.enrolled]
     everyone, arms = {each.id for each in enrolled}, arm_labels(ctx)
@@ -91,8 +91,8 @@ def summarize(ctx: StudyContext, grouping: str = "") -> Summary:
         Phrase("Severity"): by("severity", SEVERITIES),
         Phrase("Related to the study treatment"): by("relatedness", RELATEDNESS),
         Phrase("Outcome"): by("outcome", OUTCOMES),
-        Phrase("Coded term"): dict(by_term),
+        Phrase("Coded term"): dict(by_term) if any(each.term for each in events) else {},
     }
-    return Summary(
+    return SummaryTables(
         [(label, len(ids)) for label, ids in columns], tables, len(reported) - len(events)
     )

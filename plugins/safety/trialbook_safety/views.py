@@ -7,7 +7,7 @@ from trialbook.sdk import Stale, get_participant, is_blinded, list_sites, publis
 from trialbook.sdk.web import Page, PageForm, flash, requires, study_context
 from trialbook_hookspecs import Phrase
 from trialbook_safety import reporting
-from trialbook_safety.events import VIEWS, AdverseEvent, find_events, get_event
+from trialbook_safety.events import VIEWS, AdverseEvent, find_events, get_event, has_doubtful_onset
 from trialbook_safety.panels import changes_of, shown_facts
 from trialbook_safety.schemas import (
     OUTCOMES,
@@ -97,12 +97,14 @@ def _saved(event: AdverseEvent) -> ResponseReturnValue:
 def show(event_id: int) -> str:
     ctx = study_context()
     event = get_event(ctx, event_id)
+    participant = get_participant(ctx, event.participant_id)
     return render_template(
         "safety/event.html",
         event=event,
         facts=shown_facts(vars(event)),
         changes=changes_of(ctx, event.id),
-        participant=get_participant(ctx, event.participant_id),
+        participant=participant,
+        has_doubtful_onset=has_doubtful_onset(event, participant),
     )
 
 

@@ -11,7 +11,7 @@ from trialbook.sdk import Refusal, enqueue
 from trialbook.studies.enrolment import remove_participant
 from trialbook_drug_accountability.log import reverse_entry
 from trialbook_drug_accountability.reconciliation import reconcile
-from trialbook_drug_accountability.standing import standing_of
+from trialbook_drug_accountability.standing import count_flagged, standing_of
 
 
 @pytest.fixture
@@ -150,11 +150,16 @@ def test_a_hold_lowers_what_is_expected_until_it_is_withdrawn(trial, person, api
         data={"drug": "Aspirin", "first_day": day(10), "is_hold": "on", "reason": "Rash"},
     )
     assert api.get(f"{path}-compliance").json["weighted"] == 100
+    with trial.as_role("pi") as ctx:
+        assert count_flagged(ctx) == (0, 1)
     pi.post(
         re.search(r'href="([^"]+/dose/\d+)"', pi.get(path).text)[1],
         data={"reason": "Wrong participant"},
     )
     assert api.get(f"{path}-compliance").json["weighted"] == 50
+    for site, expected in (("main", (1, 1)), ("other", (0, 0))):
+        with trial.as_role("coordinator", site) as ctx:
+            assert count_flagged(ctx) == expected
 
 
 def test_the_stock_reconciles_stays_with_its_site_and_warns(trial, person, api):

@@ -16,6 +16,7 @@ from tests.support.forms import (
     single_form,
     visit,
 )
+from trialbook_monitoring.comparison import compare_sites
 from trialbook_monitoring.missing import find_gaps
 from trialbook_monitoring.outliers import compare
 from trialbook_monitoring.threads import raise_query
@@ -41,7 +42,7 @@ def test_missing_data_leaves_out_hidden_fields_codes_and_visits_to_come(trial):
     def report(**options):
         with trial.as_role("coordinator") as ctx:
             return [
-                (gap.entry.address.visit, gap.unanswered, gap.asked, gap.coded)
+                (gap.address.visit, gap.unanswered, gap.asked, gap.coded)
                 for gap in find_gaps(ctx, **options)
             ]
 
@@ -129,3 +130,34 @@ def test_rows_that_a_section_asks_for_count_as_unanswered_unless_it_is_hidden(tr
             assert ctx.db.rows("select asked, unanswered from form_entries") == [expected]
             gaps = list(find_gaps(ctx))
     assert gaps[0].unanswered == ["Readings 2, High", "Readings 1, Low", "Readings 2, Low"]
+
+
+def test_the_reports_follow_each_change_and_keep_to_the_readers_sites_and_forms(trial):
+    forms = {
+        "f": form(field("a", "integer"), field("phone", "integer", identifier=True)),
+        "g": form(field("b", "integer"), field("c"), roles=["pi"]),
+    }
+    trial.publish(form=forms, visit={"v": visit(1, "f", "g")})
+    here, there = (trial.add_participant(site) for site in ("main", "other"))
+
+    def gaps(role, **options):
+        with trial.as_role(role) as ctx:
+            found = find_gaps(ctx, **options)
+        return [(each.participant.id, each.address.form, each.unanswered) for each in found]
+
+    def round_share(role):
+        with trial.as_role(role) as ctx:
+            return compare_sites(ctx)["digits"][here.site_id].rate
+
+    assert (gaps("pi"), round_share("pi")) == ([], None)
+    sheet = Sheet(trial, here, visit="v")
+    sheet.save({"phone": "5550"}, role="pi")
+    Sheet(trial, here, "g", visit="v").save({"b": "20"}, role="pi")
+    Sheet(trial, there, visit="v").save({"a": "1"}, role="pi")
+    assert gaps("pi", form="f") == [(here.id, "f", ["A"]), (there.id, "f", ["Phone"])]
+    assert gaps("pi", search=there.number.lower(), form="g") == [(there.id, "g", ["B", "C"])]
+    assert gaps("coordinator") == gaps("monitor", site="main") == [(here.id, "f", ["A"])]
+    sheet.save({"a": "123"}, role="pi")
+    assert gaps("coordinator") == []
+    assert (round_share("pi"), round_share("monitor")) == (0.5, 0)
+    assert trial.api("monitor").get("missing-data").json["items"][0]["unanswered"] == ["Phone"]

@@ -175,3 +175,12 @@ def test_a_serious_event_cannot_be_silenced_or_lost(trial):
         text in page
         for text in ("since been downgraded", "Reason: Follow-up", "stay in hospital: Yes")
     )
+
+
+def test_an_onset_long_before_enrolment_is_saved_and_doubted(trial):
+    participant, client = enrolled(trial, "2024-03-01"), trial.client("coordinator")
+    pages = [
+        client.get(f"adverse-events/{report(trial, participant, onset_on=day).id}").text
+        for day in ("2024-02-01", "2023-03-05")
+    ]
+    assert ["Check its year" in page for page in pages] == [False, True]

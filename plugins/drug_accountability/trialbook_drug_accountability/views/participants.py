@@ -73,7 +73,7 @@ def show(participant_id: int) -> str:
     return render_template(
         "drug_accountability/participant.html",
         **shown_figures(ctx, get_participant(ctx, participant_id)),
-        changes=doses.list_changes(ctx, Formulary(ctx), participant_id),
+        changes=doses.list_changes(ctx, Formulary(ctx), [participant_id]),
         lines=read_log(ctx, {"participant_id": participant_id}),
         kinds=KINDS,
     )
