@@ -185,3 +185,14 @@ def test_running_out_does_not_show_whether_a_few_participants_share_an_arm(quiet
     stocked = put(api, third, BOTH[:1]).status_code == 200
     assert stocked == (second_arm == "zebrafish")
     assert put(quiet.api("pharmacist"), third, BOTH[:1]).status_code == 200
+
+
+def test_the_visits_screen_asks_for_kits_by_label_and_shows_what_was_picked(quiet, people):
+    kits, client = add_double_dummy(quiet), quiet.client("coordinator")
+    path = f"participants/{people['quokka'].id}/drug/handover?at=main/1"
+    assert re.findall('aria-label="Kits of (Drug .)"', client.get(path).text) == [
+        "Drug A",
+        "Drug B",
+    ]
+    page = client.post(path, data={"pick_drug": "Drug A", "pick_kits": "1"}, follow_redirects=True)
+    assert sum(number in page.text for number in kits["Wombatol"]) == 1
