@@ -1,5 +1,7 @@
 """Dates, counts and names in uploaded tables."""
 
+import calendar
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date
@@ -57,6 +59,14 @@ class DateReader:
         except AmbiguousDate as doubt:
             raise Fault(doubt.for_page) from doubt
         raise Fault(Phrase("“{text}” is not a date. Write it as YYYY-MM-DD.", text=text))
+
+    def expiry(self, text: str) -> date | None:
+        """A label that gives only a month, as 2028-01 or 01/2028, means to its last day."""
+        parts = re.fullmatch(r"(20\d\d)[-/](\d\d?)|(\d\d?)[-/.](20\d\d)", text, re.A)
+        if parts and 1 <= (month := int(parts[2] or parts[3])) <= 12:
+            year = int(parts[1] or parts[4])
+            return date(year, month, calendar.monthrange(year, month)[1])
+        return self(text)
 
 
 def read_count(text: str) -> int:

@@ -9,6 +9,7 @@ from typing import Any
 
 from trialbook.sdk import (
     Invalid,
+    Line,
     Matcher,
     Participant,
     Sheet,
@@ -17,6 +18,7 @@ from trialbook.sdk import (
     list_participants,
     load,
     read_sheet,
+    whole_number,
 )
 from trialbook_drug_accountability.bottles import Entry, Fault
 from trialbook_drug_accountability.cells import (
@@ -142,18 +144,21 @@ def _add_drugs(ledger: Ledger, sheet: Sheet) -> int:
     """One that the study has already must agree with it."""
     added = 0
     for line in sheet.lines:
-        given = {name: text for name, text in line.cells.items() if text} | {"name": line["drug"]}
-        given.pop("drug", None)
-        if line["frequency"]:
-            given["frequency"] = _FREQUENCIES.get(
-                re.sub(r"\W", "", line["frequency"].lower()), line["frequency"]
-            )
         try:
-            values, formulary = load(DrugSchema(), given), ledger.formulary
+            values, formulary = load(DrugSchema(), _drug_on(line)), ledger.formulary
             known = [each for each in formulary.named(line["drug"]) if str(each.id) != line["drug"]]
             if not known:
-                write_drug(ledger.ctx, None, values)
+                drug_id = write_drug(ledger.ctx, None, values)
                 ledger.formulary, added = Formulary(ledger.ctx), added + 1
+                if not (line["frequency"] and line["units_per_dose"]):
+                    ledger.notes.append(
+                        Phrase(
+                            "Check {place}: it lacks a frequency or units per dose, so the "
+                            "study's default was used: {dosing}.",
+                            place=line.place,
+                            dosing=formulary.dosing(ledger.formulary.drugs[drug_id]).title,
+                        )
+                    )
             elif Dosing.of(values, dosing := formulary.dosing(known[0])) != dosing:
                 ledger.problems.append(
                     line.problem(
@@ -168,6 +173,21 @@ def _add_drugs(ledger: Ledger, sheet: Sheet) -> int:
                 Problem(f"{line.place}, {each.where}", each.message) for each in error.problems
             ]
     return added
+
+
+def _drug_on(line: Line) -> dict[str, Any]:
+    """As a DrugSchema takes it. What cannot be made out is left for that to refuse."""
+    given: dict[str, Any] = {
+        "name" if column == "drug" else column: " ".join(text.split())
+        for column, text in line.cells.items()
+        if text
+    }
+    if frequency := _FREQUENCIES.get(re.sub(r"\W", "", line["frequency"].lower())):
+        given["frequency"] = frequency
+    for column in ("doses_per_day", "every_days"):
+        if (number := whole_number(line[column])) is not None:
+            given[column] = number
+    return given
 
 
 def _read_rows(ledger: Ledger, sheet: Sheet, order: str) -> list[_Row]:

@@ -3,7 +3,7 @@ made."""
 
 import json
 from collections.abc import Mapping, Sequence
-from datetime import date
+from datetime import datetime
 from typing import Any
 
 from trialbook.sdk import Participant, StudyContext
@@ -65,9 +65,12 @@ def allocate(
     plan: Plan,
     strata: Mapping[str, str],
     participant: Participant | None,
-    day: date | None = None,
+    at: datetime | None = None,
 ) -> int:
-    """With no participant, it allocates a cluster. The caller holds the schemes."""
+    """With no participant, it allocates a cluster. The caller holds the schemes.
+
+    Only the example trial gives a time.
+    """
     definition, key = plan.definition, series_key(ctx, plan.definition)
     procedure = real_procedure(ctx, definition)
     with ctx.study_wide():
@@ -105,6 +108,7 @@ def allocate(
             strata=dict(strata),
             arm=arm,
             decision=decision,
-            allocated_on=day or (participant or ctx.study).today(),
+            allocated_on=participant.today(at) if participant else ctx.study.today(),
             allocated_by=ctx.actor.name,
+            **({"allocated_at": at} if at else {}),
         )

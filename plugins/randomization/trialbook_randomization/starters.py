@@ -1,7 +1,8 @@
 """The plugin's part of the study templates and of the example trial."""
 
-from datetime import date
+from datetime import UTC, datetime, time
 from random import Random
+from zoneinfo import ZoneInfo
 
 from trialbook.sdk import StudyContext, create_item, draft_design, list_participants
 from trialbook.sdk.logic import expression_faults
@@ -41,17 +42,14 @@ def _demo_data(ctx: StudyContext, random: Random) -> None:
     choose_sizes(ctx, "main", {"block_sizes": [4, 6, 8]})
     put_in_force(ctx, add_plan(ctx, published_definition(ctx, "main"), "Simulated: first version"))
     plan = plan_in_force(ctx, "main")
-    started = [
-        each for each in list_participants(ctx) if each.enrolled_on and each.status != "enrolled"
+    now = datetime.now(UTC)
+    moments = [
+        (each, min(datetime.combine(each.enrolled_on, time(10), ZoneInfo(each.time_zone)), now))
+        for each in list_participants(ctx)
+        if each.enrolled_on and each.status != "enrolled"
     ]
-    for participant in sorted(started, key=lambda each: each.enrolled_on or date.min):
-        allocate(
-            ctx,
-            plan,
-            strata_of(ctx, participant, plan.definition),
-            participant,
-            participant.enrolled_on,
-        )
+    for participant, at in sorted(moments, key=lambda pair: pair[1]):
+        allocate(ctx, plan, strata_of(ctx, participant, plan.definition), participant, at)
 
 
 TEMPLATES = [StudyTemplate(name, _add_scheme) for name in ("rct", "crossover")]

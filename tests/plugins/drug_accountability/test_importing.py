@@ -7,6 +7,7 @@ import pytest
 from tests.support.drugs import add_drug, entries
 from trialbook.sdk import Refusal
 from trialbook_drug_accountability.cells import Upload
+from trialbook_drug_accountability.formulary import Formulary
 from trialbook_drug_accountability.importing import import_files
 from trialbook_drug_accountability.kits import all_kits
 from trialbook_drug_accountability.mapping import upload_kits
@@ -171,3 +172,32 @@ def test_two_participants_never_hold_one_bottle(ready, first, message):
     ]
     with pytest.raises(Refusal, match=message):
         bring_in(ready, rows)
+
+
+def test_drugs_are_read_as_a_spreadsheet_saves_them_and_assumed_dosing_is_named(trial):
+    text = (
+        "drug,frequency,units_per_dose,doses_per_day,every_days\n"
+        "Drug\u00a0A,Custom,0.5,2.0,3.0\nDrug B,BID,,,\n"
+    )
+    with trial.as_role("data_manager") as ctx:
+        [note] = import_files(ctx, Upload("d.csv", text.encode()), None, {}, limit_mb=1).notes
+        formulary = Formulary(ctx)
+    first = formulary.named("Drug A")[0]
+    assert (first.name, formulary.dosing(first).title) == (
+        "Drug A",
+        "2 times a day, every 3 days, 0.5 each time",
+    )
+    assert re.search(r"row 3: it lacks .* Twice a day \(BID\), 1 each time", note)
+
+
+def test_an_expiry_month_lasts_to_its_end(trial):
+    add_drug(trial)
+    header = b"bottle,drug,Exp. date\n"
+    with trial.as_role("pi") as ctx:
+        upload_kits(ctx, Upload("k.csv", header + b"1,Aspirin,02/2028\n2,Aspirin,2029-04"), {})
+        assert [str(each.expires_on) for each in all_kits(ctx).values()] == [
+            "2028-02-29",
+            "2029-04-30",
+        ]
+        with pytest.raises(Refusal, match="is not a date"):
+            upload_kits(ctx, Upload("k.csv", header + b"3,Aspirin,13/2028"), {})

@@ -150,3 +150,10 @@ def test_the_list_in_force_stays_open_while_another_method_awaits_approval(trial
     approve_and_lock(trial)
     trial.publish(randomization={"main": scheme("block_urn")})
     assert "Enough left" in trial.client("pi").get("randomization/main/list").text
+
+
+def test_a_level_may_be_saved_with_a_decimal_comma(trial):
+    dose = {"label": "Dose", "code": "dose", "expression": "{age}", "levels": ["0.5", "1.5"]}
+    publish_design(trial, scheme("list", dose))
+    found = upload(trial, "sequence;arm;dose\n1;quokka;0,5\n2;zebrafish;1.5\n")
+    assert found.sizes == {'{"dose": "0.5"}': 1, '{"dose": "1.5"}': 1}

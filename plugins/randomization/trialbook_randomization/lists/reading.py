@@ -1,5 +1,6 @@
 """Reading an uploaded list."""
 
+import re
 from collections import defaultdict
 from collections.abc import Sequence
 
@@ -69,6 +70,11 @@ def read_list(
 
 
 def _levels(ctx: StudyContext, factor: Factor) -> list[tuple[str, str]]:
+    """Codes and their spellings. A spreadsheet may have saved 0.5 as 0,5."""
     if factor.expression:
-        return [(code, text) for code, label in factor.levels for text in (code, label)]
+        return [
+            (code, text)
+            for code, label in factor.levels
+            for text in (code, label, re.sub(r"^(-?\d+)\.(\d{1,2})$", r"\1,\2", code))
+        ]
     return [(str(site.id), text) for site in all_sites(ctx) for text in (site.code, site.name)]
