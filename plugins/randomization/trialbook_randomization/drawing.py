@@ -3,7 +3,7 @@ made."""
 
 import json
 from collections.abc import Mapping, Sequence
-from datetime import date
+from datetime import datetime
 from typing import Any
 
 from trialbook.sdk import Participant, StudyContext
@@ -12,6 +12,7 @@ from trialbook_randomization.definition import EARLIER, Definition
 from trialbook_randomization.draws import SeededSource
 from trialbook_randomization.lists.stock import Entry, list_entries, take_from_list
 from trialbook_randomization.plans import Plan, seed_of
+from trialbook_randomization.secret_blocks import real_procedure
 from trialbook_randomization.series import AllocationSeries
 
 
@@ -64,11 +65,14 @@ def allocate(
     plan: Plan,
     strata: Mapping[str, str],
     participant: Participant | None,
-    day: date | None = None,
+    at: datetime | None = None,
 ) -> int:
-    """With no participant, it allocates a cluster. The caller holds the schemes."""
+    """With no participant, it allocates a cluster. The caller holds the schemes.
+
+    Only the example trial gives a time.
+    """
     definition, key = plan.definition, series_key(ctx, plan.definition)
-    procedure = definition.procedure(ctx.plugins)
+    procedure = real_procedure(ctx, definition)
     with ctx.study_wide():
         earlier_arm = ctx.db.value(
             "select arm from allocations where participant_id = %(id)s and scheme = %(scheme)s",
@@ -104,6 +108,7 @@ def allocate(
             strata=dict(strata),
             arm=arm,
             decision=decision,
-            allocated_on=day or (participant or ctx.study).today(),
+            allocated_on=participant.today(at) if participant else ctx.study.today(),
             allocated_by=ctx.actor.name,
+            **({"allocated_at": at} if at else {}),
         )

@@ -11,7 +11,7 @@ from trialbook.sdk import Refusal, enqueue
 from trialbook.studies.enrolment import remove_participant
 from trialbook_drug_accountability.log import reverse_entry
 from trialbook_drug_accountability.reconciliation import reconcile
-from trialbook_drug_accountability.standing import standing_of
+from trialbook_drug_accountability.standing import count_flagged, standing_of
 
 
 @pytest.fixture
@@ -150,11 +150,16 @@ def test_a_hold_lowers_what_is_expected_until_it_is_withdrawn(trial, person, api
         data={"drug": "Aspirin", "first_day": day(10), "is_hold": "on", "reason": "Rash"},
     )
     assert api.get(f"{path}-compliance").json["weighted"] == 100
+    with trial.as_role("pi") as ctx:
+        assert count_flagged(ctx) == (0, 1)
     pi.post(
         re.search(r'href="([^"]+/dose/\d+)"', pi.get(path).text)[1],
         data={"reason": "Wrong participant"},
     )
     assert api.get(f"{path}-compliance").json["weighted"] == 50
+    for site, expected in (("main", (1, 1)), ("other", (0, 0))):
+        with trial.as_role("coordinator", site) as ctx:
+            assert count_flagged(ctx) == expected
 
 
 def test_the_stock_reconciles_stays_with_its_site_and_warns(trial, person, api):
@@ -253,3 +258,16 @@ def test_the_screen_sent_twice_records_once(trial, person):
             == 302
         )
     assert len(entries(trial)) == 1
+
+
+def test_a_bottle_with_no_receipt_goes_out_again_with_no_more_than_came_back(trial, person, api):
+    trial.publish(visit={name: visit(n) for n, name in enumerate("abc")})
+    put(api, person, [out("K")], visit="a")
+    part = put(api, person, returned=[back("K", 8, 20)], visit="b").json["entries"][0]
+    put(api, person, returned=[back("K", 8, 20), back("K", 2, 20)], visit="b")
+    assert "Only 10 came back" in problems(put(api, person, [out("K", 0)], visit="c"))["K"]
+    assert put(api, person, [out("K", 0, count=10)], visit="c").status_code == 200
+    with trial.as_role("pharmacist") as ctx:
+        with pytest.raises(Refusal, match="Reverse those first"):
+            reverse_entry(ctx, part["id"], {"reason": "Miscounted"})
+        assert reconcile(ctx)[0].received == 30

@@ -78,6 +78,9 @@ def test_a_list_is_used_in_order_warns_refuses_when_empty_and_is_extended(listed
         "trail?kind=allocations",
     ):
         assert not re.search("quokka|zebrafish|list.csv", listed.client("pi").get(path).text)
+    assert "Zebrafish: 3" not in listed.client("pi").get("randomization/main/list").text
+    page = listed.client("unblinded_statistician").get("randomization/main/list").text
+    assert re.findall(r"(?:Zebrafish|Quokka): (\d)", page) == ["0", "1", "3", "2"]
     assert "Site: Other site" in listed.client("pi").get("randomization/main/list").text
 
 
@@ -147,3 +150,10 @@ def test_the_list_in_force_stays_open_while_another_method_awaits_approval(trial
     approve_and_lock(trial)
     trial.publish(randomization={"main": scheme("block_urn")})
     assert "Enough left" in trial.client("pi").get("randomization/main/list").text
+
+
+def test_a_level_may_be_saved_with_a_decimal_comma(trial):
+    dose = {"label": "Dose", "code": "dose", "expression": "{age}", "levels": ["0.5", "1.5"]}
+    publish_design(trial, scheme("list", dose))
+    found = upload(trial, "sequence;arm;dose\n1;quokka;0,5\n2;zebrafish;1.5\n")
+    assert found.sizes == {'{"dose": "0.5"}': 1, '{"dose": "1.5"}': 1}
