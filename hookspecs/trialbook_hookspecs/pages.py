@@ -62,3 +62,5 @@ class TrailView:
     free_text: Callable[[StudyContext], Mapping[str, Sequence[str] | None]] = lambda ctx: {}
     #: False if `describe` itself says all that the reader may know of the marked columns.
     lists_withheld: bool = True
+    #: Whether the reader may have the reason for a change to this row, which can quote it.
+    shows_reason: Callable[[StudyContext, Mapping[str, Any]], bool] = lambda ctx, row: True

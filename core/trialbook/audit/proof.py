@@ -16,7 +16,7 @@ from trialbook.audit.chain import ChainCheck, ChainRow, action_and_table, chain_
 from trialbook.audit.heads import Head, outside_heads, sign_heads, stored_heads
 from trialbook.audit.retired import retired_keys
 from trialbook.audit.seals import is_sealed, public_key, seal
-from trialbook.audit.trail import describe, stream_trail
+from trialbook.audit.trail import describe, stream_trail, trail_views
 from trialbook.context import StudyContext
 from trialbook.datasets.export import get_exporter
 from trialbook.errors import Invalid, Refusal
@@ -76,7 +76,7 @@ def export_trail(ctx: StudyContext, format_name: str | None, destination: Path) 
 
 
 def _dataset(ctx: StudyContext) -> Dataset:
-    views = {view.table: view for view in ctx.plugins.collect("trail_views")}
+    views = trail_views(ctx)
 
     def rows() -> Iterator[Sequence[Cell]]:
         for entry in stream_trail(ctx):

@@ -9,7 +9,7 @@ from marshmallow import Schema, fields
 
 from trialbook.audit import redaction
 from trialbook.audit.proof import export_trail
-from trialbook.audit.trail import TrailFilter, describe, read_trail
+from trialbook.audit.trail import TrailFilter, describe, read_trail, trail_views
 from trialbook.audit.views import TrailFilterSchema
 from trialbook.context import StudyContext
 from trialbook.datasets.views import send_path
@@ -79,7 +79,7 @@ def trail(ctx: StudyContext, query: dict[str, Any]) -> Any:
         before=cursor_number(query),
         **{key: value for key, value in query.items() if key not in ("after", "limit")},
     )
-    views = {view.table: view for view in ctx.plugins.collect("trail_views")}
+    views = trail_views(ctx)
     entries = [
         vars(each) | vars(describe(ctx, each, views))
         for each in read_trail(ctx, wanted, query["limit"] + 1)

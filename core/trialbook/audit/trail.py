@@ -3,11 +3,13 @@
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from datetime import date, datetime
+from functools import lru_cache
 from typing import Any
 
 from trialbook.audit.describe import WITHHELD, changed_columns, words
 from trialbook.context import Context, StudyContext
 from trialbook.database.transaction import contains
+from trialbook.plugins.registry import PluginSet
 from trialbook_hookspecs import Change, TrailDescription, TrailView
 
 EVENTS = "events"
@@ -52,6 +54,16 @@ _SELECT = """
            nullif(s.time_zone, '') as time_zone, t.blinded, t.identifying
     from audit_entries e left join sites s on s.id = e.site_id
     left join protected_tables t on t.name = e.table_name"""
+
+
+def trail_views(ctx: StudyContext) -> Mapping[str, TrailView]:
+    """By table."""
+    return _views_of(ctx.plugins)
+
+
+@lru_cache(maxsize=256)
+def _views_of(plugins: PluginSet) -> Mapping[str, TrailView]:
+    return {view.table: view for view in plugins.collect("trail_views")}
 
 
 def read_trail(
@@ -111,7 +123,7 @@ def described_trail(
 ) -> Iterator[tuple[TrailEntry, TrailDescription]]:
     """A stream of the entries that `keep` accepts, newest first."""
     ctx.require("trail.read")
-    views = {view.table: view for view in ctx.plugins.collect("trail_views")}
+    views = trail_views(ctx)
     query, values = _query(wanted, ctx.study.time_zone)
     entries = (_entry(ctx, row) for row in ctx.db.stream(query, **values))
     return ((entry, describe(ctx, entry, views)) for entry in entries if keep(entry))
@@ -192,6 +204,9 @@ def _entry(ctx: Context, row: Any) -> TrailEntry:
             barred.update(row.identifying or ())
             if reason and row.participant_id:
                 reason = WITHHELD  # free text about a participant
+        view = trail_views(ctx).get(row.table_name)
+        if reason and view and not view.shows_reason(ctx, row.new):
+            reason = WITHHELD
     old = {**row.new, **row.old} if row.old else {}
     touched = row.old or [name for name, value in row.new.items() if value]
     return TrailEntry(

@@ -252,6 +252,7 @@ def trail_views() -> list[TrailView]:
             history.describe_entry,
             lambda ctx, row: may_read_form(ctx, row["form"]),
             history.free_text,
+            shows_reason=lambda ctx, row: may_read_form(ctx, row["form"]),
         )
     ]
 

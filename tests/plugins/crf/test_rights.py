@@ -39,7 +39,7 @@ def test_a_form_limited_to_roles_leaks_through_nothing(trial):
     )
     person = trial.add_participant()
     private, public = Sheet(trial, person, "private"), Sheet(trial, person, "open")
-    private.save({"score": "987654"}, role="pi")
+    private.save({"score": "987654"}, role="pi", reason="The chart says 987654")
     public.save({"follow_up": "asked"})
     assert "987654" in everything_seen_by(trial, "pi", private, public)
     seen = everything_seen_by(trial, "coordinator", private, public)
