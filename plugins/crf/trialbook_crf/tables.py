@@ -48,12 +48,6 @@ def claimed_name(name: str, taken: set[str]) -> str:
     return candidate
 
 
-def dated_alike(node: Node, other: Node) -> bool:
-    """Among values of another type, a date would not be known as one, and so not be shifted."""
-    types = {node.column_type, other.column_type}
-    return len(types) == 1 or types.isdisjoint(("date", "datetime"))
-
-
 class FormTable:
     def __init__(
         self,
@@ -90,7 +84,7 @@ class FormTable:
     def _stem(self, node: Node, version: int) -> str:
         """A version that means something else by a value gets columns of its own."""
         for stem, sharers in self._variants[node.name]:
-            if all(can_share_column(node, each) and dated_alike(node, each) for each in sharers):
+            if all(can_share_column(node, each) for each in sharers):
                 sharers.append(node)
                 return stem
         stem = f"{node.name}_v{version}" if self._variants[node.name] else node.name

@@ -167,8 +167,7 @@ def _lay_out(releases: Sequence[StudyForms], counts: RowCounts) -> Layout:
             )
             # A version that means something else by a value gets a variable of its own.
             while key in variables and not all(
-                can_share_column(node, other) and is_dated(part) == is_dated(its)
-                for other, its in variables[key].versions.values()
+                can_share_column(node, other) for other, _ in variables[key].versions.values()
             ):
                 key = (*key, "earlier")
             if key not in variables:

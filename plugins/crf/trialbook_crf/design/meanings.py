@@ -53,5 +53,8 @@ def is_alike(label: str, other: str) -> bool:
 
 
 def can_share_column(old: Node, new: Node) -> bool:
-    """Not if the unit differs, nor if a code's label does."""
-    return not (changes_unit(old, new) or reworded_codes(old, new))
+    """Not if the unit differs, nor if a code's label does. Nor may dates mix with another type,
+    since they would then not be known as dates, and so not be shifted."""
+    types = {old.column_type, new.column_type}
+    mixes_dates = len(types) > 1 and not types.isdisjoint(("date", "datetime"))
+    return not (mixes_dates or changes_unit(old, new) or reworded_codes(old, new))
