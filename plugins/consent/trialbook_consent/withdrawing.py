@@ -1,7 +1,7 @@
 """Taking back a consent or one of its items, and striking out a record that was a mistake."""
 
 from collections.abc import Iterator, Mapping
-from datetime import timedelta
+from datetime import date, timedelta
 from typing import Any
 
 from marshmallow import Schema, fields
@@ -66,6 +66,9 @@ def _withdraw(ctx: StudyContext, standing: Standing, item: str, **columns: Any) 
     )
     if ends_study and ctx.study.is_open and not (now := get_participant(ctx, own.id)).has_left:
         change = {"status": "withdrawn", "reason": "Withdrew consent", "revision": now.revision}
+        # Their own calendar can be a day from the site's, and an enrolment can be recorded late.
+        day = max(min(columns["withdrawn_on"], now.today()), now.enrolled_on or date.min)
+        change["left_on"] = str(day)
         change_participant(ctx.including("participants.enrol"), own.id, change)
 
 

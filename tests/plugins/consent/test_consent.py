@@ -12,6 +12,7 @@ from tests.support.randomization import approve_and_lock, publish_design, random
 from trialbook.design.translations import add_language, save_texts
 from trialbook.sdk import Refusal, get_participant
 from trialbook_consent.giving import countersign
+from trialbook_consent.withdrawing import record_withdrawal
 from trialbook_portal.accounts import app_user
 from trialbook_portal.parts import parts_of
 
@@ -289,6 +290,13 @@ def test_an_entry_counts_by_when_it_was_made(phone):
     )
     assert phone.sync(after, before) == ["quarantined", "stored"]
     assert phone.held() == ["It was entered after consent was withdrawn."]
+
+
+def test_they_left_on_the_day_of_the_withdrawal_however_late_it_is_recorded(phone):
+    on_paper(phone)
+    with phone.trial.as_role("pi") as ctx:
+        record_withdrawal(ctx, phone.participant.id, "main", {"withdrawn_on": "2024-02-01"})
+        assert str(get_participant(ctx, phone.participant.id).left_on) == "2024-02-01"
 
 
 def test_withdrawing_one_item_never_ends_their_part_in_the_study(phone):
