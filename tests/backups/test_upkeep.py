@@ -57,6 +57,8 @@ def test_each_period_has_one_backup_and_the_oldest_go(source, tmp_path):
     assert names == ["mine.zip", "trialbook-19700111", "trialbook-19700112"]
     made = "select count(*) from outbox where job = 'core.backup' and key = 'period 11'"
     assert as_owner(source, made) == [1]
+    recorded = "select count(*) from audit_entries where new ->> 'file' ~ 'trialbook-19700112'"
+    assert as_owner(source, recorded) == [1]
 
 
 def test_administrators_hear_once_of_a_failure_and_it_is_tried_again(source, tmp_path):

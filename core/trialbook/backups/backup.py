@@ -40,10 +40,10 @@ def back_up(
     return lost
 
 
-def record_backup(platform: Platform, file: Path, *, is_encrypted: bool) -> None:
+def record_backup(platform: Platform, actor: Actor, file: Path, *, is_encrypted: bool) -> None:
     """As the owner, since a database that awaits a migration is not opened to the application."""
     with platform.database.owner_connection() as connection:
-        ctx = Context.start(platform, Transaction(connection), Actor.operator())
+        ctx = Context.start(platform, Transaction(connection), actor)
         ctx.record("backup.made", {"file": str(file), "encrypted": is_encrypted})
         ctx.db.commit()
 

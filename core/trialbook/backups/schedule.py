@@ -7,7 +7,7 @@ from datetime import UTC, datetime
 from pathlib import Path
 
 from trialbook.accounts.notices import alert_administrators
-from trialbook.backups.backup import back_up
+from trialbook.backups.backup import back_up, record_backup
 from trialbook.backups.envelope import read_passphrase
 from trialbook.backups.package import UNFINISHED, Stopped
 from trialbook.errors import Refusal
@@ -65,7 +65,9 @@ def _attempt(
         for path in folder.glob(f".{_NAMES}-*{UNFINISHED}"):
             path.unlink()
         file = folder / f"trialbook-{moment:%Y%m%dT%H%M%S}Z.zip"
-        if lost := back_up(platform, file, passphrase, stop):
+        lost = back_up(platform, file, passphrase, stop)
+        record_backup(platform, WORKER_ACTOR, file, is_encrypted=passphrase is not None)
+        if lost:
             # The older backups stay, since they may have the only good copies.
             log.error("The backup lacks uploads that are missing or damaged: %s", ", ".join(lost))
             return None, Phrase(

@@ -10,6 +10,7 @@ from trialbook.audit.heads import sign_heads
 from trialbook.audit.seals import public_key
 from trialbook.cli.operations import describe_verdict
 from trialbook.cli.operator import operator_study, registry
+from trialbook.context import Actor
 from trialbook.database.migrate import is_empty
 from trialbook.errors import Refusal
 from trialbook.keys import Keys
@@ -52,7 +53,7 @@ def _record(platform: Platform, file: Path, *, is_encrypted: bool) -> None:
 
     outcome = "The trail does not record this backup."
     try:
-        record_backup(platform, file, is_encrypted=is_encrypted)
+        record_backup(platform, Actor.operator(), file, is_encrypted=is_encrypted)
         outcome = "The trail's newest links are not signed yet."
         sign_heads(platform)
     except (psycopg.Error, Refusal) as error:
