@@ -33,11 +33,11 @@ def manifest() -> Manifest:
     )
 
 
-@hookimpl(specname="commands")
-def command_line() -> list[click.Command]:
-    from trialbook_redcap.commands import redcap
+@hookimpl
+def commands() -> list[click.Command]:
+    from trialbook_redcap import cli
 
-    return [redcap]
+    return [cli.redcap]
 
 
 @hookimpl
