@@ -12,7 +12,7 @@ from tests.support.people import IDENTITY, give_password
 from trialbook.audit import redaction
 from trialbook.audit.proof import export_trail
 from trialbook.notifications.rules import save_rule
-from trialbook.sdk import Forbidden, list_releases, rows_as_of, sign
+from trialbook.sdk import Forbidden, list_releases, list_roles, rows_as_of, sign
 from trialbook.studies import locking
 from trialbook.studies.permissions import STANDARD_ROLES
 from trialbook.testing import Trial
@@ -179,3 +179,14 @@ def test_exactly_these_roles_may(world, name):
             allowed.add(role)
             raise Undone
     assert allowed == expected
+
+
+def test_the_roles_that_a_default_alert_names_may_all_open_it(trial):
+    with trial.as_operator() as ctx:
+        rights = {role.name: role.permissions for role in list_roles(ctx)}
+        rules, known = ctx.plugins.collect("notification_rules"), ctx.plugins.named("permissions")
+    assert len(rules) > 30
+    assert {rule.permission for rule in rules} <= set(known)
+    assert not [
+        (r.event, role) for r in rules for role in r.roles if r.permission not in rights[role]
+    ]

@@ -138,6 +138,7 @@ def notification_rules() -> list[NotificationRule]:
             receiving.FLAGGED,
             Phrase("A sitting ends with quality flags, or out of time"),
             ("coordinator",),
+            permission="assessments.follow",
         )
     ]
 

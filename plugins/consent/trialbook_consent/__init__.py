@@ -97,7 +97,10 @@ def notification_rules() -> list[NotificationRule]:
 
     return [
         NotificationRule(
-            giving.SIGNED, Phrase("A consent needs a countersignature"), ("coordinator",)
+            giving.SIGNED,
+            Phrase("A consent needs a countersignature"),
+            ("coordinator",),
+            permission="consent.read",
         ),
         NotificationRule(
             withdrawing.WITHDRAWN,
@@ -105,6 +108,7 @@ def notification_rules() -> list[NotificationRule]:
             ("pi", "coordinator"),
             ("in_app", "email"),
             is_binding=True,
+            permission="participants.read",
         ),
     ]
 

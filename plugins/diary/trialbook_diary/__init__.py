@@ -106,9 +106,13 @@ def notification_rules() -> list[NotificationRule]:
             ("pi",),
             ("in_app", "email"),
             is_binding=True,
+            permission="diary.read",
         ),
         NotificationRule(
-            notes.ANSWERED, Phrase("A participant answers a question"), concerned=True
+            notes.ANSWERED,
+            Phrase("A participant answers a question"),
+            concerned=True,
+            permission="diary.read",
         ),
     ]
 

@@ -143,10 +143,21 @@ def notification_rules() -> list[NotificationRule]:
             "drugs.compliance",
             Phrase("Drug compliance is outside its limits"),
             (*_INVESTIGATORS, "coordinator"),
+            permission="drugs.read",
         ),
-        NotificationRule("drugs.low_stock", Phrase("Drug stock is low"), ("pharmacist",), mailed),
         NotificationRule(
-            "drugs.expiry", Phrase("Kits have expired, or soon will"), ("pharmacist",), mailed
+            "drugs.low_stock",
+            Phrase("Drug stock is low"),
+            ("pharmacist",),
+            mailed,
+            permission="drugs.read",
+        ),
+        NotificationRule(
+            "drugs.expiry",
+            Phrase("Kits have expired, or soon will"),
+            ("pharmacist",),
+            mailed,
+            permission="drugs.read",
         ),
     ]
 

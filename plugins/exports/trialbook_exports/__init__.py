@@ -206,7 +206,13 @@ def notification_rules() -> list[NotificationRule]:
     from trialbook_exports.snapshots import producing
 
     return [
-        NotificationRule(producing.READY, Phrase("A snapshot is ready"), ("pi",), concerned=True)
+        NotificationRule(
+            producing.READY,
+            Phrase("A snapshot is ready"),
+            ("pi",),
+            concerned=True,
+            permission="data.export",
+        )
     ]
 
 

@@ -115,12 +115,25 @@ def jobs() -> list[Job]:
 def notification_rules() -> list[NotificationRule]:
     return [
         NotificationRule(
-            "query.assigned", Phrase("A query is assigned"), (), ("in_app", "email"), concerned=True
+            "query.assigned",
+            Phrase("A query is assigned"),
+            (),
+            ("in_app", "email"),
+            concerned=True,
+            permission="queries.read",
         ),
         NotificationRule(
-            "query.raised", Phrase("A query is raised with no assignee"), ("coordinator",)
+            "query.raised",
+            Phrase("A query is raised with no assignee"),
+            ("coordinator",),
+            permission="queries.read",
         ),
-        NotificationRule("query.answered", Phrase("A query is answered"), concerned=True),
+        NotificationRule(
+            "query.answered",
+            Phrase("A query is answered"),
+            concerned=True,
+            permission="queries.read",
+        ),
     ]
 
 

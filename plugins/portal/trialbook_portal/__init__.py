@@ -115,12 +115,14 @@ def notification_rules() -> list[NotificationRule]:
             Phrase("A participant has not done what was due in the app"),
             ("coordinator",),
             mailed,
+            permission="participants.read",
         ),
         NotificationRule(
             receiving.QUARANTINED,
             Phrase("A participant's entry is put in quarantine"),
             ("coordinator", "data_manager"),
             mailed,
+            permission="portal.read",
         ),
     ]
 

@@ -192,34 +192,40 @@ def notification_rules() -> list[NotificationRule]:
             ("pi",),
             (*mailed, "sms"),
             is_binding=True,
+            permission="participants.read",
         ),
         NotificationRule(
             "randomization.interim",
             Phrase("An interim analysis is due"),
             ("pi", *_STATISTICIANS),
             mailed,
+            permission="randomization.read",
         ),
         NotificationRule(
             "randomization.resumed",
             Phrase("Allocation is resumed"),
             (*_INVESTIGATORS, "coordinator"),
+            permission="randomization.read",
         ),
         NotificationRule(
             "randomization.locked",
             Phrase("A randomization scheme comes into force"),
             (*_INVESTIGATORS, *_STATISTICIANS),
+            permission="randomization.read",
         ),
         NotificationRule(
             "randomization.list_uploaded",
             Phrase("A randomization list waits for approval"),
             ("pi",),
             mailed,
+            permission="design.read",
         ),
         NotificationRule(
             "randomization.list_low",
             Phrase("A randomization list is running out"),
             ("pi", "unblinded_statistician"),
             mailed,
+            permission="design.read",
         ),
     ]
 

@@ -139,7 +139,10 @@ def notification_rules() -> list[NotificationRule]:
 
     return [
         NotificationRule(
-            log.FAILED, Phrase("Data does not pass a REDCap connection"), ("pi", "data_manager")
+            log.FAILED,
+            Phrase("Data does not pass a REDCap connection"),
+            ("pi", "data_manager"),
+            permission="redcap.connect",
         )
     ]
 

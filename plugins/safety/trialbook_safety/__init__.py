@@ -75,12 +75,14 @@ def notification_rules() -> list[NotificationRule]:
             ("pi",),
             every_way,
             is_binding=True,
+            permission="safety.read",
         ),
         NotificationRule(
             "safety.escalated",
             Phrase("A serious event is still not acknowledged"),
             (*_INVESTIGATORS, "monitor"),
             every_way,
+            permission="safety.read",
         ),
     ]
 
