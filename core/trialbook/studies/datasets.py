@@ -18,7 +18,9 @@ def participants_dataset(ctx: StudyContext) -> Dataset:
     def rows() -> Iterator[Sequence[Cell]]:
         known = readable_arms(ctx)
         stream = ctx.db.stream(
-            """select p.id, p.number, s.code, p.status, to_char(p.enrolled_on, 'YYYY-MM-DD')
+            """select p.id, p.number, s.code, p.status,
+                      to_char(p.enrolled_on, 'YYYY-MM-DD') as enrolled_on,
+                      to_char(p.left_on, 'YYYY-MM-DD') as left_on
                from participants p join sites s on s.id = p.site_id
                where p.removed_at is null order by p.number"""
         )
@@ -34,6 +36,7 @@ def participants_dataset(ctx: StudyContext) -> Dataset:
         Column("participant_site", "Site", choices=sites),
         Column("participant_status", "Participant status", choices=statuses),
         Column("participant_enrolled_on", "Day of enrolment", "date"),
+        Column("participant_left_on", "Day of leaving or completing", "date"),
         *([arm] if arms else []),
     )
     return Dataset("participants", "Participants", columns, rows, "participants.read")

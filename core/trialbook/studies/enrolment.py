@@ -31,6 +31,7 @@ from trialbook.validation import ReasonSchema, Text, load
 from trialbook_hookspecs import Event, Phrase, Problem
 
 _FIRST_STATUSES = {name: STATUSES[name] for name in ("screening", "enrolled")}
+_HAS_NOT_LEFT = Phrase("Only someone who has left or completed has this day.")
 _SUMMARIES = {
     "enrolled": Phrase("{number} was enrolled at {site}."),
     "randomized": Phrase("{number} was randomized at {site}."),
@@ -135,8 +136,8 @@ def import_participants(
 ) -> dict[str, int]:
     """Add participants who were enrolled in another system. Gives their ids by number.
 
-    `arms` has, by number, those that are openly known, and `details` a `status`, `enrolled_on` or
-    `language`.
+    `arms` has, by number, those that are openly known, and `details` a `status`, `enrolled_on`,
+    `left_on` or `language`.
     """
     ctx.require("data.import")
     ctx.require_open()
@@ -155,7 +156,7 @@ def import_participants(
             problems.append(Problem(repr(number), str(error)))
     if problems:
         raise Invalid(Phrase("No participant was added."), problems)
-    schema = ParticipantChangeSchema(only=["status", "enrolled_on", "language"])
+    schema = ParticipantChangeSchema(only=["status", "enrolled_on", "left_on", "language"])
     rows = (
         {
             "study_id": ctx.study.id,
@@ -163,6 +164,7 @@ def import_participants(
             "number": number,
             "arm": admission.checked_arm(ctx, site, (arms or {}).get(number, "")),
             "enrolled_on": None,
+            "left_on": None,
             "language": "",
         }
         | _imported_details(schema, (details or {}).get(number, {}))
@@ -186,6 +188,8 @@ def import_participants(
 def _imported_details(schema: Schema, given: Mapping[str, str]) -> dict[str, Any]:
     values = {"status": "enrolled"} | (load(schema, given) if given else {})
     status = values["status"]
+    if "left_on" in values and status not in (*LEFT_EARLY, "completed"):
+        raise Invalid.field("left_on", _HAS_NOT_LEFT)
     return values | {
         "enrolled": status not in BEFORE_ENROLMENT
         and ("enrolled_on" in values or status not in LEFT_EARLY)
@@ -278,9 +282,7 @@ def _changed(
 def _leaving_day(before: Participant, after: Participant, given: date | None) -> date | None:
     if not after.has_left:
         if given not in (None, before.left_on):
-            raise Invalid.field(
-                "left_on", Phrase("Only someone who has left or completed has this day.")
-            )
+            raise Invalid.field("left_on", _HAS_NOT_LEFT)
         return None
     earliest = after.enrolled_on or date(1900, 1, 1)
     # After a move to a site further west, their enrolment can be ahead of its calendar.

@@ -47,19 +47,22 @@ def people(trial):
     return added
 
 
+PEOPLE = (
+    "participant,participant_site,participant_status,participant_enrolled_on,participant_left_on"
+)
 INTAKE = "intake_status,intake_version,chart,weight,weight.state,pain___head,pain___back"
 WIDE = table(f"""
-    participant,participant_site,participant_status,participant_enrolled_on,{INTAKE},note,note.state
-    A,main,screening,,complete,1,001017,70.50,answered,1,0,'=1+1,answered
-    B,other,screening,,draft,1,,,missing:-99,,,,hidden
-    C,main,screening,,draft,1,,,unparsed:heavy,0,1,,hidden
-    D,main,screening,,,,,,,,,,""")
+    {PEOPLE},{INTAKE},note,note.state
+    A,main,screening,,,complete,1,001017,70.50,answered,1,0,'=1+1,answered
+    B,other,screening,,,draft,1,,,missing:-99,,,,hidden
+    C,main,screening,,,draft,1,,,unparsed:heavy,0,1,,hidden
+    D,main,screening,,,,,,,,,,,""")
 
 
 def test_csv(people, exported):
     folder = exported("csv")
     assert sorted(folder) == ["codebook.csv", "intake.csv", "participants.csv"]
-    assert folder["participants.csv"] == [row[:4] for row in WIDE]
+    assert folder["participants.csv"] == [row[:5] for row in WIDE]
     assert folder["intake.csv"] == table(f"""
         participant,visit,visit_instance,form_instance,{INTAKE},note,note.state
         A,main,1,1,complete,1,001017,70.50,answered,1,0,'=1+1,answered
@@ -88,7 +91,7 @@ def test_wide_has_plain_names_and_every_participant(people, exported):
 
 def test_long(people, exported):
     rows = exported("csv-long")
-    assert len(rows) == 1 + 4 * 3 + 3 * 7
+    assert len(rows) == 1 + 4 * 4 + 3 * 7
     assert rows[:2] + rows[15:20] + rows[22:27] + rows[30:31] == table("""
         dataset,row,participant,visit,visit_instance,form_instance,column,value,state
         participants,1,A,,,,participant_site,main,answered
@@ -222,7 +225,7 @@ def test_a_retired_field_and_a_retired_form_still_export(trial, people, exported
 
 
 def test_a_study_with_nothing_in_it(exported):
-    assert exported("csv-wide") == [WIDE[0][:4]]
+    assert exported("csv-wide") == [WIDE[0][:5]]
     assert exported("json")["participants"]["rows"] == []
 
 

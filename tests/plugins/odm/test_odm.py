@@ -9,7 +9,17 @@ from xml.etree import ElementTree
 import pytest
 from lxml import etree
 
-from tests.support.forms import Sheet, calculated, choices, enrolled, field, form, section, visit
+from tests.support.forms import (
+    Sheet,
+    calculated,
+    change,
+    choices,
+    enrolled,
+    field,
+    form,
+    section,
+    visit,
+)
 from tests.support.people import give_password
 from trialbook.datasets.export import export
 from trialbook.sdk import Forbidden, Refusal, list_releases
@@ -175,6 +185,8 @@ def native(trial):
         {"added": "new"}, role="pi", missing={"weight": "ND"}
     )
     trial.add_participant()
+    gone = enrolled(trial, "2024-01-09")
+    change(trial, gone, status="withdrawn", left_on="2024-04-17", reason="Moved")
     return trial
 
 
@@ -199,12 +211,13 @@ def test_a_study_of_ours_comes_back_whole(native, fresh, exported, history):
         tables(native)["f"]["rows"]
     ).replace("signed", "complete")
     assert tables(other) | {"f": None} == tables(native) | {"f": None}
+    assert tables(other)["participants"]["rows"][-1]["participant_left_on"] == "2024-04-17"
 
 
 def test_a_statistician_gets_no_text_no_true_date_and_no_history(native, exported):
     data = exported(native, "statistician").decode().partition("<AdminData")[2]
     assert 'Value="71.0"' in data and not re.search(
-        "1\\+1|2024-02-29|2024-01-05|Misread|Signature>", data
+        "1\\+1|2024-02-29|2024-01-05|2024-04-17|Misread|Signature>", data
     )
     with pytest.raises(Forbidden):
         exported(native, "statistician", history=True)

@@ -286,7 +286,7 @@ def _add_participants(
             number: {
                 key: text
                 for key, text in subject.notes.items()
-                if key in ("status", "enrolled_on", "language")
+                if key in ("status", "enrolled_on", "left_on", "language")
             }
             for number, subject in new.items()
         },

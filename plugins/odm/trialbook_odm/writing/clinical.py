@@ -69,6 +69,7 @@ class SubjectWriter:
             details = {
                 "status": own.status,
                 "enrolled_on": self._shift(str(own.enrolled_on)) if own.enrolled_on else "",
+                "left_on": self._shift(str(own.left_on)) if own.left_on else "",
                 "arm": own.arm,
                 "language": own.language,
             }
