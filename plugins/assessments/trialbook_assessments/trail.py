@@ -1,6 +1,8 @@
 """How sittings read in the audit trail."""
 
+import json
 from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import suppress
 from typing import Any
 
 from trialbook.sdk import StudyContext, release_design
@@ -62,7 +64,15 @@ def _spell(ctx: StudyContext, row: Row) -> Iterator[tuple[str, Any]]:
 
 def _trial(ctx: StudyContext, row: Row) -> Iterator[tuple[str, Any]]:
     yield Phrase("Trial"), f"{row['attempt']}.{row['number'] + 1}"
-    yield Phrase("Data"), row.get("data", "")[:300]
+    yield Phrase("Data"), _in_words(row.get("data", ""))[:300]
+
+
+def _in_words(data: str) -> str:
+    with suppress(ValueError, RecursionError, AttributeError):
+        return ", ".join(
+            f"{name.replace('_', ' ')}: {value}" for name, value in json.loads(data).items()
+        )
+    return data
 
 
 def _step(ctx: StudyContext, row: Row) -> Iterator[tuple[str, Any]]:

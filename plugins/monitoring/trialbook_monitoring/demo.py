@@ -1,4 +1,4 @@
-"""The example trial's query rule, and some simulated queries."""
+"""The example trial's query rule, and some simulated queries and source checks."""
 
 from datetime import timedelta
 from random import Random
@@ -8,6 +8,7 @@ from trialbook_crf.api import readable_entries
 from trialbook_monitoring.queries import PRIORITIES
 from trialbook_monitoring.rules import QUERY_RULE
 from trialbook_monitoring.threads import raise_query, reply
+from trialbook_monitoring.verification import verifiable_paths, verify_fields
 
 
 def add_design(ctx: StudyContext) -> None:
@@ -21,9 +22,11 @@ def add_design(ctx: StudyContext) -> None:
 
 
 def add_data(ctx: StudyContext, random: Random) -> None:
-    entries = [
-        each for each in readable_entries(ctx) if "weight" in each.answers.values and not each.stage
-    ]
+    saved = list(readable_entries(ctx))
+    for entry in (each for each in saved if each.stage == "verified"):
+        checked = {"paths": verifiable_paths(ctx, entry), "revision": entry.revision}
+        verify_fields(ctx, entry.id or 0, checked)
+    entries = [each for each in saved if "weight" in each.answers.values and not each.stage]
     for entry in random.sample(entries, 14):
         question = {
             "path": "weight",
