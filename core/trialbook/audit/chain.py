@@ -37,8 +37,8 @@ def chain_rows(db: Transaction, study_id: int) -> Iterator[ChainRow]:
                       e.actor, e.role, e.source, e.database_user, e.action, e.table_name, e.row_id,
                       e.site_id, e.participant_id)::text as header,
                   jsonb_build_array(e.salt, e.reason, e.old, e.new)::text as content,
-                  encode(e.content_digest, 'hex') as content_digest, encode(e.digest, 'hex') as
-                  digest
+                  encode(e.content_digest, 'hex') as content_digest,
+                  encode(e.digest, 'hex') as digest
            from (select * from audit_links where study_id = %(study)s) l
            full join (select * from audit_entries where study_id = %(study)s) e using (batch)
            order by l.position nulls last, e.id""",

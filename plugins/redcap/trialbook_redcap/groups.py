@@ -71,8 +71,8 @@ def switch_group(ctx: StudyContext, site: Site | None) -> None:
     ctx.db.run(
         """insert into redcap_switches (study_id, user_id, chosen_site_id) values (%(study)s,
            %(user)s, %(site)s)
-           on conflict (study_id, user_id) do update set chosen_site_id =
-           excluded.chosen_site_id""",
+           on conflict (study_id, user_id) do update
+           set chosen_site_id = excluded.chosen_site_id""",
         study=ctx.study.id,
         user=ctx.actor.user_id,
         site=site and site.id,
