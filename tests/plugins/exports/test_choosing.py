@@ -311,3 +311,12 @@ def test_a_snapshot_that_no_longer_comes_out_the_same_says_where(study):
     trial.run_jobs()
     with trial.as_role("pi") as ctx:
         assert get_snapshot(ctx, taken.id).differences == ["data/g.csv"]
+
+
+def test_blank_forms_are_offered_only_to_those_who_may_read_forms(study):
+    trial, (first, _) = study
+    page = f"participants/{first.address.participant_id}"
+    assert "Blank forms as PDF" in trial.client("coordinator").get(page).text
+    pharmacist = trial.client("pharmacist").get(page)
+    assert pharmacist.status_code == 200
+    assert "Blank forms as PDF" not in pharmacist.text
