@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from datetime import date
 from types import MappingProxyType
 from typing import Any, Literal, NamedTuple, Protocol
 
@@ -84,3 +85,5 @@ class Allocator:
     other_groups: Callable[[Design], Mapping[str, str]]
     #: The groups of these participants, or of all, whatever the reader may see.
     allocated: Callable[[StudyContext, Sequence[int] | None], Mapping[int, frozenset[str]]]
+    #: The day of a participant's first allocation, if they have one.
+    first_day: Callable[[StudyContext, int], date | None] = lambda ctx, participant_id: None

@@ -123,6 +123,7 @@ from trialbook.studies.enrolment import (
     remove_participant,
 )
 from trialbook.studies.groups import (
+    allocation_day,
     group_labels,
     is_allocated_by_plugin,
     readable_arms,
@@ -256,6 +257,7 @@ __all__ = [
     "add_member",
     "add_participant",
     "all_guarded",
+    "allocation_day",
     "allowed_hosts",
     "arm_labels",
     "begin_edit",

@@ -1,5 +1,7 @@
 """The arms and other groups that participants are in, whoever put them there."""
 
+from datetime import date
+
 from trialbook.context import StudyContext
 from trialbook.design.snapshot import Design
 
@@ -20,6 +22,12 @@ def secret_groups(ctx: StudyContext, participant_id: int) -> frozenset[str]:
     """What they were allocated, whatever the reader may see. The caller must not give it away."""
     found = (each.allocated(ctx, [participant_id]) for each in ctx.plugins.collect("allocators"))
     return frozenset(group for each in found for group in each.get(participant_id, ()))
+
+
+def allocation_day(ctx: StudyContext, participant_id: int) -> date | None:
+    """Of their first allocation."""
+    days = (each.first_day(ctx, participant_id) for each in ctx.plugins.collect("allocators"))
+    return min(filter(None, days), default=None)
 
 
 def readable_arms(ctx: StudyContext) -> dict[int, str]:

@@ -19,8 +19,14 @@ from trialbook.sdk import (
     release_design,
 )
 from trialbook_drug_accountability.bottles import Entry, Fault
+from trialbook_drug_accountability.formulary import Drug
 from trialbook_drug_accountability.ledger import Ledger, all_or_nothing, check_days, select_entries
-from trialbook_drug_accountability.picking import check_named_kit, drug_to_pick, pick_kits
+from trialbook_drug_accountability.picking import (
+    check_named_kit,
+    drug_to_pick,
+    earliest_dose,
+    pick_kits,
+)
 from trialbook_drug_accountability.standing import alert_on_compliance
 from trialbook_hookspecs import Phrase, Problem
 from trialbook_visits.api import Occasion, obstacle_to_starting, schedule_of, timeline_of
@@ -53,7 +59,10 @@ class DispensedSchema(_BottleSchema):
     )
     start_date = fields.Date(
         load_default=None,
-        metadata={"description": "Of the first dose. By default, the visit's day or today."},
+        metadata={
+            "description": "Of the first dose. By default, the visit's day or today, but "
+            "for a drug that goes by arm never before the allocation."
+        },
     )
 
 
@@ -263,7 +272,8 @@ class Handover:
         ):
             return
         self._check_may_dispense()
-        drug, day = self._ledger.drug_in(number, _drug_named(line)), line["start_date"] or self._day
+        drug = self._ledger.drug_in(number, _drug_named(line))
+        day = self._first_dose(line, self._ledger.formulary.alike(drug))
         if (out := bottle.open_cycle) and out.dispensing.participant_id != self._participant.id:
             raise Fault(Phrase("It is out with someone else."))
         check_named_kit(
@@ -290,18 +300,18 @@ class Handover:
         formulary = self._ledger.formulary
         wanted: dict[tuple[str, date], list[int | None]] = defaultdict(list)
         for line in lines:
-            ids = [
-                each.id
+            alike = [
+                each
                 for drug in formulary.named(_drug_named(line))[:1]
                 for each in formulary.alike(drug)
             ]
             if not self._is_recorded(
                 "dispensed",
-                partial(_is_pick_among, ids),
+                partial(_is_pick_among, [each.id for each in alike]),
                 count=line["count"],
                 day=line["start_date"],
             ):
-                wanted[_drug_named(line), line["start_date"] or self._day].append(line["count"])
+                wanted[_drug_named(line), self._first_dose(line, alike)].append(line["count"])
         orders = []
         for (name, day), counts in wanted.items():
             with self._ledger.about(name):
@@ -338,6 +348,10 @@ class Handover:
             self._ledger.problems += [
                 Problem(name, message) for name in dict.fromkeys(name for name, _ in wanted)
             ]
+
+    def _first_dose(self, line: Mapping[str, Any], alike: Sequence[Drug]) -> date:
+        given: date | None = line["start_date"]
+        return given or max(self._day, earliest_dose(self._ctx, self._participant, alike))
 
     def _check_may_dispense(self) -> None:
         self._ctx.require_open()

@@ -11,6 +11,7 @@ from random import SystemRandom
 from trialbook.sdk import (
     Participant,
     StudyContext,
+    allocation_day,
     group_labels,
     list_releases,
     release_design,
@@ -30,6 +31,11 @@ def _given_to(drug: Drug, groups: Collection[str], period: str) -> bool:
 
 def is_by_arm(drugs: Iterable[Drug]) -> bool:
     return any(each.groups for each in drugs)
+
+
+def earliest_dose(ctx: StudyContext, participant: Participant, drugs: Iterable[Drug]) -> date:
+    """Drugs that go by arm cannot have been taken before the arm was drawn."""
+    return (allocation_day(ctx, participant.id) if is_by_arm(drugs) else None) or date.min
 
 
 def drug_for(

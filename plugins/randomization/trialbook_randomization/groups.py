@@ -67,7 +67,13 @@ def _dates(ctx: StudyContext, design: Design, key: str, ids: Sequence[int]) -> M
     )
 
 
-ALLOCATOR = Allocator("randomization", _allocates_arms, _other_groups, allocated_groups)
+def _first_day(ctx: StudyContext, participant_id: int) -> date | None:
+    query = "select min(allocated_on) from allocations where participant_id = %(id)s"
+    day: date | None = ctx.db.value(query, id=participant_id)
+    return day
+
+
+ALLOCATOR = Allocator("randomization", _allocates_arms, _other_groups, allocated_groups, _first_day)
 ANCHORS = AnchorKind(
     "randomization",
     lambda design: [

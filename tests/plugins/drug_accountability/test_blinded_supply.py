@@ -16,7 +16,7 @@ from tests.support.drugs import (
     stock,
     supply,
 )
-from tests.support.forms import enrolled, visit
+from tests.support.forms import adopt_newest, enrolled, visit
 from tests.support.randomization import ARMS, arms, fill, scheme, start
 from trialbook.plugins.enabling import configure_plugin
 from trialbook.sdk import Refusal
@@ -24,6 +24,7 @@ from trialbook_drug_accountability.cells import Upload
 from trialbook_drug_accountability.log import reverse_entry
 from trialbook_drug_accountability.mapping import upload_kits
 from trialbook_drug_accountability.reconciliation import reconcile
+from trialbook_visits.api import record_visit
 
 BOTH = [{"drug": label, "start_date": day(20)} for label in ("Drug A", "Drug B")]
 
@@ -47,6 +48,29 @@ def test_the_system_picks_kits_of_the_arm_and_shows_only_numbers(quiet, people):
         assert given == {name for name, (_, own) in DOUBLE_DUMMY.items() if own == arm}
         assert not re.search("|".join(kits), first.text)
     assert "not been randomized" in problems(put(api, enrolled(quiet), BOTH))["Drug A"]
+
+
+def test_a_first_dose_does_not_come_before_the_allocation_unnoticed(quiet, people):
+    add_double_dummy(quiet)
+    add_drug(quiet)
+    quiet.publish(visit={"one": visit(1), "two": visit(2)})
+    adopt_newest(quiet)
+    person, browser = people["quokka"], quiet.client("coordinator")
+    with quiet.as_operator() as ctx:
+        ctx.db.update("participants", person.id, enrolled_on=day(30))
+        for name in ("one", "two"):
+            record_visit(ctx, person.id, name, 1, {"state": "held", "day": day(6), "revision": 0})
+    lines = [{"drug": "Drug A"}, {"ip_id": "open", "drug": "Aspirin", "count": 30}]
+    assert put(quiet.api("coordinator"), person, lines, visit="one").status_code == 200
+    assert [str(each.day) for each in entries(quiet)[-2:]] == [day(6), day()]
+
+    page = f"participants/{person.id}/drug/handover?at=two/1"
+    assert f"The first dose is dated {day()}" in browser.get(page).text
+    for first, is_doubted in ((day(), False), (day(6), True)):
+        typed = {"pick_drug": "Drug B", "pick_kits": "1", "start_date": first}
+        shown = browser.post(page, data=typed, follow_redirects=True).text
+        assert "Hand over these bottles" in shown
+        assert ("before they were randomized" in shown) == is_doubted
 
 
 def test_no_refusal_depends_on_the_arm(quiet, people):

@@ -28,7 +28,7 @@ from trialbook_drug_accountability.formulary import Drug, Formulary
 from trialbook_drug_accountability.ledger import select_entries
 from trialbook_drug_accountability.log import read_log
 from trialbook_drug_accountability.panels import shown_figures
-from trialbook_drug_accountability.picking import drug_for, is_by_arm
+from trialbook_drug_accountability.picking import drug_for, earliest_dose, is_by_arm
 from trialbook_drug_accountability.standing import Standing, with_participants
 from trialbook_hookspecs import Phrase
 from trialbook_visits.api import IMPLICIT_VISIT, Occasion, title_of
@@ -157,6 +157,11 @@ def handover(participant_id: int) -> ResponseReturnValue:
         for each in read_log(ctx, {"participant_id": participant_id})
         if (each.visit, each.visit_instance) == place
     ]
+    # Whatever is added to a visit that has its entries is most likely happening now.
+    day = participant.today() if recorded else visit_day(participant, occasion)
+    by_arm = _labels_by_arm(ctx, formulary, participant, occasion.visit.period) if occasion else []
+    offered = [drug for drug, fault in by_arm if not fault]
+    alike = (each for drug in offered for each in formulary.alike(drug))
     return form.render(
         _title(occasion),
         Phrase("Save all"),
@@ -164,17 +169,15 @@ def handover(participant_id: int) -> ResponseReturnValue:
         cancel=figures_page,
         participant=participant,
         key=key,
-        # Whatever is added to a visit that has its entries is most likely happening now.
-        day=participant.today() if recorded else visit_day(participant, occasion),
+        day=day,
+        first_dose=max(day, earliest_dose(ctx, participant, alike)),
         may_dispense=bool(occasion and ctx.study.is_open and not participant.has_left),
         cycles=sorted(
             (each for each in latest.values() if each.rest or not each.is_closed),
             key=lambda each: each.is_closed,
         ),
         formulary=formulary,
-        by_arm=_labels_by_arm(ctx, formulary, participant, occasion.visit.period)
-        if occasion
-        else [],
+        by_arm=by_arm,
         nameable=[each for each in formulary.drugs.values() if not formulary.hides(each)],
         typed={
             "back": {row["ip_id"]: row for row in returned},
@@ -216,11 +219,19 @@ def handed_over(participant_id: int, key: str) -> str:
     entries = select_entries(
         ctx, "participant_id = %(id)s and request = %(key)s", id=participant_id, key=key
     )
+    participant, formulary = get_participant(ctx, participant_id), Formulary(ctx)
+    given = [each for each in entries if each.kind == "dispensed"]
     return render_template(
         "drug_accountability/handed_over.html",
-        **shown_figures(ctx, get_participant(ctx, participant_id)),
-        given=[each for each in entries if each.kind == "dispensed"],
-        formulary=Formulary(ctx),
+        **shown_figures(ctx, participant),
+        given=given,
+        too_early=[
+            each
+            for each in given
+            if each.day
+            < earliest_dose(ctx, participant, formulary.alike(formulary.drugs[each.drug_id]))
+        ],
+        formulary=formulary,
     )
 
 
