@@ -52,8 +52,8 @@ def _differences(old: Any, new: Any, place: tuple[str, ...]) -> Iterator[Change]
     if isinstance(old, Mapping) and isinstance(new, Mapping):
         for key in dict.fromkeys([*new, *old]):
             yield from _under_key(key, old.get(key), new.get(key), place)
-    else:
-        yield Change(" › ".join(place), _in_words(old), _in_words(new))
+    elif (before := _in_words(old)) + (after := _in_words(new)):
+        yield Change(" › ".join(place), before, after)
 
 
 def _under_key(key: str, old: Any, new: Any, place: tuple[str, ...]) -> Iterator[Change]:

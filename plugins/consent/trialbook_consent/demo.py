@@ -26,7 +26,7 @@ def add_data(ctx: StudyContext, random: Random) -> None:
             paper = {
                 "version": 1,
                 "signer_name": f"Simulated participant {each.number}",
-                "signed_on": str((each.enrolled_on or each.today()) - timedelta(28)),
+                "signed_on": str((each.enrolled_on or each.today()) - timedelta(28 + each.id % 21)),
                 "agreed": [item for item in ("samples", "contact") if random.random() < 0.75],
                 "taken_by": "Demo coordinator",
             }

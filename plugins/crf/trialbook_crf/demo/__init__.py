@@ -104,7 +104,7 @@ class _Person:
             "could_be_pregnant": "no"
             if self._sex == "female" and (day - born).days < 54 * 365
             else None,
-            "consent_date": str(self._start - timedelta(28)),
+            "consent_date": str(self._start - timedelta(28 + self._participant.id % 21)),
             "birth_date": str(born),
             "sex": self._sex,
             "height": self._height,
