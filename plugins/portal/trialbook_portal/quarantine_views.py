@@ -65,7 +65,10 @@ def try_again(held_id: int) -> ResponseReturnValue:
         )
     else:
         form = PageForm(ReasonSchema())
-        intro = Phrase("It is checked again, and stored exactly as the participant sent it.")
+        intro = Phrase(
+            "It is checked again, and stored exactly as the participant sent it. If staff have "
+            "filled in the same form, first remove theirs from the participant's page."
+        )
     if form.submit(lambda data: accept(ctx, held_id, data)):
         return redirect(back)
     return form.render(title, title, intro=intro, cancel=back, about=held.participant_id)

@@ -221,16 +221,16 @@ def handed_over(participant_id: int, key: str) -> str:
     )
     participant, formulary = get_participant(ctx, participant_id), Formulary(ctx)
     given = [each for each in entries if each.kind == "dispensed"]
+
+    def is_too_early(entry: Entry) -> bool:
+        alike = formulary.alike(formulary.drugs[entry.drug_id])
+        return entry.day < earliest_dose(ctx, participant, alike)
+
     return render_template(
         "drug_accountability/handed_over.html",
         **shown_figures(ctx, participant),
         given=given,
-        too_early=[
-            each
-            for each in given
-            if each.day
-            < earliest_dose(ctx, participant, formulary.alike(formulary.drugs[each.drug_id]))
-        ],
+        too_early=[each for each in given if is_too_early(each)],
         formulary=formulary,
     )
 
