@@ -92,7 +92,7 @@ def test_wide_has_plain_names_and_every_participant(people, exported):
 def test_long(people, exported):
     rows = exported("csv-long")
     assert len(rows) == 1 + 4 * 4 + 3 * 7
-    assert rows[:2] + rows[15:20] + rows[22:27] + rows[30:31] == table("""
+    assert rows[:2] + rows[19:24] + rows[26:31] + rows[34:35] == table("""
         dataset,row,participant,visit,visit_instance,form_instance,column,value,state
         participants,1,A,,,,participant_site,main,answered
         intake,1,A,main,1,1,chart,001017,answered
