@@ -22,7 +22,7 @@ from trialbook_crf.entries.reading import (
     readable_entries,
     releases_with_answers,
 )
-from trialbook_crf.entries.records import Address, Answers, Entry, stream_entries
+from trialbook_crf.entries.records import Address, Answers, Entry, removed_addresses, stream_entries
 from trialbook_crf.entries.rights import (
     form_versions,
     may_read_form,
@@ -101,6 +101,7 @@ __all__ = [
     "readable_forms",
     "releases_with_answers",
     "remove_entry",
+    "removed_addresses",
     "review",
     "save_entry",
     "save_self_report",

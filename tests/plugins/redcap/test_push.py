@@ -11,6 +11,7 @@ from tests.support.forms import Sheet, choices, field, form
 from tests.support.people import inbox
 from tests.support.redcap import PROJECT_XML, Script, token_for
 from trialbook.sdk import Invalid
+from trialbook_crf.api import remove_entry
 from trialbook_redcap.importing import import_project
 from trialbook_redcap.push import connections, mappings
 from trialbook_redcap.push.pulling import pull_enrolment
@@ -237,6 +238,18 @@ def test_pulling_fills_only_what_is_unanswered(link):
     assert link.act(pull_enrolment) == (2, 0)
     assert Script(link.trial).cells("born") == ["1960-06-06", "1950-01-01", "1960-06-06"]
     assert link.act(pull_enrolment) == (0, 0)
+
+
+def test_a_pull_leaves_a_removed_form_alone_until_it_is_begun_again(link):
+    link.connect(mapped=[{"direction": "pull", "source": "born", "target": "born"}])
+    sheet = Sheet(link.trial, link.trial.add_participant())
+    link.theirs.send("record", [{"id": "T-001", "born": "1960-06-06"}])
+    assert link.act(pull_enrolment) == (1, 0)
+    with link.trial.as_role("pi") as ctx:
+        remove_entry(ctx, sheet.address, {"revision": 1, "reason": "The wrong person's"})
+    assert link.act(pull_enrolment) == (0, 0) and sheet.read().id is None
+    sheet.save({"weight": "70"})
+    assert link.act(pull_enrolment) == (1, 0) and sheet.values["born"] == "1960-06-06"
 
 
 def test_reconciliation(link):

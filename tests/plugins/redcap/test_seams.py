@@ -5,13 +5,16 @@ from datetime import date
 import pytest
 
 from tests.plugins.redcap.samples import dictionary, row
-from tests.support.forms import Sheet, adopt_newest, field, form, go_live, visit
+from tests.support.forms import Sheet, adopt_newest, field, form, go_live, single_form, visit
 from tests.support.people import IDENTITY, give_password
 from tests.support.portal import Phone, dataset_rows
 from tests.support.redcap import Script
 from trialbook.audit.redaction import redact
 from trialbook.audit.verify import verify
 from trialbook.design.releases import published_design
+from trialbook.errors import Invalid
+from trialbook.studies.roles import get_role, update_role
+from trialbook_crf.bulk.importing import import_table, open_table
 from trialbook_visits.api import record_visit
 
 FIELDS = dictionary(
@@ -120,3 +123,24 @@ def test_a_missing_data_code_is_not_shifted_as_a_year(project):
     records = "id,day\n" + "".join(f"{number},9999\n" for number in range(1, 31))
     project.load(fields, records, missing_codes="9999, Unknown")
     assert {each["day"] for each in project.table("records", "statistician")} == {"9999"}
+
+
+@pytest.mark.parametrize(
+    ("kind", "true"), [("date", "1999-05-06"), ("datetime", "1999-05-06 10:00")]
+)
+def test_an_export_with_shifted_dates_cannot_be_sent_back(quiet, kind, true):
+    sheet = single_form(quiet, field("day", kind), field("later", kind), field("n", "integer"))
+    sheet.save({"day": true})
+    stored = sheet.values["day"]
+    with quiet.as_role("pi") as ctx:
+        kept = set(get_role(ctx, "data_manager").permissions) - {"identifiers.read"}
+        update_role(ctx, "data_manager", {"label": "Manager", "permissions": list(kept)})
+    script = Script(quiet, "data_manager")
+    [record] = script.json("record")
+    assert "Your exports shift this date" in script.error("record", [record | {"n": "1"}])
+    with quiet.as_role("data_manager") as ctx, pytest.raises(Invalid) as refused:
+        text = f"participant,day\n{record['record_id']},{record['day']}\n"
+        import_table(ctx, *open_table(ctx, "back.csv", text.encode()), {"reason": "Sent back"})
+    assert [each.where for each in refused.value.problems] == ["row 2, column day"]
+    script.send("record", [record | {"day": "", "n": "1", "later": true}])
+    assert sheet.values == {"day": stored, "later": stored, "n": "1"}

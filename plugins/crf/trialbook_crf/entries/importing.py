@@ -32,7 +32,7 @@ from trialbook_crf.entries.evaluation import (
 )
 from trialbook_crf.entries.reading import scheduled_release
 from trialbook_crf.entries.recalculating import recalculate_dependants
-from trialbook_crf.entries.records import Address, Answers, Entry, select_entries
+from trialbook_crf.entries.records import Address, Answers, Entry, removed_addresses, select_entries
 from trialbook_crf.entries.rights import require_form
 from trialbook_crf.entries.surroundings import Casebook, Surroundings
 from trialbook_crf.entries.writing import announce_settled, new_row
@@ -108,7 +108,8 @@ class _Importer:
     ) -> Iterator[dict[str, Any]]:
         for start in range(0, len(participants), _PARTICIPANTS_AT_ONCE):
             batch = participants[start : start + _PARTICIPANTS_AT_ONCE]
-            stored, revisions = self._stored([each.id for each in batch])
+            ids = [each.id for each in batch]
+            stored, revisions = self._stored(ids), removed_addresses(self._ctx, ids)
             for participant in batch:
                 casebook = Casebook(self._ctx, participant)
                 casebook.entries = stored[participant.id]
@@ -116,18 +117,12 @@ class _Importer:
                     revision = revisions.get(entry.address, 0) + 1
                     yield new_row(casebook, entry) | {"revision": revision}
 
-    def _stored(self, ids: list[int]) -> tuple[dict[int, dict[Address, Entry]], dict[Address, int]]:
-        """Entries by participant, and the last revision wherever one has been removed."""
+    def _stored(self, ids: list[int]) -> dict[int, dict[Address, Entry]]:
+        """By participant."""
         entries: dict[int, dict[Address, Entry]] = defaultdict(dict)
         for entry in select_entries(self._ctx, "participant_id = any(%(ids)s)", ids=ids):
             entries[entry.address.participant_id][entry.address] = entry
-        removed = self._ctx.db.rows(
-            """select participant_id, visit, form, visit_instance, form_instance, max(revision)
-               from form_entries where participant_id = any(%(ids)s) and removed_at is not null
-               group by 1, 2, 3, 4, 5""",
-            ids=ids,
-        )
-        return entries, {Address(*place): revision for *place, revision in removed}
+        return entries
 
     def _examined(self, casebook: Casebook, arrivals: list[ImportedEntry]) -> Iterator[Entry]:
         """Each is examined with all the others in place, since its logic may read them."""

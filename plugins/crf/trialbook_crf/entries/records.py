@@ -204,5 +204,16 @@ def stream_entries(ctx: StudyContext, where: str, **values: Any) -> Iterator[Ent
     return (Entry.from_row(row._asdict()) for row in rows)
 
 
+def removed_addresses(ctx: StudyContext, participant_ids: Sequence[int]) -> dict[Address, int]:
+    """Wherever an entry has been removed, the last revision. A newer one may stand there."""
+    removed = ctx.db.rows(
+        """select participant_id, visit, form, visit_instance, form_instance, max(revision)
+           from form_entries where participant_id = any(%(ids)s) and removed_at is not null
+           group by 1, 2, 3, 4, 5""",
+        ids=list(participant_ids),
+    )
+    return {Address(*place): revision for *place, revision in removed}
+
+
 AT_ADDRESS = """participant_id = %(participant_id)s and form = %(form)s and visit = %(visit)s
     and visit_instance = %(visit_instance)s and form_instance = %(form_instance)s"""

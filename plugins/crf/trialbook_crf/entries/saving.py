@@ -1,7 +1,7 @@
 """Saving and removing entries. Pages, the API and the demo all come here."""
 
 import json
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -20,6 +20,7 @@ from trialbook.sdk import (
     load,
     lock_participant,
     plugin_settings,
+    refuse_problems,
     release_design,
     require_consent,
 )
@@ -32,7 +33,7 @@ from trialbook_crf.entries.records import Address, Answers, Entry
 from trialbook_crf.entries.schemas import dump_entry
 from trialbook_crf.entries.surroundings import Casebook, Surroundings
 from trialbook_crf.entries.writing import require_unlocked, write_entry
-from trialbook_hookspecs import Event, Phrase
+from trialbook_hookspecs import Event, Phrase, Problem
 from trialbook_visits.api import obstacle_to_starting, schedule_of
 
 
@@ -139,6 +140,8 @@ def save_entry(
             )
         )
     check_size(ctx, answers)
+    if transfer and not ctx.can("identifiers.read"):
+        _keep_true_dates(around.form, before.answers, answers, request["answers"])
     corrected = _corrections(around.form, before, changed)
     if not request["reason"] and (
         before.status == "complete"
@@ -202,6 +205,22 @@ def _begin(
 def _in_arm_of(ctx: StudyContext, participant: Participant, name: str) -> Participant:
     visit = schedule_of(release_design(ctx, participant.release_id)).visits.get(name)
     return replace(participant, arm=visit.arms[0]) if visit and visit.arms else participant
+
+
+def _keep_true_dates(form: Form, stored: Answers, new: Answers, sent: Iterable[str]) -> None:
+    """Their exports have shifted dates, which would come back looking like corrections."""
+    message = Phrase("Your exports shift this date, so you can change it only on its form.")
+    refuse_problems(
+        Phrase("Nothing was imported."),
+        [
+            Problem(path, message)
+            for path in sent
+            if (node := form.node_at(path))
+            and node.column_type in ("date", "datetime")
+            and path in stored.values
+            and new.values.get(path) not in (None, stored.values[path])
+        ],
+    )
 
 
 def _corrections(form: Form, before: Entry, changed: set[str]) -> int:

@@ -12,7 +12,7 @@ from trialbook.sdk import (
     lock_participant,
     participants_numbered,
 )
-from trialbook_crf.api import readable_entries
+from trialbook_crf.api import readable_entries, removed_addresses
 from trialbook_hookspecs import Phrase
 from trialbook_redcap.groups import unique_name
 from trialbook_redcap.naming import EVENT, GROUP
@@ -89,19 +89,18 @@ def pull_enrolment(ctx: StudyContext, connection_id: int) -> tuple[int, int]:
 def _rows(
     ctx: StudyContext, bridge: Bridge, participant: Participant | None, theirs: Mapping[Slot, str]
 ) -> list[dict[str, str]]:
-    if participant:
-        lock_participant(ctx, participant.id)
-    entries = {
-        (each.address.visit, each.address.form): each
-        for each in (readable_entries(ctx, [participant.id]) if participant else ())
-    }
+    ids = [lock_participant(ctx, participant.id).id] if participant else []
+    entries = {(each.address.visit, each.address.form): each for each in readable_entries(ctx, ids)}
+    removed = {(each.visit, each.form) for each in removed_addresses(ctx, ids)} - entries.keys()
     rows: dict[str, dict[str, str]] = {}
     for mapping in bridge.pulled:
         column, instrument, variable = bridge.layout.columns[mapping.source.lower()]
         assert variable is not None, "a status cannot be pulled"
         for visit, event in bridge.events[mapping.id].items():
-            entry = entries.get((visit, instrument.form.name))
-            if entry and (entry.status == "complete" or entry.answers.has(variable.node.name)):
+            entry = entries.get(place := (visit, instrument.form.name))
+            if place in removed or (
+                entry and (entry.status == "complete" or entry.answers.has(variable.node.name))
+            ):
                 continue
             try:
                 text = bridge.incoming(mapping, theirs.get((RowKey(event), mapping.target), ""))
