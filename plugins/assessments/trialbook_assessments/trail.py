@@ -31,7 +31,8 @@ def _view(
             for title, text in lines(ctx, new)
             if (text or "") != (before.get(title) or "")
         ]
-        return TrailDescription(f"{label}: {new['step']}" if "step" in new else label, changes)
+        subject = f"{label}: {_step_label(ctx, new)}" if "step" in new else label
+        return TrailDescription(subject, changes)
 
     def discloses(ctx: StudyContext, row: Row) -> bool:
         may_read = not row.get("form") or (
@@ -40,6 +41,18 @@ def _view(
         return ctx.can("assessments.follow") and may_read
 
     return TrailView(table, label, describe, discloses, **more)
+
+
+def _step_label(ctx: StudyContext, row: Row) -> str:
+    # A sitting has hundreds of trials, each with its entry.
+    if (key := f"assessments.step_labels.{row['sitting_id']}") not in ctx.memo:
+        query = "select release_id, battery from sittings where id = %(id)s"
+        ctx.memo[key] = {
+            step.name: step.label
+            for release_id, battery in ctx.db.rows(query, id=row["sitting_id"])
+            for step in battery_named(release_design(ctx, release_id), battery).steps
+        }
+    return str(ctx.memo[key].get(row["step"], row["step"]))
 
 
 def _flags(ctx: StudyContext, row: Row) -> tuple[str, str]:

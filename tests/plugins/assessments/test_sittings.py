@@ -326,7 +326,8 @@ def test_sittings_stay_at_their_site(trial):
     stranger = new_sitter(trial)
     stranger.uid = sitter.uid
     assert stranger.phone.sync(stranger.trial(50, timed(1))) == ["quarantined"]
-    assert "Median response time" in trial.client("pi").get("trail").text
+    trail = trial.client("pi").get("trail").text
+    assert "Median response time" in trail and "Scores of a sitting: Speed" in trail
 
 
 def test_one_attempt_on_two_devices_is_never_spliced(trial):
