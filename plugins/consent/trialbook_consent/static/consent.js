@@ -81,11 +81,11 @@ function withdraw(session, name) {
   const { title, purpose, items } = standings(session).find((each) => each.name === name);
   const agreed = items.filter((each) => each.is_agreed).map((each) => [each.name, each.label]);
   // Nothing is chosen for them: the two choices differ too much.
-  const what = element("form", {}, group(_("What do you withdraw?"), "item", [["", _("The whole consent")], ...agreed]));
+  const what = element("form", {}, agreed.length > 0 && group(_("What do you withdraw?"), "item", [["", _("The whole consent")], ...agreed]));
   const reason = element("textarea", { class: "form-control", rows: 3, maxlength: 2000 });
   const send = async () => {
     if (!what.reportValidity()) return;
-    const item = new FormData(what).get("item");
+    const item = new FormData(what).get("item") ?? "";
     if (!item && purpose !== "optional" && !confirm(_("This ends your part in the study. Go on?"))) return;
     await session.send(WITHDRAWAL, { document: name, item, reason: reason.value }, { local: { title: _("Withdrawal") } });
     session.go("#/", _("Your withdrawal is saved. The study team is told as soon as it is sent."));
