@@ -31,6 +31,8 @@ MEMBERS = {
     "doctor": ("Co-investigator", None),
     "north": ("Coordinator", "North"),
     "south": ("Coordinator", "South"),
+    "clerk": ("Data entry", "North"),
+    "reader": ("Read only", "South"),
     "pharmacist": ("Pharmacist", "All sites"),
     "monitor": ("Monitor", None),
     "manager": ("Data manager", None),
@@ -417,10 +419,15 @@ def amend(team):
     vitals = {"vitals_date": team.today, "systolic": 128, "diastolic": 80, "pulse": 70}
     open_activity(team.south, "HEAD-002", "week_4", "Vital signs")
     complete(team.south, **vitals, breaths=14)
-    open_activity(team.north, "HEAD-001", "week_4", "Vital signs")
-    answer(team.north, **vitals)
-    expect(team.north.field("breaths")).to_have_count(0)
-    complete(team.north)
+    open_activity(team.clerk, "HEAD-001", "week_4", "Vital signs")
+    answer(team.clerk, **vitals)
+    expect(team.clerk.field("breaths")).to_have_count(0)
+    complete(team.clerk)
+
+    open_activity(team.reader, "HEAD-002", "week_4", "Vital signs")
+    breaths = team.reader.field("breaths").get_by_role("textbox")
+    expect(breaths).to_have_value("14")
+    expect(breaths).to_be_disabled()
 
 
 def withdraw(team):
