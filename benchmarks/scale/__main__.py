@@ -25,6 +25,7 @@ MEASURES = {
     "saves": saves.measure,
     "exports": exports.measure,
     "import": imports.measure,
+    "first-views": pages.measure_first_views,
     "pages": pages.measure,
     "crowd": pages.measure_crowd,
     "start": measure_start,

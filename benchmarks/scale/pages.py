@@ -32,6 +32,15 @@ def pages_of(trial: Trial) -> dict[str, Callable[[random.Random], str]]:
     }
 
 
+def measure_first_views(bench: Bench, server: Server) -> None:
+    """These have no target. One connection stays with one server process, which keeps the sums."""
+    trial = bench.study(bench.size)
+    caller = Caller(server, signed_in(trial, "pi"))
+    for path in ("/", "/worklist", "/missing-data", "/site-comparison"):
+        first, second = (caller.send("GET", trial.study.address + path)[0] for _ in range(2))
+        print(f"| First view of {path} | {first:.1f} s, then {second:.2f} s | | |", flush=True)
+
+
 def measure(bench: Bench, server: Server) -> None:
     """A form is saved before each view, so that nothing is served from an idle study's cache."""
     chance, viewers = random.Random(0), []
