@@ -12,7 +12,7 @@ from trialbook.sdk import (
     lock_participant,
     participants_numbered,
 )
-from trialbook_crf.api import readable_entries, removed_addresses
+from trialbook_crf.api import Entry, readable_entries, removed_addresses
 from trialbook_hookspecs import Phrase
 from trialbook_redcap.groups import unique_name
 from trialbook_redcap.naming import EVENT, GROUP
@@ -89,9 +89,12 @@ def pull_enrolment(ctx: StudyContext, connection_id: int) -> tuple[int, int]:
 def _rows(
     ctx: StudyContext, bridge: Bridge, participant: Participant | None, theirs: Mapping[Slot, str]
 ) -> list[dict[str, str]]:
-    ids = [lock_participant(ctx, participant.id).id] if participant else []
-    entries = {(each.address.visit, each.address.form): each for each in readable_entries(ctx, ids)}
-    removed = {(each.visit, each.form) for each in removed_addresses(ctx, ids)} - entries.keys()
+    entries: dict[tuple[str, str], Entry] = {}
+    removed: set[tuple[str, str]] = set()
+    if participant:
+        ids = [lock_participant(ctx, participant.id).id]
+        entries = {(e.address.visit, e.address.form): e for e in readable_entries(ctx, ids)}
+        removed = {(each.visit, each.form) for each in removed_addresses(ctx, ids)} - entries.keys()
     rows: dict[str, dict[str, str]] = {}
     for mapping in bridge.pulled:
         column, instrument, variable = bridge.layout.columns[mapping.source.lower()]
