@@ -436,6 +436,8 @@ def withdraw(team):
     phone.follow("Consent")
     tap(phone, "Taking part")
     phone.follow("Withdraw")
+    phone.sees("You can withdraw at any time.")
+    phone.look("07-withdrawing")
     phone.page.once("dialog", lambda dialog: dialog.accept())
     phone.press("Withdraw")
     phone.sees("Your part in this study has ended.")
@@ -455,7 +457,7 @@ def sign_and_lock(team):
         sign(pi, "Sign")
     menu(pi, "Settings")
     pi.follow("Lock the study")
-    pi.look("07-open-items")
+    pi.look("08-open-items")
     sign(
         pi, "Sign and lock", Reason="Follow-up is over", Lock_it_although_these_items_are_open=True
     )
@@ -500,7 +502,7 @@ def archive(team, installation):
     pi.press("Change status")
     menu(auditor, "Audit trail")
     auditor.sees("The report is written")
-    auditor.look("08-trail")
+    auditor.look("09-trail")
 
     assert "verified" in installation.run("audit", "verify", "head")
     installation.run("archive", "create", "head", package := team.folder / "head.zip")
