@@ -1,6 +1,7 @@
 """From an empty home to a coordinator at work, by clicking only."""
 
 import re
+from contextlib import closing
 
 from playwright.sync_api import expect
 
@@ -15,7 +16,7 @@ def choose_password(user):
 
 
 def test_first_start(tmp_path, visitor):
-    with Installation(tmp_path / "home").serving() as server:
+    with Installation(tmp_path / "home").serving() as server, closing(visitor):
         link = re.search(r"\S+/link/\S+", server.output)[0]
         admin = visitor(server.url)
         page = admin.page

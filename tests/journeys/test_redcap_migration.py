@@ -1,5 +1,7 @@
 """An investigator moves a project in, and a coordinator makes the first edit."""
 
+from contextlib import closing
+
 from playwright.sync_api import expect
 
 from tests.support.designer import Designer
@@ -61,7 +63,7 @@ def test_connect_map_push_and_reconcile(trial, platform, app, tmp_path, server, 
     allowing = Installation(
         platform.settings.home, TRIALBOOK_REDCAP_HOSTS=server.url.removeprefix("http://")
     )
-    with allowing.serving() as ours:
+    with allowing.serving() as ours, closing(visitor):
         user = visitor(ours.url).join(trial, "pi")
         designer = Designer(user)
         user.follow("Push to REDCap")

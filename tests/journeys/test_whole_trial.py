@@ -7,6 +7,7 @@ import csv
 import io
 import re
 import zipfile
+from contextlib import closing
 from datetime import UTC, datetime, timedelta
 
 from playwright.sync_api import expect
@@ -522,7 +523,7 @@ STEPS = (
 
 def test_whole_trial(tmp_path, visitor):
     installation = Installation(tmp_path / "home")
-    with installation.serving() as server:
+    with installation.serving() as server, closing(visitor):
         team = Team(visitor, server, tmp_path)
         for step in STEPS:
             step(team)

@@ -144,17 +144,25 @@ class Visitor:
         assert not serious, f"{name}: {serious}"
 
 
+class Visitors:
+    def __init__(self, browser, test):
+        self._browser, self._test, self.opened = browser, test, []
+
+    def __call__(self, url, **options):
+        self.opened.append(Visitor(self._browser, url, self._test, **options))
+        return self.opened[-1]
+
+    def close(self):
+        """A test that stops its own server calls this first, since open pages go on polling."""
+        for each in self.opened:
+            self._browser.close_page(each.page)
+
+
 @pytest.fixture
 def visitor(chromium, request):
     """`visitor(url)` opens a new browser. The test fails if any of them logs an error."""
-    opened = []
-
-    def open_browser(url, **options):
-        opened.append(Visitor(chromium, url, request.node.name.removeprefix("test_"), **options))
-        return opened[-1]
-
-    yield open_browser
-    for each in opened:
-        chromium.close_page(each.page)
-    errors = [error for each in opened for error in each.errors]
+    visitors = Visitors(chromium, request.node.name.removeprefix("test_"))
+    yield visitors
+    visitors.close()
+    errors = [error for each in visitors.opened for error in each.errors]
     assert not errors, errors
