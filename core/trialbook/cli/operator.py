@@ -13,6 +13,7 @@ from trialbook.base.errors import Unavailable
 from trialbook.base.settings import Settings
 from trialbook.conduct.lifecycle import create_study
 from trialbook.conduct.plugin_versions import record_versions, seed_new_permissions
+from trialbook.database.statistics import analyze_changed_tables
 from trialbook.runtime.context import OPERATOR, Actor, Context, StudyContext
 from trialbook.runtime.platform import Platform, open_platform
 from trialbook.runtime.registry import PluginSet, Registry
@@ -52,6 +53,7 @@ def as_operator() -> Iterator[Context]:
     with operator_platform() as platform:
         with platform.acting_as(Actor.operator()) as ctx:
             yield ctx
+        analyze_changed_tables(platform.database)
         try:
             sign_heads(platform)  # there may be no scheduler to do it
         except Unavailable as error:  # the work is committed, so this is no refusal

@@ -82,7 +82,7 @@ def migrate(database: Database, histories: Mapping[str, Path]) -> None:
                 ):
                     config.set_main_option(option, str(path).replace("%", "%%"))
                 command.upgrade(config, "head")
-            connection.exec_driver_sql("select build_past()")
+            connection.exec_driver_sql("select build_past(), choose_audit_triggers()")
     except sqlalchemy.exc.DBAPIError as error:
         if error.connection_invalidated:
             raise Unavailable(

@@ -84,6 +84,9 @@ def loaded(database: Database, package: Package) -> Iterator[Connection]:
                 connection.execute("select setval(%s::regclass, %s)", [name, last])
             after = package.text(AFTER_ROWS)
             connection.execute(after.replace("'search_path', ''", "'search_path', 'public'", 1))
+            for table in manifest["tables"]:  # now, so that indexed expressions are sampled too
+                name = sql.Identifier(table["schema"], table["name"])
+                connection.execute(sql.SQL("analyze {}").format(name))
             yield connection
     except psycopg.DatabaseError as error:
         # Only the first line, since the details can quote a row.
@@ -100,4 +103,3 @@ def _load_table(connection: Connection, package: Package, table: Mapping[str, An
                 copy.write(chunk)
         if cursor.rowcount != table["rows"]:
             raise Refusal(f"{table['name']} has {cursor.rowcount} rows, and not {table['rows']}.")
-    connection.execute(sql.SQL("analyze {}").format(name))

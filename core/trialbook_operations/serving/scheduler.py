@@ -9,6 +9,7 @@ from redis import Redis
 
 from trialbook.accounts.sessions import forget_expired
 from trialbook.audit.heads import sign_heads
+from trialbook.database.statistics import analyze_changed_tables
 from trialbook.files.scratch import clear_scratch
 from trialbook.jobs.outbox import enqueue
 from trialbook.runtime.context import WORKER
@@ -23,7 +24,7 @@ log = logging.getLogger(__name__)
 
 SIGNING_SECONDS = 60
 #: How often, in seconds, and what.
-Duty = tuple[float, Callable[[], None]]
+Duty = tuple[float, Callable[[], object]]
 
 
 def schedule_jobs(platform: Platform, now: float) -> None:
@@ -55,6 +56,7 @@ def run_scheduler(platform: Platform, redis: Redis, stop: threading.Event) -> No
         (SIGNING_SECONDS, lambda: sign_and_report(platform)),
     ]
     slow: list[Duty] = [
+        (3, lambda: analyze_changed_tables(platform.database)),
         (60, lambda: back_up_if_due(platform, time.time(), stop)),
         (300, lambda: clear_scratch(platform.settings)),
         (3600, lambda: apply_retention(platform, time.time())),
