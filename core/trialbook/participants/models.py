@@ -27,4 +27,5 @@ PARTICIPANTS = declare_table(
     treatment_stopped_on=Date,
     leaving_reason=Text,
     died_on=Date,
+    folded_number=Text,
 )

@@ -67,6 +67,7 @@ def _participant(ctx: StudyContext, old: Row, new: Row) -> TrailDescription:
         "site_id": _look_up(ctx, SITES.c.name),
         "status": STATUSES.__getitem__,
         "removal_reason": None,
+        "folded_number": None,
         **dict.fromkeys(OUTCOME_FIELDS),
     }
     was, now = dict(outcome_facts(old)), dict(outcome_facts(new))

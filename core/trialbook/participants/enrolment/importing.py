@@ -1,6 +1,6 @@
 """Adding participants who were enrolled in another system."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
 from marshmallow import Schema, ValidationError
@@ -9,7 +9,13 @@ from psycopg.errors import UniqueViolation
 from trialbook.base.errors import Invalid
 from trialbook.base.validation import load
 from trialbook.participants import admission, outcomes
-from trialbook.participants.enrolment.numbering import check_number, numbers_in_use
+from trialbook.participants.enrolment.numbering import (
+    check_number,
+    folded,
+    numbers_in_use,
+    stored_fold,
+    too_alike,
+)
 from trialbook.participants.enrolment.schemas import (
     HAS_NOT_LEFT,
     IMPORTED_DETAILS,
@@ -34,7 +40,7 @@ def import_participants(
 ) -> dict[str, int]:
     """Adds participants who were enrolled in another system, given each one's number and site, and
     gives their ids by number. It needs `data.import` and an open study, and adds nobody if any
-    number is in use.
+    number is in use or is given twice, in any case or Unicode form.
 
     `arms` has, by number, those that are openly known, and `details` a `status`, `enrolled_on`,
     `left_on`, `language`, or a coded reason or day of an outcome. Days that do not fit each other
@@ -46,23 +52,15 @@ def import_participants(
     sites = dict(arrivals)
     # Not the lock on numbering, which would keep everyone from enrolling until the import ends.
     ctx.db.lock(f"imported numbers:{ctx.study.id}")
-    problems = [
-        Problem(number, Phrase("This number is in use."))
-        for number in numbers_in_use(ctx, list(sites))
-    ]
-    for number in sites:
-        try:
-            check_number(number or " ")
-        except ValidationError as error:
-            problems.append(Problem(repr(number), str(error)))
-    if problems:
-        raise Invalid(Phrase("No participant was added."), problems)
+    if problems := list(_faults(sites)):
+        raise _refusal(ctx, sites, problems)
     schema = ParticipantChangeSchema(only=IMPORTED_DETAILS)
     rows = (
         {
             "study_id": ctx.study.id,
             "site_id": site.id,
             "number": number,
+            "folded_number": stored_fold(number),
             "arm": admission.checked_arm(ctx, site, (arms or {}).get(number, "")),
             "enrolled_on": None,
             "left_on": None,
@@ -76,15 +74,33 @@ def import_participants(
         with ctx.db.savepoint():
             ctx.db.insert_all("participants", rows)
     except UniqueViolation:
-        raise Invalid(
-            Phrase("No participant was added."),
-            [
-                Problem(n, Phrase("This number is in use."))
-                for n in numbers_in_use(ctx, list(sites))
-            ],
-        ) from None
+        raise _refusal(ctx, sites) from None
     query = "select number, id from participants where number = any(%(numbers)s) order by id"
     return dict(ctx.db.rows(query, numbers=list(sites)))
+
+
+def _faults(numbers: Iterable[str]) -> Iterator[Problem]:
+    firsts: dict[str, str] = {}
+    for number in numbers:
+        try:
+            check_number(number or " ")
+        except ValidationError as error:
+            yield Problem(repr(number), str(error))
+        if (first := firsts.setdefault(folded(number), number)) != number:
+            message = Phrase(
+                "This counts as the same number as {other}, which is in the import too.",
+                other=first,
+            )
+            yield Problem(number, message)
+
+
+def _refusal(ctx: StudyContext, numbers: Iterable[str], faults: Iterable[Problem] = ()) -> Invalid:
+    in_use = Phrase("This number is in use.")
+    taken = [
+        Problem(number, in_use if other == number else too_alike(number, other))
+        for number, other in numbers_in_use(ctx, numbers).items()
+    ]
+    return Invalid(Phrase("No participant was added."), [*taken, *faults])
 
 
 def _imported_details(schema: Schema, given: Mapping[str, str]) -> dict[str, Any]:

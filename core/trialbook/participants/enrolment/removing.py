@@ -7,6 +7,7 @@ from trialbook.base.errors import Refusal
 from trialbook.base.validation import ReasonSchema, load
 from trialbook.design.groups import secret_groups
 from trialbook.participants.enrolment.announcing import announce
+from trialbook.participants.enrolment.numbering import numbers_in_use, stored_fold
 from trialbook.participants.records import lock_even_if_removed, lock_participant
 from trialbook.runtime.context import StudyContext
 from trialbook_hookspecs import Phrase
@@ -60,5 +61,14 @@ def release_number(ctx: StudyContext, participant_id: int) -> None:
     participant = lock_even_if_removed(ctx, participant_id)
     if not participant.removed_at:
         raise Refusal(Phrase("{number} has not been removed.", number=participant.number))
+    # The index holds only the first of the twins that are older than it.
+    if numbers_in_use(ctx, [participant.number], apart_from=participant.id):
+        raise Refusal(Phrase("This number is in use."))
     number = f"{participant.number[:80]}~{participant.id}"
-    ctx.db.update("participants", participant.id, number=number, revision=participant.revision + 1)
+    ctx.db.update(
+        "participants",
+        participant.id,
+        number=number,
+        folded_number=stored_fold(number),
+        revision=participant.revision + 1,
+    )
