@@ -17,6 +17,7 @@ BOOKKEEPING = {
     "presences",
     "export_jobs",
     "key_fingerprints",
+    "bottle_numbers",
 }
 ABOVE_STUDIES = {"users", "organizations", "operator_tokens", "outside_identities"}
 SIGN_IN_STATE = {

@@ -72,3 +72,6 @@ DOSE_CHANGES = declare_table(
     reason=Text,
     is_withdrawn=Boolean,
 )
+
+#: Each way that a bottle's number is written in the kits or the ledger. Triggers fill it.
+BOTTLE_NUMBERS = declare_table("bottle_numbers", study_id=BigInteger, folded=Text, bottle=Text)

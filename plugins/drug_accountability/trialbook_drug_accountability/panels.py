@@ -27,7 +27,7 @@ from trialbook_drug_accountability.drugs.formulary import Formulary
 from trialbook_drug_accountability.ledger.bottles import KINDS, cycles_of
 from trialbook_drug_accountability.ledger.entries import select_entries
 from trialbook_drug_accountability.ledger.log import read_log
-from trialbook_drug_accountability.ledger.reconciliation import reconcile
+from trialbook_drug_accountability.ledger.reconciliation import stock_warnings
 from trialbook_hookspecs import OpenItem, Phrase, Problem
 from trialbook_visits.api import Timeline, Visit, schedule_of, timeline_of, title_of
 
@@ -171,7 +171,7 @@ def figures(ctx: StudyContext, study: Study) -> Mapping[str, Any]:
     return {
         "flagged": flagged,
         "dosed": dosed,
-        "stock": sum(each.needs_attention for each in reconcile(ctx)),
+        "stock": len(stock_warnings(ctx)),
     }
 
 

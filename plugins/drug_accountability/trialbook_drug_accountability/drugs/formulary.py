@@ -75,11 +75,20 @@ class Formulary:
     @cached_property
     def sizes(self) -> Mapping[int, set[int]]:
         """By drug, the units in its kits: on the map, and as they were received."""
+        # Each step seeks a drug's next size in an index, since there are many kits and few sizes.
         queries = {
-            "drug_kits": "select distinct drug_id, count from drug_kits where count is not null",
-            "drug_events": """select distinct drug_id, count from drug_events e
-                where kind = 'received'
-                and not exists (select from drug_events r where r.reverses_id = e.id)""",
+            "drug_kits": """with recursive sizes (drug_id, count) as (
+                select id, 0 from study_drugs union all select drug_id, (
+                    select count from drug_kits where drug_id = s.drug_id and count > s.count
+                    order by count limit 1)
+                from sizes s where count is not null) select * from sizes where count > 0""",
+            "drug_events": """with recursive sizes (drug_id, count) as (
+                select id, 0 from study_drugs union all select drug_id, (
+                    select count from drug_events where drug_id = s.drug_id and count > s.count
+                    and kind = 'received' and id not in (
+                        select reverses_id from drug_events where reverses_id is not null)
+                    order by count limit 1)
+                from sizes s where count is not null) select * from sizes where count > 0""",
         }
         found: dict[int, set[int]] = defaultdict(set)
         with self._ctx.study_wide():

@@ -150,8 +150,7 @@ def _batches(formulary: Formulary, values: Mapping[str, Any]) -> dict[int, Mappi
 
 def _unused_numbers(ctx: StudyContext, count: int) -> list[str]:
     """In random order."""
-    query = "select bottle from drug_kits union select bottle from drug_events"
-    taken = {row[0] for row in ctx.db.rows(query)}
+    taken = {row[0] for row in ctx.db.rows("select bottle from bottle_numbers")}
     if len(taken) + count > _MOST_KITS:
         raise Fault(Phrase("Past 100,000 kits, upload a map with longer numbers."))
     drawn = map(str, SystemRandom().sample(_NUMBERS, len(taken) + count))
@@ -221,10 +220,12 @@ def _store(ledger: Ledger, kits: list[tuple[str, Kit]], given: Collection[str] =
     staying = [each for each in known.values() if each.bottle.lower() not in resized]
     sized: list[Entry | Kit] = [*select_entries(ctx, kind="received"), *staying]
     sizes = {formulary.drugs[each.drug_id].label: each.count for each in sized if each.count}
+    ledger.read_ahead(kit.bottle for _, kit in kits)
+    new = []
     # Shuffled, so that the trail's order says nothing of the drugs.
     for place, kit in SystemRandom().sample(kits, len(kits)):
         with ledger.about(place):
-            drug, (_, bottle, before) = formulary.drugs[kit.drug_id], ledger.find(kit.bottle)
+            drug, (written, bottle, before) = formulary.drugs[kit.drug_id], ledger.find(kit.bottle)
             if before and formulary.hides(formulary.drugs[before.drug_id]):
                 raise Fault(Phrase("This bottle is on the kit map already."))
             if bottle.entries and bottle.entries[0].drug_id != kit.drug_id:
@@ -264,9 +265,8 @@ def _store(ledger: Ledger, kits: list[tuple[str, Kit]], given: Collection[str] =
                     },
                 )
             else:
-                ctx.db.insert(
-                    "drug_kits", study_id=ctx.study.id, bottle=ledger.find(kit.bottle)[0], **columns
-                )
+                new.append({"study_id": ctx.study.id, "bottle": written, **columns})
+    ctx.db.insert_all("drug_kits", new)
     ledger.problems.sort(key=lambda each: (len(each.where), each.where))
 
 

@@ -20,7 +20,7 @@ from trialbook.sdk import (
 from trialbook.sdk.db import PARTICIPANTS
 from trialbook_drug_accountability.blinding.coverage import drugs_per_group, is_given, scheme_of
 from trialbook_drug_accountability.drugs.formulary import Drug, Formulary
-from trialbook_drug_accountability.kits.records import Kit, all_kits, find_kit
+from trialbook_drug_accountability.kits.records import Kit, find_kit, kits_numbered, spellings
 from trialbook_drug_accountability.ledger.bottles import Bottle, Entry, Fault
 from trialbook_drug_accountability.ledger.entries import select_entries, site_bottles
 from trialbook_hookspecs import Phrase
@@ -90,12 +90,12 @@ def drug_for(
     return own[0]
 
 
-def ever_dispensed(ctx: StudyContext) -> set[str]:
-    """Even by mistake. Giving such a blinded kit to another would show that they share an arm."""
+def ever_dispensed(ctx: StudyContext, bottles: Iterable[str]) -> set[str]:
+    """Which of these, even by mistake. Giving such a blinded kit to another would show that they
+    share an arm."""
+    query = "select bottle from drug_events where kind = 'dispensed' and bottle = any(%(bottles)s)"
     with ctx.study_wide():
-        return {
-            row[0] for row in ctx.db.rows("select bottle from drug_events where kind = 'dispensed'")
-        }
+        return {row[0] for row in ctx.db.rows(query, bottles=list(bottles))}
 
 
 def last_dispensing(ctx: StudyContext, number: str) -> list[Entry]:
@@ -104,9 +104,9 @@ def last_dispensing(ctx: StudyContext, number: str) -> list[Entry]:
         return ctx.db.all(
             Entry,
             """select * from drug_events where kind = 'dispensed'
-               and lower(bottle) = lower(%(number)s)
+               and bottle = any(%(bottles)s)
                order by coalesce(corrects_id, id) desc, id desc limit 1""",
-            number=number,
+            bottles=list(spellings(ctx, [number])[number]),
         )
 
 
@@ -159,16 +159,24 @@ def usable_kits(
 ) -> dict[int, list[tuple[Kit, int]]]:
     """By drug, with their units: unopened, never given out, and good until they would be used
     up."""
-    kits, found = all_kits(ctx), defaultdict(list)
-    given = ever_dispensed(ctx)
-    for bottle in site_bottles(ctx, [site_id]):
+    stocked = {
+        each.entries[0].bottle: each
+        for each in site_bottles(ctx, [site_id])
+        if each.units()["in_stock"]
+    }
+    kits, given, found = (
+        kits_numbered(ctx, stocked),
+        ever_dispensed(ctx, stocked),
+        defaultdict(list),
+    )
+    for bottle in stocked.values():
         receipt, units = bottle.entries[0], bottle.units()["in_stock"]
         drug, kit = (
             formulary.drugs[receipt.drug_id],
             kits.get(receipt.bottle) or Kit(receipt.bottle, receipt.drug_id),
         )
         is_spent = receipt.bottle in given if formulary.is_blind(drug) else bool(bottle.cycles)
-        if units and units == receipt.count and not is_spent and receipt.day <= first:
+        if units == receipt.count and not is_spent and receipt.day <= first:
             last = first + timedelta(min(formulary.dosing(drug).days_covered_by(units), 3650) - 1)
             if not kit.fault_on(first, last):
                 found[drug.id].append((kit, units))
@@ -228,14 +236,16 @@ def check_new_first_dose(ctx: StudyContext, formulary: Formulary, given: Entry, 
         if kit and (fault := kit.fault_on(day, day)):
             raise Fault(fault)
         return
-    kits, alike = all_kits(ctx), {each.id for each in formulary.alike(drug)}
+    bottles = site_bottles(ctx, [given.stock_site_id])
+    kits = kits_numbered(ctx, (each.entries[0].bottle for each in bottles))
+    alike = {each.id for each in formulary.alike(drug)}
 
     def suits(bottle: Bottle, first: date) -> bool:
         receipt, kit = bottle.entries[0], kits.get(bottle.entries[0].bottle)
         is_there = not bottle.has_receipt or receipt.day <= first
         return is_there and not (kit and kit.fault_on(first, first))
 
-    for bottle in site_bottles(ctx, [given.stock_site_id]):
+    for bottle in bottles:
         is_alike = bottle.entries[0].drug_id in alike
         if is_alike and suits(bottle, given.day) and not suits(bottle, day):
             raise Fault(

@@ -18,8 +18,8 @@ def search_kits(ctx: StudyContext, text: str, limit: int) -> list[SearchResult]:
         note = Phrase("{drug}, {place}", drug=line.drug, place=place)
         address = url_for("drug_stock.log", q=line.bottle)
         found.setdefault(line.bottle.lower(), SearchResult(line.bottle, address, note))
-    for kit, drug, _, _ in readable_kits(ctx, text) if len(found) < limit else ():
-        if text.lower() in kit.bottle.lower():
-            address = url_for("drug_setup.kits", q=kit.bottle)
-            found.setdefault(kit.bottle.lower(), SearchResult(kit.bottle, address, drug))
+    mapped = readable_kits(ctx, text, limit, by_number=True) if len(found) < limit else ()
+    for kit, drug, _, _ in mapped:
+        address = url_for("drug_setup.kits", q=kit.bottle)
+        found.setdefault(kit.bottle.lower(), SearchResult(kit.bottle, address, drug))
     return sorted(found.values(), key=lambda each: (len(each.label), each.label))[:limit]

@@ -2,14 +2,14 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from datetime import date
 from functools import cache
 from typing import Any
 
-from sqlalchemy import and_, any_, bindparam, exists, func, select
+from sqlalchemy import and_, any_, bindparam, func, select
 
 from trialbook.sdk import (
     Participant,
@@ -21,20 +21,21 @@ from trialbook.sdk import (
 )
 from trialbook.sdk.db import Statement
 from trialbook_drug_accountability.drugs.formulary import Drug, Formulary
-from trialbook_drug_accountability.kits.records import Kit, find_kit, has_kits
+from trialbook_drug_accountability.kits.records import Kit, has_kits, kits_spelt, spellings
 from trialbook_drug_accountability.ledger.bottles import Bottle, Entry, Fault
 from trialbook_drug_accountability.models import DRUG_EVENTS
 from trialbook_hookspecs import Phrase, Problem
 
 EVENT, REVERSALS = DRUG_EVENTS.c, DRUG_EVENTS.alias("reversals")
-IN_FORCE = and_(EVENT.kind != "reversal", ~exists().where(REVERSALS.c.reverses_id == EVENT.id))
+# NOT IN reads the few reversals once, whatever the statistics say. A join may do so for each row.
+_REVERSED = select(REVERSALS.c.reverses_id).where(REVERSALS.c.reverses_id.is_not(None))
+IN_FORCE = and_(EVENT.kind != "reversal", EVENT.id.not_in(_REVERSED))
 PLACE = func.coalesce(EVENT.corrects_id, EVENT.id)
 _CONDITIONS = {
     **{
         name: EVENT[name] == bindparam(name)
         for name in ("participant_id", "kind", "request", "visit", "visit_instance")
     },
-    "bottle": func.lower(EVENT.bottle) == func.lower(bindparam("bottle")),
     "has_participant": EVENT.participant_id.is_not(None) == bindparam("has_participant"),
     "participant_ids": EVENT.participant_id == any_(bindparam("participant_ids")),
     "bottles": EVENT.bottle == any_(bindparam("bottles")),
@@ -58,6 +59,8 @@ def _selection(*filters: str) -> Statement:
 
 def select_entries(ctx: StudyContext, **wanted: Any) -> list[Entry]:
     """Those in force, in the ledger's order. They name the drug, whatever the reader may see."""
+    if (number := wanted.pop("bottle", None)) is not None:
+        wanted["bottles"] = list(spellings(ctx, [number])[number])
     return ctx.db.all(Entry, _selection(*wanted), **wanted)
 
 
@@ -67,12 +70,17 @@ def known_entries(ctx: StudyContext, formulary: Formulary, **wanted: Any) -> lis
     return [each for each in entries if not formulary.withholds(each.drug_id)]
 
 
-def site_bottles(ctx: StudyContext, site_ids: Sequence[int], **wanted: Any) -> list[Bottle]:
+def site_bottles(
+    ctx: StudyContext, site_ids: Sequence[int], numbers: Sequence[str] | None = None
+) -> list[Bottle]:
+    """All that are those sites' stock, or those of them that are written exactly so."""
+    wanted = {"stock_site_ids": list(site_ids)} if numbers is None else {"bottles": list(numbers)}
     with ctx.study_wide():  # a participant may have moved, with their entries
-        entries = select_entries(ctx, stock_site_ids=list(site_ids), **wanted)
+        entries, sites = select_entries(ctx, **wanted), set(site_ids)
     by_number: dict[str, list[Entry]] = defaultdict(list)
     for each in entries:
-        by_number[each.bottle].append(each)
+        if each.stock_site_id in sites:
+            by_number[each.bottle].append(each)
     return list(map(Bottle, by_number.values()))
 
 
@@ -118,6 +126,8 @@ class Ledger:
         #: Of entries that are doubtful, and are added all the same.
         self.notes: list[str] = []
         self._bottles: dict[str, tuple[str, Bottle, Kit | None]] = {}
+        self._read: dict[str, tuple[list[Entry], Kit | None]] = {}
+        self._mapped_labels: dict[str, bool] = {}
 
     @contextmanager
     def about(self, place: str) -> Iterator[None]:
@@ -127,6 +137,22 @@ class Ledger:
         except Fault as fault:
             self.problems.append(Problem(place, fault.args[0]))
 
+    def read_ahead(self, numbers: Iterable[str]) -> None:
+        """Reads together the bottles that `find` will be asked for."""
+        fresh = (
+            each for each in numbers if each.isprintable() and each.lower() not in self._bottles
+        )
+        spelt = spellings(self.ctx, {each for each in fresh if each.lower() not in self._read})
+        if not spelt:
+            return
+        kits, by_number = kits_spelt(self.ctx, spelt), defaultdict(list)
+        with self.ctx.study_wide():
+            for each in select_entries(self.ctx, bottles=list(set[str]().union(*spelt.values()))):
+                by_number[each.bottle].append(each)
+        for number, ways in spelt.items():
+            entries = sorted((e for way in ways for e in by_number[way]), key=lambda e: e.place)
+            self._read[number.lower()] = entries, kits.get(number)
+
     def find(self, number: str) -> tuple[str, Bottle, Kit | None]:
         """In any case, at any site. Gives the number as it was first written.
 
@@ -134,9 +160,8 @@ class Ledger:
         """
         check_number(number)
         if number.lower() not in self._bottles:
-            with self.ctx.study_wide():
-                entries = select_entries(self.ctx, bottle=number)
-            kit = find_kit(self.ctx, number)
+            self.read_ahead([number])
+            entries, kit = self._read[number.lower()]
             for drug_id in {each.drug_id for each in entries} | ({kit.drug_id} if kit else set()):
                 self.formulary.check_may_handle(drug_id)
             written = entries[0].bottle if entries else kit.bottle if kit else number
@@ -153,7 +178,9 @@ class Ledger:
             if not named:
                 raise Fault(Phrase("This bottle is not on the kit map, so name its drug."))
             drug = formulary.one_named(named)
-            if has_kits(self.ctx, formulary.alike(drug)):
+            if drug.label not in self._mapped_labels:
+                self._mapped_labels[drug.label] = has_kits(self.ctx, formulary.alike(drug))
+            if self._mapped_labels[drug.label]:
                 raise Fault(Phrase("This bottle is not on the kit map."))
             return drug
         self.check_named(
@@ -205,6 +232,7 @@ class Ledger:
         reversal = replace(entry, kind="reversal", day=today, last_dose_on=None, corrects_id=None)
         self.write(reversal, site.id, reason, reverses_id=entry.id)
         self._bottles.pop(entry.bottle.lower(), None)
+        self._read.pop(entry.bottle.lower(), None)
 
     def take_back(
         self,

@@ -132,6 +132,7 @@ def import_files(
             if sheet and not ledger.problems
             else []
         )
+        ledger.read_ahead(each.bottle for each in rows)
         _refuse_repeats(ledger, rows)
         if not ledger.problems:
             _add_rows(ledger, rows, options["drug"])

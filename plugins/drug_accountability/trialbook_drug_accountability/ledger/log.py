@@ -6,7 +6,7 @@ from datetime import date, datetime
 from functools import cache
 from typing import Any
 
-from sqlalchemy import all_, and_, bindparam, func, or_, select
+from sqlalchemy import all_, bindparam, or_, select
 
 from trialbook.sdk import (
     WITHHELD,
@@ -17,12 +17,13 @@ from trialbook.sdk import (
 )
 from trialbook.sdk.db import PARTICIPANTS, SITES, Statement
 from trialbook_drug_accountability.drugs.formulary import Formulary
+from trialbook_drug_accountability.kits.records import Kit, kits_spelt, spellings
 from trialbook_drug_accountability.ledger.entries import (
     EVENT,
     REVERSALS,
     select_entries,
 )
-from trialbook_drug_accountability.models import DRUG_EVENTS, DRUG_KITS
+from trialbook_drug_accountability.models import DRUG_EVENTS
 from trialbook_hookspecs import Phrase
 
 _CONDITIONS = {
@@ -63,24 +64,18 @@ class LogLine:
 
 @cache
 def _listing(*filters: str) -> Statement:
-    kit = DRUG_KITS.c
-    is_its_kit = and_(
-        kit.study_id == EVENT.study_id, func.lower(kit.bottle) == func.lower(EVENT.bottle)
-    )
     return (
         select(
             DRUG_EVENTS,
             SITES.c.code.label("site"),
             SITES.c.name.label("site_name"),
             PARTICIPANTS.c.number.label("participant"),
-            kit.lot,
             REVERSALS.c.id.label("reversed_by"),
         )
         .select_from(
             DRUG_EVENTS.join(SITES, SITES.c.id == EVENT.site_id)
             .outerjoin(PARTICIPANTS, PARTICIPANTS.c.id == EVENT.participant_id)
             .outerjoin(REVERSALS, REVERSALS.c.reverses_id == EVENT.id)
-            .outerjoin(DRUG_KITS, is_its_kit)
         )
         .where(
             or_(EVENT.participant_id.is_not(None), EVENT.drug_id != all_(bindparam("hidden"))),
@@ -110,17 +105,20 @@ def read_log(
         limit=limit,
         offset=offset,
     )
-    return [_line(ctx, formulary, row) for row in rows]
+    kits = kits_spelt(
+        ctx, spellings(ctx, {row.bottle for row in rows if row.drug_id not in hidden})
+    )
+    return [_line(ctx, formulary, row, kits.get(row.bottle)) for row in rows]
 
 
-def _line(ctx: StudyContext, formulary: Formulary, row: Any) -> LogLine:
+def _line(ctx: StudyContext, formulary: Formulary, row: Any, kit: Kit | None) -> LogLine:
     drug, note = formulary.drugs[row.drug_id], row.note or row.unblinded_note
     is_hidden = formulary.hides(drug)
     may_name_it = (row.unblinded_note and is_hidden) or formulary.hides_text(drug, row.recorded_at)
     may_read = ctx.can("identifiers.read") and not may_name_it
     own = {
         "drug": formulary.shown(row.drug_id),
-        "lot": "" if is_hidden else row.lot or "",
+        "lot": kit.lot if kit and not is_hidden else "",
         "note": note if may_read else note and WITHHELD,
     }
     values = row._asdict() | own

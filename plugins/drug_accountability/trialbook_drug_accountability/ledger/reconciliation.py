@@ -1,7 +1,7 @@
 """Each site's stock, with every unit in exactly one state, and the alerts that follow from it."""
 
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import date, timedelta
 from typing import Any
@@ -20,7 +20,7 @@ from trialbook.sdk import (
 from trialbook_drug_accountability.blinding.checking import alert_on_exposure
 from trialbook_drug_accountability.drugs.formulary import Drug, Formulary
 from trialbook_drug_accountability.kits.picking import ever_dispensed, kits_held_back
-from trialbook_drug_accountability.kits.records import all_kits
+from trialbook_drug_accountability.kits.records import kits_numbered
 from trialbook_drug_accountability.ledger.entries import EVENT, IN_FORCE, site_bottles
 from trialbook_hookspecs import Event, Job, Phrase
 
@@ -74,20 +74,18 @@ def stock_warnings(ctx: StudyContext) -> list[StockLine]:
     site_ids = [each.id for each in list_sites(ctx)]
     with ctx.study_wide():
         bottles = [row.bottle for row in ctx.db.rows(_TELLING_BOTTLES, sites=site_ids)]
-    return [each for each in reconcile(ctx, bottles=bottles) if each.needs_attention]
+    return [each for each in reconcile(ctx, bottles) if each.needs_attention]
 
 
-def reconcile(ctx: StudyContext, **wanted: Any) -> list[StockLine]:
-    """For the reader's sites."""
+def reconcile(ctx: StudyContext, numbers: Sequence[str] | None = None) -> list[StockLine]:
+    """For the reader's sites, from all their bottles or from these."""
     ctx.require("drugs.read")
-    formulary, kits, sites = (
-        Formulary(ctx),
-        all_kits(ctx),
-        {each.id: each for each in list_sites(ctx)},
-    )
+    formulary, sites = Formulary(ctx), {each.id: each for each in list_sites(ctx)}
+    bottles = [(each, each.units()) for each in site_bottles(ctx, list(sites), numbers)]
+    stocked = [each.entries[0].bottle for each, units in bottles if units["in_stock"]]
+    kits, given = kits_numbered(ctx, stocked), ever_dispensed(ctx, stocked)
     today = {site_id: site_today(ctx, site) for site_id, site in sites.items()}
     lines: dict[tuple[int, str], StockLine] = {}
-    given = ever_dispensed(ctx)
 
     def line_for(site_id: int, drug: Drug) -> StockLine:
         name, known = formulary.shown(drug.id), None if formulary.hides(drug) else 0
@@ -95,8 +93,8 @@ def reconcile(ctx: StudyContext, **wanted: Any) -> list[StockLine]:
             (site_id, name), StockLine(sites[site_id], name, expired=known, expiring=known)
         )
 
-    for bottle in site_bottles(ctx, list(sites), **wanted):
-        first, units = bottle.entries[0], bottle.units()
+    for bottle, units in bottles:
+        first = bottle.entries[0]
         if formulary.withholds(first.drug_id):
             continue
         drug, day = formulary.drugs[first.drug_id], today[first.stock_site_id]

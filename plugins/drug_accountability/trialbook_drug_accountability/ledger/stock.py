@@ -76,6 +76,7 @@ def record_stock(ctx: StudyContext, kind: str, data: Mapping[str, Any]) -> int:
                 if values["lot"]
                 else Invalid.field("bottles", Phrase("This is required."))
             )
+        ledger.read_ahead(numbers.values())
         for number in numbers.values():
             with ledger.about(number):
                 ledger.add(
@@ -88,24 +89,29 @@ def record_stock(ctx: StudyContext, kind: str, data: Mapping[str, Any]) -> int:
 
 
 def _of_lot(ledger: Ledger, kind: str, site: Site, lot: str) -> Iterator[str]:
-    for kit in all_kits(ledger.ctx).values() if lot else ():
-        if header_key(kit.lot) == header_key(lot) and not ledger.formulary.hides(
-            ledger.formulary.drugs[kit.drug_id]
-        ):
-            bottle = ledger.find(kit.bottle)[1]
-            if not bottle.entries:
-                applies = kind == "received" and kit.for_site_id == site.id
-            else:
-                by_kind = {
-                    "received": False,
-                    "quarantined": not bottle.is_quarantined,
-                    "released": bottle.is_quarantined,
-                }
-                applies = bottle.entries[0].stock_site_id == site.id and by_kind.get(
-                    kind, bottle.at_site > 0
-                )
-            if applies:
-                yield kit.bottle
+    formulary = ledger.formulary
+    kits = [
+        kit
+        for kit in (all_kits(ledger.ctx).values() if lot else ())
+        if header_key(kit.lot) == header_key(lot)
+        and not formulary.hides(formulary.drugs[kit.drug_id])
+    ]
+    ledger.read_ahead(kit.bottle for kit in kits)
+    for kit in kits:
+        bottle = ledger.find(kit.bottle)[1]
+        if not bottle.entries:
+            applies = kind == "received" and kit.for_site_id == site.id
+        else:
+            by_kind = {
+                "received": False,
+                "quarantined": not bottle.is_quarantined,
+                "released": bottle.is_quarantined,
+            }
+            applies = bottle.entries[0].stock_site_id == site.id and by_kind.get(
+                kind, bottle.at_site > 0
+            )
+        if applies:
+            yield kit.bottle
 
 
 def _entry(ledger: Ledger, kind: str, number: str, site: Site, values: Mapping[str, Any]) -> Entry:

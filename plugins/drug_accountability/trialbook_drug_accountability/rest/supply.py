@@ -105,11 +105,13 @@ def conceal(ctx: StudyContext, data: dict[str, Any]) -> None:
 @blueprint.operation("GET /drug-kits", "drugs.read", query=KitQuerySchema, reply=page_schema(_KIT))
 def kits(ctx: StudyContext, query: dict[str, Any]) -> Any:
     """The kit map, without blinded kits for a blinded token"""
-    rows = [
-        vars(kit) | {"drug": drug, "site": site and site.code, "states": states}
-        for kit, drug, site, states in readable_kits(ctx, query["q"])
-    ]
-    return offset_page(query, lambda limit, offset: rows[offset : offset + limit])
+    return offset_page(
+        query,
+        lambda limit, offset: [
+            vars(kit) | {"drug": drug, "site": site and site.code, "states": states}
+            for kit, drug, site, states in readable_kits(ctx, query["q"], limit, offset)
+        ],
+    )
 
 
 @blueprint.operation(

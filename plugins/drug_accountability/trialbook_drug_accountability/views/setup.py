@@ -117,11 +117,11 @@ def edit(drug_id: int | None = None) -> ResponseReturnValue:
 @requires("drugs.read")
 def kits() -> str:
     ctx = study_context()
-    rows, formulary = readable_kits(ctx, request.args.get("q", "")), Formulary(ctx)
+    search, formulary = request.args.get("q", ""), Formulary(ctx)
     hidden = list(map(formulary.hides, formulary.drugs.values()))
     return render_template(
         "drug_accountability/kits.html",
-        page=Page(lambda limit, offset: rows[offset : offset + limit], 100),
+        page=Page(lambda limit, offset: readable_kits(ctx, search, limit, offset), 100),
         notice=exposure_notice(ctx, formulary),
         is_partial=any(hidden),
         is_all_hidden=any(hidden) and all(hidden),
