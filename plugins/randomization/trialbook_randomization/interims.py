@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
 from typing import Any
 
-from sqlalchemy import bindparam, exists, select
+from sqlalchemy import bindparam, exists, func, select
 
 from trialbook.sdk import (
     Participant,
@@ -40,6 +40,9 @@ _VALIDLY_RANDOMIZED = select(ALLOCATIONS.c.participant_id).where(
         ALLOCATION_NOTES.c.scheme == ALLOCATIONS.c.scheme,
         ALLOCATION_NOTES.c.kind == "error",
     ),
+)
+_LAST_NUMBER = select(func.coalesce(func.max(ALLOCATIONS.c.number), 0)).where(
+    ALLOCATIONS.c.scheme == bindparam("scheme")
 )
 
 
@@ -106,11 +109,18 @@ def _count(ctx: StudyContext, definition: Definition, measure: str) -> int:
         return sum(_is_followed_up(ctx, definition, get_participant(ctx, row[0])) for row in rows)
 
 
+def _may_be_due(ctx: StudyContext, scheme: str, awaited: list[Interim]) -> bool:
+    """No count exceeds the number of allocations, which is known without reading them."""
+    with ctx.study_wide():
+        made = ctx.db.value(_LAST_NUMBER, scheme=scheme) if awaited else 0
+    return any(each.count <= made for each in awaited)
+
+
 def check_interims(ctx: StudyContext, scheme: str, only: str = "") -> None:
     definition = plan_in_force(ctx, scheme).definition
     for measure in [only] if only else MEASURES:
         awaited = _awaited(ctx, definition, measure)
-        count = _count(ctx, definition, measure) if awaited else 0
+        count = _count(ctx, definition, measure) if _may_be_due(ctx, scheme, awaited) else 0
         for interim in awaited:
             if interim.count <= count:
                 _reach(ctx, definition, interim)

@@ -20,7 +20,8 @@ from trialbook.sdk import (
     published_design,
 )
 from trialbook_hookspecs import Job, Phrase
-from trialbook_randomization.allocations.drawing import allocate
+from trialbook_randomization.allocations.drawing import allocate, series_key
+from trialbook_randomization.allocations.history import last_allocation
 from trialbook_randomization.allocations.randomizing import allocate_participant, propose
 from trialbook_randomization.allocations.records import allocation_of, groups_ever, sees_arms
 from trialbook_randomization.interims import check_not_paused
@@ -59,6 +60,11 @@ def _arms_by_level(ctx: StudyContext, plan: Plan) -> dict[str, str]:
                 scheme=plan.scheme,
             )
         )
+
+
+def _has_arm(ctx: StudyContext, plan: Plan, strata: Mapping[str, str]) -> bool:
+    with ctx.study_wide():
+        return bool(last_allocation(ctx, plan.scheme, series_key(ctx, plan.definition), strata))
 
 
 def list_clusters(ctx: StudyContext, plan: Plan) -> list[Cluster]:
@@ -109,7 +115,7 @@ def inherit(ctx: StudyContext, participant_id: int) -> None:
             participant = get_participant(ctx, participant_id)
             with suppress(Refusal), ctx.db.savepoint():
                 proposal = propose(ctx, participant, scheme)
-                if set(proposal.strata.values()) <= _arms_by_level(ctx, plan).keys():
+                if _has_arm(ctx, plan, proposal.strata):
                     allocate_participant(ctx, participant, proposal)
 
 

@@ -8,6 +8,7 @@ from typing import Any
 
 from trialbook.sdk import Participant, StudyContext
 from trialbook_hookspecs import Allocation
+from trialbook_randomization.allocations.history import needed_history
 from trialbook_randomization.allocations.seeded_random import SeededSource
 from trialbook_randomization.allocations.series import AllocationSeries
 from trialbook_randomization.lists.stock import Entry, list_entries, take_from_list
@@ -80,13 +81,7 @@ def allocate(
             scheme=definition.after,
         )
         factors = method_factors(definition, strata, earlier_arm)
-        rows = ctx.db.rows(
-            """select arm, decision from allocations where scheme = %(scheme)s and series = %(key)s
-               and decision -> 'factors' @> %(stratum)s order by number""",
-            scheme=plan.scheme,
-            key=key,
-            stratum=factors if procedure.is_stratified else {},
-        )
+        rows = needed_history(ctx, plan.scheme, key, procedure, factors)
         listed = list_entries(ctx, definition, strata) if procedure.method.takes_list else []
         if procedure.method.takes_list:
             take_from_list(ctx, definition, strata, len(rows), len(listed))
