@@ -6,8 +6,8 @@ from alembic import op
 from trialbook.participants.enrolment.numbering import folded, stored_fold
 from trialbook.sdk.migrations import run_sql
 
-revision = "0012"
-down_revision = "0011"
+revision = "0013"
+down_revision = "0012"
 
 # Only rows that the index could not take as they are, since each update is a trail entry.
 _UNUSUAL = """
@@ -33,6 +33,9 @@ def upgrade() -> None:
         taken.add(key)
     run_sql("""
         set local trialbook.reason = '';
+        -- Sealed now, since a later migration could not alter a table with a trigger pending.
+        set constraints seal immediate;
+        set constraints seal deferred;
         -- In the collation "C", lower() changes only A to Z, on every server.
         create unique index on participants (coalesce(folded_number, lower(number)), study_id);
     """)
