@@ -1,13 +1,18 @@
 """Running one outbox row."""
 
+import time
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from datetime import timedelta
 from typing import Any
+
+from sqlalchemy import Boolean, Select, bindparam, func, or_, select
 
 from trialbook.accounts.links import LINK_JOB, mail_link
 from trialbook.accounts.notices import MAIL_JOB, mail_notice
 from trialbook.jobs.failures import failure_text, safe_error_text
+from trialbook.jobs.models import OUTBOX
+from trialbook.jobs.pauses import HAS_TIMED_OUT, IS_PAUSED, pause_or_resume
 from trialbook.observability.jobs import observed_job
 from trialbook.runtime.context import WORKER, Actor, Context, StudyContext
 from trialbook.runtime.platform import Platform
@@ -18,54 +23,88 @@ WORKER_ACTOR = Actor("Trialbook", "worker", is_admin=True)
 _FIRST_RETRY = timedelta(seconds=5)
 _LONGEST_WAIT = timedelta(hours=1)
 
+_JOB = OUTBOX.c
+_DUE = (
+    select(OUTBOX, HAS_TIMED_OUT.label("has_timed_out"))
+    .where(_JOB.state == "pending", _JOB.run_after <= func.now(), ~IS_PAUSED)
+    .with_for_update(of=OUTBOX, skip_locked=True)
+)
+_BY_ID = _DUE.where(_JOB.id == bindparam("job_id"))
+_FIRST = (
+    _DUE.where(*(_JOB[name] == bindparam(name) for name in ("job", "destination", "is_urgent")))
+    .where(or_(bindparam("has_timed_out", type_=Boolean), ~HAS_TIMED_OUT))
+    .order_by(_JOB.run_after, _JOB.id)
+    .limit(1)
+)
+_FIRST_OF_ACCOUNTS = _FIRST.where(_JOB.study_id.is_(None))
+_FIRST_OF_STUDY = _FIRST.where(_JOB.study_id == bindparam("study_id"))
+
 
 @dataclass(frozen=True)
-class DueJob:
-    id: int
+class Line:
+    """A study's jobs of one name for one destination, which are run oldest first."""
+
     study_id: int | None
-    attempts: int
+    job: str
+    destination: str
+    is_urgent: bool
     is_slow: bool
+    has_timed_out: bool
+
+    @property
+    def channel(self) -> str:
+        return self.destination.partition(":")[0]
 
 
-def due_jobs(platform: Platform) -> list[DueJob]:
+def due_jobs(platform: Platform) -> list[Line]:
+    """The lines that have a job due, leaving out those of a paused destination."""
     with platform.acting_as(WORKER_ACTOR) as ctx:
-        return ctx.db.all(DueJob, "select * from due_jobs()")
+        return ctx.db.all(Line, "select * from due_lines()")
 
 
 def run_job(platform: Platform, study_id: int | None, outbox_id: int) -> None:
     """A step's writes and its being done are one transaction. Failures retry without end."""
-    while _run_step(platform, study_id, outbox_id):
+    while _run_step(platform, study_id, _BY_ID, {"job_id": outbox_id})[1]:
         pass
 
 
-def _run_step(platform: Platform, study_id: int | None, outbox_id: int) -> bool:
-    """Whether another step is due at once."""
-    step = None
-    with observed_job(study_id, outbox_id) as run, platform.acting_as(WORKER_ACTOR) as ctx:
+def run_next(platform: Platform, line: Line) -> bool:
+    """Runs the line's first job that no other worker has, and says whether there was one."""
+    query = _FIRST_OF_ACCOUNTS if line.study_id is None else _FIRST_OF_STUDY
+    outbox_id, goes_on = _run_step(platform, line.study_id, query, asdict(line))
+    if goes_on:
+        run_job(platform, line.study_id, outbox_id)
+    return bool(outbox_id)
+
+
+def _run_step(
+    platform: Platform, study_id: int | None, query: Select[Any], values: Mapping[str, Any]
+) -> tuple[int, bool]:
+    """The id of the row that it found, or 0, and whether another step is due at once."""
+    result: object = None
+    with observed_job(study_id) as run, platform.acting_as(WORKER_ACTOR) as ctx:
         ctx.db.set_local(role=WORKER.role)
         if study_id is not None:
             ctx = enter_study(ctx, get_study(ctx, study_id), WORKER, despite_missing_plugins=True)
-        for row in ctx.db.rows(
-            """select * from outbox where id = %(id)s and state = 'pending' and run_after <= now()
-               for update skip locked""",
-            id=outbox_id,
-        ):
-            run.job, run.attempt = row.job, row.attempts + 1
+        for row in ctx.db.rows(query, **values):
+            run.id, run.job, run.attempt = row.id, row.job, row.attempts + 1
             if isinstance(ctx, StudyContext) and row.plugin not in (
                 *ctx.plugins.names,
                 *ctx.plugins.missing,
             ):
                 ctx.db.update("outbox", row.id, state="held")  # until it is enabled again
                 run.outcome = "held"
-                return False
+                break
+            started = time.monotonic()
             try:
                 with ctx.db.savepoint():
-                    step = _work_of(ctx, row.job)(ctx, row.payload)
+                    result = _work_of(ctx, row.job)(ctx, row.payload)
             except Exception as error:
-                run.outcome, run.error = _note_failure(ctx, row, error), error
-                return False
-            _note_progress(ctx, row, step)
-    return isinstance(step, NextStep) and not step.wait
+                result, run.error, run.outcome = error, error, _note_failure(ctx, row, error)
+            else:
+                _note_progress(ctx, row, result)
+            pause_or_resume(ctx, row, result, time.monotonic() - started)
+    return run.id, isinstance(result, NextStep) and not result.wait
 
 
 def _note_progress(ctx: Context, row: Any, step: object) -> None:

@@ -23,7 +23,7 @@ class Event:
     user_ids: tuple[int, ...] = ()
     #: An event with a key happens once: a later one with the same name and key is dropped.
     key: str = ""
-    #: Whoever caused it is told too, and its messages go ahead of any that are waiting.
+    #: Whoever caused it is told too, and its messages wait behind no ordinary ones.
     is_urgent: bool = False
     #: For listeners only. No channel sees these.
     details: Mapping[str, Any] = field(default_factory=dict)

@@ -71,6 +71,8 @@ class Job:
     every: timedelta | None = None
     #: It may take minutes, so it runs beside the others and holds none of them up.
     is_slow: bool = False
+    #: It is quick, and someone's safety may depend on it, so it waits behind no ordinary job.
+    is_urgent: bool = False
 
 
 @dataclass(frozen=True)

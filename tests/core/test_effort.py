@@ -8,10 +8,9 @@ import pytest
 
 from tests.support import randomization
 from tests.support.forms import Sheet, field, form, go_live, visit
-from trialbook.alerts.delivery import DELIVERY_JOB
 from trialbook.database.transaction import Transaction
-from trialbook.sdk import Invalid, emit, enqueue, import_participants, list_sites
-from trialbook.worker import due_jobs
+from trialbook.sdk import Invalid, emit, import_participants, list_sites
+from trialbook.worker import due_jobs, run_next
 from trialbook_crf.api import Address, ImportedEntry, import_entries
 from trialbook_hookspecs import Event
 
@@ -84,16 +83,12 @@ def test_a_number_that_an_import_holds_is_not_given_twice(trial, number):
             assert adding.result(30).number == "T-002"
 
 
-def test_an_urgent_message_overtakes_a_backlog(quiet):
-    with quiet.as_operator() as ctx:
-        for _ in range(600):
-            enqueue(ctx, DELIVERY_JOB)
+def test_a_job_takes_few_queries_and_a_backlog_is_offered_as_one_line(quiet):
     quiet.user("pi")
     with quiet.as_operator() as ctx:
-        emit(ctx, Event("randomization.interim", "Due", is_urgent=True))
-        urgent = ctx.db.value("select max(id) from outbox where payload <> '{}'")
-    due = [each.id for each in due_jobs(quiet.platform)]
-    with quiet.as_operator() as ctx:
-        ctx.db.run("update outbox set state = 'done'")
-    assert urgent in due
-    assert len(due) < 600
+        for _ in range(60):
+            emit(ctx, Event("randomization.interim", "Due", is_urgent=True))
+    [line] = [each for each in due_jobs(quiet.platform) if each.study_id == quiet.study.id]
+    with counting() as counts:
+        assert run_next(quiet.platform, line)
+    assert len(counts) <= 12

@@ -31,16 +31,16 @@ def queue_alerts(ctx: StudyContext, event: Event) -> None:
         "path": f"{ctx.study.address}/{event.path}",
         "site_id": event.site_id,
         "created_at": datetime.now(UTC).isoformat(),
-        **({"is_urgent": True} if event.is_urgent else {}),
     }
     cause = Cause(event.name, event.subject or event.path, event.participant_id, event.is_urgent)
-    for channel, recipient in sorted(set(_deliveries(ctx, event))):
+    for channel, recipient, to in sorted(set(_deliveries(ctx, event))):
         delivery = {**message, "key": uuid4().hex, "channel": channel, "recipient": recipient}
         in_app = {"cause": asdict(cause)} if channel == IN_APP.name else {}
-        enqueue(ctx, DELIVERY_JOB, delivery | in_app)
+        enqueue(ctx, DELIVERY_JOB, delivery | in_app, is_urgent=event.is_urgent, destination=to)
 
 
-def _deliveries(ctx: StudyContext, event: Event) -> Iterator[tuple[str, int]]:
+def _deliveries(ctx: StudyContext, event: Event) -> Iterator[tuple[str, int, str]]:
+    """The channel, the recipient and the destination. Members share their channel's server."""
     stated, binding = rules_for(ctx, event.name), binding_rules(ctx, event.name)
     if not (stated or binding):
         return
@@ -52,10 +52,10 @@ def _deliveries(ctx: StudyContext, event: Event) -> Iterator[tuple[str, int]]:
     }
     for name in {name for rule in stated for name in rule.channels} & channels.keys():
         if destinations := channels[name].destinations:
-            yield from ((name, recipient) for recipient in destinations(ctx))
+            yield from ((name, each, f"{name}:{each}") for each in destinations(ctx))
     personal = {name for name, each in channels.items() if not each.destinations}
     for user_id, names in _member_channels(ctx, event, stated, binding):
-        yield from ((name, user_id) for name in names & personal)
+        yield from ((name, user_id, name) for name in names & personal)
 
 
 def _member_channels(

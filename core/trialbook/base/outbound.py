@@ -97,7 +97,7 @@ def _exchange(
     try:
         with closing(kind(parts.hostname or "", parts.port, timeout=seconds)) as connection:
             connection.connect()
-            with _deadline(connection.sock, seconds):
+            with socket_deadline(connection.sock, seconds):
                 connection.request(method, target, body, dict(headers))
                 reply = connection.getresponse()
                 content = reply.read(most_bytes + 1)
@@ -112,8 +112,9 @@ def _exchange(
 
 
 @contextmanager
-def _deadline(connection: socket.socket, seconds: float) -> Iterator[None]:
-    """A socket's own timeout starts again with each byte, so a trickle would never end."""
+def socket_deadline(connection: socket.socket, seconds: float) -> Iterator[None]:
+    """Cuts the connection and raises TimeoutError unless the block ends within `seconds`. A
+    socket's own timeout starts again with each byte, so a reply that trickles would never end."""
     expired = threading.Event()
 
     def cut() -> None:

@@ -19,5 +19,7 @@ OUTBOX = declare_table(
     run_after=Instant,
     last_error=Text,
     is_slow=Boolean,
-    can_wait=Boolean,
+    is_urgent=Boolean,
+    destination=Text,
+    paused_until=Instant,
 )

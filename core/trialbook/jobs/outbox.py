@@ -12,20 +12,35 @@ from trialbook_hookspecs import Phrase
 
 
 def enqueue(
-    ctx: StudyContext, job: str, payload: Mapping[str, Any] | None = None, *, key: str | None = None
+    ctx: StudyContext,
+    job: str,
+    payload: Mapping[str, Any] | None = None,
+    *,
+    key: str | None = None,
+    is_urgent: bool = False,
+    destination: str = "",
 ) -> None:
     """Has the worker run the named `Job`, if this transaction commits. A second call with the same
-    key adds nothing. It refuses a job that no enabled plugin offers."""
+    key adds nothing. It refuses a job that no enabled plugin offers.
+
+    An urgent job runs in a lane of its own. A job that sends to another system names it as its
+    `destination`, in the form "channel" or "channel:which", such as "lab:12". When one such job
+    times out, the study's others for that destination wait until it answers again.
+    """
     owners = {each.name: plugin for plugin, each in ctx.plugins.by_plugin("jobs")}
     if job not in owners:
         raise Refusal(
             Phrase("No plugin that this study has enabled offers the job “{job}”.", job=job)
         )
+    declared = ctx.plugins.named("jobs")[job]
     ctx.db.run(
-        """insert into outbox (study_id, plugin, job, payload, key, is_slow)
-           values (%(study)s, %(plugin)s, %(job)s, %(payload)s, %(key)s, %(is_slow)s)
+        """insert into outbox (study_id, plugin, job, payload, key, is_slow, is_urgent, destination)
+           values (%(study)s, %(plugin)s, %(job)s, %(payload)s, %(key)s, %(is_slow)s,
+                   %(is_urgent)s, %(destination)s)
            on conflict do nothing""",
-        is_slow=ctx.plugins.named("jobs")[job].is_slow,
+        is_slow=declared.is_slow,
+        is_urgent=is_urgent or declared.is_urgent,
+        destination=destination,
         study=ctx.study.id,
         plugin=owners[job],
         job=job,
@@ -35,9 +50,10 @@ def enqueue(
 
 
 def enqueue_for_account(ctx: Context, job: str, payload: Mapping[str, Any]) -> None:
-    """One of the core's jobs that belong to no study."""
+    """One of the core's jobs that belong to no study. Each is an e-mail that someone waits for."""
     ctx.db.run(
-        "insert into outbox (plugin, job, payload) values ('core', %(job)s, %(payload)s)",
+        """insert into outbox (plugin, job, payload, is_urgent, destination)
+           values ('core', %(job)s, %(payload)s, true, 'email')""",
         job=job,
         payload=dict(payload),
     )

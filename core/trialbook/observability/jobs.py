@@ -17,13 +17,14 @@ from trialbook.observability.tracing import end_span, start_span
 class JobRun:
     #: Empty if there was nothing to do, as when another worker had the row.
     job: str = ""
+    id: int = 0
     attempt: int = 0
     outcome: str = "done"
     error: BaseException | None = None
 
 
 @contextmanager
-def observed_job(study_id: int | None, outbox_id: int) -> Iterator[JobRun]:
+def observed_job(study_id: int | None) -> Iterator[JobRun]:
     """It goes around the transaction, so that a job is called done only once it has committed."""
     run, started, span = JobRun(), time.perf_counter(), start_span("CONSUMER")
     token = request_id.set(secrets.token_hex(16))
@@ -34,14 +35,14 @@ def observed_job(study_id: int | None, outbox_id: int) -> Iterator[JobRun]:
         raise
     finally:
         if run.job:
-            _report(run, study_id, outbox_id, time.perf_counter() - started, span)
+            _report(run, study_id, time.perf_counter() - started, span)
         request_id.reset(token)
 
 
-def _report(run: JobRun, study_id: int | None, outbox_id: int, seconds: float, span: Any) -> None:
+def _report(run: JobRun, study_id: int | None, seconds: float, span: Any) -> None:
     fields: dict[str, Any] = {
         "job": run.job,
-        "job_id": outbox_id,
+        "job_id": run.id,
         "study_id": study_id,
         "attempt": run.attempt,
         "outcome": run.outcome,

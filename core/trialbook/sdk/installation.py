@@ -21,6 +21,7 @@ from trialbook.base.outbound import (
     is_allowed_address,
     is_loopback,
     post_to,
+    socket_deadline,
 )
 from trialbook.cli.operator import installed_plugins, operator_study
 from trialbook.conduct.operator_tokens import StudyFactory
@@ -46,5 +47,6 @@ __all__ = [
     "log_failure",
     "operator_study",
     "post_to",
+    "socket_deadline",
     "token_hash",
 ]

@@ -23,7 +23,7 @@ from trialbook.studies.members import insert_membership
 from trialbook.studies.permissions import SITE_ROLES
 from trialbook.studies.sites import FIRST_SITE, create_site
 from trialbook.studies.tokens import create_service_token
-from trialbook.worker import due_jobs, run_job
+from trialbook.worker import due_jobs, run_job, run_next
 
 
 class Client(FlaskClient):
@@ -138,9 +138,9 @@ class Trial:
             with self.as_operator() as ctx:
                 ids = [job.id for job in own]
                 ctx.db.run("select from outbox where id = any(%(ids)s) for share", ids=ids)
-        for due in due_jobs(self.platform):
-            if due.study_id is None:
-                run_job(self.platform, None, due.id)
+        for line in due_jobs(self.platform):
+            while line.study_id is None and run_next(self.platform, line):
+                pass
 
     def put_away(self) -> None:
         """Leave a worker nothing to do for this study, so that later tests do not wait behind

@@ -22,6 +22,7 @@ from trialbook.base.errors import NotFound
 from trialbook.base.languages import load_text
 from trialbook.jobs.failures import safe_error_text
 from trialbook.jobs.models import OUTBOX
+from trialbook.jobs.pauses import HAS_TIMED_OUT
 from trialbook.runtime.context import StudyContext
 from trialbook_hookspecs import Phrase
 
@@ -45,6 +46,16 @@ class Delivery:
     #: When it was delivered, or will next be tried.
     run_after: datetime
     last_error: str | None
+    #: It waits for a destination that has timed out.
+    is_paused: bool
+
+
+@dataclass(frozen=True)
+class PausedDestination:
+    channel: str
+    #: Empty where the whole channel has one server.
+    name: str
+    waiting: int
 
 
 def list_deliveries(
@@ -65,7 +76,7 @@ def list_deliveries(
         else_=job.state,
     )
     query = (
-        select(OUTBOX, USERS.c.name, shown.label("shown"))
+        select(OUTBOX, USERS.c.name, shown.label("shown"), HAS_TIMED_OUT.label("has_timed_out"))
         .outerjoin(USERS, USERS.c.id == cast(payload["recipient"].astext, BigInteger))
         .where(job.job == DELIVERY_JOB)
     )
@@ -94,7 +105,32 @@ def _delivery(ctx: StudyContext, row: Any) -> Delivery:
         row.attempts,
         row.run_after,
         row.last_error and safe_error_text(row.last_error),
+        row.shown == "pending" and row.has_timed_out,
     )
+
+
+def paused_destinations(ctx: StudyContext) -> list[PausedDestination]:
+    """Those of the channels. They hold back participants' messages as well as the team's."""
+    _require_right(ctx)
+    job, channels = OUTBOX.c, ctx.plugins.named("notification_channels")
+    rows = ctx.db.rows(
+        select(job.destination, func.count())
+        .where(job.study_id == ctx.study.id, job.state == "pending", HAS_TIMED_OUT)
+        .group_by(job.destination)
+        .order_by(job.destination)
+    )
+    names = {
+        f"{name}:{key}": label
+        for name, channel in channels.items()
+        if rows and channel.destinations
+        for key, label in channel.destinations(ctx).items()
+    }
+    return [
+        PausedDestination(channels[name].label, names.get(destination, which), waiting)
+        for destination, waiting in rows
+        for name, _, which in [destination.partition(":")]
+        if name in channels
+    ]
 
 
 def retry_delivery(ctx: StudyContext, delivery_id: int) -> None:

@@ -13,7 +13,12 @@ from trialbook.web.pages.forms import PageForm
 from trialbook.web.pages.paging import Page
 from trialbook.web.pages.panels import render_slots
 from trialbook.web.revisions import hold_edits
-from trialbook_console.alerts.deliveries import DELIVERY_STATES, list_deliveries, retry_delivery
+from trialbook_console.alerts.deliveries import (
+    DELIVERY_STATES,
+    list_deliveries,
+    paused_destinations,
+    retry_delivery,
+)
 from trialbook_hookspecs import Phrase
 
 blueprint = Blueprint("alerts", __name__, url_prefix="/alerts")
@@ -90,6 +95,7 @@ def log() -> str:
     return render_template(
         "core/alerts/log.html",
         page=Page(lambda limit, offset: list_deliveries(ctx, state, channel, limit, offset)),
+        paused=paused_destinations(ctx),
         states=DELIVERY_STATES,
         channels=[
             (name, each.label)

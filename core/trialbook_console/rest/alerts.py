@@ -36,6 +36,7 @@ _DELIVERY = reply_schema(
     state=str,
     attempts=int,
     last_error=str,
+    is_paused=bool,
 )
 
 

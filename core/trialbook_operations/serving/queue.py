@@ -1,29 +1,30 @@
-"""Carrying outbox rows to workers through rq."""
+"""Telling workers, through rq, which lines of the outbox have a job due."""
 
 import logging
-import queue
-import threading
 import time
-from contextlib import suppress
+from collections.abc import Sequence
+from contextlib import closing, nullcontext
 from contextvars import ContextVar
+from dataclasses import astuple
+from functools import partial
+from typing import Any
 
 from redis import Redis, RedisError
 from rq import Queue, SimpleWorker
 from rq.job import Job
 from rq.serializers import JSONSerializer
+from rq.timeouts import TimerDeathPenalty
 
 from trialbook.base.keys import token_hash
 from trialbook.runtime.platform import Platform
-from trialbook.worker import due_jobs, run_job
+from trialbook.worker import Line, due_jobs, run_next
+from trialbook_operations.serving.lanes import Lanes
 
-_connections: ContextVar[tuple[Platform, Redis]] = ContextVar("connections")
+_lanes: ContextVar[Lanes] = ContextVar("lanes")
 log = logging.getLogger(__name__)
-_slow_lane: queue.Queue[tuple[Platform, Redis, int | None, int]] = queue.Queue()
 _JOB_SECONDS = 3600
-# A row that is still due after this long is offered again, in case its worker died.
-_OFFER_SECONDS = 60
-# And after this long, when it is known to have been dropped.
-_REOFFER_SECONDS = 5
+#: So that offers do not pile up while no worker runs.
+_MOST_WAITING = 10
 
 
 def _queue(platform: Platform, redis: Redis) -> Queue:
@@ -33,48 +34,28 @@ def _queue(platform: Platform, redis: Redis) -> Queue:
 
 
 def dispatch(platform: Platform, redis: Redis) -> None:
-    jobs = _queue(platform, redis)
-    for job in due_jobs(platform):
-        if redis.set(f"{jobs.name}:offer:{job.id}:{job.attempts}", 1, nx=True, ex=_OFFER_SECONDS):
-            jobs.enqueue(
-                perform,
-                job.study_id,
-                job.id,
-                job.is_slow,
-                job_timeout=_JOB_SECONDS,
-                result_ttl=0,
-                failure_ttl=60,
-            )
+    """One offer for each worker. A second offer does no harm, since a row is locked while it runs,
+    and nor does a lost one, since a line is offered for as long as it has a job due."""
+    if lines := [astuple(each) for each in due_jobs(platform)]:
+        offers = _queue(platform, redis)
+        workers = max(SimpleWorker.count(queue=offers), 1)
+        for _ in range(min(workers, workers + _MOST_WAITING - offers.count)):
+            offers.enqueue(perform, lines=lines, result_ttl=0, failure_ttl=60)
 
 
-def perform(study_id: int | None, outbox_id: int, is_slow: bool = False) -> None:
-    if is_slow:
-        _slow_lane.put((*_connections.get(), study_id, outbox_id))
-    else:
-        _attempt(*_connections.get(), study_id, outbox_id)
+def perform(*row: object, lines: Sequence[Sequence[Any]] = ()) -> None:
+    """An earlier release offered one `row`. That is still in the outbox, so its line will come."""
+    _lanes.get().offer(Line(*each) for each in lines)
 
 
-def _attempt(platform: Platform, redis: Redis, study_id: int | None, outbox_id: int) -> None:
+def _attempt(platform: Platform, line: Line) -> bool:
     """A job's own failure is noted in its row. What reaches here is the database's."""
     try:
-        run_job(platform, study_id, outbox_id)
-    except Exception as error:
-        log.warning("Job %s will be offered again after: %s", outbox_id, type(error).__name__)
-        with suppress(RedisError):
-            _offer_again_soon(platform, redis, f"{outbox_id}:*")
-
-
-def _offer_again_soon(platform: Platform, redis: Redis, pattern: str) -> None:
-    """A second offer does no harm, since a row is locked while it runs."""
-    for key in redis.scan_iter(f"{_queue(platform, redis).name}:offer:{pattern}", 1000):
-        redis.expire(key, _REOFFER_SECONDS)
-
-
-def _run_slow_jobs() -> None:
-    """One at a time, so that an export never keeps the alert of a serious event waiting."""
-    while True:
-        _attempt(*_slow_lane.get())
-        _slow_lane.task_done()
+        with nullcontext() if line.is_slow else TimerDeathPenalty(_JOB_SECONDS):
+            return run_next(platform, line)
+    except BaseException as error:  # even a plugin's sys.exit must not cost the lane a thread
+        log.warning("The job %s will be offered again after: %s", line.job, type(error).__name__)
+        return False
 
 
 class _OutboxJob(Job):
@@ -94,15 +75,24 @@ class _Worker(SimpleWorker):
 
 
 def work(platform: Platform, redis: Redis, *, until_idle: bool = False) -> None:
-    """Until a signal arrives. rq gives up when Redis fails under it, and is started again."""
-    _connections.set((platform, redis))
-    threading.Thread(target=_run_slow_jobs, daemon=True).start()
-    jobs, worker = _queue(platform, redis), None
-    while not (worker and worker.was_told_to_stop):
+    """Until a signal arrives."""
+    _lanes.set(lanes := Lanes(partial(_attempt, platform)))
+    with closing(lanes):
+        _take_offers(_queue(platform, redis), until_idle)
+        if until_idle:
+            lanes.wait_until_idle()
+
+
+def _take_offers(offers: Queue, until_idle: bool) -> None:
+    """rq gives up when Redis fails under it, and is started again."""
+    worker = None
+    while not (worker and (worker.was_told_to_stop or until_idle)):
         try:
-            _offer_again_soon(platform, redis, "*")  # a worker may have died holding some
             worker = _Worker(
-                [jobs], connection=redis, serializer=JSONSerializer, job_class=_OutboxJob
+                [offers],
+                connection=offers.connection,
+                serializer=JSONSerializer,
+                job_class=_OutboxJob,
             )
             worker.work(burst=until_idle, logging_level="WARNING")
         except RedisError as error:
@@ -110,6 +100,3 @@ def work(platform: Platform, redis: Redis, *, until_idle: bool = False) -> None:
                 raise
             log.warning("The worker waits for Redis after: %s", type(error).__name__)
             time.sleep(1)
-        if until_idle:
-            _slow_lane.join()
-            return

@@ -50,8 +50,9 @@ def sign_and_report(platform: Platform) -> None:
 
 
 def run_scheduler(platform: Platform, redis: Redis, stop: threading.Event) -> None:
+    """Each list has a thread, so that nothing comes between an urgent job and its offer."""
+    offering: list[Duty] = [(1, lambda: dispatch(platform, redis))]
     prompt: list[Duty] = [
-        (1, lambda: dispatch(platform, redis)),
         (30, lambda: schedule_jobs(platform, time.time())),
         (SIGNING_SECONDS, lambda: sign_and_report(platform)),
     ]
@@ -61,10 +62,12 @@ def run_scheduler(platform: Platform, redis: Redis, stop: threading.Event) -> No
         (300, lambda: clear_scratch(platform.settings)),
         (3600, lambda: apply_retention(platform, time.time())),
     ]
-    upkeep = threading.Thread(target=_repeat, args=(slow, stop))
-    upkeep.start()
-    _repeat(prompt, stop)
-    upkeep.join()
+    others = [threading.Thread(target=_repeat, args=(each, stop)) for each in (prompt, slow)]
+    for thread in others:
+        thread.start()
+    _repeat(offering, stop)
+    for thread in others:
+        thread.join()
 
 
 def _repeat(duties: list[Duty], stop: threading.Event) -> None:

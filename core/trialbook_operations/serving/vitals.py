@@ -12,6 +12,7 @@ from trialbook.audit.models import AUDIT_ENTRIES, AUDIT_HEADS, AUDIT_LINKS
 from trialbook.database.tables import Instant
 from trialbook.database.transaction import Transaction
 from trialbook.jobs.models import OUTBOX
+from trialbook.jobs.pauses import HAS_TIMED_OUT
 from trialbook_operations.backups.schedule import IS_BACKUP, IS_FUTURE_DATED
 
 
@@ -34,10 +35,14 @@ def _age(moment: ColumnElement[Any]) -> ColumnElement[float]:
 
 def _jobs() -> Iterator[Subquery]:
     job = OUTBOX.c
+    # What waits for its destination does not wait for a worker.
+    is_due = (job.run_after <= func.now()) & ~HAS_TIMED_OUT
     yield (
         select(
-            func.count().filter(job.run_after <= func.now()).label("jobs_due"),
-            func.greatest(_age(func.min(job.run_after)), 0).label("oldest_due_job_seconds"),
+            func.count().filter(is_due).label("jobs_due"),
+            func.greatest(_age(func.min(job.run_after).filter(is_due)), 0).label(
+                "oldest_due_job_seconds"
+            ),
             func.count().filter(job.attempts > 0).label("jobs_retrying"),
         )
         .where(job.state == "pending")

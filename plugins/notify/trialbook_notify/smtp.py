@@ -7,7 +7,7 @@ import ssl
 from dataclasses import dataclass, field
 from urllib.parse import unquote
 
-from trialbook.sdk import is_loopback
+from trialbook.sdk import is_loopback, socket_deadline
 from trialbook_hookspecs import DeliveryFailure
 from trialbook_notify.settings import TIMEOUT_SECONDS, setting
 
@@ -35,6 +35,18 @@ class _Server:
     password: str = field(repr=False)
 
 
+class _Smtp(smtplib.SMTP):
+    def getreply(self) -> tuple[int, bytes]:
+        """Each reply has its time in all, however it trickles."""
+        assert self.sock is not None
+        with socket_deadline(self.sock, TIMEOUT_SECONDS):
+            return super().getreply()
+
+
+class _EncryptedSmtp(_Smtp, smtplib.SMTP_SSL):
+    pass
+
+
 def _server() -> _Server | None:
     found = _ADDRESS.fullmatch(setting("SMTP_URL"))
     if found is None or int(found["port"] or 0) > 65535:
@@ -59,11 +71,11 @@ def connect() -> smtplib.SMTP:
     if given is None:
         raise DeliveryFailure("The mail server's address is not valid. Tell the operator.")
     if given.starts_encrypted:
-        server: smtplib.SMTP = smtplib.SMTP_SSL(
+        server: smtplib.SMTP = _EncryptedSmtp(
             given.host, given.port, timeout=TIMEOUT_SECONDS, context=context
         )
     else:
-        server = smtplib.SMTP(given.host, given.port, timeout=TIMEOUT_SECONDS)
+        server = _Smtp(given.host, given.port, timeout=TIMEOUT_SECONDS)
     try:
         if not (given.starts_encrypted or is_loopback(given.host)):
             server.starttls(context=context)

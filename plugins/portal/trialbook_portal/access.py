@@ -237,7 +237,8 @@ def invite(ctx: StudyContext, participant_id: int, data: Mapping[str, Any]) -> I
         ctx, participant, is_active=True, is_bound=values["is_bound"], pin=pin, pin_failures=0
     )
     if channel:
-        enqueue(ctx, SEND_JOB, {"participant": participant.id, "channel": channel})
+        payload = {"participant": participant.id, "channel": channel}
+        enqueue(ctx, SEND_JOB, payload, is_urgent=True, destination=channel)
     return Invitation("" if channel else new_link(ctx, participant)[1], pin)
 
 

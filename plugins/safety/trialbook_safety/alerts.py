@@ -67,4 +67,6 @@ def escalate(ctx: StudyContext, now: datetime | None = None) -> None:
             )
 
 
-JOB = Job("safety.escalate", lambda ctx, payload: escalate(ctx), timedelta(minutes=10))
+JOB = Job(
+    "safety.escalate", lambda ctx, payload: escalate(ctx), timedelta(minutes=10), is_urgent=True
+)

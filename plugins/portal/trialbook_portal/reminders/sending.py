@@ -1,9 +1,12 @@
 """Sending invitations and reminders, and telling the coordinator when they have not helped."""
 
+import json
+import re
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from datetime import datetime, timedelta
 from typing import Any
+from urllib.parse import urlsplit
 from uuid import uuid4
 
 from trialbook.sdk import (
@@ -122,11 +125,21 @@ def remind(ctx: StudyContext) -> None:
 def _queue(ctx: StudyContext, channel: NotificationChannel, payload: Mapping[str, Any]) -> None:
     """A job for each device, so that one that fails makes no other get the message again."""
     if not channel.browser_key:
-        enqueue(ctx, SEND_JOB, payload)
+        enqueue(ctx, SEND_JOB, payload, destination=channel.name)
         return
     for device in devices_of(ctx, payload["participant"]):
         if device.subscription:
-            enqueue(ctx, SEND_JOB, {**payload, "device": device.id})
+            to = f"{channel.name}:{_push_service(decrypt(ctx.platform, device.subscription))}"
+            enqueue(ctx, SEND_JOB, {**payload, "device": device.id}, destination=to)
+
+
+def _push_service(subscription: str) -> str:
+    """Each maker of browsers has its own, and one may hang while the others answer."""
+    try:
+        host = urlsplit(str(json.loads(subscription)["endpoint"])).hostname or ""
+    except (LookupError, TypeError, ValueError):
+        return ""
+    return host if re.fullmatch(r"[a-z0-9.-]{1,253}", host) else ""
 
 
 def _address(ctx: StudyContext, account: Account, payload: Mapping[str, Any]) -> str:

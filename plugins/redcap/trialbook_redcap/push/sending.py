@@ -1,7 +1,7 @@
 """Pushing, through the outbox. Each job sends what is current, so their order does not matter."""
 
 from collections.abc import Iterable, Mapping
-from datetime import UTC, datetime, timedelta
+from datetime import timedelta
 from typing import Any
 
 from sqlalchemy import and_, bindparam
@@ -36,7 +36,6 @@ from trialbook_redcap.remote import RemoteRefusal, Unreachable
 _OWN_AND_COMPLETE = and_(
     FORM_ENTRIES.c.participant_id == bindparam("id"), FORM_ENTRIES.c.status == "complete"
 )
-_DEFERRED = "Waiting for an earlier push to get through."
 
 
 def queue_pushes(
@@ -49,7 +48,8 @@ def queue_pushes(
     transaction = ctx.db.value("select pg_current_xact_id()::text")
     for each in participant_ids if connection.is_active else ():
         payload = {"connection": connection.id, "participant": each, "is_forced": is_forced}
-        enqueue(ctx, PUSH.name, payload, key=f"{connection.id} {each} {transaction}")
+        key = f"{connection.id} {each} {transaction}"
+        enqueue(ctx, PUSH.name, payload, key=key, destination=f"redcap:{connection.id}")
 
 
 def notice_change(ctx: StudyContext, participant_id: int) -> None:
@@ -90,7 +90,7 @@ def waiting_pushes(
 
 
 def cause_of_delay(jobs: Iterable[WaitingJob]) -> WaitingJob | None:
-    return next((each for each in jobs if each.last_error not in (None, _DEFERRED)), None)
+    return next((each for each in jobs if each.last_error), None)
 
 
 def _push(ctx: StudyContext, payload: Mapping[str, Any]) -> None:
@@ -118,14 +118,6 @@ def _push_one(
         rows.setdefault(key, {bridge.project.record_id: participant.number, **keys})[column] = text
     try:
         if rows:
-            # While a server stalls, one job waits on it and the others do not.
-            now = datetime.now(UTC)
-            if cause_of_delay(
-                each
-                for each in waiting_pushes(ctx, connection, have_failed=True)
-                if each.run_after > now
-            ):
-                raise DeliveryFailure(_DEFERRED)
             remote_of(ctx, connection).send(list(rows.values()))
     except Unreachable as error:
         raise DeliveryFailure(error.message) from error
