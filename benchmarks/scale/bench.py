@@ -2,6 +2,7 @@
 
 import gc
 import json
+import secrets
 import socket
 import statistics
 import time
@@ -80,12 +81,15 @@ class Caller:
         lines = {"Host": address.netloc, "Content-Type": "application/json", **headers}
         self._headers = "".join(f"{name}: {value}\r\n" for name, value in lines.items())
         self._socket: socket.socket | None = None
-        self._last_used = 0.0
+        self._last_used, self._is_page = 0.0, "Cookie" in headers
 
     def send(self, method: str, path: str, body: object = None) -> tuple[float, bytes]:
         """Gives the seconds that it took, and the reply, which must be a success."""
         content = b"" if body is None else json.dumps(body).encode()
-        head = f"{method} {path} HTTP/1.1\r\n{self._headers}Content-Length: {len(content)}\r\n\r\n"
+        # A page gives each write a key of its own.
+        key = f"Idempotency-Key: {secrets.token_hex(16)}\r\n" * (self._is_page and bool(content))
+        head = f"{method} {path} HTTP/1.1\r\n{self._headers}{key}"
+        head += f"Content-Length: {len(content)}\r\n\r\n"
         if (start := time.perf_counter()) - self._last_used > 1:  # the server soon would
             self.hang_up()
         self._socket = self._socket or socket.create_connection(self._address, timeout=120)

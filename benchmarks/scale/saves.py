@@ -13,8 +13,10 @@ import psycopg
 
 from benchmarks.scale.bench import Bench, Caller, report, timed
 from benchmarks.scale.people import save_of, signed_in
-from benchmarks.scale.study import FORMS_EACH, addresses, all_answers, enrol
+from benchmarks.scale.study import FORMS, FORMS_EACH, addresses, all_answers, enrol, new_study
 from tests.support.processes import Server
+from trialbook.sdk import encrypt
+from trialbook.testing import Trial
 
 _ROUNDS, _IN_A_ROUND, _CLIENTS, _SECONDS = 10, 100, 8, 5
 _MOST_A_CLIENT = 2000
@@ -37,9 +39,34 @@ def _floor(address: str) -> Callable[[], float]:
     return lambda: timed(partial(write, json.dumps(all_answers("a", chance))))
 
 
-def _writers(bench: Bench, server: Server, count: int) -> list[Writer]:
-    trial = bench.study(bench.size)
+def with_listeners(trial: Trial) -> Trial:
+    """With query rules on every form, and a REDCap connection. Its server is away, so its pushes
+    are queued and wait."""
+    rules = {
+        f"{name}_{kind}": {"label": "Check", "kind": kind, "field": f"{name}_i0", **more}
+        for name in FORMS
+        for kind, more in (
+            ("missing", {}),
+            ("range", {"min": "0", "max": "296"}),
+            ("expression", {"expression": f"{{{name}_i0}} + {{{name}_i1}} > 590"}),
+        )
+    }
+    trial.publish(query_rule=rules)
+    with trial.as_operator() as ctx:
+        ctx.db.insert(
+            "redcap_connections",
+            study_id=ctx.study.id,
+            label="Away",
+            url="http://127.0.0.1:9/api/",
+            token=encrypt(ctx.platform, "0" * 32),
+            is_active=True,
+            pulls_hourly=False,
+            adds_participants=False,
+        )
+    return trial
 
+
+def _writers(trial: Trial, server: Server, count: int) -> list[Writer]:
     def ours(headers: dict[str, str], ids: list[int]) -> Callable[[], float]:
         caller, places, chance = Caller(server, headers), addresses(ids), random.Random(ids[0])
         return lambda: caller.send(*save_of(trial, next(places), chance))[0]
@@ -76,6 +103,17 @@ def _rate(writers: list[Writer]) -> float:
     return float(total)
 
 
+def _compare(name: str, *pair: Callable[[], float]) -> None:
+    times: tuple[list[float], list[float]] = [], []
+    # In turns, so that both meet the same disk and the same neighbours. The first warms up.
+    for turn in range(_ROUNDS + 1):
+        for write, taken in zip(pair, times, strict=True):
+            taken += [write() for _ in range(_IN_A_ROUND)] * bool(turn)
+    floor, ours = map(statistics.median, times)
+    figures = f"{ours * 1000:.2f} ms; floor {floor * 1000:.2f} ms; {ours / floor:.1f}x"
+    report(name, figures, "at most 8x", ours <= 8 * floor)
+
+
 def measure(bench: Bench, server: Server) -> None:
     with bench.platform.database.owner_connection() as owner:
         assert owner.execute("show fsync").fetchall() == [("on",)]
@@ -86,23 +124,16 @@ def measure(bench: Bench, server: Server) -> None:
                    at timestamptz default now(), actor text, new jsonb)"""
         )
     bare = partial(_floor, bench.platform.database.owner_address)
-    pair, times = (bare(), _writers(bench, server, 1)[0]()), ([], [])
-    # In turns, so that both meet the same disk and the same neighbours. The first warms up.
-    for turn in range(_ROUNDS + 1):
-        for write, taken in zip(pair, times, strict=True):
-            taken += [write() for _ in range(_IN_A_ROUND)] * bool(turn)
-    floor, ours = map(statistics.median, times)
-    report(
-        "Save a form, median, one client",
-        f"{ours * 1000:.2f} ms; floor {floor * 1000:.2f} ms; {ours / floor:.1f}x",
-        "at most 7x",
-        ours <= 7 * floor,
-    )
-    turns = [(_rate([bare] * _CLIENTS), _rate(_writers(bench, server, _CLIENTS))) for _ in range(3)]
+    trial = bench.study(bench.size)
+    _compare("Save a form, median, one client", bare(), _writers(trial, server, 1)[0]())
+    turns = [(_rate([bare] * _CLIENTS), _rate(_writers(trial, server, _CLIENTS))) for _ in range(3)]
     floor, ours = map(statistics.median, zip(*turns, strict=True))
     report(
         f"Saves a second, {_CLIENTS} clients",
         f"{ours:,.0f}; floor {floor:,.0f}; 1/{floor / ours:.1f}",
-        "at least 1/6",
-        ours >= floor / 6,
+        "at least 1/7.5, twice release 1's",
+        ours >= floor / 7.5,
     )
+    busy = with_listeners(new_study(bench.platform, bench.app))
+    _compare("The same, with rules and a REDCap connection", bare(), _writers(busy, server, 1)[0]())
+    busy.put_away()

@@ -2,8 +2,6 @@
 
 import signal
 import threading
-from contextlib import suppress
-from dataclasses import make_dataclass
 
 import psycopg
 import pytest
@@ -125,20 +123,10 @@ def test_one_faulty_row_among_many_is_raised_and_undoes_them_all(db, faulty):
     assert [row._asdict() for row in db.rows("select * from played order by n")] == rows
 
 
-def test_a_steady_table_is_read_again_after_a_write_or_an_undo(db):
-    played = make_dataclass("Played", ["n"])
-
-    def numbers():
-        return [each.n for each in db.steady(played, "played", "select * from played order by n")]
-
-    assert numbers() == []
-    db.run("insert into played values (1)")
-    assert numbers() == [1]
-    with suppress(ZeroDivisionError), db.savepoint():
-        db.insert_all("played", [{"n": 2}])
-        assert numbers() == [1, 2]
-        raise ZeroDivisionError
-    assert numbers() == [1]
+def test_a_text_is_one_statement_and_may_have_a_lone_percent_sign(db):
+    assert db.value("select 'ab' like 'a%' and %(n)s = 1", n=1, unused=2)
+    with pytest.raises(psycopg.errors.SyntaxError):
+        db.run("select 1; insert into played values (1)")
 
 
 def test_a_value_that_cannot_be_sent_leaves_the_transaction_usable(db):

@@ -11,6 +11,7 @@ from trialbook.testing import Trial
 
 # They hold no study data, so they have no trail. Those with a study_id are still walled.
 BOOKKEEPING = {
+    "configuration_marks",
     "outbox",
     "notifications",
     "idempotency_keys",

@@ -2,35 +2,24 @@
 
 import secrets
 from contextlib import suppress
-from dataclasses import dataclass
 from datetime import timedelta
 
 from psycopg.errors import ReadOnlySqlTransaction
-from sqlalchemy import bindparam, func, literal_column
+from sqlalchemy import and_, bindparam, func, literal_column
 
-from trialbook.accounts.models import BROWSER_SESSIONS, USERS
-from trialbook.accounts.users import SELECT_USERS, User
+from trialbook.accounts.models import BROWSER_SESSIONS
+from trialbook.accounts.users import User
 from trialbook.base.keys import token_hash
 from trialbook.runtime.context import Context
 
-
-@dataclass(frozen=True, kw_only=True)
-class _Resumed(User):
-    #: It is time to note that they are still there.
-    is_due: bool
-
-
-_RESUMED = (
-    SELECT_USERS.add_columns(
-        (BROWSER_SESSIONS.c.last_seen < func.now() - timedelta(seconds=15)).label("is_due")
-    )
-    .join_from(BROWSER_SESSIONS, USERS, USERS.c.id == BROWSER_SESSIONS.c.user_id)
-    .where(
-        BROWSER_SESSIONS.c.token_hash == bindparam("hash"),
-        BROWSER_SESSIONS.c.last_seen
-        > func.now() - bindparam("idle") * literal_column("interval '1 minute'"),
-    )
+#: The session with the token's `hash`, unless it has been `idle` for that many minutes.
+IS_LIVE = and_(
+    BROWSER_SESSIONS.c.token_hash == bindparam("hash"),
+    BROWSER_SESSIONS.c.last_seen
+    > func.now() - bindparam("idle") * literal_column("interval '1 minute'"),
 )
+#: It is time to note that they are still there.
+IS_DUE = BROWSER_SESSIONS.c.last_seen < func.now() - timedelta(seconds=15)
 
 
 def start_session(ctx: Context, user: User) -> str:
@@ -44,21 +33,14 @@ def start_session(ctx: Context, user: User) -> str:
     return token
 
 
-def resume_session(ctx: Context, token: str, *, is_activity: bool = True) -> User | None:
-    user = ctx.db.one(
-        _Resumed, _RESUMED, hash=token_hash(token), idle=ctx.platform.settings.idle_minutes
-    )
-    if user is None:
-        return None
-    if user.is_due and is_activity:
-        # Apart from the request, so that a slow page does not hold up the user's other tabs.
-        # A database that takes no writes can still be read.
-        with suppress(ReadOnlySqlTransaction), ctx.platform.acting_as(ctx.actor) as own:
-            own.db.run(
-                "update browser_sessions set last_seen = now() where token_hash = %(hash)s",
-                hash=token_hash(token),
-            )
-    return user if user.active else None
+def note_activity(ctx: Context, token: str) -> None:
+    """Apart from the request, so that a slow page does not hold up the user's other tabs."""
+    # A database that takes no writes can still be read.
+    with suppress(ReadOnlySqlTransaction), ctx.platform.acting_as(ctx.actor) as own:
+        own.db.run(
+            "update browser_sessions set last_seen = now() where token_hash = %(hash)s",
+            hash=token_hash(token),
+        )
 
 
 def end_session(ctx: Context, token: str) -> None:

@@ -163,9 +163,8 @@ def _take_over(ctx: StudyContext, event: str) -> list[Rule]:
 
 
 def _stored(ctx: StudyContext, event: str) -> list[Rule]:
-    return ctx.db.all(
-        Rule, "select * from alert_rules where event = %(event)s order by id", event=event
-    )
+    rules = ctx.db.steady(Rule, "alert_rules", "select * from alert_rules order by id")
+    return [each for each in rules if each.event == event]
 
 
 def _permission(ctx: StudyContext, event: str) -> str:

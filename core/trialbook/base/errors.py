@@ -93,3 +93,9 @@ class Unavailable(Refusal):
 
     status = 503
     code = "unavailable"
+
+
+class TryAgain(Unavailable):
+    """Other work was in the way, and the same request may succeed in a moment."""
+
+    code = "try_again"

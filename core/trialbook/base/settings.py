@@ -26,6 +26,8 @@ class Settings:
     base_url: str = ""
     trusted_proxies: int = 0
     web_processes: int = 2
+    #: How long a request waits for records that other work holds, before it says to try again.
+    lock_wait_seconds: int = 3
     idle_minutes: int = 30
     lockout_attempts: int = 5
     lockout_minutes: int = 15

@@ -1,6 +1,7 @@
 """Turning a study's plugins on and off, and their settings."""
 
 from collections.abc import Iterator, Mapping
+from copy import deepcopy
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -14,6 +15,8 @@ from trialbook.design.places import item_in_words
 from trialbook.participants.records import require_unfrozen
 from trialbook.runtime.context import StudyContext
 from trialbook.runtime.registry import Plugin, PluginSet
+from trialbook.studies.access import enabled_plugins, study_plugins
+from trialbook.studies.holding import hold_study
 from trialbook.studies.roles import seed_permissions
 from trialbook_hookspecs import Phrase, Plural, Problem
 
@@ -126,6 +129,8 @@ def _with_requirements(ctx: StudyContext, name: str) -> Iterator[str]:
 
 def disable_plugin(ctx: StudyContext, name: str) -> StudyContext:
     """Its data stays."""
+    ctx.require("plugins.manage")
+    hold_study(ctx, alone=True)  # a write in flight may be leaving work that needs the plugin
     ctx = _locked(ctx)
     if name not in ctx.plugins.missing:
         installed_plugin(ctx, name)
@@ -211,8 +216,7 @@ def _locked(ctx: StudyContext) -> StudyContext:
 
 
 def _refreshed(ctx: StudyContext) -> StudyContext:
-    names = [row.name for row in ctx.db.rows("select name from study_plugins where enabled")]
-    return replace(ctx, plugins=ctx.platform.registry.subset(names))
+    return replace(ctx, plugins=enabled_plugins(ctx, ctx.study))
 
 
 def settings_schema(ctx: StudyContext, name: str) -> Schema:
@@ -221,8 +225,8 @@ def settings_schema(ctx: StudyContext, name: str) -> Schema:
 
 def plugin_settings(ctx: StudyContext, name: str) -> dict[str, Any]:
     """The study's settings for a plugin, with defaults filled in."""
-    stored = ctx.db.value("select settings from study_plugins where name = %(name)s", name=name)
-    settings: dict[str, Any] = settings_schema(ctx, name).load(stored or {}, unknown="exclude")
+    stored = next((each.settings for each in study_plugins(ctx) if each.name == name), {})
+    settings: dict[str, Any] = settings_schema(ctx, name).load(deepcopy(stored), unknown="exclude")
     return settings
 
 

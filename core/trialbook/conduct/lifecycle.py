@@ -25,9 +25,9 @@ from trialbook.design.checks import check_study
 from trialbook.design.releases import published_design
 from trialbook.design.starters import BLANK, apply_template, list_starters
 from trialbook.events.announcing import emit
-from trialbook.participants.records import hold_study
 from trialbook.runtime.context import OPERATOR, Context, Grant, Study, StudyContext
 from trialbook.studies.access import enter_study, find_study, get_study
+from trialbook.studies.holding import hold_study
 from trialbook.studies.roles import create_standard_roles
 from trialbook.studies.sites import FIRST_SITE, FIRST_SITE_NAME, create_site
 from trialbook_hookspecs import Event, Phrase
@@ -195,8 +195,7 @@ def next_statuses(study: Study) -> list[str]:
 def change_study_status(ctx: StudyContext, data: Mapping[str, Any]) -> None:
     ctx.require("study.manage")
     values = load(StatusSchema(), data)
-    if values["status"] in _WHILE_LOCKED:
-        hold_study(ctx, alone=True)  # before the study's row, which is the order that writers take
+    hold_study(ctx, alone=values["status"] != "recruiting")  # recruiting forbids nothing
     [(current, locked_at)] = ctx.db.rows("select status, locked_at from studies for no key update")
     if current == "archived" and ctx.db.value(
         "select true from audit_entries where action = %(opened)s limit 1",

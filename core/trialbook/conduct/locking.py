@@ -18,12 +18,12 @@ from trialbook.participants.records import (
     ENDED,
     STATUSES,
     count_participants,
-    hold_study,
     require_unfrozen,
 )
 from trialbook.runtime.context import StudyContext
 from trialbook.signatures.records import break_signatures
 from trialbook.signatures.signing import sign
+from trialbook.studies.holding import hold_study
 from trialbook_hookspecs import Event, OpenItem, Phrase, Signable, SignedRecord
 
 STUDY = "study"

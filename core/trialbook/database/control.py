@@ -3,7 +3,7 @@
 Each would be a round trip, and most of a request's are undone before anything reads them.
 """
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from typing import Any
@@ -13,7 +13,24 @@ from psycopg import pq
 from psycopg.abc import Buffer
 
 from trialbook.base.errors import Refusal
-from trialbook.database.wire import Wire, check, send
+from trialbook.database.guards import refusal_of
+
+_SUCCESSES = (pq.ExecStatus.COMMAND_OK, pq.ExecStatus.TUPLES_OK)
+
+
+def send(connection: pq.abc.PGconn, *commands: bytes) -> None:
+    """In one round trip. Through a cursor, a rollback would drop every prepared statement."""
+    _check(connection, connection.exec_(b"; ".join(commands)))
+
+
+def _check(connection: pq.abc.PGconn, result: pq.abc.PGresult) -> None:
+    if connection.status != pq.ConnStatus.OK:
+        raise psycopg.OperationalError(f"the connection is lost: {result.get_error_message()}")
+    if result.status not in _SUCCESSES:
+        error = psycopg.errors.error_from_result(result)
+        if refusal := refusal_of(error):
+            raise refusal from error
+        raise error
 
 
 @dataclass
@@ -23,8 +40,8 @@ class _Savepoint:
 
 
 class Control:
-    def __init__(self, connection: pq.abc.PGconn) -> None:
-        self._connection = connection
+    def __init__(self, cursor: psycopg.RawCursor[Any]) -> None:
+        self._cursor, self._connection = cursor, cursor.connection.pgconn
         #: As they are meant to be, without the prefix `trialbook.`
         self.settings: dict[str, str] = {}
         self._sent: dict[str, str] = {}
@@ -49,24 +66,30 @@ class Control:
             send(self._connection, *commands)
             self._settle()
 
-    def execute(self, wire: Wire, query: str, values: Mapping[str, Any]) -> pq.abc.PGresult:
-        """The same, and then the statement."""
-        commands = [] if self._has_ended else self._owed()
-        try:
-            result = wire.exchange(commands, query, values)
-        finally:  # a value that cannot be sent is refused before anything is
-            self._has_begun |= self._connection.transaction_status != pq.TransactionStatus.IDLE
-        if commands:
-            self._settle()
-        self._check(result)
-        return result
+    def limit_waiting(self, seconds: float) -> None:
+        if not self._has_begun:
+            self._waiting.append(b"set local lock_timeout = %d" % (seconds * 1000))
 
-    def _check(self, result: pq.abc.PGresult) -> None:
+    def execute(
+        self, query: bytes, values: Sequence[Any], *, may_precede: bool = False
+    ) -> psycopg.RawCursor[Any]:
+        """With `may_precede`, a statement that needs no settings does not begin the transaction."""
+        if self._has_begun or not may_precede:
+            self.catch_up()
         try:
-            check(self._connection, result)
-        except Refusal as refusal:
-            self._refusal = refusal
+            # With no value at all, psycopg would let the text hold several statements.
+            return self._cursor.execute(query, values or [False] * (b";" in query))
+        except psycopg.Error as error:
+            if refusal := refusal_of(error):
+                self._refusal = refusal
+                raise refusal from error
             raise
+        finally:
+            if self._connection.transaction_status == pq.TransactionStatus.ACTIVE:
+                # Interrupted. Nobody knows how far it got, so the transaction must not go on.
+                with suppress(psycopg.Error):
+                    self._cursor.connection.cancel_safe(timeout=2)
+                self._cursor.connection.close()
 
     def _owed(self) -> list[bytes]:
         self.finish()
@@ -106,8 +129,12 @@ class Control:
         if (results := self._running) is not None:
             self._running = None
             results += iter(self._connection.get_result, None)
-            for result in results:
-                self._check(result)
+            try:
+                for result in results:
+                    _check(self._connection, result)
+            except Refusal as refusal:
+                self._refusal = refusal
+                raise
 
     def abandon(self) -> None:
         """The connection is about to serve someone else."""

@@ -4,7 +4,7 @@ import errno
 
 import psycopg
 
-from trialbook.base.errors import Unavailable
+from trialbook.base.errors import TryAgain, Unavailable
 from trialbook_hookspecs import Phrase
 
 _NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EROFS)
@@ -30,6 +30,13 @@ def outage(error: BaseException | None, *, is_write: bool = True) -> Unavailable
             Phrase(
                 "Trialbook cannot store anything just now. Nothing was saved. Try again later, "
                 "and tell the operator if it goes on."
+            )
+        )
+    if isinstance(error, psycopg.errors.LockNotAvailable | psycopg.errors.DeadlockDetected):
+        return TryAgain(
+            Phrase(
+                "Other work, such as an import, is using these records. Nothing was saved. Try "
+                "again in a moment."
             )
         )
     if isinstance(error, psycopg.OperationalError):

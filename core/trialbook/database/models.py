@@ -1,6 +1,6 @@
 """The tables, as the migrations leave them."""
 
-from sqlalchemy import Text
+from sqlalchemy import BigInteger, Boolean, Text
 from sqlalchemy.dialects.postgresql import ARRAY
 
 from trialbook.database.tables import declare_table
@@ -17,4 +17,7 @@ PROTECTED_TABLES = declare_table(
     secret=ARRAY(Text),
     writable=Text,
     always_writable=ARRAY(Text),
+    is_steady=Boolean,
 )
+
+CONFIGURATION_MARKS = declare_table("configuration_marks", study_id=BigInteger, mark=BigInteger)

@@ -6,7 +6,6 @@ import select
 import time
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
-from functools import partial
 from weakref import WeakSet
 
 import psycopg
@@ -15,8 +14,8 @@ from psycopg.conninfo import conninfo_to_dict, make_conninfo
 from psycopg_pool import ConnectionPool, PoolTimeout
 
 from trialbook.base.errors import Unavailable
+from trialbook.database.control import send
 from trialbook.database.transaction import Connection, Transaction, configure
-from trialbook.database.wire import send
 
 #: Holds the application's grants. It owns nothing, so row-level security applies to it.
 APP_ROLE = "trialbook_app"
@@ -68,7 +67,11 @@ class Database:
         """For migrations and verification only: it passes through every wall."""
         try:
             connection = Connection.connect(
-                self.owner_address, autocommit=True, connect_timeout=10, client_encoding="UTF8"
+                self.owner_address,
+                autocommit=True,
+                connect_timeout=10,
+                client_encoding="UTF8",
+                prepare_threshold=None,
             )
         except psycopg.Error as error:
             raise Unavailable(f"Cannot reach the database: {error}".strip()) from error
@@ -165,13 +168,13 @@ def _new_pool(
             "keepalives_idle": wait,
             "keepalives_interval": 2,
             "keepalives_count": 5,
-            "prepare_threshold": None,  # psycopg would drop the wire's statements with its own
+            "prepare_threshold": 1 if prepares else None,
         },
         min_size=least,
         max_size=16,
         timeout=wait,
         reconnect_timeout=2,  # else it backs off for minutes, long after the server is back
-        configure=partial(configure, prepares=prepares),
+        configure=configure,
         open=False,
     )
 

@@ -1,6 +1,8 @@
-"""SQLAlchemy Core statements, as the text and values that the wire sends."""
+"""SQLAlchemy Core statements and text with named values, as PostgreSQL takes them."""
 
+import re
 from collections.abc import Mapping
+from functools import lru_cache
 from typing import Any
 from weakref import WeakKeyDictionary
 
@@ -15,6 +17,7 @@ Statement = str | ClauseElement
 # No driver's dialect: psycopg's casts each value, so a number too large for its column would be an
 # error where text finds no row.
 _DIALECT = PGDialect(paramstyle="pyformat")  # type: ignore[no-untyped-call]
+_PLACEHOLDER = re.compile(r"%%|%\((\w+)\)s")
 #: A statement that is built once is compiled once.
 _known: WeakKeyDictionary[ClauseElement, tuple[str, dict[str, Any]]] = WeakKeyDictionary()
 
@@ -29,9 +32,26 @@ def text_and_values(statement: Statement, given: dict[str, Any]) -> tuple[str, d
         own = {name: _sent(each) for each, name in compiled.bind_names.items() if not each.required}
         if compiled.post_compile_params:  # an IN, whose text depends on its values
             expanded = compiled.construct_expanded_state(own | given)
-            return _for_wire(expanded.statement, expanded.parameters)
+            return _undoubled(expanded.statement, expanded.parameters)
         known = _known[statement] = compiled.string, own
-    return _for_wire(known[0], known[1] | given)
+    return _undoubled(known[0], known[1] | given)
+
+
+def numbered(statement: Statement, given: dict[str, Any]) -> tuple[bytes, list[Any]]:
+    """With $1, $2 and so on. psycopg's own conversion would refuse a lone percent sign."""
+    text, values = text_and_values(statement, given)
+    query, names = _numbered(text) if values else (text.encode(), ())
+    return query, [values[name] for name in names]
+
+
+@lru_cache(maxsize=4096)
+def _numbered(text: str) -> tuple[bytes, tuple[str, ...]]:
+    numbers: dict[str, int] = {}
+
+    def number(found: re.Match[str]) -> str:
+        return f"${numbers.setdefault(found[1], len(numbers) + 1)}" if found[1] else "%"
+
+    return _PLACEHOLDER.sub(number, text).encode(), tuple(numbers)
 
 
 def _sent(parameter: BindParameter[Any]) -> Any:
@@ -40,6 +60,6 @@ def _sent(parameter: BindParameter[Any]) -> Any:
     return Jsonb(value) if is_json and not isinstance(value, dict) else value
 
 
-def _for_wire(text: str, values: Mapping[str, Any]) -> tuple[str, dict[str, Any]]:
+def _undoubled(text: str, values: Mapping[str, Any]) -> tuple[str, dict[str, Any]]:
     """Text with no values is sent as it is, so its percent signs must not be doubled."""
     return text if values else text % {}, dict(values)

@@ -1,7 +1,6 @@
 """Core statements and plain SQL in one transaction. Values always travel as parameters."""
 
 import itertools
-import re
 from collections import namedtuple
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
@@ -17,16 +16,21 @@ from psycopg.pq.abc import PGresult
 from psycopg.rows import namedtuple_row
 from psycopg.types.json import JsonbDumper, set_json_loads
 
+from trialbook.database.configuration import REVISED_SQLSTATE, Configuration
 from trialbook.database.control import Control
-from trialbook.database.statements import Statement, text_and_values
-from trialbook.database.wire import Wire
+from trialbook.database.statements import Statement, numbered, text_and_values
 
-_ROWS_AT_ONCE = 500
+_ROWS_AT_ONCE = _MOST_PREPARED = 500
+_REVISION = """select current_revision(),
+    exists (select from public.protected_tables where name = %(table)s and is_steady)"""
 Record = TypeVar("Record")
 
 
 class Connection(psycopg.Connection[Any]):
-    wire: Wire
+    #: Making one for each statement would cost as much as the statement.
+    reused_cursor: psycopg.RawCursor[Any]
+    #: That of the transaction which has the connection.
+    configuration: Configuration
 
 
 class _DictDumper(JsonbDumper):
@@ -34,10 +38,18 @@ class _DictDumper(JsonbDumper):
         return orjson.dumps(obj)
 
 
-def configure(connection: Connection, *, prepares: bool = False) -> None:
+def configure(connection: Connection) -> None:
     set_json_loads(orjson.loads, connection)
     connection.adapters.register_dumper(dict, _DictDumper)
-    connection.wire = Wire(connection, prepares=prepares)
+    connection.prepared_max = _MOST_PREPARED
+    connection.reused_cursor = psycopg.RawCursor(connection)
+    configuration = connection.configuration = Configuration()
+
+    def notice(message: psycopg.errors.Diagnostic) -> None:
+        if message.sqlstate == REVISED_SQLSTATE:
+            configuration.revisions.clear()
+
+    connection.add_notice_handler(notice)
 
 
 def contains(text: str) -> str:
@@ -54,9 +66,11 @@ class Transaction:
 
     def __init__(self, connection: Connection) -> None:
         self._connection = connection
-        self._control = Control(connection.pgconn)
+        self._control = Control(connection.reused_cursor)
         self._cursors = itertools.count()
-        self._steady: dict[tuple[str, Statement, str], list[Any]] = {}
+        self._configuration = connection.configuration
+        self._configuration.revisions.clear()
+        self._in_the_past: dict[tuple[Any, ...], list[Any]] = {}
 
     @property
     def is_usable(self) -> bool:
@@ -68,14 +82,13 @@ class Transaction:
         """Whether its queries see the study as it was at an earlier moment."""
         return bool(self._control.settings.get("past_moment"))
 
-    def _execute(self, query: Statement, values: dict[str, Any]) -> tuple[list[Any], PGresult]:
-        query, values = text_and_values(query, values)
-        if self._steady:
-            for key in [key for key in self._steady if _unsettles(query, key[0])]:
-                del self._steady[key]
-        wire = self._connection.wire
-        result = self._control.execute(wire, query, values)
-        return wire.rows(result), result
+    def _execute(
+        self, query: Statement, values: dict[str, Any], may_precede: bool = False
+    ) -> tuple[list[Any], PGresult]:
+        cursor = self._control.execute(*numbered(query, values), may_precede=may_precede)
+        result = cursor.pgresult
+        assert result is not None
+        return cursor.fetchall() if result.ntuples else [], result
 
     def run(self, query: Statement, /, **values: Any) -> int:
         """Runs a statement, and gives the number of rows that it touched."""
@@ -88,8 +101,15 @@ class Transaction:
 
     def rows(self, query: Statement, /, **values: Any) -> list[Any]:
         """Every row of the result, as named tuples."""
-        rows, result = self._execute(query, values)
-        return list(map(_named_tuple(*_names(result))._make, rows)) if rows else rows
+        return _named(*self._execute(query, values))
+
+    def _first_rows(self, query: Statement, /, **values: Any) -> list[Any]:
+        """For admitting a request: it needs no settings, so the transaction begins after it."""
+        return _named(*self._execute(query, values, True))
+
+    def _note_revision(self, study_id: int, revision: int | None) -> None:
+        """For a statement that has read it along with something else."""
+        self._configuration.revisions[str(study_id)] = revision
 
     def all(self, record: type[Record], query: Statement, /, **values: Any) -> list[Record]:
         """Every row as an instance of the dataclass `record`, whose fields are filled from the
@@ -102,15 +122,23 @@ class Transaction:
         return next(iter(self.all(record, query, **values)), None)
 
     def steady(self, record: type[Record], table: str, query: Statement, /) -> list[Record]:
-        """Like `all`, for a small table of the whole study that an action asks about many times.
-
-        It is read again once this transaction has written the table, taken a lock or undone work.
+        """Like `all`, for a query that reads only `table`. If a migration has called `set_steady`
+        for that table, the rows are kept between transactions until the table is written, so do
+        not change them. Others' writes are seen from the next transaction, or the next `lock`.
         """
-        key = table, query, self._control.settings.get("study_id", "")
-        if key not in self._steady:
-            rows = self.all(record, query)
-            self._steady[key] = rows
-        return list(self._steady[key])
+        study, key = self._control.settings.get("study_id", ""), (record, query)
+        if self.reads_the_past:
+            if (then := (*self._control.settings.values(), key)) not in self._in_the_past:
+                self._in_the_past[then] = self.all(record, query)
+            return list(self._in_the_past[then])
+        self._control.finish()  # it may be writing the table
+        return self._configuration.rows(
+            study,
+            table,
+            key,
+            lambda: self.all(record, query),
+            lambda table: self._execute(_REVISION, {"table": table})[0][0],
+        )
 
     def stream(self, query: Statement, /, **values: Any) -> Iterator[Any]:
         """The rows as named tuples, from a server-side cursor. Use it for a result too large to
@@ -149,14 +177,12 @@ class Transaction:
     def insert_all(self, table: str, rows: Iterable[Mapping[str, Any]], /) -> None:
         """Adds many rows, which must all have the same keys. The server stores one batch while the
         next is being made."""
-        self._steady.clear()
         remaining = iter(rows)
         try:
             while batch := list(itertools.islice(remaining, _ROWS_AT_ONCE)):
                 self._control.start(_insert_all_query(table, *batch[0]), [orjson.dumps(batch)])
         finally:
             self._control.finish()
-            self._steady.clear()
 
     def update(self, table: str, row_id: int, /, **values: Any) -> None:
         """Sets columns of the row with this id. It raises LookupError if the actor cannot reach
@@ -169,6 +195,7 @@ class Transaction:
         Shared holders wait only for one that is not shared."""
         function = "pg_advisory_xact_lock_shared" if shared else "pg_advisory_xact_lock"
         self.run(f"select {function}(hashtextextended(%(name)s, 0))", name=name)
+        self._configuration.revisions.clear()
 
     def set_local(self, **settings: str) -> None:
         """Sets what the row-level policies and audit triggers read, until the transaction ends. It
@@ -193,13 +220,16 @@ class Transaction:
             with self._control.savepoint():
                 yield
         except BaseException:
-            self._steady.clear()
+            self._configuration.revisions.clear()
             raise
 
     def commit(self) -> None:
         """Makes the writes permanent. An action does not call this, since the request, job or
         command commits when it succeeds."""
         self._control.commit()
+
+    def _limit_waiting(self, seconds: float) -> None:
+        self._control.limit_waiting(seconds)
 
     def _abandon(self) -> None:
         self._control.abandon()
@@ -222,12 +252,6 @@ def _insert_all_query(table: str, *columns: str) -> bytes:
     return sql.SQL(query).format(sql.Identifier(table), names).as_string().encode()
 
 
-@lru_cache(maxsize=4096)
-def _unsettles(query: str, table: str) -> bool:
-    locks_or_sets = r"\bfor (no key )?update|pg_advisory|hold_records|\A\s*set |\bredact\("
-    return bool(re.search(rf'{locks_or_sets}|\b(into|update)\s+"?{table}\b', query, re.I))
-
-
 @cache
 def _update_query(table: str, *columns: str) -> str:
     assignments = sql.SQL(", ").join(
@@ -241,6 +265,10 @@ def _update_query(table: str, *columns: str) -> str:
 
 def _names(result: PGresult) -> Iterator[bytes | None]:
     return map(result.fname, range(result.nfields))
+
+
+def _named(rows: list[Any], result: PGresult) -> list[Any]:
+    return list(map(_named_tuple(*_names(result))._make, rows)) if rows else rows
 
 
 @lru_cache(maxsize=1024)

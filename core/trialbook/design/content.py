@@ -15,6 +15,7 @@ from marshmallow import fields
 from trialbook.base.errors import Invalid, NotFound, Refusal
 from trialbook.base.validation import load
 from trialbook.runtime.context import StudyContext
+from trialbook.studies.holding import hold_study
 from trialbook_hookspecs import ContentType, ItemProblem, Phrase
 
 _NAME = re.compile(r"[A-Za-z0-9_]{1,100}")
@@ -52,6 +53,7 @@ def can_be_copied(kind: ContentType) -> bool:
 
 
 def lock_design(ctx: StudyContext) -> None:
+    hold_study(ctx)
     ctx.db.lock(f"design:{ctx.study.id}")
 
 

@@ -13,6 +13,7 @@ from trialbook.design.protocol import is_blinded, protocol_of
 from trialbook.design.releases import has_drafts, list_releases, release_design
 from trialbook.design.snapshot import Design
 from trialbook.runtime.context import StudyContext
+from trialbook.studies.access import get_study
 from trialbook.studies.sites import Site, get_site, site_today
 from trialbook_hookspecs import Phrase, Problem
 
@@ -33,12 +34,13 @@ class NotEligible(Invalid):
 
 
 def check_recruiting(ctx: StudyContext, site: Site) -> None:
-    if ctx.study.status not in ("setup", "recruiting"):
+    """The caller holds the study. It may have been paused since the request began."""
+    if (status := get_study(ctx, ctx.study.id).status) not in ("setup", "recruiting"):
         raise Refusal(
             Phrase(
                 "The study is {status}, so nobody can be enrolled. The investigator can "
                 "change its status under Settings.",
-                status=STATUS_WORDS[ctx.study.status],
+                status=STATUS_WORDS[status],
             )
         )
     if not site.active:

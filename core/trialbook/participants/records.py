@@ -126,6 +126,7 @@ _SELECT = (
     .join(STUDIES, STUDIES.c.id == PARTICIPANTS.c.study_id)
     .outerjoin(SITE_RELEASES, SITE_RELEASES.c.site_id == SITES.c.id)
 )
+_HOLD = "select state, current_revision() from hold_records(%(id)s) state"
 _HAS_ID = PARTICIPANTS.c.id == any_(bindparam("ids"))
 _BY_ID = _SELECT.where(PARTICIPANTS.c.id == bindparam("id"))
 _BY_IDS = _SELECT.where(_HAS_ID).order_by(PARTICIPANTS.c.id)
@@ -223,12 +224,6 @@ def _not_removed(participant: Participant) -> Participant:
     return participant
 
 
-def hold_study(ctx: StudyContext, *, alone: bool = False) -> None:
-    """Keeps the study from being locked or redacted until the transaction ends. Writers share this
-    hold, and with `alone` it waits for all of them."""
-    ctx.db.lock(f"records:{ctx.study.id}", shared=not alone)
-
-
 def require_unfrozen(ctx: StudyContext) -> None:
     """Refuses if the study is locked or archived, and keeps it from being locked until the
     transaction ends. A study that is only closed passes."""
@@ -237,7 +232,9 @@ def require_unfrozen(ctx: StudyContext) -> None:
 
 def _hold_records(ctx: StudyContext, participant_id: int | None, *allowed: str) -> None:
     """It goes by the study's state now, which may have changed since the request began."""
-    if (state := ctx.db.value("select hold_records(%(id)s)", id=participant_id)) not in allowed:
+    [(state, revision)] = ctx.db.rows(_HOLD, id=participant_id)
+    ctx.db._note_revision(ctx.study.id, revision)
+    if state not in allowed:
         raise not_writable(state)
 
 

@@ -22,7 +22,7 @@ from typing import Literal
 
 from alembic import op
 
-__all__ = ["protect_study_table", "protect_table", "run_sql", "set_writable"]
+__all__ = ["protect_study_table", "protect_table", "run_sql", "set_steady", "set_writable"]
 
 
 def run_sql(script: str) -> None:
@@ -72,6 +72,15 @@ def set_writable(
     op.get_bind().exec_driver_sql(
         "select set_writable(%s, %s, %s::text[])", (table, writable, list(always_writable))
     )
+
+
+def set_steady(table: str) -> None:
+    """Declare that a protected table of the whole study is small and seldom written, so that
+    `ctx.db.steady` may keep its rows between transactions.
+
+    Each write to it makes every process read all of the study's steady tables again.
+    """
+    op.get_bind().exec_driver_sql("select set_steady(%s)", (table,))
 
 
 def protect_table(

@@ -13,9 +13,9 @@ def staff_of(ctx: StudyContext, code: str) -> list[str]:
 
 from trialbook.conduct.enabling import configure_plugin, enable_plugin, may_enable, plugin_settings
 from trialbook.conduct.lifecycle import update_study
-from trialbook.participants.records import hold_study
 from trialbook.runtime.context import Study
 from trialbook.studies.access import limited_to_site
+from trialbook.studies.holding import hold_study
 from trialbook.studies.members import (
     Member,
     add_member,

@@ -13,6 +13,7 @@ from trialbook.base.clock import current_time
 from trialbook.base.errors import Invalid, NotFound
 from trialbook.base.validation import SLUG, Text, check_no_twin, known_zone, load, zone_choices
 from trialbook.runtime.context import StudyContext
+from trialbook.studies.holding import hold_study
 from trialbook.studies.models import SITE_RELEASES, SITES
 from trialbook_hookspecs import Phrase
 
@@ -159,16 +160,19 @@ def _logic_has_read_code(ctx: StudyContext, site: Site) -> bool:
     )
 
 
-def begin_site_change(ctx: StudyContext) -> None:
+def begin_site_change(ctx: StudyContext, *, closes: bool = False) -> None:
+    """Closing a site waits for whoever is being enrolled."""
     ctx.require("study.manage")
     ctx.require_all_sites()
     ctx.require_open()
+    hold_study(ctx, alone=closes)
     ctx.db.lock(f"sites:{ctx.study.id}")
 
 
 def _checked(ctx: StudyContext, data: Mapping[str, Any], site_id: int | None) -> dict[str, Any]:
-    begin_site_change(ctx)
+    ctx.require("study.manage")
     values = load(SiteSchema(), data)
+    begin_site_change(ctx, closes=site_id is not None and not values["active"])
     codes = {site.id: site.code for site in list_sites(ctx)}
     # A site keeps its code even if that has a twin, as it may in an older study.
     if codes.pop(site_id or 0, None) != values["code"]:

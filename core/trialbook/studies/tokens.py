@@ -2,25 +2,22 @@
 
 import secrets
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from datetime import date, datetime
 from typing import Any
 
 from marshmallow import Schema, fields, validate
-from sqlalchemy import bindparam, select
+from sqlalchemy import select
 
 from trialbook.accounts.models import USERS
-from trialbook.accounts.users import get_user, insert_user
-from trialbook.base.errors import Invalid, NotFound, Unauthenticated
+from trialbook.accounts.users import insert_user
+from trialbook.base.errors import Invalid, NotFound
 from trialbook.base.keys import token_hash
 from trialbook.base.validation import Text, load
-from trialbook.runtime.context import Context, StudyContext
-from trialbook.studies.access import enter_study, get_study, member_grant
+from trialbook.runtime.context import StudyContext
 from trialbook.studies.members import insert_membership
 from trialbook.studies.models import API_TOKENS, MEMBERSHIPS
 from trialbook_hookspecs import Phrase
-
-_REFUSED = Phrase("The token is missing, wrong, expired or revoked.")
 
 
 @dataclass(frozen=True)
@@ -57,7 +54,6 @@ _SELECT = (
     .join_from(API_TOKENS, MEMBERSHIPS, MEMBERSHIPS.c.id == API_TOKENS.c.membership_id)
     .join(USERS, USERS.c.id == MEMBERSHIPS.c.user_id)
 )
-_BY_ID = _SELECT.where(API_TOKENS.c.id == bindparam("id"))
 
 
 def list_tokens(ctx: StudyContext) -> list[Token]:
@@ -101,35 +97,6 @@ def revoke_token(ctx: StudyContext, token_id: int) -> None:
         "update api_tokens set revoked_at = now() where id = %(id)s and revoked_at is null",
         id=token_id,
     )
-
-
-def enter_with_token(ctx: Context, secret: str) -> StudyContext:
-    """Act as the token's holder, in the token's study."""
-    found = ctx.db.rows("select * from token_owner(%(hash)s)", hash=token_hash(secret))
-    if not found:
-        raise Unauthenticated(_REFUSED)
-    owner = found[0]
-    user, study = get_user(ctx, owner.user_id), get_study(ctx, owner.study_id)
-    actor = replace(user.actor(f"{ctx.actor.source}, token {owner.token_id}"), is_admin=False)
-    ctx = Context.start(ctx.platform, ctx.db, actor)
-    try:
-        grant = member_grant(ctx, study)
-    except NotFound as error:
-        raise Unauthenticated(_REFUSED) from error
-    [token] = ctx.db.all(Token, _BY_ID, id=owner.token_id)
-    permissions = grant.permissions or frozenset()
-    if (
-        not user.active
-        or token.revoked_at
-        or token.membership_id != grant.membership_id
-        or (token.expires_on and token.expires_on < study.today())
-        or "tokens.use" not in permissions
-    ):
-        raise Unauthenticated(_REFUSED)
-    if token.scopes is not None:
-        grant = replace(grant, permissions=permissions.intersection(token.scopes))
-    ctx.db.set_local(token_id=str(token.id))
-    return enter_study(ctx, study, grant)
 
 
 def issue_token(ctx: StudyContext, **values: Any) -> str:

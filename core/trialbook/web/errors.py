@@ -26,6 +26,7 @@ from trialbook.base.errors import (
     NeedsSecondFactor,
     Refusal,
     TooLarge,
+    TryAgain,
     Unauthenticated,
     Unavailable,
 )
@@ -158,7 +159,8 @@ def _storage_failed(error: Exception) -> Response:
 def _outage_reply(error: BaseException | None) -> Response | None:
     if (refusal := outage(error, is_write=request.method not in ("GET", "HEAD"))) is None:
         return None
-    current_app.logger.error("The database or the disk failed: %s", type(error).__name__)
+    if not isinstance(refusal, TryAgain):
+        current_app.logger.error("The database or the disk failed: %s", type(error).__name__)
     g.pop("ctx", None)  # so that the page is drawn without the database
     if "_flashes" in session:
         del session["_flashes"]  # the view may have announced its success

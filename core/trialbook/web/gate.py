@@ -16,11 +16,9 @@ from trialbook.runtime.platform import Platform
 from trialbook.studies.access import (
     NO_SUCH_STUDY,
     enter_study,
-    find_study,
     lacks_second_factor,
-    member_grant,
 )
-from trialbook.studies.tokens import enter_with_token
+from trialbook.studies.admitting import enter_with_token
 from trialbook.web.access import Access, access_of
 from trialbook.web.entrances import admit_participant, bearer_token, current_entrance
 from trialbook.web.errors import is_api_request, is_page_form
@@ -76,6 +74,7 @@ def _admit() -> ResponseReturnValue | None:
     platform = current_platform()
     g.resources = ExitStack()
     db = g.resources.enter_context(platform.database.begin())
+    db._limit_waiting(platform.settings.lock_wait_seconds)
     caller = Context(platform, db, Actor("", f"API {request.remote_addr}"))
     if gateway := current_gateway():
         g.ctx = _admit_at_gateway(caller, *gateway)
@@ -99,10 +98,9 @@ def _admit() -> ResponseReturnValue | None:
     if access.level == "administrator":
         ctx.require_admin()
     if access.level == "study":
-        study = find_study(ctx, *g.study_name)
-        if study is None:
+        study, grant = current_user.admission.study, current_user.admission.grant
+        if study is None or grant is None:
             raise NotFound(NO_SUCH_STUDY)
-        grant = member_grant(ctx, study)
         if lacks_second_factor(current_user.user, study):
             raise NeedsSecondFactor(
                 Phrase(

@@ -7,11 +7,11 @@ from flask_login import LoginManager, UserMixin
 from flask_wtf import CSRFProtect
 from werkzeug.middleware.proxy_fix import ProxyFix
 
-from trialbook.accounts.sessions import resume_session
 from trialbook.accounts.users import User
 from trialbook.base.keys import token_hash
 from trialbook.base.settings import MEGABYTE
 from trialbook.runtime.platform import Platform
+from trialbook.studies.admitting import Admission, admit_session
 from trialbook.web.bodies import BoundedRequest
 
 CONTENT_SECURITY_POLICY = (
@@ -24,9 +24,13 @@ CONTENT_SECURITY_POLICY = (
 
 @dataclass(eq=False)
 class SignedIn(UserMixin):  # type: ignore[misc]
-    user: User
+    admission: Admission
     #: The session's token. It is what the cookie holds, in place of the user's id.
     id: str
+
+    @property
+    def user(self) -> User:
+        return self.admission.user
 
 
 def install_security(app: Flask, platform: Platform) -> None:
@@ -69,5 +73,7 @@ def install_security(app: Flask, platform: Platform) -> None:
 def _resume(token: str) -> SignedIn | None:
     # A page that refreshes by itself must not keep an unattended browser signed in.
     is_activity = "X-Background" not in request.headers
-    user = resume_session(g.ctx, token, is_activity=is_activity) if "ctx" in g else None
-    return SignedIn(user, token) if user else None
+    if "ctx" not in g:
+        return None
+    admission = admit_session(g.ctx, token, g.get("study_name", ("", "")), is_activity=is_activity)
+    return SignedIn(admission, token) if admission else None

@@ -16,6 +16,7 @@ from trialbook.accounts.notices import account_mailer
 from trialbook.accounts.users import User, get_user
 from trialbook.base.languages import language_name
 from trialbook.base.validation import Text, load
+from trialbook.studies.admitting import Admission
 from trialbook.web.access import context, public, signed_in
 from trialbook.web.language import catalogues, flash
 from trialbook.web.pages.forms import PageForm
@@ -57,7 +58,7 @@ class SignInSchema(Schema):
 
 def start_browser_session(user: User) -> None:
     session.clear()
-    login_user(SignedIn(user, sessions.start_session(context(), user)))
+    login_user(SignedIn(Admission(user), sessions.start_session(context(), user)))
 
 
 def passed_first_step(user: User, wanted: str) -> ResponseReturnValue:

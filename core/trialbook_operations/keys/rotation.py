@@ -14,10 +14,10 @@ from trialbook.base.keys import new_key, sync_folder
 from trialbook.database.embedded.shared import wait_until
 from trialbook.database.key_check import agree_on_keys
 from trialbook.database.statements import text_and_values
-from trialbook.participants.records import hold_study
 from trialbook.runtime.context import OPERATOR, Actor
 from trialbook.runtime.platform import Platform, open_platform
 from trialbook.studies.access import all_studies, enter_study
+from trialbook.studies.holding import hold_study
 from trialbook_operations.keys.reencrypting import rotate_key
 
 _ROTATED = "key.rotated"

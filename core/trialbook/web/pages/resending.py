@@ -53,10 +53,7 @@ def replay(ctx: Context) -> Response | None:
         "sha256",
     ).hexdigest()
     write = _Write(secret, request_digest(ignoring=("csrf_token", FIELD)).hex())
-    ctx.db.lock(f"page write:{token_hash(secret)}")
-    stored = ctx.db.value(
-        "select outcome from page_writes where key_hash = %(hash)s", hash=token_hash(secret)
-    )
+    stored = ctx.db.value("select await_page_write(%(hash)s)", hash=token_hash(secret))
     if stored is None:
         g.page_write = write
         return None
@@ -90,15 +87,14 @@ def remember(ctx: Context, response: Response) -> None:
     write: _Write | None = g.pop("page_write", None)
     if write is None or "Content-Disposition" in response.headers:
         return
-    if not ctx.db.value("select has_written_trail()"):
-        return
     outcome: dict[str, Any] = {"digest": write.digest}
     if response.location:
         outcome["location"] = response.location
     elif response.is_json:
         outcome["reply"] = response.get_json()
     ctx.db.run(
-        "insert into page_writes (key_hash, outcome) values (%(hash)s, %(outcome)s)",
+        """insert into page_writes (key_hash, outcome)
+           select %(hash)s, %(outcome)s where has_written_trail()""",
         hash=token_hash(write.secret),
         outcome=encrypt_with(write.secret, json.dumps(outcome)),
     )

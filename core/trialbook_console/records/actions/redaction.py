@@ -23,9 +23,9 @@ from trialbook.base.validation import ReasonSchema, Text, load
 from trialbook.database.models import PROTECTED_TABLES
 from trialbook.events.announcing import emit
 from trialbook.participants.models import PARTICIPANTS
-from trialbook.participants.records import hold_study
 from trialbook.runtime.context import StudyContext
 from trialbook.signatures.records import break_outdated_signatures
+from trialbook.studies.holding import hold_study
 from trialbook_console.catalogue import ATTRIBUTES
 from trialbook_hookspecs import Event, Phrase
 

@@ -24,9 +24,9 @@ from trialbook_hookspecs import Phrase
 
 def remove_site(ctx: StudyContext, site_id: int) -> None:
     """For one that was never used. The trail keeps it, and its code is free again."""
-    begin_site_change(ctx)
+    begin_site_change(ctx, closes=True)
     ctx.db.lock(f"members:{ctx.study.id}")
-    # Waits for whoever is writing a row that refers to the site.
+    # Not every row that refers to a site is written under a hold of the study.
     ctx.db.run(select(1).where(SITES.c.id == site_id).with_for_update())
     site = get_site(ctx, site_id)
     if obstacle := _obstacle_to_removing(ctx, site):

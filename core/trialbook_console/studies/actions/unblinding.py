@@ -16,9 +16,9 @@ from trialbook.base.validation import ReasonSchema, load
 from trialbook.design.protocol import is_blinded
 from trialbook.design.releases import published_design
 from trialbook.events.announcing import emit
-from trialbook.participants.records import hold_study
 from trialbook.runtime.context import StudyContext
 from trialbook.signatures.signing import sign
+from trialbook.studies.holding import hold_study
 from trialbook.studies.models import STUDIES
 from trialbook_hookspecs import Event, Phrase, Signable, SignedRecord
 
