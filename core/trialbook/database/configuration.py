@@ -3,7 +3,7 @@
 The revision is read afresh in each transaction, so nothing here is ever invalidated.
 """
 
-from collections.abc import Callable, Hashable
+from collections.abc import Callable
 from functools import lru_cache
 from typing import Any
 
@@ -16,7 +16,7 @@ ReadRevision = Callable[[str], tuple[int | None, bool]]
 
 
 @lru_cache(maxsize=_REVISIONS_KEPT)
-def _kept_under(study: str, revision: int) -> dict[Hashable, list[Any] | None]:
+def _kept_under(study: str, revision: int) -> dict[object, list[Any] | None]:
     """By query. None stands for a table that is not steady."""
     return {}
 
@@ -32,7 +32,7 @@ class Configuration:
         self,
         study: str,
         table: str,
-        query: Hashable,
+        query: object,
         read: Callable[[], list[Any]],
         read_revision: ReadRevision,
     ) -> list[Any]:

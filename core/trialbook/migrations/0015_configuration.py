@@ -4,8 +4,8 @@ from pathlib import Path
 
 from trialbook.sdk.migrations import run_sql
 
-revision = "0014"
-down_revision = "0013"
+revision = "0015"
+down_revision = "0014"
 
 
 def upgrade() -> None:
