@@ -64,9 +64,7 @@ class FolderStore:
         sync_folder(path.parent)
 
     def open(self, name: str) -> IO[bytes]:
-        # Unbuffered: gunicorn sends from the descriptor's position, which a buffered seek
-        # leaves alone.
-        return (self._root / name).open("rb", buffering=0)
+        return (self._root / name).open("rb")
 
     def list(self, folder: str) -> Iterator[Kept]:
         for parent, _, names in os.walk(self._root / folder):

@@ -1,41 +1,27 @@
-"""A request's body is read whole or refused, never cut short."""
+"""The limits on a form's body. The web server has read it whole, and gives its length."""
 
 from io import BytesIO
-from typing import IO, cast
+from typing import IO
 
 from flask import Request
 from werkzeug.exceptions import RequestEntityTooLarge
-from werkzeug.utils import cached_property
-from werkzeug.wsgi import LimitedStream
 
-from trialbook.base.settings import MEGABYTE
+from trialbook.base.settings import MEGABYTE, Settings
 from trialbook_hookspecs import Phrase
 
 _MOST_FIELDS = 200_000
+
+
+def largest_request(settings: Settings) -> int:
+    """In bytes: the largest upload, and the form around it."""
+    return (settings.max_upload_mb + 1) * MEGABYTE
 
 
 class FormTooLarge(RequestEntityTooLarge):
     """Its description names the limits."""
 
 
-class _Unmeasured(LimitedStream):
-    def readall(self) -> bytes:
-        # Werkzeug would stop at the limit without a word, and half an import would pass for all.
-        data = super().readall()
-        if self.is_exhausted:
-            raise RequestEntityTooLarge
-        return data
-
-
 class BoundedRequest(Request):
-    @cached_property
-    def stream(self) -> IO[bytes]:
-        is_chunked = self.content_length is None and "wsgi.input_terminated" in self.environ
-        if is_chunked and self.max_content_length:
-            body = _Unmeasured(self.environ["wsgi.input"], self.max_content_length, is_max=True)
-            return cast(IO[bytes], body)
-        return super().stream
-
     def _get_stream_for_parsing(self) -> IO[bytes]:
         if self.mimetype != "application/x-www-form-urlencoded":
             return super()._get_stream_for_parsing()
@@ -62,5 +48,4 @@ class BoundedRequest(Request):
             ) from error
 
     def _is_too_long(self) -> bool:
-        length = self.content_length or self.stream.tell()
-        return length >= (self.max_content_length or 0)
+        return (self.content_length or 0) >= (self.max_content_length or 0)

@@ -12,7 +12,7 @@ from trialbook.base.keys import token_hash
 from trialbook.base.settings import MEGABYTE
 from trialbook.runtime.platform import Platform
 from trialbook.studies.admitting import Admission, admit_session
-from trialbook.web.bodies import BoundedRequest
+from trialbook.web.bodies import BoundedRequest, largest_request
 
 CONTENT_SECURITY_POLICY = (
     "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self' data:; "
@@ -44,7 +44,7 @@ def install_security(app: Flask, platform: Platform) -> None:
         SESSION_COOKIE_NAME=f"trialbook_{token_hash(secret)[:8]}",
         SESSION_COOKIE_SAMESITE="Lax",
         SESSION_COOKIE_SECURE=secure,
-        MAX_CONTENT_LENGTH=(settings.max_upload_mb + 1) * MEGABYTE,
+        MAX_CONTENT_LENGTH=largest_request(settings),
         MAX_FORM_MEMORY_SIZE=4 * MEGABYTE,
         MAX_FORM_PARTS=10_000,
         WTF_CSRF_CHECK_DEFAULT=False,  # the gate checks, once it knows who is asking

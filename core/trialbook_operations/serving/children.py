@@ -27,9 +27,8 @@ from trialbook_operations.serving.log_records import start_logs
 from trialbook_operations.serving.queue import work
 from trialbook_operations.serving.requests import Observed
 from trialbook_operations.serving.traces import tracing
-
-# Each request may hold two of the pool's 16 connections, so this must stay under half of that.
-_THREADS = 6
+from trialbook_operations.web_server.bridge import Bridge
+from trialbook_operations.web_server.process import HTTP_OPTIONS, WebProcess
 
 
 class _IntoOurLog(Logger):  # type: ignore[misc]
@@ -41,12 +40,12 @@ class _IntoOurLog(Logger):  # type: ignore[misc]
 
 class _WebServer(BaseApplication):  # type: ignore[misc]
     def __init__(self, settings: Settings, descriptor: str) -> None:
-        self._resources = ExitStack()
+        self.settings, self._resources = settings, ExitStack()
         self._options: dict[str, Any] = {
             "bind": f"fd://{descriptor}",
             "workers": max(settings.web_processes, 1),
-            "worker_class": "gthread",
-            "threads": _THREADS,
+            "worker_class": WebProcess,
+            **HTTP_OPTIONS,
             "timeout": 120,
             "graceful_timeout": 8,
             "loglevel": "warning",
@@ -62,10 +61,12 @@ class _WebServer(BaseApplication):  # type: ignore[misc]
 
     def load_config(self) -> None:
         for name, value in self._options.items():
-            if name in self.cfg.settings:
-                self.cfg.set(name, value)
+            self.cfg.set(name, value)
 
-    def load(self) -> WSGIApplication:
+    def load(self) -> Bridge:
+        return Bridge(self._application(), self.settings)
+
+    def _application(self) -> WSGIApplication:
         platform = self._resources.enter_context(operator_platform(serves=True))
         self._resources.enter_context(tracing())
         settings = platform.settings

@@ -5,7 +5,7 @@ import os
 import re
 import time
 from collections.abc import Callable, Iterable, Iterator
-from typing import Any, cast
+from typing import Any
 from wsgiref.types import StartResponse, WSGIApplication, WSGIEnvironment
 
 from trialbook.observability.discretion import error_fields
@@ -44,9 +44,6 @@ class Observed:
             exchange.close()
             raise
         exchange.body, exchange.close_body = body, getattr(body, "close", None)
-        if type(body) is environ.get("wsgi.file_wrapper"):
-            body.close = exchange.close
-            return cast(Iterable[bytes], body)  # so that the server can still use sendfile
         return exchange
 
 
