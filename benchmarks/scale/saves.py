@@ -15,7 +15,9 @@ from benchmarks.scale.bench import Bench, Caller, report, timed
 from benchmarks.scale.people import save_of, signed_in
 from benchmarks.scale.study import FORMS, FORMS_EACH, addresses, all_answers, enrol, new_study
 from tests.support.processes import Server
-from trialbook.sdk import encrypt
+from tests.support.redcap import add_absent_redcap
+from trialbook.sdk import list_releases, list_sites
+from trialbook.studies.sites import record_adoption
 from trialbook.testing import Trial
 
 _ROUNDS, _IN_A_ROUND, _CLIENTS, _SECONDS = 10, 100, 8, 5
@@ -53,16 +55,9 @@ def with_listeners(trial: Trial) -> Trial:
     }
     trial.publish(query_rule=rules)
     with trial.as_operator() as ctx:
-        ctx.db.insert(
-            "redcap_connections",
-            study_id=ctx.study.id,
-            label="Away",
-            url="http://127.0.0.1:9/api/",
-            token=encrypt(ctx.platform, "0" * 32),
-            is_active=True,
-            pulls_hourly=False,
-            adds_participants=False,
-        )
+        for site in list_sites(ctx):
+            record_adoption(ctx, site, list_releases(ctx)[0].id)
+    add_absent_redcap(trial)
     return trial
 
 

@@ -61,6 +61,7 @@ from .notifications import (
     Message,
     NotificationChannel,
     NotificationRule,
+    listens_to,
 )
 from .pages import (
     Area,
@@ -185,4 +186,5 @@ __all__ = [
     "draw_index",
     "hookimpl",
     "hookspec",
+    "listens_to",
 ]

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import datetime
+from functools import wraps
 from typing import Any
 
 from .core_types import StudyContext
@@ -31,6 +32,9 @@ class Event:
     must_stand: bool = False
     #: What `settle_alerts` knows it by, where its `path` is shared with other causes.
     subject: str = ""
+
+
+Listener = Callable[[StudyContext, Event], None]
 
 
 @dataclass(frozen=True)
@@ -127,3 +131,18 @@ class AccountMailer:
     is_ready: Callable[[], bool]
     #: Takes an address, a subject and a text. Any exception asks for a later attempt.
     send: Callable[[str, str, str], None]
+
+
+def listens_to(*names: str) -> Callable[[Listener], Listener]:
+    """Declares the events that an `on_event` or `complete_event` wants, so that it costs the others
+    nothing. Put it below `@hookimpl`. A listener without it hears every event."""
+
+    def declare(listener: Listener) -> Listener:
+        @wraps(listener)
+        def filtered(ctx: StudyContext, event: Event) -> None:
+            if event.name in names:
+                listener(ctx, event)
+
+        return filtered
+
+    return declare

@@ -8,6 +8,7 @@ import pytest
 
 from tests.support import randomization
 from tests.support.forms import Sheet, field, form, go_live, visit
+from tests.support.redcap import add_absent_redcap
 from trialbook.database.transaction import Transaction
 from trialbook.sdk import Invalid, emit, import_participants, list_sites
 from trialbook.worker import due_jobs, run_next
@@ -29,15 +30,24 @@ def counting():
         yield counts
 
 
-def test_a_save_takes_few_queries_however_long_the_form(trial, participant):
+@pytest.mark.parametrize(("is_busy", "most"), [(False, 7), (True, 11)])
+def test_a_save_takes_few_queries_however_long_the_form(trial, is_busy, most):
+    """A busy study has a randomization scheme, query rules and a REDCap connection."""
     names = [f"f{number}" for number in range(200)]
-    trial.publish(form={"f": form(*map(field, names))})
-    client, body = trial.client("coordinator"), {"revision": 0, "status": "complete"}
-    client.post(Sheet(trial, trial.add_participant()).path, json=body)
-    with counting() as counts:
-        body["answers"] = dict.fromkeys(names, "x")
-        assert client.post(Sheet(trial, participant).path, json=body).status_code == 200
-    assert len(counts) <= 16
+    long = {"long": form(*map(field, names))}
+    rule = {"label": "Lacking", "kind": "missing", "field": "f0"}
+    if is_busy:
+        randomization.start(trial, form=long, query_rule={"r": rule})
+        add_absent_redcap(trial)
+    else:
+        trial.publish(form=long)
+    client = trial.client("coordinator")
+    body = {"revision": 0, "status": "complete", "answers": dict.fromkeys(names, "x")}
+    for participant in [trial.add_participant() for _ in range(2)]:
+        path, key = Sheet(trial, participant, form="long").path, {"Idempotency-Key": "new"}
+        with counting() as counts:
+            assert client.post(path, json=body, headers=key).status_code == 200
+    assert len(counts) <= most + 1  # the session may have been due
 
 
 @pytest.mark.parametrize("page", ["", "participants", "worklist", "trail"])

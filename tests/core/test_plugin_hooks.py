@@ -12,7 +12,7 @@ from trialbook.conduct.enabling import disable_plugin, enable_plugin
 from trialbook.runtime.platform import open_platform
 from trialbook.runtime.registry import Plugin, Registry
 from trialbook.testing import Trial
-from trialbook_hookspecs import Manifest, hookimpl, hookspec
+from trialbook_hookspecs import Event, Manifest, hookimpl, hookspec, listens_to
 
 
 def specs(**hooks):
@@ -138,3 +138,11 @@ def test_the_manuals_example_works():
     pharmacy.check_release(ctx, "L1")
     with pytest.raises(pharmacy.Refusal, match="L2 has been too warm"):
         pharmacy.check_release(ctx, "L2")
+
+
+def test_a_listener_hears_only_the_events_that_it_declares():
+    heard = []
+    listener = listens_to("a.one", "a.two")(lambda ctx, event: heard.append(event.name))
+    for name in ("a.one", "b.one", "a.two"):
+        listener(None, Event(name, ""))
+    assert heard == ["a.one", "a.two"]

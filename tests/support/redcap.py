@@ -3,6 +3,7 @@
 import json
 from pathlib import Path
 
+from trialbook.sdk import encrypt
 from trialbook.studies.tokens import create_service_token
 from trialbook.testing import Client
 
@@ -43,3 +44,18 @@ class Script:
     def cells(self, column, **parameters):
         """A column's cells that are not empty."""
         return [each[column] for each in self.json("record", **parameters) if each[column] != ""]
+
+
+def add_absent_redcap(trial):
+    """An active connection to a host that is not allowed, so its pushes are queued and wait."""
+    with trial.as_operator() as ctx:
+        ctx.db.insert(
+            "redcap_connections",
+            study_id=ctx.study.id,
+            label="Away",
+            url="http://127.0.0.1:9/api/",
+            token=encrypt(ctx.platform, "0" * 32),
+            is_active=True,
+            pulls_hourly=False,
+            adds_participants=False,
+        )

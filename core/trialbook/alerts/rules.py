@@ -64,10 +64,12 @@ class RuleSchema(Schema):
 
 def event_labels(ctx: StudyContext) -> dict[str, str]:
     """Labels by name, for the events that members can be alerted to."""
-    if "event_labels" not in ctx.memo:
-        ctx.memo["event_labels"] = {each.event: each.label for each in _defaults(ctx)}
-    labels: dict[str, str] = ctx.memo["event_labels"]
-    return labels
+    return _labels_of(ctx.plugins)
+
+
+@lru_cache(maxsize=256)
+def _labels_of(plugins: PluginSet) -> dict[str, str]:
+    return {each.event: each.label for each in _defaults_of(plugins)}
 
 
 def rules_for(ctx: StudyContext, event: str) -> list[Rule]:

@@ -27,7 +27,9 @@ class Keys:
     def get(self, name: str) -> str:
         """256 bits, as hexadecimal text."""
         path = self._folder / name
-        if not path.exists():
+        try:
+            return path.read_bytes().decode().strip()
+        except FileNotFoundError:
             # So that nodes with copies of this folder agree on keys that are first used later.
             key = new_key() if name == SEED else _derive(self.get(SEED), name)
             write_durably(path, key.encode(), replace=False)

@@ -40,8 +40,8 @@ class _Savepoint:
 
 
 class Control:
-    def __init__(self, cursor: psycopg.RawCursor[Any]) -> None:
-        self._cursor, self._connection = cursor, cursor.connection.pgconn
+    def __init__(self, connection: psycopg.Connection[Any]) -> None:
+        self._psycopg, self._connection = connection, connection.pgconn
         #: As they are meant to be, without the prefix `trialbook.`
         self.settings: dict[str, str] = {}
         self._sent: dict[str, str] = {}
@@ -71,14 +71,19 @@ class Control:
             self._waiting.append(b"set local lock_timeout = %d" % (seconds * 1000))
 
     def execute(
-        self, query: bytes, values: Sequence[Any], *, may_precede: bool = False
-    ) -> psycopg.RawCursor[Any]:
+        self,
+        cursor: psycopg.RawCursor[Any],
+        query: bytes,
+        values: Sequence[Any],
+        *,
+        may_precede: bool,
+    ) -> None:
         """With `may_precede`, a statement that needs no settings does not begin the transaction."""
         if self._has_begun or not may_precede:
             self.catch_up()
         try:
             # With no value at all, psycopg would let the text hold several statements.
-            return self._cursor.execute(query, values or [False] * (b";" in query))
+            cursor.execute(query, values or [False] * (b";" in query))
         except psycopg.Error as error:
             if refusal := refusal_of(error):
                 self._refusal = refusal
@@ -88,8 +93,8 @@ class Control:
             if self._connection.transaction_status == pq.TransactionStatus.ACTIVE:
                 # Interrupted. Nobody knows how far it got, so the transaction must not go on.
                 with suppress(psycopg.Error):
-                    self._cursor.connection.cancel_safe(timeout=2)
-                self._cursor.connection.close()
+                    self._psycopg.cancel_safe(timeout=2)
+                self._psycopg.close()
 
     def _owed(self) -> list[bytes]:
         self.finish()

@@ -6,13 +6,12 @@ from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from functools import cache, lru_cache
 from operator import itemgetter
-from typing import Any, TypeVar, cast
+from typing import Any, NamedTuple, TypeVar, cast
 
 import orjson
 import psycopg
 from psycopg import sql
 from psycopg.adapt import PyFormat, Transformer
-from psycopg.pq.abc import PGresult
 from psycopg.rows import namedtuple_row
 from psycopg.types.json import JsonbDumper, set_json_loads
 
@@ -27,10 +26,15 @@ Record = TypeVar("Record")
 
 
 class Connection(psycopg.Connection[Any]):
-    #: Making one for each statement would cost as much as the statement.
-    reused_cursor: psycopg.RawCursor[Any]
+    #: By query. A cursor that runs the same one again keeps its adapters, which are slow to find.
+    cursor_for: Callable[[bytes], psycopg.RawCursor[Any]]
     #: That of the transaction which has the connection.
     configuration: Configuration
+
+
+class _Outcome(NamedTuple):
+    touched: int
+    names: tuple[bytes | None, ...]
 
 
 class _DictDumper(JsonbDumper):
@@ -42,7 +46,7 @@ def configure(connection: Connection) -> None:
     set_json_loads(orjson.loads, connection)
     connection.adapters.register_dumper(dict, _DictDumper)
     connection.prepared_max = _MOST_PREPARED
-    connection.reused_cursor = psycopg.RawCursor(connection)
+    connection.cursor_for = lru_cache(_MOST_PREPARED)(lambda _: psycopg.RawCursor(connection))
     configuration = connection.configuration = Configuration()
 
     def notice(message: psycopg.errors.Diagnostic) -> None:
@@ -66,7 +70,7 @@ class Transaction:
 
     def __init__(self, connection: Connection) -> None:
         self._connection = connection
-        self._control = Control(connection.reused_cursor)
+        self._control = Control(connection)
         self._cursors = itertools.count()
         self._configuration = connection.configuration
         self._configuration.revisions.clear()
@@ -84,15 +88,23 @@ class Transaction:
 
     def _execute(
         self, query: Statement, values: dict[str, Any], may_precede: bool = False
-    ) -> tuple[list[Any], PGresult]:
-        cursor = self._control.execute(*numbered(query, values), may_precede=may_precede)
+    ) -> tuple[list[Any], _Outcome]:
+        text, arguments = numbered(query, values)
+        cursor = self._connection.cursor_for(text)
+        self._control.execute(cursor, text, arguments, may_precede=may_precede)
         result = cursor.pgresult
         assert result is not None
-        return cursor.fetchall() if result.ntuples else [], result
+        try:
+            rows = cursor.fetchall() if result.ntuples else []
+            names = tuple(map(result.fname, range(result.nfields))) if rows else ()
+            return rows, _Outcome(result.command_tuples or 0, names)
+        finally:  # or the cursor would keep the values and the result until its next use
+            result.clear()
+            cursor._query = None
 
     def run(self, query: Statement, /, **values: Any) -> int:
         """Runs a statement, and gives the number of rows that it touched."""
-        return self._execute(query, values)[1].command_tuples or 0
+        return self._execute(query, values)[1].touched
 
     def value(self, query: Statement, /, **values: Any) -> Any:
         """The first column of the first row, or None."""
@@ -115,7 +127,7 @@ class Transaction:
         """Every row as an instance of the dataclass `record`, whose fields are filled from the
         columns of the same names."""
         rows, result = self._execute(query, values)
-        return list(map(_maker(cast(type, record), *_names(result)), rows)) if rows else rows
+        return list(map(_maker(cast(type, record), *result.names), rows)) if rows else rows
 
     def one(self, record: type[Record], query: Statement, /, **values: Any) -> Record | None:
         """The first row as an instance of the dataclass `record`, or None if there is no row."""
@@ -263,12 +275,8 @@ def _update_query(table: str, *columns: str) -> str:
     return query.as_string()
 
 
-def _names(result: PGresult) -> Iterator[bytes | None]:
-    return map(result.fname, range(result.nfields))
-
-
-def _named(rows: list[Any], result: PGresult) -> list[Any]:
-    return list(map(_named_tuple(*_names(result))._make, rows)) if rows else rows
+def _named(rows: list[Any], result: _Outcome) -> list[Any]:
+    return list(map(_named_tuple(*result.names)._make, rows)) if rows else rows
 
 
 @lru_cache(maxsize=1024)

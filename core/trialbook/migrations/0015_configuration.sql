@@ -94,3 +94,13 @@ begin
         else 'open' end
         from public.studies where id = study);
 end $$;
+
+-- hold_records, and then the participant as they are after the wait. It gives no row unless the
+-- study is in one of these states.
+create function held_participant(participant bigint, states text[]) returns setof participants
+language plpgsql rows 1 as $$
+begin
+    if hold_study(current_study()) = any (states) then
+        return query select * from public.participants where id = participant for no key update;
+    end if;
+end $$;

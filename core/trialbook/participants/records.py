@@ -4,11 +4,14 @@ from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from datetime import date, datetime
 from functools import cache
+from operator import attrgetter
 from typing import Any
 from zoneinfo import ZoneInfo
 
 from sqlalchemy import (
     ColumnElement,
+    FromClause,
+    Select,
     Text,
     any_,
     bindparam,
@@ -114,18 +117,29 @@ def _order(number: ColumnElement[str]) -> tuple[ColumnElement[Any], ...]:
     return func.rtrim(number, literal_column("'0123456789'")), func.length(number), number
 
 
-_SELECT = (
-    select(
-        PARTICIPANTS,
-        SITES.c.code.label("site"),
-        SITES.c.name.label("site_name"),
-        SITE_RELEASES.c.release_id,
-        func.coalesce(func.nullif(SITES.c.time_zone, ""), STUDIES.c.time_zone).label("time_zone"),
+def _selection(participants: FromClause) -> Select[Any]:
+    zone = func.coalesce(func.nullif(SITES.c.time_zone, ""), STUDIES.c.time_zone)
+    return (
+        select(
+            participants,
+            SITES.c.code.label("site"),
+            SITES.c.name.label("site_name"),
+            SITE_RELEASES.c.release_id,
+            zone.label("time_zone"),
+        )
+        .join_from(participants, SITES, SITES.c.id == participants.c.site_id)
+        .join(STUDIES, STUDIES.c.id == participants.c.study_id)
+        .outerjoin(SITE_RELEASES, SITE_RELEASES.c.site_id == SITES.c.id)
     )
-    .join_from(PARTICIPANTS, SITES, SITES.c.id == PARTICIPANTS.c.site_id)
-    .join(STUDIES, STUDIES.c.id == PARTICIPANTS.c.study_id)
-    .outerjoin(SITE_RELEASES, SITE_RELEASES.c.site_id == SITES.c.id)
-)
+
+
+_SELECT = _selection(PARTICIPANTS)
+_HELD = _selection(
+    func.held_participant(bindparam("id"), bindparam("states")).table_valued(
+        *(each.name for each in PARTICIPANTS.c)
+    )
+).add_columns(func.current_revision().label("configuration"))
+_FIELDS = attrgetter(*Participant.__dataclass_fields__)
 _HOLD = "select state, current_revision() from hold_records(%(id)s) state"
 _HAS_ID = PARTICIPANTS.c.id == any_(bindparam("ids"))
 _BY_ID = _SELECT.where(PARTICIPANTS.c.id == bindparam("id"))
@@ -143,16 +157,18 @@ _FILTERS = {
 
 
 def _read(ctx: StudyContext, query: Statement, /, **values: Any) -> list[Participant]:
+    return [_as_blinded(ctx, each) for each in ctx.db.all(Participant, query, **values)]
+
+
+def _as_blinded(ctx: StudyContext, participant: Participant) -> Participant:
     """Under a blinded release nobody has an open arm, even one that was recorded before it. So
     no schedule, form or other plugin can show one, and all readers' figures agree."""
-    return [
-        replace(each, arm="")
-        if each.arm
+    is_hidden = (
+        participant.arm
         and not ctx.study.unblinded_at
-        and is_blinded(release_design(ctx, each.release_id))
-        else each
-        for each in ctx.db.all(Participant, query, **values)
-    ]
+        and is_blinded(release_design(ctx, participant.release_id))
+    )
+    return replace(participant, arm="") if is_hidden else participant
 
 
 def get_participant(ctx: StudyContext, participant_id: int) -> Participant:
@@ -190,8 +206,7 @@ def lock_participant(ctx: StudyContext, participant_id: int) -> Participant:
     them wait until the transaction ends. It refuses a study that is closed or locked, and someone
     who was removed or is not at the actor's sites.
     """
-    _hold_records(ctx, participant_id, "open")
-    return _not_removed(get_participant(ctx, participant_id))
+    return _not_removed(_held(ctx, participant_id, "open"))
 
 
 def lock_participants(ctx: StudyContext, participant_ids: Iterable[int]) -> list[Participant]:
@@ -228,6 +243,15 @@ def require_unfrozen(ctx: StudyContext) -> None:
     """Refuses if the study is locked or archived, and keeps it from being locked until the
     transaction ends. A study that is only closed passes."""
     _hold_records(ctx, None, "open", "closed")
+
+
+def _held(ctx: StudyContext, participant_id: int, *allowed: str) -> Participant:
+    """Locking and reading take one statement, unless there is something to refuse."""
+    for row in ctx.db.rows(_HELD, id=participant_id, states=list(allowed)):
+        ctx.db._note_revision(ctx.study.id, row.configuration)
+        return _as_blinded(ctx, Participant(*_FIELDS(row)))
+    _hold_records(ctx, participant_id, *allowed)
+    return get_participant(ctx, participant_id)
 
 
 def _hold_records(ctx: StudyContext, participant_id: int | None, *allowed: str) -> None:
@@ -287,5 +311,4 @@ def count_participants(ctx: StudyContext) -> list[Headcount]:
 
 
 def lock_even_if_removed(ctx: StudyContext, participant_id: int) -> Participant:
-    _hold_records(ctx, participant_id, "open", "closed")
-    return get_participant(ctx, participant_id)
+    return _held(ctx, participant_id, "open", "closed")

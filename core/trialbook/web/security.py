@@ -1,8 +1,10 @@
 """Cookies, CSRF and response headers."""
 
 from dataclasses import dataclass
+from functools import cache
 
 from flask import Flask, Response, g, request
+from flask.sessions import SecureCookieSessionInterface
 from flask_login import LoginManager, UserMixin
 from flask_wtf import CSRFProtect
 from werkzeug.middleware.proxy_fix import ProxyFix
@@ -37,6 +39,9 @@ def install_security(app: Flask, platform: Platform) -> None:
     settings = platform.settings
     secret = platform.keys.get("cookie-signing")
     secure = settings.base_url.startswith("https://")
+    cookies = app.session_interface = SecureCookieSessionInterface()
+    # Flask would build its signer twice for each request.
+    cookies.get_signing_serializer = cache(cookies.get_signing_serializer)  # type: ignore[method-assign]
     app.request_class = BoundedRequest
     app.config.update(
         SECRET_KEY=secret,

@@ -35,6 +35,7 @@ from trialbook_hookspecs import (
     TrailView,
     WaitingWork,
     hookimpl,
+    listens_to,
 )
 
 if TYPE_CHECKING:
@@ -210,6 +211,9 @@ def setup_tasks(design: Design) -> list[SetupTask]:
 
 
 @hookimpl
+@listens_to(
+    "participant.removed", "participant.corrected", "participant.moved", "participant.arm_recorded"
+)
 def complete_event(ctx: StudyContext, event: Event) -> None:
     from trialbook_crf.logic.recalculating import recalculate_dependants
     from trialbook_crf.workflow import reviewing

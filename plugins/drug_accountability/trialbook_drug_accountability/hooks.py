@@ -31,6 +31,7 @@ from trialbook_hookspecs import (
     Treatment,
     WaitingWork,
     hookimpl,
+    listens_to,
 )
 
 if TYPE_CHECKING:
@@ -139,6 +140,7 @@ def practice_steps(ctx: StudyContext) -> list[Callable[[StudyContext], None]]:
 
 
 @hookimpl
+@listens_to("participant.removed", "drugs.dose_changed")
 def complete_event(ctx: StudyContext, event: Event) -> None:
     from trialbook_drug_accountability.compliance_summary import alert_on_compliance
     from trialbook_drug_accountability.dispensing.dose_changes import DOSE_CHANGED

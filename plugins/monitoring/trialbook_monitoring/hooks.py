@@ -28,6 +28,7 @@ from trialbook_hookspecs import (
     TrailView,
     WaitingWork,
     hookimpl,
+    listens_to,
 )
 
 if TYPE_CHECKING:
@@ -77,6 +78,7 @@ def study_templates() -> list[StudyTemplate]:
 
 
 @hookimpl
+@listens_to("form.saved", "forms.settled")
 def complete_event(ctx: StudyContext, event: Event) -> None:
     from trialbook_crf.api import SAVED, SETTLED
     from trialbook_monitoring.queries import raising

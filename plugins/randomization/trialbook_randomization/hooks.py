@@ -33,6 +33,7 @@ from trialbook_hookspecs import (
     TrailView,
     WaitingWork,
     hookimpl,
+    listens_to,
 )
 
 if TYPE_CHECKING:
@@ -189,6 +190,8 @@ def practice_steps() -> list[Callable[[StudyContext], None]]:
 
 @hookimpl
 def complete_event(ctx: StudyContext, event: Event) -> None:
+    if event.name == "form.completed":  # it always comes with "forms.settled"
+        return
     from trialbook_randomization import interims
     from trialbook_randomization.allocations import clusters
 
@@ -208,11 +211,11 @@ def waiting_work(ctx: StudyContext) -> list[WaitingWork]:
 
 
 @hookimpl
+@listens_to("release.published")
 def on_event(ctx: StudyContext, event: Event) -> None:
     from trialbook_randomization.schemes import secret_blocks
 
-    if event.name == "release.published":
-        secret_blocks.ask_for_sizes(ctx)
+    secret_blocks.ask_for_sizes(ctx)
 
 
 @hookimpl

@@ -152,12 +152,10 @@ def jobs() -> list[Job]:
 
 @hookimpl
 def on_event(ctx: StudyContext, event: Event) -> None:
-    from trialbook_crf.api import SAVED
-    from trialbook_redcap.push import sending
+    # These two always come with "forms.settled".
+    if event.participant_id and event.name not in ("form.saved", "form.completed"):
+        from trialbook_redcap.push import sending
 
-    if (
-        event.participant_id and event.name != SAVED
-    ):  # that one is followed by another, once all has settled
         sending.notice_change(ctx, event.participant_id)
 
 

@@ -25,6 +25,7 @@ from trialbook_hookspecs import (
     TrailView,
     WaitingWork,
     hookimpl,
+    listens_to,
 )
 
 if TYPE_CHECKING:
@@ -88,10 +89,11 @@ def notification_rules() -> list[NotificationRule]:
 
 
 @hookimpl
+@listens_to("participant.removed")
 def complete_event(ctx: StudyContext, event: Event) -> None:
     from trialbook_safety.events.reporting import refuse_removal_if_serious
 
-    if event.name == "participant.removed" and event.participant_id:
+    if event.participant_id:
         refuse_removal_if_serious(ctx, event.participant_id)
 
 

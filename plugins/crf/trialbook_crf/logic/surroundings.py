@@ -141,6 +141,9 @@ class Reader:
         return self._address(key)
 
     def _address(self, key: str) -> Address | None:
+        node = self._targets[key].node
+        if node and key == node.name and node.form == self._here.form:
+            return self._here
         if key not in self._addresses:
             reference = Reference.parse(key)
             assert reference is not None

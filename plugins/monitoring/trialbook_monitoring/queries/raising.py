@@ -17,7 +17,7 @@ from trialbook.sdk import (
 )
 from trialbook_crf.api import Casebook
 from trialbook_hookspecs import Job
-from trialbook_monitoring.queries.records import UNSETTLED, all_queries_of
+from trialbook_monitoring.queries.records import UNSETTLED, all_queries_of, has_queries
 from trialbook_monitoring.queries.rules import QUERY_RULE, FaultKey, current_faults, rules_of
 from trialbook_monitoring.queries.threads import insert_query, move_query
 
@@ -26,7 +26,8 @@ _BATCH = 50
 
 def apply_rules(ctx: StudyContext, participant_id: int) -> None:
     """The caller holds the participant's lock."""
-    queries = all_queries_of(ctx, participant_id)
+    # Most have none, and asking costs a fraction of the whole query.
+    queries = all_queries_of(ctx, participant_id) if has_queries(ctx, participant_id) else []
     designs = (release_design(ctx, each.id) for each in list_releases(ctx))
     if not (queries or any(rules_of(design).valid for design in designs)):
         return
@@ -34,9 +35,10 @@ def apply_rules(ctx: StudyContext, participant_id: int) -> None:
     rules = rules_of(release_design(ctx, participant.release_id)).valid
     if not (rules or queries):
         return
-    saved = Casebook(ctx, participant).entries
+    casebook = Casebook(ctx, participant)
+    saved = casebook.entries
     entries = {entry.id: entry for entry in saved.values()}
-    faults = current_faults(ctx, participant)
+    faults = current_faults(casebook)
     answered: set[FaultKey] = set()
     for query in queries:
         if query.entry_id is None:

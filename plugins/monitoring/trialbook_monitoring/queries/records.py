@@ -168,6 +168,7 @@ _POSTS = (
     .order_by(QUERY_MESSAGES.c.id)
 )
 _OF_PARTICIPANT = _SELECT.where(_CONDITIONS["participant_id"]).order_by(_QUERY.id)
+_ANY_OF_PARTICIPANT = select(select(_QUERY.id).where(_CONDITIONS["participant_id"]).exists())
 _UNSETTLED_COUNT = (
     select(func.count())
     .select_from(_JOINED)
@@ -234,6 +235,10 @@ def get_query(ctx: StudyContext, query_id: int) -> Query:
     for query in find_queries(ctx, {"id": query_id, "state": "all"}):
         return query
     raise NotFound(Phrase("There is no such query at your sites."))
+
+
+def has_queries(ctx: StudyContext, participant_id: int) -> bool:
+    return bool(ctx.db.value(_ANY_OF_PARTICIPANT, participant_id=participant_id))
 
 
 def all_queries_of(ctx: StudyContext, participant_id: int) -> list[Query]:

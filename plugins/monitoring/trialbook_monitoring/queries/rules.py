@@ -9,7 +9,6 @@ from marshmallow import Schema, ValidationError, validates_schema
 from trialbook.sdk import (
     Design,
     Item,
-    Participant,
     StudyContext,
     Text,
     one_of,
@@ -154,9 +153,10 @@ def _condition(study: StudyForms, node: Node, body: Mapping[str, Any]) -> Condit
     return Condition(study, body["expression"]) if body["kind"] == "expression" else None
 
 
-def current_faults(ctx: StudyContext, participant: Participant) -> dict[FaultKey, Fault]:
-    design = release_design(ctx, participant.release_id)
-    casebook, schedule = Casebook(ctx, participant), schedule_of(design)
+def current_faults(casebook: Casebook) -> dict[FaultKey, Fault]:
+    ctx = casebook.ctx
+    design = release_design(ctx, casebook.participant.release_id)
+    schedule = schedule_of(design)
     return {
         (entry.id or 0, name, path): Fault(
             rule,

@@ -22,7 +22,15 @@ from trialbook.sdk import (
     one_of,
     settle_alerts,
 )
-from trialbook_crf.api import Address, Entry, entry_by_id, field_label, get_entry, newest_form
+from trialbook_crf.api import (
+    Address,
+    Casebook,
+    Entry,
+    entry_by_id,
+    field_label,
+    get_entry,
+    newest_form,
+)
 from trialbook_hookspecs import Event, Phrase
 from trialbook_monitoring.queries.records import PRIORITIES, STATES, UNSETTLED, Query, get_query
 from trialbook_monitoring.queries.rules import current_faults
@@ -236,7 +244,7 @@ def reply(ctx: StudyContext, query_id: int, data: Mapping[str, Any]) -> Query:
         live_entry(ctx, query.entry_id)
     move_query(ctx, participant, query, values["act"], values["text"], ctx.actor.name)
     if query.rule and step.target in ("closed", "cancelled"):
-        faults = current_faults(ctx, participant)
+        faults = current_faults(Casebook(ctx, participant))
         fault = faults.get((query.entry_id or 0, query.rule, query.path))
         ctx.db.update("queries", query.id, accepted=fault.fingerprint if fault else "")
     if values["act"] == "answer":

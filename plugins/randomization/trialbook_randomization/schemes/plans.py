@@ -1,6 +1,6 @@
 """A plan is one approved version of a scheme. The newest that is locked is in force."""
 
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, dataclass
 from datetime import UTC, datetime
 
 from trialbook.sdk import (
@@ -29,6 +29,11 @@ class Plan:
     locked_at: datetime | None
     seed_hash: str | None
 
+    def __post_init__(self) -> None:
+        stored: object = self.definition
+        if isinstance(stored, dict):  # here, so that what `steady` keeps is parsed already
+            object.__setattr__(self, "definition", Definition.from_json(stored))
+
 
 def hold_schemes(ctx: StudyContext) -> None:
     """Allocating, and whatever changes how it is done, take turns."""
@@ -45,16 +50,12 @@ def begin_change(ctx: StudyContext, permission: str) -> None:
 
 def list_plans(ctx: StudyContext) -> list[Plan]:
     """Oldest first."""
-    stored = ctx.db.steady(
+    return ctx.db.steady(
         Plan,
         "randomization_plans",
         """select id, scheme, number, definition, hash, reason, approved_at, locked_at, seed_hash
            from randomization_plans order by id""",
     )
-    return [
-        replace(each, definition=Definition.from_json(each.definition))  # type: ignore[arg-type]
-        for each in stored
-    ]
 
 
 def plans_in_force(ctx: StudyContext) -> dict[str, Plan]:

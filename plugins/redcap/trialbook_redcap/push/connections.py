@@ -47,7 +47,10 @@ class Connection:
     adds_participants: bool
 
     def covers(self, participant: Participant) -> bool:
-        return self.for_site_id in (None, participant.site_id)
+        return self.covers_site(participant.site_id)
+
+    def covers_site(self, site_id: int) -> bool:
+        return self.for_site_id in (None, site_id)
 
 
 class SettingsSchema(Schema):

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Mapping
 from datetime import timedelta
 from typing import Any
 
-from sqlalchemy import and_, bindparam
+from sqlalchemy import Text, and_, bindparam, cast, exists, func, select
 
 from trialbook.sdk import (
     Participant,
@@ -17,7 +17,8 @@ from trialbook.sdk import (
     list_participants,
     waiting_jobs,
 )
-from trialbook_crf.api import FORM_ENTRIES, stream_entries
+from trialbook.sdk.db import PARTICIPANTS
+from trialbook_crf.api import FORM_ENTRIES
 from trialbook_hookspecs import DeliveryFailure, Job, Phrase
 from trialbook_redcap.push.connections import (
     Connection,
@@ -33,9 +34,18 @@ from trialbook_redcap.push.values import Bridge
 from trialbook_redcap.records.keys import RowKey, key_cells
 from trialbook_redcap.remote import RemoteRefusal, Unreachable
 
-_OWN_AND_COMPLETE = and_(
-    FORM_ENTRIES.c.participant_id == bindparam("id"), FORM_ENTRIES.c.status == "complete"
-)
+_NOTICED = select(
+    PARTICIPANTS.c.site_id,
+    and_(
+        PARTICIPANTS.c.removed_at.is_(None),
+        exists().where(
+            FORM_ENTRIES.c.participant_id == PARTICIPANTS.c.id,
+            FORM_ENTRIES.c.status == "complete",
+            FORM_ENTRIES.c.removed_at.is_(None),
+        ),
+    ),
+    cast(func.pg_current_xact_id(), Text),
+).where(PARTICIPANTS.c.id == bindparam("id"))
 
 
 def queue_pushes(
@@ -47,19 +57,30 @@ def queue_pushes(
 ) -> None:
     transaction = ctx.db.value("select pg_current_xact_id()::text")
     for each in participant_ids if connection.is_active else ():
-        payload = {"connection": connection.id, "participant": each, "is_forced": is_forced}
-        key = f"{connection.id} {each} {transaction}"
-        enqueue(ctx, PUSH.name, payload, key=key, destination=f"redcap:{connection.id}")
+        _queue_push(ctx, connection, each, transaction, is_forced)
+
+
+def _queue_push(
+    ctx: StudyContext,
+    connection: Connection,
+    participant_id: int,
+    transaction: str,
+    is_forced: bool,
+) -> None:
+    """Once in a transaction."""
+    payload = {"connection": connection.id, "participant": participant_id, "is_forced": is_forced}
+    key = f"{connection.id} {participant_id} {transaction}"
+    enqueue(ctx, PUSH.name, payload, key=key, destination=f"redcap:{connection.id}")
 
 
 def notice_change(ctx: StudyContext, participant_id: int) -> None:
     if connections := [each for each in list_connections(ctx) if each.is_active]:
         with ctx.study_wide():
-            participant = get_participant(ctx, participant_id)
-            complete = list(stream_entries(ctx, _OWN_AND_COMPLETE, id=participant_id))
-            has_data = complete or Tables(ctx).have_rows(participant_id)
-        for connection in (each for each in connections if has_data and each.covers(participant)):
-            queue_pushes(ctx, connection, [participant_id])
+            [(site_id, has_forms, transaction)] = ctx.db.rows(_NOTICED, id=participant_id)
+            has_data = has_forms or Tables(ctx).have_rows(participant_id)
+        for connection in connections:
+            if has_data and connection.covers_site(site_id):
+                _queue_push(ctx, connection, participant_id, transaction, False)
 
 
 def push_everything(
