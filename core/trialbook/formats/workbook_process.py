@@ -1,37 +1,24 @@
-"""`python -m THIS LIMIT_BYTES`: a workbook on standard input, and its cells as JSON on output.
+"""`THIS LIMIT_BYTES`: a workbook on standard input, and its cells as JSON on output.
 
 A workbook of a few kilobytes can ask for terabytes, by naming a far cell or repeating a long one,
-and the library aborts when it cannot have them. So it runs apart, with its memory capped.
+and the library aborts when it cannot have them. So this script runs in `run_capped`.
 """
 
 import io
 import json
 import re
-import resource
 import sys
-from contextlib import suppress
 from datetime import date, datetime, time, timedelta
 from decimal import Decimal
 from typing import Any
 
 #: The exit status for a workbook that cannot be read. Its output is then the reason.
 UNREADABLE = 3
-TOO_LARGE = 4
-_BASE_MEMORY = 200 * 2**20
-_MEMORY_A_BYTE = 12
-_CPU_SECONDS_A_MB = 4
 
 
 def main(limit: int) -> None:
     from python_calamine import CalamineWorkbook
 
-    for kind, most in (
-        (resource.RLIMIT_CORE, 0),
-        (resource.RLIMIT_AS, _BASE_MEMORY + _MEMORY_A_BYTE * limit),
-        (resource.RLIMIT_CPU, 30 + _CPU_SECONDS_A_MB * limit // 2**20),
-    ):
-        with suppress(ValueError):  # it is lower already
-            resource.setrlimit(kind, (most, most))
     try:
         workbook = CalamineWorkbook.from_filelike(io.BytesIO(sys.stdin.buffer.read()))
         sheets, left = {}, limit
@@ -47,10 +34,10 @@ def main(limit: int) -> None:
             numeric = [[i for i, c in enumerate(row) if type(c) in (int, float)] for row in rows]
             sheets[name] = texts, numeric
     except MemoryError:
-        sys.exit(TOO_LARGE)
+        raise
     except BaseException as error:  # a panic of the library is no Exception
         if "limit exceeded" in str(error):
-            sys.exit(TOO_LARGE)
+            raise MemoryError from None
         sys.stdout.write(json.dumps(str(error)[:200]))
         sys.exit(UNREADABLE)
     sys.stdout.write(json.dumps(sheets))

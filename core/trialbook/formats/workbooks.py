@@ -1,18 +1,21 @@
 """The cells of a workbook, as text."""
 
 import json
-import subprocess
-import sys
 import zipfile
+from pathlib import Path
 from typing import NamedTuple
 
 from trialbook.base.errors import Invalid
 from trialbook.base.settings import MEGABYTE
 from trialbook.formats import workbook_process
 from trialbook.formats.archives import Archive, too_large_unpacked
+from trialbook.formats.capped import PastCap, run_capped
 from trialbook_hookspecs import Phrase
 
 _OLD_WORKBOOK = b"\xd0\xcf\x11\xe0"
+_BASE_MEMORY = 200 * MEGABYTE
+_MEMORY_A_BYTE = 12
+_SECONDS_A_MB = 4
 
 
 class Sheet(NamedTuple):
@@ -31,12 +34,19 @@ def read_sheets(data: bytes, name: str, limit_mb: int) -> tuple[dict[str, Sheet]
         archive = None if data.startswith(_OLD_WORKBOOK) else Archive(data, name, limit_mb)
     except zipfile.BadZipFile as error:
         raise _unreadable(name, str(error)) from error
-    command = [sys.executable, "-P", "-m", workbook_process.__name__, str(limit_mb * MEGABYTE)]
-    result = subprocess.run(command, input=data, capture_output=True, check=False)
+    limit = limit_mb * MEGABYTE
+    try:
+        result = run_capped(
+            Path(workbook_process.__file__),
+            data,
+            str(limit),
+            memory=_BASE_MEMORY + _MEMORY_A_BYTE * limit,
+            seconds=30 + _SECONDS_A_MB * limit_mb,
+        )
+    except PastCap:
+        raise too_large_unpacked(name, limit_mb) from None
     if result.returncode == workbook_process.UNREADABLE:
         raise _unreadable(name, json.loads(result.stdout))
-    if result.returncode == workbook_process.TOO_LARGE or result.returncode < 0:  # or at its cap
-        raise too_large_unpacked(name, limit_mb)
     result.check_returncode()
     return {sheet: Sheet(*parts) for sheet, parts in json.loads(result.stdout).items()}, archive
 

@@ -1,4 +1,4 @@
-"""Storing uploads, and reading the tables, archives and XML that users bring.
+"""Storing uploads, reading the tables, archives and XML that users bring, and making PDFs.
 
 ```python
 from trialbook.sdk.files import read_sheet, refuse_problems, whole_number
@@ -18,6 +18,7 @@ def read_counts(name: str, data: bytes) -> dict[str, int | None]:
 from trialbook.base.settings import MEGABYTE
 from trialbook.base.validation import read_json
 from trialbook.files.scratch import scratch_folder, set_aside, take_up
+from trialbook.files.typesetting import Piece, printing_turn, typeset, typeset_as_svg
 from trialbook.files.uploads import StoredFile, find_file, open_file, store_file
 from trialbook.formats.archives import Archive
 from trialbook.formats.dates import AmbiguousDate, DateOrder, infer_date_order, read_date
@@ -42,6 +43,7 @@ __all__ = [
     "Decoded",
     "Line",
     "Matcher",
+    "Piece",
     "Sheet",
     "StoredFile",
     "Table",
@@ -52,6 +54,7 @@ __all__ = [
     "header_key",
     "infer_date_order",
     "open_file",
+    "printing_turn",
     "read_date",
     "read_json",
     "read_sheet",
@@ -63,6 +66,8 @@ __all__ = [
     "set_aside",
     "store_file",
     "take_up",
+    "typeset",
+    "typeset_as_svg",
     "unwrapped",
     "whole_number",
 ]

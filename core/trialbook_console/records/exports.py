@@ -19,6 +19,7 @@ from trialbook.datasets.export import (
 )
 from trialbook.datasets.selecting import selection_choices
 from trialbook.files.scratch import scratch_folder
+from trialbook.participants.records import Participant, get_participant
 from trialbook.runtime.context import StudyContext
 from trialbook.web.access import requires, study_context
 from trialbook.web.pages.forms import PageForm
@@ -63,6 +64,11 @@ def _jobs(ctx: StudyContext) -> dict[str, Any]:
 def _report(ctx: StudyContext) -> SavedReport | None:
     report_id = request.args.get("report", type=int)
     return None if report_id is None else get_report(ctx, report_id)
+
+
+def _participant(ctx: StudyContext) -> Participant | None:
+    participant_id = request.args.get("participant", type=int)
+    return None if participant_id is None else get_participant(ctx, participant_id)
 
 
 @blueprint.get("", endpoint="export")
@@ -114,13 +120,15 @@ def download(name: str) -> ResponseReturnValue:
     for key in unused:
         schema.load_fields.pop(key, None)
     choices |= {key: labels.items() for key, labels in offered_values(ctx, schema).items()}
-    form, is_job = (
-        PageForm(schema, {"report": report and report.id}, choices),
-        is_large(ctx, exporter),
-    )
+    participant = _participant(ctx) if exporter.follows_selection else None
+    only = {"participants": [participant.number]} if participant else {}
+    # A link may choose one of the format's own options.
+    linked = {key: request.args[key] for key in exporter.options().fields if key in request.args}
+    initial = linked | {"report": report and report.id}
+    form, is_job = PageForm(schema, initial, choices), is_large(ctx, exporter)
     if form.submit(
         lambda options: (start_export if is_job or "later" in request.form else send_export)(
-            ctx, name, options
+            ctx, name, options | only
         )
     ):
         return redirect(url_for(".export")) if isinstance(form.result, ExportJob) else form.result
@@ -131,5 +139,6 @@ def download(name: str) -> ResponseReturnValue:
         intro=exporter.description,
         cancel=url_for(".export", report=report and report.id),
         report=report,
+        participant=participant,
         is_job=is_job,
     )

@@ -15,6 +15,10 @@
   node.text + if node.type == "text" { "" } else { " " }
 } + if node.type == "link" { " (" + node.attributes.href + ")" }
 
+#let long-word = regex("[!-~]{41,}")
+// These scripts have no spaces, and break anywhere.
+#let break-point = regex("[\s\p{Han}\p{Hiragana}\p{Katakana}\p{Thai}]")
+
 // No column is narrower than its longest word. A table that cannot fit so, even in smaller type,
 // is given row by row, each cell after its heading.
 #let fitted(rows, draw) = layout(room => {
@@ -23,8 +27,7 @@
   let columns = range(count).map(place => rows.map(row => words(row.at(place))))
   for size in (10.5pt, 9pt) {
     let widest(parts) = calc.max(0pt, ..parts.map(each => measure(text(size: size, strong(each))).width)) + 2 * inset + 1pt
-    // These scripts have no spaces, and break anywhere.
-    let least = columns.map(texts => widest(("mm", ..texts.join(" ").replace(regex("[!-~]{41,}"), "m" * 10).split(regex("[\s\p{Han}\p{Hiragana}\p{Katakana}\p{Thai}]")).dedup())))
+    let least = columns.map(texts => widest(("mm", ..texts.join(" ").replace(long-word, "m" * 10).split(break-point).dedup())))
     let spare = room.width - least.sum()
     if spare >= 0pt {
       let wanted = columns.zip(least).map(((texts, width)) => calc.max(calc.min(widest(texts), room.width) - width, 0pt) + 1pt)
@@ -68,7 +71,7 @@
 #heading(level: 1, data.title)
 #{
   // An address can be longer than a line, and would run off the page.
-  show regex("[!-~]{41,}"): it => text(dir: ltr, it.text.clusters().chunks(10).map(each => box(each.join())).join())
+  show long-word: it => text(dir: ltr, it.text.clusters().chunks(10).map(each => box(each.join())).join())
   data.text.map(draw).join()
 }
 

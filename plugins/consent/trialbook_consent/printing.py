@@ -8,13 +8,14 @@ from zoneinfo import ZoneInfo
 
 from trialbook.sdk import (
     Participant,
+    Piece,
     StudyContext,
     direction,
-    font_folder,
     get_participant,
     markdown_tree,
     release_design,
     signatures_of,
+    typeset,
 )
 from trialbook_consent.actions.giving import consent_facts
 from trialbook_consent.documents.definition import worded
@@ -32,8 +33,6 @@ def _typeset(
     notes: Sequence[str],
     strokes: Any,
 ) -> bytes:
-    import typst  # slow to load, and most requests never print
-
     def said(text: str) -> str:
         """What was read or typed stays as it is, even if the interface has the same words."""
         translate = ctx.platform.catalogues.translate
@@ -50,14 +49,7 @@ def _typeset(
         "strokes": strokes,
         "notes": list(map(said, notes)),
     }
-    content = typst.compile(
-        _LAYOUT,
-        root=_LAYOUT.parent,
-        font_paths=[font_folder()],
-        sys_inputs={"data": json.dumps(data)},
-    )
-    assert isinstance(content, bytes)
-    return content
+    return typeset(ctx, _LAYOUT, [Piece({"data": json.dumps(data)})])
 
 
 def signed_copy(ctx: StudyContext, consent: Consent) -> tuple[str, bytes]:

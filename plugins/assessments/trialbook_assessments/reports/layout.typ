@@ -5,16 +5,18 @@
 #set text(font: ("Noto Sans", "Noto Sans Arabic"), size: 9.5pt, ligatures: false)
 #set page(
   paper: "a4",
-  margin: (x: 20mm, top: 24mm, bottom: 22mm),
+  margin: (x: 18mm, top: 24mm, bottom: 20mm),
   header: text(size: 8pt, fill: muted, grid(columns: (1fr, auto), column-gutter: 12pt, data.study, strong(data.participant))),
-  footer: context text(size: 8pt, fill: muted, grid(columns: (1fr, auto), data.origin, counter(page).display("1 / 1", both: true))),
+  footer: context text(size: 8pt, fill: muted, grid(columns: (1fr, auto), data.origin, if "is_piece" in sys.inputs { h(20mm) } else { counter(page).display("1 / 1", both: true) })),
 )
 #set table(stroke: (x: none, y: rule), inset: (x: 4pt, y: 4pt))
 #show heading: set block(above: 16pt, below: 8pt)
 #let warnings(flags) = for flag in flags { block(spacing: 6pt, text(fill: amber)[#strong[!] #flag]) }
 
-#heading(level: 1, data.title)
-#block(width: 100%, inset: 8pt, radius: 3pt, fill: rgb("#fdf3d7"), text(fill: amber, data.notice))
+#if data.continues { place(hide(heading(level: 1, data.title))) } else {
+  heading(level: 1, data.title)
+  block(width: 100%, inset: 8pt, radius: 3pt, fill: rgb("#fdf3d7"), text(fill: amber, data.notice))
+}
 
 #for (place, sitting) in data.sittings.enumerate() {
   if place > 0 { pagebreak() }

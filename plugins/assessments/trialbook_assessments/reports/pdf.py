@@ -6,12 +6,13 @@ from typing import Any
 
 from flask import json as flask_json
 
-from trialbook.sdk import font_folder
+from trialbook.sdk import Piece, StudyContext, typeset
 from trialbook_assessments.reports.content import shown_score
 from trialbook_assessments.sittings.records import OUTCOMES, STATES
 from trialbook_hookspecs import Phrase
 
 _LAYOUT = Path(__file__).with_name("layout.typ")
+_SITTINGS_A_PIECE = 10
 
 
 def _step(step: Mapping[str, Any]) -> dict[str, Any]:
@@ -99,22 +100,16 @@ def _sitting(sitting: Mapping[str, Any]) -> dict[str, Any]:
     }
 
 
-def report_pdf(report: Mapping[str, Any]) -> bytes:
-    import typst  # slow to load, and most requests never print
-
+def report_pdf(ctx: StudyContext, report: Mapping[str, Any]) -> bytes:
     data = {
         "study": report["study"]["title"] + " (practice copy)" * report["study"]["is_practice"],
         "participant": report["participant"],
         "title": Phrase("Assessments of {number}", number=report["participant"]),
         "notice": report["notice"],
         "origin": "{software} {version} · {made_by} · {made_at}".format(**report["provenance"]),
-        "sittings": list(map(_sitting, report["sittings"])),
     }
-    content = typst.compile(
-        _LAYOUT,
-        root=_LAYOUT.parent,
-        font_paths=[font_folder()],
-        sys_inputs={"data": flask_json.dumps(data)},
-    )
-    assert isinstance(content, bytes)
-    return content
+    sittings, pieces = list(map(_sitting, report["sittings"])), []
+    for start in range(0, len(sittings) or 1, _SITTINGS_A_PIECE):
+        own = {"sittings": sittings[start : start + _SITTINGS_A_PIECE], "continues": bool(start)}
+        pieces.append(Piece({"data": flask_json.dumps(data | own)}, continues=bool(start)))
+    return typeset(ctx, _LAYOUT, pieces)

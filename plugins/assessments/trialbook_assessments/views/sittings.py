@@ -193,7 +193,7 @@ def report(participant_id: int, kind: str) -> Response:
         study_context(), participant_id, request.args.get("sitting", type=int)
     )
     if kind == "pdf":
-        content, media = report_pdf(found), "application/pdf"
+        content, media = report_pdf(study_context(), found), "application/pdf"
     elif kind == "json":
         content, media = (
             flask_json.dumps(found, indent=1, sort_keys=False).encode(),

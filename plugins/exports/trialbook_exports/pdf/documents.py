@@ -1,42 +1,54 @@
 """Which files a `pdf` export has, and what goes in each."""
 
-from collections.abc import Sequence
-from itertools import count, islice
+from collections.abc import Iterator, Sequence
+from itertools import chain, count, islice
 from pathlib import Path
 from typing import Literal
 
-from trialbook.sdk import ParticipantRows, Refusal, StudyContext, participants_numbered
+from trialbook.sdk import (
+    ParticipantRows,
+    Refusal,
+    StudyContext,
+    participants_numbered,
+    printing_turn,
+)
 from trialbook_exports.codebook import HEADER, described
 from trialbook_exports.csv.sheet import new_sheet
 from trialbook_exports.pdf.names import Labels
 from trialbook_exports.pdf.tables import as_lines, as_tables, participant_printout
-from trialbook_exports.pdf.typesetting import Typesetter, is_sideways
+from trialbook_exports.pdf.typesetting import is_sideways, printed
 from trialbook_exports.reading import rows_of
 from trialbook_exports.unique_names import CODEBOOK, file_stems
-from trialbook_hookspecs import Dataset, ExportRequest, Phrase, Printout, Selection
+from trialbook_hookspecs import Cell, Dataset, ExportRequest, Phrase, Printout, Selection
 
 _ROWS_IN_A_FILE = 2000
 _FORM_FILES = ("blank-forms", "annotated-forms")
+#: Each printout with the words at the head of its pages.
+_Casebook = list[tuple[str, Printout]]
 
 
 def write(request: ExportRequest, folder: Path) -> None:
+    with printing_turn(request.context):
+        _write(request, folder)
+
+
+def _write(request: ExportRequest, folder: Path) -> None:
     ctx, selection, options = request.context, request.selection, request.options
-    press = Typesetter(ctx.study)
     if selection is None:
         tables = [
             table
             for each in request.datasets
             for table in ([each] if each.on_paper is None else each.on_paper)
         ]
-        _write_tables(press, tables, folder)
+        _write_tables(ctx, tables, folder)
         return
     for style in ("blank", "annotated"):
         if options["content"] in ("everything", style) and (
-            content := form_pdf(ctx, selection, options["language"], style, press)
+            content := form_pdf(ctx, selection, options["language"], style)
         ):
             (folder / f"{style}-forms.pdf").write_bytes(content)
     if options["content"] in ("everything", "casebooks"):
-        _write_casebooks(press, request, selection, folder)
+        _write_casebooks(request, selection, folder)
     if options["content"] == "everything":
         with new_sheet(
             folder / f"{CODEBOOK}.csv",
@@ -55,7 +67,6 @@ def form_pdf(
     selection: Selection,
     language: str,
     style: Literal["blank", "annotated"],
-    press: Typesetter,
 ) -> bytes | None:
     printouts = ctx.plugins.collect(
         "blank_printouts", ctx=ctx, selection=selection, language=language
@@ -65,16 +76,39 @@ def form_pdf(
         if style == "annotated"
         else "Participant: ______________   Date: ______________"
     )
-    return press.pdf([(head, each) for each in printouts], style=style) if printouts else None
+    return printed(ctx, [(head, each) for each in printouts], style) if printouts else None
 
 
-def _write_casebooks(
-    press: Typesetter, request: ExportRequest, selection: Selection, folder: Path
-) -> None:
+def _write_casebooks(request: ExportRequest, selection: Selection, folder: Path) -> None:
     everyone = next((each for each in request.datasets if each.name == "participants"), None)
-    if everyone is None:
+    if everyone is None or not (rows := list(everyone.rows())):
         return
-    ctx, rows = request.context, list(everyone.rows())
+    ctx, done = request.context, 0
+    casebooks = _casebooks(request, selection, everyone, rows)
+
+    def report(share: float) -> None:
+        request.progress((done + share) / len(rows))
+
+    def counted() -> Iterator[_Casebook]:
+        nonlocal done
+        for casebook in casebooks:
+            yield casebook
+            done += 1
+            report(0)
+
+    if request.options["combined"]:
+        content = printed(ctx, chain.from_iterable(counted()), "filled")
+        (folder / "casebooks.pdf").write_bytes(content)
+        return
+    stems = file_stems((str(row[0]) for row in rows), _FORM_FILES)
+    for casebook, stem in zip(counted(), stems, strict=True):
+        (folder / f"{stem}.pdf").write_bytes(printed(ctx, casebook, "filled", report))
+
+
+def _casebooks(
+    request: ExportRequest, selection: Selection, everyone: Dataset, rows: Sequence[Sequence[Cell]]
+) -> Iterator[_Casebook]:
+    ctx = request.context
     others = [
         ParticipantRows(each)
         for each in request.datasets
@@ -90,10 +124,7 @@ def _write_casebooks(
     if moment := request.options["as_of"]:
         note = f"As it stood at {moment}. {note}"
     labels = Labels(ctx, request.datasets)
-    together: list[tuple[str, Printout]] = []
-    for done, (row, stem) in enumerate(
-        zip(rows, file_stems((str(row[0]) for row in rows), _FORM_FILES), strict=True)
-    ):
+    for row in rows:
         number = str(row[0])
         participant = participants_numbered(ctx, [number])[number]
         tables = [
@@ -112,17 +143,10 @@ def _write_casebooks(
             ),
             *sorted(tables, key=is_sideways),
         ]
-        parts = [(f"Participant {number}", each) for each in printouts]
-        if request.options["combined"]:
-            together += parts
-        else:
-            (folder / f"{stem}.pdf").write_bytes(press.pdf(parts, style="filled"))
-        request.progress((done + 1) / len(rows))
-    if together:
-        (folder / "casebooks.pdf").write_bytes(press.pdf(together, style="filled"))
+        yield [(f"Participant {number}", each) for each in printouts]
 
 
-def _write_tables(press: Typesetter, datasets: Sequence[Dataset], folder: Path) -> None:
+def _write_tables(ctx: StudyContext, datasets: Sequence[Dataset], folder: Path) -> None:
     for dataset, stem in zip(datasets, file_stems(each.name for each in datasets), strict=True):
         rows = rows_of(dataset)
         for done in count():
@@ -135,5 +159,5 @@ def _write_tables(press: Typesetter, datasets: Sequence[Dataset], folder: Path) 
                 dataset.label, subtitle, tables=list(as_tables(dataset, batch, first=first))
             )
             (folder / f"{stem}{f'.{done + 1}' * bool(done)}.pdf").write_bytes(
-                press.pdf([("", printout)], style="tables")
+                printed(ctx, [("", printout)], "tables")
             )

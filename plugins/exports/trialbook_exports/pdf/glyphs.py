@@ -5,29 +5,24 @@ import unicodedata
 from collections.abc import Iterable
 from pathlib import Path
 
-from trialbook.sdk import font_folder
+from trialbook.sdk import Piece, StudyContext, typeset_as_svg
 
 FONTS = ("Noto Sans", "Noto Sans Arabic")
 _PROBE = Path(__file__).with_name("glyphs.typ")
 #: A code point that Unicode promises never to assign.
 _NO_CHARACTER = "\U0010ffff"
+_AT_ONCE = 1000
 _is_drawn: dict[str, bool] = {}
 
 
-def undrawable(characters: Iterable[str]) -> set[str]:
+def undrawable(ctx: StudyContext, characters: Iterable[str]) -> set[str]:
     """Each new one is set alone on a page, and compared with the box that stands for no glyph."""
     visible = {each for each in characters if not each.isascii() and _leaves_a_mark(each)}
-    if new := sorted(visible - _is_drawn.keys()):
-        import typst  # slow to import, and no other command needs it
-
-        data = json.dumps({"fonts": FONTS, "characters": [_NO_CHARACTER, *new]})
-        pages = typst.Compiler(_PROBE, root=_PROBE.parent, font_paths=[font_folder()]).compile(
-            format="svg", sys_inputs={"data": data}
-        )
-        assert isinstance(pages, list)
-        _is_drawn.update(
-            (each, page != pages[0]) for each, page in zip(new, pages[1:], strict=True)
-        )
+    new = sorted(visible - _is_drawn.keys())
+    for batch in (new[start : start + _AT_ONCE] for start in range(0, len(new), _AT_ONCE)):
+        data = json.dumps({"fonts": FONTS, "characters": [_NO_CHARACTER, *batch]})
+        box, *pages = typeset_as_svg(ctx, _PROBE, Piece({"data": data}))
+        _is_drawn.update((each, page != box) for each, page in zip(batch, pages, strict=True))
     return {each for each in visible if not _is_drawn[each]}
 
 

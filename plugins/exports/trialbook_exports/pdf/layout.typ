@@ -10,10 +10,14 @@
 #show heading.where(level: 2): set text(size: 11pt)
 #show heading.where(level: 2): set block(above: 16pt, below: 8pt)
 
+// Made once: each call of `regex` compiles its pattern again, and keeps half a megabyte.
+#let long-word = regex("[\p{Latin}\p{N}\p{P}\p{S}]{24,}")
+#let right-to-left = regex("^\P{L}*[\p{Arabic}\p{Hebrew}]")
+
 // A user's text runs in the direction of its first letter, and a long word may break anywhere.
 #let words(value) = {
-  show regex("[\p{Latin}\p{N}\p{P}\p{S}]{24,}"): it => it.text.clusters().chunks(8).map(run => box(run.join())).join()
-  let is-rtl = value.contains(regex("^\P{L}*[\p{Arabic}\p{Hebrew}]"))
+  show long-word: it => it.text.clusters().chunks(8).map(run => box(run.join())).join()
+  let is-rtl = value.contains(right-to-left)
   set text(dir: if is-rtl { rtl } else { ltr })
   block(width: 100%, above: 5pt, below: 5pt, align(start, value))
 }
@@ -71,10 +75,10 @@
     footer: context grid(
       columns: (1fr, auto), column-gutter: 12pt,
       text(size: 8pt, fill: rgb("#b42318"), sys.inputs.warning),
-      text(size: 8pt, fill: muted, counter(page).display("1 / 1", both: true)),
+      if "is_piece" in sys.inputs { h(20mm) } else { text(size: 8pt, fill: muted, counter(page).display("1 / 1", both: true)) },
     ),
     for part in run.parts {
-      heading(level: 1, words(part.title))
+      heading(level: 1, words(part.title + if part.continues { " (continued)" }))
       if part.subtitle != "" { block(below: 12pt, text(fill: muted, words(part.subtitle))) }
       part.lines.map(print-line).join()
       part.tables.map(print-table).join()

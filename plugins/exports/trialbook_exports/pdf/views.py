@@ -4,40 +4,47 @@ import io
 import tempfile
 from pathlib import Path
 
-from flask import Blueprint, Response, send_file
+from flask import Blueprint, Response, flash, redirect, send_file, url_for
+from flask.typing import ResponseReturnValue
 
 from trialbook.sdk import (
     Refusal,
-    StudyContext,
     closest_language,
     export,
     get_participant,
+    printing_turn,
     published_design,
     scratch_folder,
 )
 from trialbook.sdk.web import reader_language, requires, study_context
 from trialbook_exports.pdf.documents import form_pdf
-from trialbook_exports.pdf.typesetting import Typesetter
+from trialbook_exports.pdf.typesetting import TooLong, while_someone_waits
 from trialbook_hookspecs import Phrase, Selection
 
 blueprint = Blueprint("exports_pdf", __name__)
 
 
-def casebook_pdf(ctx: StudyContext, participant_id: int) -> Response:
+@blueprint.get("/participants/<int:participant_id>/casebook.pdf")
+@requires("data.export")
+def casebook(participant_id: int) -> ResponseReturnValue:
+    ctx = study_context()
     options = {
         "content": "casebooks",
         "participants": [get_participant(ctx, participant_id).number],
     }
-    with tempfile.TemporaryDirectory(dir=scratch_folder(ctx)) as folder:
-        export(ctx, "pdf", Path(folder), options)
+    with printing_turn(ctx), tempfile.TemporaryDirectory(dir=scratch_folder(ctx)) as folder:
+        try:
+            with while_someone_waits():
+                export(ctx, "pdf", Path(folder), options)
+        except TooLong:
+            flash(Phrase("This casebook is long, so it has to be prepared in the background."))
+            return redirect(
+                url_for(
+                    "datasets.download", name="pdf", participant=participant_id, content="casebooks"
+                )
+            )
         [path] = Path(folder).iterdir()
         return send_file(path.open("rb"), as_attachment=True, download_name=path.name)
-
-
-@blueprint.get("/participants/<int:participant_id>/casebook.pdf")
-@requires("data.export")
-def casebook(participant_id: int) -> Response:
-    return casebook_pdf(study_context(), participant_id)
 
 
 @blueprint.get("/blank-forms.pdf")
@@ -50,7 +57,6 @@ def blank_forms() -> Response:
         Selection(),
         closest_language(published_design(ctx), reader_language()),
         "blank",
-        Typesetter(ctx.study),
     )
     if content is None:
         raise Refusal(Phrase("There is nothing of that kind to print."))
