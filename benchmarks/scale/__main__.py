@@ -10,7 +10,7 @@ from pathlib import Path
 
 import click
 
-from benchmarks.scale import exports, imports, pages, saves
+from benchmarks.scale import exports, imports, pages, pdfs, saves, urgent
 from benchmarks.scale.bench import Bench, build, open_bench, report, timed
 from tests.support.processes import Server
 
@@ -28,6 +28,8 @@ MEASURES = {
     "first-views": pages.measure_first_views,
     "pages": pages.measure,
     "crowd": pages.measure_crowd,
+    "urgent": urgent.measure,
+    "pdfs": pdfs.measure,
     "start": measure_start,
 }
 

@@ -56,7 +56,9 @@ def _bookmark(whole: Any, piece: Any, items: Any, start: int, parent: Any, carri
         elif place or not carried:
             page = start + piece.get_destination_page_number(item)
             fit = Fit.xyz(item.left, item.top)
-            last = whole.add_outline_item(item.title, page, parent, fit=fit, is_open=False)
+            last = whole.add_outline_item(
+                title=item.title, page_number=page, parent=parent, fit=fit, is_open=False
+            )
     return last
 
 

@@ -50,8 +50,9 @@ def perform(*row: object, lines: Sequence[Sequence[Any]] = ()) -> None:
 
 def _attempt(platform: Platform, line: Line) -> bool:
     """A job's own failure is noted in its row. What reaches here is the database's."""
+    limit = TimerDeathPenalty(_JOB_SECONDS)  # type: ignore[no-untyped-call]
     try:
-        with nullcontext() if line.is_slow else TimerDeathPenalty(_JOB_SECONDS):
+        with nullcontext() if line.is_slow else limit:
             return run_next(platform, line)
     except BaseException as error:  # even a plugin's sys.exit must not cost the lane a thread
         log.warning("The job %s will be offered again after: %s", line.job, type(error).__name__)
