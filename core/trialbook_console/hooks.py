@@ -34,6 +34,8 @@ from trialbook_hookspecs import (
 if TYPE_CHECKING:
     from flask import Blueprint
 
+    from trialbook.participants.summaries.summary import Summary
+
 
 @hookimpl
 def pages_folder() -> Path:
@@ -301,3 +303,10 @@ def page_slots() -> list[PageSlot]:
             "study", "core/studies/enrolment.html", enrolment_variables, "participants.read", 0
         ),
     ]
+
+
+@hookimpl
+def summaries() -> list[Summary]:
+    from trialbook_console.participants.dashboard import ENROLMENTS, HEADCOUNT
+
+    return [HEADCOUNT, ENROLMENTS]

@@ -6,4 +6,4 @@ A type checker reads `core_types.pyi` in place of this file, and so sees the rea
 from typing import Any
 
 ApiBlueprint = Blueprint = Command = Design = Participant = Refusal = Any
-ScratchStudy = StudyContext = StudyFactory = Transaction = Any
+ScratchStudy = StudyContext = StudyFactory = Summary = Transaction = Any

@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     from trialbook.database.transaction import Transaction as Transaction
     from trialbook.design.snapshot import Design as Design
     from trialbook.participants.records import Participant as Participant
+    from trialbook.participants.summaries.summary import Summary as Summary
     from trialbook.qualification.scratch import ScratchStudy as ScratchStudy
     from trialbook.runtime.context import StudyContext as StudyContext
     from trialbook.web.rest.api import ApiBlueprint as ApiBlueprint

@@ -23,7 +23,7 @@ from .content import (
     StudySource,
     StudyTemplate,
 )
-from .core_types import ApiBlueprint, Blueprint, Command, Design, Participant, StudyContext
+from .core_types import ApiBlueprint, Blueprint, Command, Design, Participant, StudyContext, Summary
 from .datasets import Dataset, Exporter, SavedReport, Selection
 from .fields import FieldType
 from .gateways import Gateway
@@ -358,6 +358,11 @@ def complete_event(ctx: StudyContext, event: Event) -> None:
 @hookspec
 def jobs() -> Sequence[Job]:
     """Background work."""
+
+
+@hookspec
+def summaries() -> Sequence[Summary]:
+    """The summaries that the worker keeps up to date, so that no page has to work them out."""
 
 
 @hookspec

@@ -20,6 +20,8 @@ BOOKKEEPING = {
     "key_fingerprints",
     "bottle_numbers",
 }
+# They are worked out from tables that have a trail.
+DERIVED = {"summary_editions", "summary_parts", "summary_items"}
 ABOVE_STUDIES = {"users", "organizations", "operator_tokens", "outside_identities"}
 SIGN_IN_STATE = {
     "account_links",
@@ -170,7 +172,7 @@ def test_every_table_has_its_wall_and_its_trail(probed):
         ).fetchall()
     assert {"form_entries", "probe_notes"} < {name for name, *_ in tables}
     for name, walled, has_study, audited in tables:
-        assert audited or name in BOOKKEEPING | SIGN_IN_STATE, name
+        assert audited or name in BOOKKEEPING | DERIVED | SIGN_IN_STATE, name
         assert walled or (not has_study and name in SIGN_IN_STATE | ABOVE_STUDIES), name
 
 

@@ -1,6 +1,7 @@
 """The tables, as the migrations leave them."""
 
-from sqlalchemy import BigInteger, Boolean, Date, Integer, Text
+from sqlalchemy import BigInteger, Boolean, Date, Integer, LargeBinary, Text
+from sqlalchemy.dialects.postgresql import ARRAY
 
 from trialbook.database.tables import Instant, declare_table
 
@@ -28,4 +29,36 @@ PARTICIPANTS = declare_table(
     leaving_reason=Text,
     died_on=Date,
     folded_number=Text,
+)
+
+SUMMARY_EDITIONS = declare_table(
+    "summary_editions",
+    id=BigInteger,
+    study_id=BigInteger,
+    site_id=BigInteger,
+    summary=Text,
+    day=Date,
+    position=BigInteger,
+    hash=LargeBinary,
+    totals=Text,
+)
+SUMMARY_PARTS = declare_table(
+    "summary_parts",
+    study_id=BigInteger,
+    site_id=BigInteger,
+    edition_id=BigInteger,
+    participant_id=BigInteger,
+    digest=BigInteger,
+    group_ids=ARRAY(BigInteger),
+    amounts=ARRAY(BigInteger),
+)
+SUMMARY_ITEMS = declare_table(
+    "summary_items",
+    study_id=BigInteger,
+    site_id=BigInteger,
+    edition_id=BigInteger,
+    participant_id=BigInteger,
+    group_id=BigInteger,
+    sort_key=LargeBinary,
+    item=Text,
 )

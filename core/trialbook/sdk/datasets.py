@@ -28,7 +28,7 @@ from trialbook.datasets.viewpoints import Viewpoint, revisiting, viewpoint_of
 from trialbook.formats.charts import LineChart, Series, round_step
 from trialbook.formats.guard import all_guarded, guarded, unguarded
 from trialbook.participants.datasets import PARTICIPANT_COLUMN
-from trialbook.participants.summaries import Summary
+from trialbook.participants.summaries.summary import Summary
 from trialbook.studies.replica import read_from_replica
 
 __all__ = [

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 from trialbook.formats.charts import LineChart, Series
 from trialbook.participants.records import STATUSES
-from trialbook.participants.summaries import Summary
+from trialbook.participants.summaries.summary import Summary
 from trialbook.runtime.context import Study, StudyContext
 from trialbook.studies.sites import Site, list_sites
 from trialbook_hookspecs import Phrase
@@ -23,32 +23,34 @@ class _Day(NamedTuple):
     added: int
 
 
-_HEADCOUNT = Summary(
+HEADCOUNT = Summary(
     lambda ctx, participants: (
         (each.id, (each.site_id, each.status, each.enrolled), 1) for each in participants
-    )
+    ),
+    uses_today=False,
 )
-_ENROLMENTS = Summary(
+ENROLMENTS = Summary(
     lambda ctx, participants: (
         (each.id, (each.enrolled_on, each.site_id), 1) for each in participants if each.enrolled_on
-    )
+    ),
+    uses_today=False,
 )
 
 
 def count_enrolled(ctx: StudyContext) -> int:
-    return sum(count for (*_, is_enrolled), count in _HEADCOUNT.totals(ctx).items() if is_enrolled)
+    return sum(count for (*_, is_enrolled), count in HEADCOUNT.totals(ctx).items() if is_enrolled)
 
 
 def enrolment_variables(ctx: StudyContext, study: Study) -> Mapping[str, Any]:
     by_status, enrolled, added = Counter[str](), Counter[int](), Counter[int]()
-    for (site_id, status, is_enrolled), count in _HEADCOUNT.totals(ctx).items():
+    for (site_id, status, is_enrolled), count in HEADCOUNT.totals(ctx).items():
         by_status[status] += count
         added[site_id] += count
         enrolled[site_id] += count * is_enrolled
     sites = list_sites(ctx)
     # The target is the whole study's, so it says nothing about some of its sites.
     target = study.target_size if ctx.grant.site_ids is None else None
-    days = sorted(_Day(day, site, n) for (day, site), n in _ENROLMENTS.totals(ctx).items())
+    days = sorted(_Day(day, site, n) for (day, site), n in ENROLMENTS.totals(ctx).items())
     return {
         "statuses": [(status, by_status[status]) for status in STATUSES if by_status[status]],
         "sites": [(site, added[site.id], enrolled[site.id]) for site in sites],

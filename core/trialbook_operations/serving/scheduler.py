@@ -19,6 +19,7 @@ from trialbook.worker import WORKER_ACTOR
 from trialbook_operations.backups.retention import apply_retention
 from trialbook_operations.backups.schedule import back_up_if_due
 from trialbook_operations.serving.queue import dispatch
+from trialbook_operations.serving.summaries import keep_summaries
 
 log = logging.getLogger(__name__)
 
@@ -65,6 +66,8 @@ def run_scheduler(platform: Platform, redis: Redis, stop: threading.Event) -> No
     others = [threading.Thread(target=_repeat, args=(each, stop)) for each in (prompt, slow)]
     for thread in others:
         thread.start()
+    # Nothing is lost if it is cut off, so stopping does not wait for it.
+    threading.Thread(target=keep_summaries, args=(platform, stop), daemon=True).start()
     _repeat(offering, stop)
     for thread in others:
         thread.join()

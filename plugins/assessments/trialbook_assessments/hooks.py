@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
-from trialbook.sdk import Design, StudyContext
+from trialbook.sdk import Design, StudyContext, Summary
 from trialbook_hookspecs import (
     ActivityKind,
     ContentType,
@@ -244,3 +244,10 @@ def demo_steps() -> list[DemoStep]:
     from trialbook_assessments import demo
 
     return [DemoStep(demo.add_design, demo.add_data, 77)]
+
+
+@hookimpl
+def summaries() -> list[Summary]:
+    from trialbook_assessments.sittings.overview import COMPLETION
+
+    return [COMPLETION]

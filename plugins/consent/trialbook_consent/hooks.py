@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
-from trialbook.sdk import Design, Participant, StudyContext
+from trialbook.sdk import Design, Participant, StudyContext, Summary
 from trialbook_hookspecs import (
     Conflict,
     ContentType,
@@ -240,3 +240,10 @@ def demo_steps() -> list[DemoStep]:
     from trialbook_consent import demo
 
     return [DemoStep(demo.add_design, demo.add_data, 76)]
+
+
+@hookimpl
+def summaries() -> list[Summary]:
+    from trialbook_consent.records import STANDINGS
+
+    return [STANDINGS]

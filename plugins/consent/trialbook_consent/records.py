@@ -242,7 +242,7 @@ def _listed_state(standing: ConsentStatus) -> str | None:
     return None if is_excused else standing.state
 
 
-_STANDINGS = Summary(
+STANDINGS = Summary(
     lambda ctx, participants: (
         (each.participant.id, each.state, (each.participant.number, each.document.name))
         for each in standings(ctx, participants)
@@ -255,12 +255,12 @@ _STANDINGS = Summary(
 def count_standings(ctx: StudyContext) -> Counter[str]:
     """By state, as they would be listed."""
     ctx.require("consent.read")
-    return _STANDINGS.totals(ctx)
+    return STANDINGS.totals(ctx)
 
 
 def first_standings(ctx: StudyContext, state: str, limit: int) -> list[ConsentStatus]:
     ctx.require("consent.read")
-    keys = _STANDINGS.items(ctx, [state], limit, 0)
+    keys = STANDINGS.items(ctx, [state], limit, 0)
     people = participants_numbered(ctx, {number for number, _ in keys})
     found = {
         (each.participant.number, each.document.name): each

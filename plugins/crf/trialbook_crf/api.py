@@ -56,7 +56,7 @@ from trialbook_crf.entries.storing.self_reports import (
 )
 from trialbook_crf.entries.storing.writing import SAVED, SETTLED, asked_questions, with_minimum_rows
 from trialbook_crf.file_transfers import send_stored
-from trialbook_crf.logic.conditions import Condition, blank_entry
+from trialbook_crf.logic.conditions import Condition, blank_entry, blank_inputs
 from trialbook_crf.logic.surroundings import Casebook
 from trialbook_crf.models import FORM_ENTRIES
 from trialbook_crf.workflow.columns import ListColumn, ListMark
@@ -92,6 +92,7 @@ __all__ = [
     "as_readable",
     "asked_questions",
     "blank_entry",
+    "blank_inputs",
     "blank_references",
     "can_share_column",
     "checked_answers",

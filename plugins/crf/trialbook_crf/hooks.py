@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
-from trialbook.sdk import Design, Participant, StudyContext, get_participant
+from trialbook.sdk import Design, Participant, StudyContext, Summary, get_participant
 from trialbook_hookspecs import (
     ActivityKind,
     AnchorKind,
@@ -407,3 +407,10 @@ def qualification_checks() -> list[QualificationCheck]:
     from trialbook_crf import qualification
 
     return qualification.CHECKS
+
+
+@hookimpl
+def summaries() -> list[Summary]:
+    from trialbook_crf.workflow.overview import FORM_COUNTS
+
+    return [FORM_COUNTS]

@@ -6,6 +6,7 @@ from typing import Any
 from trialbook.sdk import Participant, Study, StudyContext, Summary
 from trialbook_diary.adherence import adherence
 from trialbook_diary.design import all_diaries
+from trialbook_portal.api import app_time_zones
 
 
 def _count(
@@ -19,13 +20,13 @@ def _count(
                     yield each.participant.id, measure, amount
 
 
-_COUNTS = Summary(_count)
+ADHERENCE = Summary(_count, time_zones=app_time_zones)
 
 
 def tile(ctx: StudyContext, study: Study) -> Mapping[str, Any]:
     if not all_diaries(ctx):
         return {"counts": None}
-    counts = _COUNTS.totals(ctx)
+    counts = ADHERENCE.totals(ctx)
     # Rounded down, so that 100 means every day.
     percent = counts["expected"] and 100 * counts["entered"] // counts["expected"]
     return {"counts": counts, "percent": percent}

@@ -121,13 +121,13 @@ def _count(
             yield whose, (is_blinded, standing.is_flagged), 1
 
 
-_COUNTS = Summary(_count, tables=("study_drugs", "drug_kits"))
+FLAGGED = Summary(_count, tables=("study_drugs", "drug_kits"))
 
 
 def count_flagged(ctx: StudyContext) -> tuple[int, int]:
     """Participants whose compliance is outside its limits, and all who have had a drug."""
     ctx.require("drugs.read")
-    totals, is_blinded = _COUNTS.totals(ctx), not ctx.sees_blinded
+    totals, is_blinded = FLAGGED.totals(ctx), not ctx.sees_blinded
     return totals[is_blinded, True], totals[is_blinded, True] + totals[is_blinded, False]
 
 

@@ -6,7 +6,7 @@ from collections.abc import Callable
 from datetime import datetime
 from typing import TYPE_CHECKING
 
-from trialbook.sdk import Design, Participant, StudyContext, get_participant
+from trialbook.sdk import Design, Participant, StudyContext, Summary, get_participant
 from trialbook_hookspecs import (
     ActivityKind,
     ContentType,
@@ -335,3 +335,11 @@ def demo_steps() -> list[DemoStep]:
     from trialbook_drug_accountability import demo
 
     return [DemoStep(demo.add_design, demo.add_data, position=70)]
+
+
+@hookimpl
+def summaries() -> list[Summary]:
+    from trialbook_drug_accountability.compliance_summary import FLAGGED
+    from trialbook_drug_accountability.waiting import STILL_OUT
+
+    return [FLAGGED, STILL_OUT]

@@ -25,7 +25,7 @@ def _still_out(
             yield who.id, given.drug_id, (who.number, given.id, given.bottle, who.id, since)
 
 
-_STILL_OUT = Summary(_still_out, is_listed=True)
+STILL_OUT = Summary(_still_out, is_listed=True, uses_today=False)
 
 
 def waiting_supplies(ctx: StudyContext) -> Iterator[WaitingWork]:
@@ -51,9 +51,9 @@ def _words(line: StockLine) -> Iterator[str]:
 
 
 def _bottles(ctx: StudyContext, drug_ids: Sequence[int]) -> WaitingWork:
-    totals = _STILL_OUT.totals(ctx)
+    totals = STILL_OUT.totals(ctx)
     total = sum(totals[each] for each in drug_ids)
-    first = _STILL_OUT.items(ctx, drug_ids, WaitingWork.MOST_SHOWN, 0) if total else []
+    first = STILL_OUT.items(ctx, drug_ids, WaitingWork.MOST_SHOWN, 0) if total else []
     items = [
         WorkItem(
             Phrase("Bottle {number}", number=bottle),

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
-from trialbook.sdk import Design, StudyContext
+from trialbook.sdk import Design, StudyContext, Summary
 from trialbook_hookspecs import (
     ContentType,
     Dataset,
@@ -292,3 +292,11 @@ def record_tables(ctx: StudyContext, kind: str, record_id: int) -> list[PrintedT
     from trialbook_monitoring.datasets import query_tables
 
     return query_tables(ctx, record_id) if kind == "form" else []
+
+
+@hookimpl
+def summaries() -> list[Summary]:
+    from trialbook_monitoring.missing_data import GAPS
+    from trialbook_monitoring.site_comparison import MEASURED
+
+    return [GAPS, MEASURED]

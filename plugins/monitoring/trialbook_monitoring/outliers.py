@@ -1,9 +1,10 @@
 """Which sites stand out. Pure arithmetic; docs/reference/monitoring.md gives the method."""
 
-import bisect
 import math
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from itertools import chain
 
 FEWEST_PARTICIPANTS = 5
 _LEAST_SCORE = 3.0
@@ -62,29 +63,31 @@ def _stands_out(standing: SiteRate, least_difference: float) -> bool:
 
 
 def _standings(tallies: Mapping[int, Sequence[Tally]]) -> dict[int, SiteRate]:
-    rates = sorted(count / base for own in tallies.values() for count, base in own)
-    total = len(rates)
-
-    def centred_rank(rate: float) -> float:
-        return (bisect.bisect_left(rates, rate) + bisect.bisect_right(rates, rate) - total) / 2
-
-    spread = sum(centred_rank(rate) ** 2 for rate in rates)
+    rates = {site: [count / base for count, base in own] for site, own in tallies.items()}
+    alike = Counter(chain.from_iterable(rates.values()))
+    total, below, centred_ranks = alike.total(), 0, {}
+    for rate in sorted(alike):
+        centred_ranks[rate] = below + (alike[rate] - total) / 2
+        below += alike[rate]
+    spread = sum(rank**2 * alike[rate] for rate, rank in centred_ranks.items())
+    sums = {site: _summed(own) for site, own in tallies.items()}
     standings = {}
-    for site, own in tallies.items():
-        others = [each for other, theirs in tallies.items() if other != site for each in theirs]
-        score = None
-        if min(len(own), len(others)) >= FEWEST_PARTICIPANTS:
-            variance = spread * len(own) * len(others) / (total * (total - 1))
+    for site, own in rates.items():
+        others, score = total - len(own), None
+        if min(len(own), others) >= FEWEST_PARTICIPANTS:
+            variance = spread * len(own) * others / (total * (total - 1))
             score = (
-                sum(centred_rank(count / base) for count, base in own) / math.sqrt(variance)
-                if spread
-                else 0.0
+                sum(map(centred_ranks.__getitem__, own)) / math.sqrt(variance) if spread else 0.0
             )
-        standings[site] = SiteRate(_pooled(own), len(own), _pooled(others), score)
+        elsewhere = _summed([each for other, each in sums.items() if other != site])
+        standings[site] = SiteRate(_rate(sums[site]), len(own), _rate(elsewhere), score)
     return standings
 
 
-def _pooled(tallies: Sequence[Tally]) -> float | None:
-    return (
-        sum(count for count, _ in tallies) / sum(base for _, base in tallies) if tallies else None
-    )
+def _summed(tallies: Sequence[Tally]) -> Tally:
+    return sum(count for count, _ in tallies), sum(base for _, base in tallies)
+
+
+def _rate(tally: Tally) -> float | None:
+    count, base = tally
+    return count / base if base else None

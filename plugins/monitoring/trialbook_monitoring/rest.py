@@ -17,7 +17,7 @@ from trialbook.sdk.web import (
     requires,
     study_context,
 )
-from trialbook_monitoring.missing_data import find_gaps
+from trialbook_monitoring.missing_data import MissingData
 from trialbook_monitoring.queries import threads
 from trialbook_monitoring.queries.comments import NewCommentSchema, add_comment, find_comments
 from trialbook_monitoring.queries.correcting import CorrectionSchema, correct_and_answer
@@ -284,14 +284,14 @@ def run_rules(ctx: StudyContext) -> None:
 )
 def missing_data(ctx: StudyContext, query: dict[str, Any]) -> Any:
     """Forms with unanswered questions"""
-    gaps = find_gaps(
+    report = MissingData(
         ctx, **{key: value for key, value in query.items() if key not in ("after", "limit")}
     )
     return offset_page(
         query,
         lambda limit, offset: [
             each._asdict() | {"participant": each.participant.number, "path": each.address.path}
-            for each in gaps[offset : offset + limit]
+            for each in report.gaps(limit, offset)
         ],
     )
 

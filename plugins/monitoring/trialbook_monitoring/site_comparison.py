@@ -19,6 +19,7 @@ from trialbook_monitoring.models import QUERIES
 from trialbook_monitoring.outliers import SiteRate, Tally, compare
 from trialbook_visits.api import timelines
 
+_ALL_FORMS = ""
 _NOT_DIGITS = re.compile(r"\D")
 
 
@@ -67,7 +68,7 @@ MEASURES = {
 
 
 class _Counts(NamedTuple):
-    """Of one participant's entries of one form."""
+    """Of one participant's entries of one form, or of all forms."""
 
     participant_id: int
     site_id: int
@@ -88,9 +89,11 @@ def compare_sites(ctx: StudyContext) -> dict[str, dict[int, SiteRate]]:
     tallies: dict[str, dict[int, list[Tally]]] = {
         name: {site.id: [] for site in sites} for name in MEASURES
     }
-    counts = _COUNTS.items(ctx, readable_forms(ctx), sys.maxsize, 0)
-    for whose, parts in groupby(counts, itemgetter(0, 1)):
-        own = _Counts(*whose, *list(map(sum, zip(*parts, strict=True)))[2:])
+    # Most readers see every form, and so need one item for each participant.
+    forms = set(readable_forms(ctx))
+    groups = [_ALL_FORMS] if forms >= MEASURED.totals(ctx).keys() - {_ALL_FORMS} else forms
+    for _, parts in groupby(MEASURED.items(ctx, groups, sys.maxsize, 0), itemgetter(0)):
+        own = _added(list(parts))
         for name, tally in (
             ("delay", (own.days_late, own.dated_entries)),
             ("queries", (own.queries, own.answers)),
@@ -101,6 +104,12 @@ def compare_sites(ctx: StudyContext) -> dict[str, dict[int, SiteRate]]:
     return {
         name: compare(tallies[name], measure.least_difference) for name, measure in MEASURES.items()
     }
+
+
+def _added(parts: Sequence[Sequence[int]]) -> _Counts:
+    if len(parts) == 1:
+        return _Counts(*parts[0])
+    return _Counts(*parts[0][:2], *list(map(sum, zip(*parts, strict=True)))[2:])
 
 
 _ENTRY = FORM_ENTRIES.c
@@ -118,37 +127,41 @@ def _count(
     ctx: StudyContext, participants: Sequence[Participant]
 ) -> Iterator[tuple[int, str, _Counts]]:
     entries: dict[int, dict[str, list[Any]]] = defaultdict(lambda: defaultdict(list))
-    for row in ctx.db.rows(_ENTRIES, ids=[each.id for each in participants]):
-        entries[row.participant_id][row.form].append(row)
     measured = cache(partial(_measured_fields, ctx))
+    for row in ctx.db.stream(_ENTRIES, ids=[each.id for each in participants]):
+        digits = "".join(_last_digits(row, measured(row.release_id, row.form)))
+        # Without the answers, which would fill the memory under a large design.
+        entries[row.participant_id][row.form].append((row._replace(answers=None), digits))
     for participant, timeline in timelines(ctx, participants):
+        by_form = []
         for form, own in entries[participant.id].items():
             delays = [
                 max((participant.today(row.started_at) - record.day).days, 0)
-                for row in own
+                for row, _ in own
                 if row.started_at
                 and (record := timeline.facts.records.get((row.visit, row.visit_instance)))
                 and record.state == "held"
                 and record.day
             ]
-            digits = [
-                digit for row in own for digit in _last_digits(row, measured(row.release_id, form))
-            ]
+            digits = "".join(each for _, each in own)
             counts = _Counts(
                 participant.id,
                 participant.site_id,
                 sum(delays),
                 len(delays),
-                sum(row.answered for row in own),
-                sum(row.queries for row in own),
-                sum(row.corrections for row in own),
+                sum(row.answered for row, _ in own),
+                sum(row.queries for row, _ in own),
+                sum(row.corrections for row, _ in own),
                 digits.count("0") + digits.count("5"),
                 len(digits),
             )
+            by_form.append(counts)
             yield participant.id, form, counts
+        if by_form:
+            yield participant.id, _ALL_FORMS, _added(by_form)
 
 
-_COUNTS = Summary(_count, is_listed=True)
+MEASURED = Summary(_count, is_listed=True, uses_today=False)
 
 
 def _measured_fields(ctx: StudyContext, release_id: int, form: str) -> set[str]:

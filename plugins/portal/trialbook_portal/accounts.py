@@ -7,6 +7,7 @@ from datetime import time
 from typing import Any
 
 from marshmallow import Schema, ValidationError, fields
+from sqlalchemy import select
 
 from trialbook.sdk import (
     PHONE,
@@ -25,6 +26,7 @@ from trialbook.sdk import (
     zone_choices,
 )
 from trialbook_hookspecs import NotificationChannel, Phrase
+from trialbook_portal.models import PORTAL_ACCOUNTS
 from trialbook_portal.parts import AppUser
 
 CONTACTS = {"email": "email", "sms": "phone"}
@@ -179,3 +181,16 @@ def offered_languages(ctx: StudyContext, design: Design) -> list[tuple[str, str]
     """The codes and own names of the design's languages, and then of the interface's."""
     codes = dict.fromkeys([*design_languages(design), *ctx.platform.catalogues.languages])
     return [(code, language_name(code)) for code in codes]
+
+
+_ZONES = (
+    select(PORTAL_ACCOUNTS.c.site_id, PORTAL_ACCOUNTS.c.time_zone)
+    .where(PORTAL_ACCOUNTS.c.time_zone != "")
+    .distinct()
+)
+
+
+def app_time_zones(ctx: StudyContext) -> list[tuple[int, str]]:
+    """(site id, zone) for the time zones that participants have of their own. It is the
+    `time_zones` of a `Summary` that uses `AppUser.today`."""
+    return ctx.db.rows(_ZONES)

@@ -1,7 +1,13 @@
 """What plugins that require `portal` may import."""
 
 from trialbook_portal.access import end_scope, hand_over, scoped_link
-from trialbook_portal.accounts import app_user, app_users, offered_languages, own_columns
+from trialbook_portal.accounts import (
+    app_time_zones,
+    app_user,
+    app_users,
+    offered_languages,
+    own_columns,
+)
 from trialbook_portal.app_shell import qr_code, static_files
 from trialbook_portal.offers import Offer, late_days_field, offer_at, offers
 from trialbook_portal.parts import (
@@ -27,6 +33,7 @@ __all__ = [
     "Due",
     "Offer",
     "PortalPart",
+    "app_time_zones",
     "app_user",
     "app_users",
     "end_scope",

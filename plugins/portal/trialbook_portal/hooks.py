@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
-from trialbook.sdk import Design, StudyContext
+from trialbook.sdk import Design, StudyContext, Summary
 from trialbook_hookspecs import (
     ContentType,
     Dataset,
@@ -197,3 +197,10 @@ def demo_steps() -> list[DemoStep]:
     from trialbook_portal import demo
 
     return [DemoStep(demo.add_design, demo.add_data, 70)]
+
+
+@hookimpl
+def summaries() -> list[Summary]:
+    from trialbook_portal.tile import SYNCING
+
+    return [SYNCING]

@@ -30,9 +30,9 @@ def _count(
         yield whose, (present[whose].today() - seen_on).days <= _RECENT_DAYS, 1
 
 
-_COUNTS = Summary(_count)
+SYNCING = Summary(_count)
 
 
 def tile(ctx: StudyContext, study: Study) -> Mapping[str, Any]:
-    counts = _COUNTS.totals(ctx)
+    counts = SYNCING.totals(ctx)
     return {"recent": counts[True], "total": counts.total(), "held": count_held(ctx)}

@@ -85,14 +85,15 @@ def _progress(
         yield each.id, (each.status, frozenset(schemes.get(each.id, ()))), 1
 
 
-_ALLOCATED, _PROGRESS = Summary(_allocated), Summary(_progress)
+ALLOCATED = Summary(_allocated, uses_today=False)
+PROGRESS = Summary(_progress, uses_today=False)
 
 
 def overview(ctx: StudyContext, plan: Plan) -> Overview:
     """As randomized, so that it includes those randomized in error."""
     ctx.require("randomization.read")
     plans = {each.id: each for each in list_plans(ctx) if each.scheme == plan.scheme}
-    definition, counts = plan.definition, _ALLOCATED.totals(ctx)
+    definition, counts = plan.definition, ALLOCATED.totals(ctx)
     allocations = [each for each in counts if each.plan_id in plans]
     groups = (
         list(groups_ever(plans.values(), plan.scheme).values())
@@ -168,7 +169,7 @@ def _by_stratum(
 
 def _before_randomization(ctx: StudyContext, scheme: str) -> list[Row]:
     counts = Counter[str]()
-    for (status, schemes), count in _PROGRESS.totals(ctx).items():
+    for (status, schemes), count in PROGRESS.totals(ctx).items():
         counts[status] += 0 if scheme in schemes else count
     excluded = [
         Row(
@@ -206,7 +207,7 @@ def study_tiles(ctx: StudyContext, study: Study) -> Mapping[str, Any]:
 def figure(ctx: StudyContext, study: Study) -> Mapping[str, Any]:
     schemes = plans_in_force(ctx)
     return {
-        "count": sum(count for (_, own), count in _PROGRESS.totals(ctx).items() if own)
+        "count": sum(count for (_, own), count in PROGRESS.totals(ctx).items() if own)
         if schemes
         else None,
         "is_paused": any(

@@ -6,7 +6,7 @@ from collections.abc import Callable
 from datetime import datetime
 from typing import TYPE_CHECKING
 
-from trialbook.sdk import Design, Participant, StudyContext, current_time, enqueue
+from trialbook.sdk import Design, Participant, StudyContext, Summary, current_time, enqueue
 from trialbook_hookspecs import (
     Allocator,
     AnchorKind,
@@ -422,3 +422,10 @@ def qualification_checks() -> list[QualificationCheck]:
     from trialbook_randomization import qualification
 
     return qualification.CHECKS
+
+
+@hookimpl
+def summaries() -> list[Summary]:
+    from trialbook_randomization.dashboard import ALLOCATED, PROGRESS
+
+    return [ALLOCATED, PROGRESS]

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
-from trialbook.sdk import Design, Participant, StudyContext
+from trialbook.sdk import Design, Participant, StudyContext, Summary
 from trialbook_hookspecs import (
     Conflict,
     ContentType,
@@ -221,3 +221,12 @@ def open_items(ctx: StudyContext) -> list[OpenItem]:
     from trialbook_visits import alerts
 
     return alerts.unfinished_visits(ctx)
+
+
+@hookimpl
+def summaries() -> list[Summary]:
+    from trialbook_visits.planning.calendar import CALENDAR
+    from trialbook_visits.progress.completeness import COMPLETENESS
+    from trialbook_visits.worklist import PLACES
+
+    return [CALENDAR, COMPLETENESS, PLACES]

@@ -187,21 +187,20 @@ def worklist(
 def _places(
     ctx: StudyContext, participants: Sequence[Participant]
 ) -> Iterator[tuple[int, Any, Any]]:
-    groups: dict[Any, Any] = {}
     for task, views in tasks_of(ctx, participants):
         who, place = task.participant, views and Place.of(task)
-        for group in ((view, who.release_id) for view in views):
-            yield who.id, groups.setdefault(group, group), place
+        for view in views:
+            yield who.id, (view, who.release_id), place
 
 
-_PLACES = Summary(_places, is_listed=True)
+PLACES = Summary(_places, is_listed=True)
 
 
 def task_counts(ctx: StudyContext, site: str = "") -> Counter[str]:
     """By view."""
     ctx.require("participants.read")
     counts = Counter[str]()
-    for (view, release_id), count in _PLACES.totals(ctx, site).items():
+    for (view, release_id), count in PLACES.totals(ctx, site).items():
         counts[view] += count * _is_listed(ctx, release_id)
     return counts
 
@@ -232,12 +231,12 @@ def worklist_page(
         counts = task_counts(ctx, site)
         return (
             sum(counts[each] for each in views),
-            lambda limit, offset: found(_PLACES.items(ctx, groups, limit, offset, site)),
+            lambda limit, offset: found(PLACES.items(ctx, groups, limit, offset, site)),
         )
     places: list[Place] = (
         sorted(map(Place.of, worklist(ctx, view, site=site, search=search)))
         if search
-        else _PLACES.items(ctx, groups, EVERYTHING, 0, site)
+        else PLACES.items(ctx, groups, EVERYTHING, 0, site)
     )
     if since or until:
         first, last = since or date.min, until or date.max

@@ -16,7 +16,7 @@ from tests.support.forms import (
     single_form,
     visit,
 )
-from trialbook_monitoring.missing_data import find_gaps
+from trialbook_monitoring.missing_data import MissingData
 from trialbook_monitoring.outliers import compare
 from trialbook_monitoring.queries.threads import raise_query
 from trialbook_monitoring.site_comparison import compare_sites
@@ -43,7 +43,7 @@ def test_missing_data_leaves_out_hidden_fields_codes_and_visits_to_come(trial):
         with trial.as_role("coordinator") as ctx:
             return [
                 (gap.address.visit, gap.unanswered, gap.asked, gap.coded)
-                for gap in find_gaps(ctx, **options)
+                for gap in MissingData(ctx, **options).gaps(100, 0)
             ]
 
     assert report() == [("done", ["Empty"], 3, 1), ("late", ["A", "Coded", "Empty"], 3, 0)]
@@ -130,7 +130,7 @@ def test_rows_that_a_section_asks_for_count_as_unanswered_unless_it_is_hidden(tr
         sheet.save(answers)
         with trial.as_role("monitor") as ctx:
             assert ctx.db.rows("select asked, unanswered from form_entries") == [expected]
-            gaps = list(find_gaps(ctx))
+            gaps = MissingData(ctx).gaps(100, 0)
     assert gaps[0].unanswered == ["Readings 2, High", "Readings 1, Low", "Readings 2, Low"]
 
 
@@ -144,7 +144,7 @@ def test_the_reports_follow_each_change_and_keep_to_the_readers_sites_and_forms(
 
     def gaps(role, **options):
         with trial.as_role(role) as ctx:
-            found = find_gaps(ctx, **options)
+            found = MissingData(ctx, **options).gaps(100, 0)
         return [(each.participant.id, each.address.form, each.unanswered) for each in found]
 
     def round_share(role):

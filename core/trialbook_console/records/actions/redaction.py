@@ -23,6 +23,7 @@ from trialbook.base.validation import ReasonSchema, Text, load
 from trialbook.database.models import PROTECTED_TABLES
 from trialbook.events.announcing import emit
 from trialbook.participants.models import PARTICIPANTS
+from trialbook.participants.summaries.catching_up import forget_summaries
 from trialbook.runtime.context import StudyContext
 from trialbook.signatures.records import break_outdated_signatures
 from trialbook.studies.holding import hold_study
@@ -88,6 +89,7 @@ def redact(ctx: StudyContext, data: Mapping[str, Any]) -> int:
     values = load(RedactionSchema(), data)
     arguments = _arguments(ctx, values)
     confirm_identity(ctx, values)
+    forget_summaries(ctx)  # first, so that no save is held up while this waits for the worker
     hold_study(ctx, alone=True)
     if not (found := find_occurrences(ctx, {name: values[name] for name in SearchSchema().fields})):
         raise Invalid.field("text", Phrase("This was not found in any free text."))

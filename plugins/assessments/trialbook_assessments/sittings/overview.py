@@ -21,7 +21,7 @@ from trialbook_assessments.portal_part import battery_offers
 from trialbook_assessments.reports.content import sitting_report
 from trialbook_assessments.sittings.records import sittings_of
 from trialbook_assessments.tasks import in_language
-from trialbook_portal.api import app_users
+from trialbook_portal.api import app_time_zones, app_users
 from trialbook_visits.api import schedule_of
 
 
@@ -60,13 +60,13 @@ def _count(
             yield user.participant.id, (key, labels, is_complete, offer.is_begun), 1
 
 
-_COUNTS = Summary(_count)
+COMPLETION = Summary(_count, time_zones=app_time_zones)
 
 
 def completion(ctx: StudyContext) -> list[Completion]:
     ctx.require("assessments.follow")
     lines: dict[tuple[int, str], Completion] = {}
-    for (key, labels, is_complete, is_begun), count in _COUNTS.totals(ctx).items():
+    for (key, labels, is_complete, is_begun), count in COMPLETION.totals(ctx).items():
         line = lines.setdefault(key, Completion(*labels))
         line.expected += count
         line.complete += count * is_complete

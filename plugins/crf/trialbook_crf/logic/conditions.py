@@ -43,6 +43,14 @@ class Condition:
         )
 
 
+def blank_inputs(casebook: Casebook, address: Address) -> str:
+    """All that logic can read from outside a form that has not been begun. Under one release and
+    at one time, blank entries of a form that agree in this are alike."""
+    entry = Entry(None, address, casebook.participant.release_id or 0)
+    around = Surroundings(casebook, entry)
+    return repr([(key, around.read(key)) for key in around.form.targets if not around.is_own(key)])
+
+
 def blank_entry(casebook: Casebook, address: Address) -> Entry:
     """A form that has not been begun, with what logic would hide on it."""
     entry = Entry(None, address, casebook.participant.release_id or 0)

@@ -2,7 +2,7 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Container, Iterator, Mapping, Sequence
-from functools import cache, lru_cache
+from functools import cache
 from typing import Any
 
 from sqlalchemy import any_, bindparam, case, func, select
@@ -101,22 +101,16 @@ def _count(
     ):
         for measure, amount in ((state, entries), ("asked", asked), ("unanswered", unanswered)):
             if amount:
-                yield whose, _group(form, measure), amount
+                yield whose, (form, measure), amount
 
 
-@lru_cache(maxsize=4096)
-def _group(form: str, measure: str) -> tuple[str, str]:
-    """One object for all who are counted in it."""
-    return form, measure
-
-
-_COUNTS = Summary(_count)
+FORM_COUNTS = Summary(_count, uses_today=False)
 
 
 def _counts(ctx: StudyContext, forms: Container[str]) -> dict[str, Counter[str]]:
     """By form: its entries in each state, and its questions `asked` and `unanswered`."""
     counts: dict[str, Counter[str]] = defaultdict(Counter)
-    for (form, measure), total in _COUNTS.totals(ctx).items():
+    for (form, measure), total in FORM_COUNTS.totals(ctx).items():
         if form in forms:
             counts[form][measure] = total
     return counts

@@ -5,7 +5,7 @@ from flask import Blueprint, render_template, request
 from trialbook.sdk import list_sites, working_design
 from trialbook.sdk.web import Page, requires, study_context
 from trialbook_crf.api import newest_form, readable_forms
-from trialbook_monitoring.missing_data import find_gaps
+from trialbook_monitoring.missing_data import MissingData
 from trialbook_monitoring.outliers import FEWEST_PARTICIPANTS
 from trialbook_monitoring.queries.records import find_queries
 from trialbook_monitoring.site_comparison import MEASURES, compare_sites
@@ -19,7 +19,7 @@ blueprint = Blueprint("monitoring", __name__)
 @requires("queries.read")
 def missing() -> str:
     ctx, wanted = study_context(), request.args
-    gaps = find_gaps(
+    report = MissingData(
         ctx,
         site=wanted.get("site", ""),
         search=wanted.get("q", "").strip(),
@@ -28,7 +28,7 @@ def missing() -> str:
         only_required=wanted.get("count") == "required",
     )
     schedule = schedule_of(working_design(ctx))
-    page = Page(lambda limit, offset: gaps[offset : offset + limit])
+    page = Page(report.gaps)
     unsettled = find_queries(ctx, {"participant_ids": [gap.participant.id for gap in page]})
     return render_template(
         "monitoring/missing.html",
@@ -36,8 +36,7 @@ def missing() -> str:
         queried={each.address: each for each in reversed(unsettled) if not each.path},
         may_raise=ctx.can("queries.raise") and not ctx.study.is_frozen,
         code_of=form_code,
-        gaps=gaps,
-        unanswered=sum(len(gap.unanswered) for gap in gaps),
+        report=report,
         sites=[(site.code, site.name) for site in list_sites(ctx)],
         visits=[]
         if schedule.implicit

@@ -86,7 +86,7 @@ def _entries(
             yield who.id, (who.release_id, day.year, day.month), entry
 
 
-_ENTRIES = Summary(_entries, is_listed=True)
+CALENDAR = Summary(_entries, is_listed=True)
 
 
 def calendar_days(ctx: StudyContext, period: Period, site: str = "") -> list[Day]:
@@ -97,7 +97,7 @@ def calendar_days(ctx: StudyContext, period: Period, site: str = "") -> list[Day
     months = {(day.year, day.month) for day in days}
     groups = [(release, *month) for release in listed_releases(ctx) for month in months]
     places: dict[date, list[Place]] = defaultdict(list)
-    for day, *_, place in _ENTRIES.items(ctx, groups, EVERYTHING, 0, site):
+    for day, *_, place in CALENDAR.items(ctx, groups, EVERYTHING, 0, site):
         places[day].append(place)
     tasks = tasks_at(ctx, [place for day in days for place in places[day][:most]])
     return [

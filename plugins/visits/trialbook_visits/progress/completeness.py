@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from functools import lru_cache
 from typing import Any
 
 from trialbook.sdk import Participant, Study, StudyContext, Summary, translator
@@ -27,12 +26,6 @@ class Share:
         return 100 * self.finished // self.expected
 
 
-@lru_cache(maxsize=4096)
-def _group(visit: str, activity: tuple[str, str], is_finished: bool) -> tuple[Any, ...]:
-    """One object for all who are counted in it."""
-    return visit, activity, is_finished
-
-
 def _count(
     ctx: StudyContext, participants: Sequence[Participant]
 ) -> Iterator[tuple[int, Any, int]]:
@@ -40,14 +33,14 @@ def _count(
         for occasion in timeline:
             finished = timeline.facts.progress.get(occasion.key, {})
             for key in occasion.visit.required_slots if occasion.status in _OWING else ():
-                yield participant.id, _group(occasion.visit.name, key, bool(finished.get(key))), 1
+                yield participant.id, (occasion.visit.name, key, bool(finished.get(key))), 1
 
 
-_COUNTS = Summary(_count)
+COMPLETENESS = Summary(_count)
 
 
 def completeness(ctx: StudyContext, study: Study) -> Mapping[str, Any]:
-    design, counts = published_design(ctx), _COUNTS.totals(ctx)
+    design, counts = published_design(ctx), COMPLETENESS.totals(ctx)
     visits, kinds = visit_labels(ctx, [design]), ctx.plugins.named("visit_activities")
     translate, rows = translator(reader_language(), design), []
     for key, activity in activities_of(design).items():

@@ -1,0 +1,140 @@
+"""Reading editions. Each answer comes from one statement, so an edition that someone advances
+meanwhile is seen whole, before or after."""
+
+import heapq
+import itertools
+from collections import Counter
+from collections.abc import Collection, Hashable, Sequence
+from contextlib import AbstractContextManager
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Any
+
+from trialbook.participants.summaries.encoding import CannotKeep, decode, group_id
+from trialbook.participants.summaries.parts import Part
+from trialbook.runtime.context import StudyContext
+
+_MOST_ROWS = 2**62
+_group = lru_cache(maxsize=1 << 15)(decode)
+
+
+def opened(ctx: StudyContext) -> AbstractContextManager[None]:
+    """The tables hold arms, and forms that some roles may not read. Their walls therefore show
+    nothing outside this block, which no `work_out` and no other query runs in."""
+    return ctx.db.setting("summarizing", "on")
+
+
+@dataclass(frozen=True)
+class Reading:
+    """What the `editions` hold, without the `outdated` participants, and with the `fresh` parts."""
+
+    ctx: StudyContext
+    editions: Sequence[int]
+    outdated: Sequence[int] = ()
+    fresh: Sequence[Part] = ()
+
+    def totals(self, among: Collection[int] | None) -> Counter[Any]:
+        totals = self._kept_totals(among) if self.editions else Counter[Any]()
+        for part in self._fresh_among(among):
+            totals.update(part.amounts)
+        return Counter({group: total for group, total in totals.items() if total})
+
+    def _kept_totals(self, among: Collection[int] | None) -> Counter[Any]:
+        kept, sums = self._read(
+            """select count(*), json_agg(totals::json), (
+                   select json_object_agg(group_id, amount) from (
+                       select group_id, sum(amount) as amount
+                       from summary_parts, unnest(group_ids, amounts) own (group_id, amount)
+                       where edition_id = any(%(editions)s::bigint[])
+                         and participant_id = any(%(ids)s::bigint[]) group by 1) sums)
+               from summary_editions where id = any(%(editions)s::bigint[])""",
+            ids=list(self.outdated if among is None else {*among} - {*self.outdated}),
+        )
+        whole, names = Counter[str](), {}
+        for edition in kept:
+            for key, (total, names[key]) in edition.items():
+                whole[key] += total
+        chosen = Counter[str](sums or {})
+        whole.subtract(chosen)
+        wanted = whole if among is None else chosen
+        return Counter({_group(names[key]): total for key, total in wanted.items() if total})
+
+    def items(self, groups: Collection[Hashable], limit: int, offset: int) -> list[Any]:
+        fresh = sorted(item for part in self.fresh for at, item in part.items if at in groups)
+        # Those before the page matter only if fresh ones may come among them.
+        start, end = 0 if fresh else min(offset, _MOST_ROWS), min(offset + limit, _MOST_ROWS)
+        kept = map(decode, self._kept_items(groups, start, end) if self.editions else ())
+        return list(
+            itertools.islice(heapq.merge(kept, fresh), min(offset, end), end) if fresh else kept
+        )
+
+    def _kept_items(self, groups: Collection[Hashable], start: int, end: int) -> list[str]:
+        [items] = self._read(
+            """select count(*), to_json(array(
+                   select item from unnest(%(editions)s::bigint[]) edition,
+                       unnest(%(groups)s::bigint[]) wanted, lateral (
+                           select sort_key, item from summary_items
+                           where edition_id = edition and group_id = wanted
+                             and participant_id not in (select unnest(%(outdated)s::bigint[]))
+                           order by sort_key limit %(end)s) own
+                   order by sort_key limit %(count)s offset %(start)s))
+               from summary_editions where id = any(%(editions)s::bigint[])""",
+            groups=list(map(group_id, groups)),
+            outdated=list(self.outdated),
+            start=start,
+            end=end,
+            count=end - start,
+        )
+        return list(items)
+
+    def by_participant(
+        self, groups: Collection[Hashable], limit: int, among: Collection[int] | None
+    ) -> list[tuple[int, Any]]:
+        found = [
+            (part.participant.number, part.participant.id, amount)
+            for part in self._fresh_among(among)
+            if (amount := sum(n for group, n in part.amounts.items() if group in groups))
+        ]
+        if self.editions:
+            found += self._kept_by_participant(groups, min(limit, _MOST_ROWS), among)
+        found.sort(key=lambda each: (len(each[0]), each[0]))
+        return [(whose, amount) for _, whose, amount in found[:limit]]
+
+    def _kept_by_participant(
+        self, groups: Collection[Hashable], limit: int, among: Collection[int] | None
+    ) -> list[Any]:
+        """They are put in order first, so that summing stops at the limit."""
+        [rows] = self._read(
+            """select count(*), to_json(array(
+                   select json_build_array(number, participant_id, total) from (
+                       select number, participant_id, group_ids, amounts
+                       from summary_parts join participants p on p.id = participant_id
+                       where edition_id = any(%(editions)s::bigint[])
+                         and participant_id not in (select unnest(%(outdated)s::bigint[]))
+                         and (%(is_all)s or participant_id in (select unnest(%(ids)s::bigint[])))
+                       order by length(number), number collate "C" offset 0
+                   ) parts, lateral (
+                       select sum(amount) as total
+                       from unnest(group_ids, amounts) own (group_id, amount)
+                       where (group_id in (select unnest(%(groups)s::bigint[]))) is true
+                   ) sums where total <> 0
+                   order by length(number), number collate "C" limit %(limit)s))
+               from summary_editions where id = any(%(editions)s::bigint[])""",
+            groups=list(map(group_id, groups)),
+            outdated=list(self.outdated),
+            is_all=among is None,
+            ids=list(among or ()),
+            limit=limit,
+        )
+        return list(rows)
+
+    def _fresh_among(self, ids: Collection[int] | None) -> list[Part]:
+        return [each for each in self.fresh if ids is None or each.participant.id in ids]
+
+    def _read(self, query: str, **values: Any) -> list[Any]:
+        """The columns after the first, which counts the editions."""
+        with opened(self.ctx):
+            [(count, *columns)] = self.ctx.db.rows(query, editions=list(self.editions), **values)
+        if count != len(self.editions):
+            raise CannotKeep("an edition has just been deleted")
+        return columns
