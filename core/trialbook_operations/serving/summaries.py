@@ -7,7 +7,10 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from datetime import datetime
 
+from sqlalchemy import select
+
 from trialbook.base.clock import current_time, stopped_at
+from trialbook.participants.models import PARTICIPANTS
 from trialbook.participants.summaries.catching_up import keep, outdated
 from trialbook.participants.summaries.editions import AHEAD, editions_of, name_of
 from trialbook.participants.summaries.summary import Summary
@@ -19,6 +22,7 @@ from trialbook.worker import WORKER_ACTOR
 
 log = logging.getLogger(__name__)
 
+_ANYONE = select(PARTICIPANTS.c.id).limit(1)
 _FIRST_SECONDS, _LEAST_REST, _LONGEST_REST = 5, 20, 120
 #: It rests this many times as long as it has worked, which leaves the processor to busy users.
 _REST_PER_SECOND = 10
@@ -64,7 +68,7 @@ def advance_study(platform: Platform, study_id: int, stop: threading.Event | Non
 def _due(platform: Platform, study_id: int) -> list[tuple[Summary, datetime]]:
     """Those that are behind now, and then those that will be needed after the coming midnight."""
     with _inside(platform, study_id) as ctx:
-        if ctx.plugins.missing or not ctx.db.value("select exists (select from participants)"):
+        if ctx.plugins.missing or not ctx.db.value(_ANYONE):
             return []
         sites, now, wanted = list_sites(ctx), current_time(), {}
         for moment in (now, now + AHEAD):

@@ -163,3 +163,25 @@ def test_the_reports_follow_each_change_and_keep_to_the_readers_sites_and_forms(
     assert gaps("coordinator") == []
     assert (round_share("pi"), round_share("monitor")) == (0.5, 0)
     assert trial.api("monitor").get("missing-data").json["items"][0]["unanswered"] == ["Phone"]
+
+
+def test_gaps_are_paged_and_counted_and_blank_forms_follow_each_participants_logic(trial):
+    forms = {
+        "f": form(field("sex")),
+        "g": form(field("weight", required=True), field("pregnant", show_if='{sex} = "f"')),
+        "h": form(field("pulse")),
+    }
+    trial.publish(form=forms, visit={"v": visit(1, "f", "g", "h")})
+    expected = []
+    for number, sex in (("9", "f"), ("10", "m"), ("11", "f")):
+        Sheet(trial, trial.add_participant(number=number), visit="v").save({"sex": sex})
+        expected += [(number, "g", 1 + (sex == "f")), (number, "h", 1)]
+    with trial.as_role("monitor") as ctx:
+        report = MissingData(ctx)
+        assert (report.forms, report.questions) == (6, 8)
+        for offset in range(8):
+            found = report.gaps(3, offset)
+            shown = [(g.participant.number, g.address.form, len(g.unanswered)) for g in found]
+            assert shown == expected[offset : offset + 3]
+        narrowed = MissingData(ctx, search="1", only_required=True)
+        assert (narrowed.forms, narrowed.questions) == (4, 2)

@@ -64,9 +64,9 @@ class Reading:
         # Those before the page matter only if fresh ones may come among them.
         start, end = 0 if fresh else min(offset, _MOST_ROWS), min(offset + limit, _MOST_ROWS)
         kept = map(decode, self._kept_items(groups, start, end) if self.editions else ())
-        return list(
-            itertools.islice(heapq.merge(kept, fresh), min(offset, end), end) if fresh else kept
-        )
+        if not fresh:
+            return list(kept)
+        return list(itertools.islice(heapq.merge(kept, fresh), min(offset, end), end))
 
     def _kept_items(self, groups: Collection[Hashable], start: int, end: int) -> list[str]:
         [items] = self._read(
