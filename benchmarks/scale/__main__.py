@@ -10,7 +10,7 @@ from pathlib import Path
 
 import click
 
-from benchmarks.scale import exports, imports, pages, pdfs, saves, urgent
+from benchmarks.scale import exports, imports, pages, pdfs, saves, summaries, urgent
 from benchmarks.scale.bench import Bench, build, open_bench, report, timed
 from tests.support.processes import Server
 
@@ -25,7 +25,8 @@ MEASURES = {
     "saves": saves.measure,
     "exports": exports.measure,
     "import": imports.measure,
-    "first-views": pages.measure_first_views,
+    "first-views": summaries.measure_first_views,
+    "large-design": summaries.measure_large_design,
     "pages": pages.measure,
     "crowd": pages.measure_crowd,
     "urgent": urgent.measure,

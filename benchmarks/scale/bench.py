@@ -26,6 +26,7 @@ from trialbook.runtime.registry import Registry
 from trialbook.studies.access import get_study
 from trialbook.testing import Trial
 from trialbook.worker import due_jobs
+from trialbook_operations.serving.summaries import advance_summaries
 
 
 @dataclass
@@ -59,6 +60,8 @@ class Bench:
         """What the worker, autovacuum and the checkpointer would otherwise do meanwhile."""
         time.sleep(2)  # a server that has just started schedules its jobs
         while due_jobs(self.platform):
+            time.sleep(1)
+        while not advance_summaries(self.platform):
             time.sleep(1)
         with self.platform.database.owner_connection() as owner:
             owner.execute("vacuum analyze")

@@ -24,21 +24,15 @@ def pages_of(trial: Trial) -> dict[str, Callable[[random.Random], str]]:
         return f"{base}/{Address(*map(chance.choice, (ids, VISITS, FORMS))).path}"
 
     return {
-        "Dashboard": lambda chance: f"{base}/",
+        "Today": lambda chance: f"{base}/",
+        "Dashboard": lambda chance: f"{base}/overview",
         "Participant list": lambda chance: f"{base}/participants",
+        "Participant grid": lambda chance: f"{base}/participants/grid",
+        "Search": lambda chance: f"{base}/search?q={chance.randrange(len(ids)):06}",
         "Worklist": lambda chance: f"{base}/worklist",
         "Form": form,
         "Trail": lambda chance: f"{base}/trail",
     }
-
-
-def measure_first_views(bench: Bench, server: Server) -> None:
-    """These have no target. One connection stays with one server process, which keeps the sums."""
-    trial = bench.study(bench.size)
-    caller = Caller(server, signed_in(trial, "pi"))
-    for path in ("/", "/worklist", "/missing-data", "/site-comparison"):
-        first, second = (caller.send("GET", trial.study.address + path)[0] for _ in range(2))
-        print(f"| First view of {path} | {first:.1f} s, then {second:.2f} s | | |", flush=True)
 
 
 def measure(bench: Bench, server: Server) -> None:

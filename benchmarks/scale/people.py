@@ -11,11 +11,14 @@ from trialbook.testing import Trial
 from trialbook_crf.api import Address
 
 
-def signed_in(trial: Trial, role: str) -> dict[str, str]:
-    """The headers of a new member's browser. They work at all sites."""
+def signed_in(trial: Trial, role: str, also: Trial | None = None) -> dict[str, str]:
+    """The headers of a new member's browser. They work at all sites, and `also` in that study."""
     with trial.as_operator() as ctx:
         user = insert_user(ctx, email=f"{secrets.token_hex(6)}@bench.example", name=f"Bench {role}")
         insert_membership(ctx, user.id, {"role": role, "all_sites": True})
+    if also:
+        with also.as_operator() as ctx:
+            insert_membership(ctx, user.id, {"role": role, "all_sites": True})
     client, name = trial.client_for(user), trial.app.config["SESSION_COOKIE_NAME"]
     return {
         "Cookie": f"{name}={client.get_cookie(name).value}",

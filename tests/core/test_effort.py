@@ -50,21 +50,22 @@ def test_a_save_takes_few_queries_however_long_the_form(trial, is_busy, most):
     assert len(counts) <= most + 1  # the session may have been due
 
 
-@pytest.mark.parametrize("page", ["", "participants", "worklist", "trail"])
-def test_a_page_reads_no_more_as_the_study_grows(trial, page):
+def test_a_page_reads_no_more_as_the_study_grows(trial):
+    pages = ("", "overview", "participants", "participants/grid", "search?q=T-00", "trail")
+    pages += ("worklist", "missing-data", "site-comparison")
     window = {"anchor": "enrolment", "offset": 1, "window_after": 3}
     randomization.start(trial, visit={"v": visit(1, "f", **window)})
-    client, efforts = trial.client("pi"), []
+    client, efforts = trial.client("pi"), {page: [] for page in pages}
     for count in (60, 120):
-        people = randomization.fill(trial, count)
-        client.get(page)
-        Sheet(trial, people[0], visit="v").save({"age": "40"})
-        with counting() as counts:
-            assert client.get(page).status_code == 200
-        efforts.append((len(counts), sum(counts)))
-    (queries, rows), (later_queries, later_rows) = efforts
-    assert later_queries <= queries + 1  # the session may have been due
-    assert later_rows < rows + 20
+        for page, person in zip(pages, randomization.fill(trial, count), strict=False):
+            client.get(page)
+            Sheet(trial, person, visit="v").save({"age": "40"})
+            with counting() as counts:
+                assert client.get(page).status_code == 200
+            efforts[page].append((len(counts), sum(counts)))
+    for page, ((queries, rows), (later_queries, later_rows)) in efforts.items():
+        assert later_queries <= queries + 1, page  # the session may have been due
+        assert later_rows < rows + 20, page
 
 
 def test_an_import_keeps_nobody_else_waiting(trial, participant):

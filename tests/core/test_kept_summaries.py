@@ -35,7 +35,9 @@ PAGES = ("", "overview", "missing-data", "site-comparison", "worklist", "calenda
 def design(days):
     window = {"anchor": "enrolment", "window_after": 1}
     return {
-        "form": {"f": form(field("age", "integer", required=True), field("note"))},
+        "form": {
+            "f": form(field("age", "integer", required=True), field("note"), needs_signature=True)
+        },
         "visit": {f"v{n}": visit(n, "f", offset=n * days, **window) for n in (1, 2)},
     }
 
@@ -90,6 +92,8 @@ def assert_as_if_fresh(ctx, summary):
     assert summary.totals(ctx, among=some) == of_some
     if summary.is_listed:
         assert summary.items(ctx, totals, 4, 1) == sorted(item for *_, item in rows)[1:5]
+        own = sorted(item for whose, _, item in rows if whose in some)
+        assert summary.items(ctx, totals, 99, 0, among=some) == own
     else:
         first = [(each.id, by_participant[each.id]) for each in people if by_participant[each.id]]
         assert summary.by_participant(ctx, totals, 3) == first[:3]
@@ -119,7 +123,9 @@ class Machine:
 
     def save(self):
         answers = {self._chance.choice(["age", "note"]): str(self._chance.randrange(10, 99))}
-        Sheet(self._trial, self._anyone(), visit="v1").save(answers, role="pi", reason="Test")
+        sheet = Sheet(self._trial, self._anyone(), visit="v1")
+        status = "complete" if "age" in answers else sheet.read().status or "draft"
+        sheet.save(answers, role="pi", reason="Test", status=status)
 
     def move(self):
         change(self._trial, self._anyone(), site=self._site(), reason="Test")
@@ -150,7 +156,11 @@ class Machine:
 
 def test_every_summary_is_what_working_it_out_afresh_gives(running):
     chance = random.Random(1)
-    steps = [name for name in vars(Machine) if not name.startswith("_")] * 2 + ["save", "move"] * 3
+    steps = [name for name in vars(Machine) if not name.startswith("_")] * 2 + [
+        "save",
+        "save",
+        "move",
+    ] * 2
     chance.shuffle(steps)
     with ExitStack() as clock:
         machine = Machine(running, chance, clock)

@@ -29,8 +29,11 @@ _TABLES = """
         digest bigint not null,
         group_ids bigint[] not null,
         amounts bigint[] not null,
-        primary key (edition_id, participant_id)
+        primary key (participant_id, edition_id)
     );
+    create index on summary_parts (edition_id);
+    -- The order in which a page looks for the first participants who have something to show.
+    create index on participants (study_id, length(number), number collate "C");
 
     create unlogged table summary_items (
         study_id bigint not null,

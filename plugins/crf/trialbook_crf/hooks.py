@@ -411,6 +411,7 @@ def qualification_checks() -> list[QualificationCheck]:
 
 @hookimpl
 def summaries() -> list[Summary]:
+    from trialbook_crf.workflow.awaiting_signature import UNSIGNED
     from trialbook_crf.workflow.overview import FORM_COUNTS
 
-    return [FORM_COUNTS]
+    return [FORM_COUNTS, UNSIGNED]

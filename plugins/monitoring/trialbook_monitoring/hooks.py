@@ -298,5 +298,6 @@ def record_tables(ctx: StudyContext, kind: str, record_id: int) -> list[PrintedT
 def summaries() -> list[Summary]:
     from trialbook_monitoring.missing_data import GAPS
     from trialbook_monitoring.site_comparison import MEASURED
+    from trialbook_monitoring.verifying.queue import TO_VERIFY
 
-    return [GAPS, MEASURED]
+    return [GAPS, MEASURED, TO_VERIFY]

@@ -196,11 +196,13 @@ def _places(
 PLACES = Summary(_places, is_listed=True)
 
 
-def task_counts(ctx: StudyContext, site: str = "") -> Counter[str]:
-    """By view."""
+def task_counts(
+    ctx: StudyContext, site: str = "", among: Iterable[int] | None = None
+) -> Counter[str]:
+    """By view, of all participants or of those with these ids."""
     ctx.require("participants.read")
     counts = Counter[str]()
-    for (view, release_id), count in PLACES.totals(ctx, site).items():
+    for (view, release_id), count in PLACES.totals(ctx, site, among=among).items():
         counts[view] += count * _is_listed(ctx, release_id)
     return counts
 
@@ -227,17 +229,15 @@ def worklist_page(
         tasks = tasks_at(ctx, places)
         return [tasks[place.key] for place in places if place.key in tasks]
 
-    if not (search or since or until) and sort == "deadline":
-        counts = task_counts(ctx, site)
-        return (
-            sum(counts[each] for each in views),
-            lambda limit, offset: found(PLACES.items(ctx, groups, limit, offset, site)),
-        )
-    places: list[Place] = (
-        sorted(map(Place.of, worklist(ctx, view, site=site, search=search)))
-        if search
-        else PLACES.items(ctx, groups, EVERYTHING, 0, site)
-    )
+    among = [each.id for each in list_participants(ctx, search=search)] if search else None
+
+    def listed(limit: int, offset: int) -> list[Place]:
+        return PLACES.items(ctx, groups, limit, offset, site, among=among)
+
+    if not (since or until) and sort == "deadline":
+        counts = task_counts(ctx, site, among)
+        return sum(counts[each] for each in views), lambda *page: found(listed(*page))
+    places = listed(EVERYTHING, 0)
     if since or until:
         first, last = since or date.min, until or date.max
         places = [each for each in places if first <= each.day <= last and each.day != date.max]

@@ -64,6 +64,8 @@ def _tagged(value: Any) -> Any:
 def _untagged(value: Any) -> Any:
     if type(value) is not list:
         return value
+    if from_text := _FROM_TEXT.get(value[0]):
+        return from_text(value[1])
     return _maker(value[0])([_untagged(v) if type(v) is list else v for v in value[1:]])
 
 
@@ -73,8 +75,6 @@ def _maker(name: str) -> Callable[[list[Any]], Any]:
         return dict
     if name in _COLLECTIONS:
         return _COLLECTIONS[name]  # type: ignore[no-any-return]
-    if name in _FROM_TEXT:
-        return lambda parts: _FROM_TEXT[name](*parts)
     kind = _class_named(name)
     if issubclass(kind, Enum):
         return lambda parts: kind(*parts)

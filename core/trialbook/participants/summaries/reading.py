@@ -59,33 +59,43 @@ class Reading:
         wanted = whole if among is None else chosen
         return Counter({_group(names[key]): total for key, total in wanted.items() if total})
 
-    def items(self, groups: Collection[Hashable], limit: int, offset: int) -> list[Any]:
-        fresh = sorted(item for part in self.fresh for at, item in part.items if at in groups)
+    def items(
+        self, groups: Collection[Hashable], limit: int, offset: int, among: Collection[int] | None
+    ) -> list[Any]:
+        parts = self._fresh_among(among)
+        fresh = sorted(item for part in parts for group, item in part.items if group in groups)
+        end = min(offset + limit, _MOST_ROWS)
         # Those before the page matter only if fresh ones may come among them.
-        start, end = 0 if fresh else min(offset, _MOST_ROWS), min(offset + limit, _MOST_ROWS)
-        kept = map(decode, self._kept_items(groups, start, end) if self.editions else ())
+        start = 0 if fresh else min(offset, end)
+        kept = self._kept_items(groups, start, end, among) if self.editions and groups else []
         if not fresh:
-            return list(kept)
+            return kept
         return list(itertools.islice(heapq.merge(kept, fresh), min(offset, end), end))
 
-    def _kept_items(self, groups: Collection[Hashable], start: int, end: int) -> list[str]:
+    def _kept_items(
+        self, groups: Collection[Hashable], start: int, end: int, among: Collection[int] | None
+    ) -> list[Any]:
         [items] = self._read(
-            """select count(*), to_json(array(
+            """select count(*), array_to_string('"list"'::text || array(
                    select item from unnest(%(editions)s::bigint[]) edition,
                        unnest(%(groups)s::bigint[]) wanted, lateral (
                            select sort_key, item from summary_items
                            where edition_id = edition and group_id = wanted
                              and participant_id not in (select unnest(%(outdated)s::bigint[]))
+                             and (%(is_all)s
+                                  or participant_id in (select unnest(%(ids)s::bigint[])))
                            order by sort_key limit %(end)s) own
-                   order by sort_key limit %(count)s offset %(start)s))
+                   order by sort_key limit %(count)s offset %(start)s), ',')
                from summary_editions where id = any(%(editions)s::bigint[])""",
             groups=list(map(group_id, groups)),
             outdated=list(self.outdated),
+            is_all=among is None,
+            ids=list(among or ()),
             start=start,
             end=end,
             count=end - start,
         )
-        return list(items)
+        return list(decode(f"[{items}]"))
 
     def by_participant(
         self, groups: Collection[Hashable], limit: int, among: Collection[int] | None
@@ -95,7 +105,7 @@ class Reading:
             for part in self._fresh_among(among)
             if (amount := sum(n for group, n in part.amounts.items() if group in groups))
         ]
-        if self.editions:
+        if self.editions and groups:
             found += self._kept_by_participant(groups, min(limit, _MOST_ROWS), among)
         found.sort(key=lambda each: (len(each[0]), each[0]))
         return [(whose, amount) for _, whose, amount in found[:limit]]
@@ -103,21 +113,19 @@ class Reading:
     def _kept_by_participant(
         self, groups: Collection[Hashable], limit: int, among: Collection[int] | None
     ) -> list[Any]:
-        """They are put in order first, so that summing stops at the limit."""
+        """It walks the participants in order, and stops at the limit. `is true` keeps the planner
+        from starting at the editions or the groups instead."""
         [rows] = self._read(
             """select count(*), to_json(array(
-                   select json_build_array(number, participant_id, total) from (
-                       select number, participant_id, group_ids, amounts
-                       from summary_parts join participants p on p.id = participant_id
-                       where edition_id = any(%(editions)s::bigint[])
-                         and participant_id not in (select unnest(%(outdated)s::bigint[]))
-                         and (%(is_all)s or participant_id in (select unnest(%(ids)s::bigint[])))
-                       order by length(number), number collate "C" offset 0
-                   ) parts, lateral (
+                   select json_build_array(number, p.id, total) from participants p, lateral (
                        select sum(amount) as total
-                       from unnest(group_ids, amounts) own (group_id, amount)
-                       where (group_id in (select unnest(%(groups)s::bigint[]))) is true
-                   ) sums where total <> 0
+                       from summary_parts, unnest(group_ids, amounts) own (group_id, amount)
+                       where participant_id = p.id
+                         and (edition_id = any(%(editions)s::bigint[])) is true
+                         and (group_id in (select unnest(%(groups)s::bigint[]))) is true
+                   ) sums
+                   where total <> 0 and p.id not in (select unnest(%(outdated)s::bigint[]))
+                     and (%(is_all)s or p.id in (select unnest(%(ids)s::bigint[])))
                    order by length(number), number collate "C" limit %(limit)s))
                from summary_editions where id = any(%(editions)s::bigint[])""",
             groups=list(map(group_id, groups)),

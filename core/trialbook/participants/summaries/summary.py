@@ -50,11 +50,18 @@ class Summary:
         return self._answer(ctx, site, lambda reading: reading.totals(ids))
 
     def items(
-        self, ctx: StudyContext, groups: Iterable[Hashable], limit: int, offset: int, site: str = ""
+        self,
+        ctx: StudyContext,
+        groups: Iterable[Hashable],
+        limit: int,
+        offset: int,
+        site: str = "",
+        *,
+        among: Iterable[int] | None = None,
     ) -> list[Any]:
         """A page of those groups' items, at the reader's sites or one of them."""
-        wanted = set(groups)
-        return self._answer(ctx, site, lambda reading: reading.items(wanted, limit, offset))
+        wanted, ids = set(groups), None if among is None else set(among)
+        return self._answer(ctx, site, lambda reading: reading.items(wanted, limit, offset, ids))
 
     def by_participant(
         self,

@@ -30,6 +30,7 @@ FILTERS = {
 }
 _STATE = func.coalesce(func.nullif(ENTRY.stage, ""), ENTRY.status)
 _CONDITIONS = {
+    "ids": OF_PARTICIPANTS,
     "form": OF_FORM,
     "site": SITES.c.code == bindparam("site"),
     "q": PARTICIPANTS.c.number.ilike(bindparam("q")),
@@ -67,11 +68,11 @@ def _listing(*filters: str) -> Statement:
 
 
 def list_entries(
-    ctx: StudyContext, wanted: Mapping[str, str], limit: int, offset: int
+    ctx: StudyContext, wanted: Mapping[str, Any], limit: int, offset: int
 ) -> list[tuple[Entry, Any]]:
     """Each with its row, which also has the participant's `number` and the `site`."""
     rows = ctx.db.rows(
-        _listing(*(name for name in _CONDITIONS if wanted[name])),
+        _listing(*(name for name in _CONDITIONS if wanted.get(name))),
         forms=readable_forms(ctx),
         **{**wanted, "q": contains(wanted["q"])},
         limit=limit,
@@ -119,6 +120,13 @@ def _counts(ctx: StudyContext, forms: Container[str]) -> dict[str, Counter[str]]
 def count_entries(ctx: StudyContext, state: str) -> int:
     """Of the forms that the actor may read."""
     return sum(each[state] for each in _counts(ctx, readable_forms(ctx)).values())
+
+
+def first_entries(ctx: StudyContext, state: str, limit: int) -> list[tuple[Entry, Any]]:
+    """As `list_entries` begins, without looking through everybody's."""
+    groups = [(form, state) for form in readable_forms(ctx)]
+    ids = [whose for whose, _ in FORM_COUNTS.by_participant(ctx, groups, limit)]
+    return list_entries(ctx, {"ids": ids, "state": state, "q": ""}, limit, 0) if ids else []
 
 
 def status_tile(ctx: StudyContext, study: Study) -> Mapping[str, Any]:

@@ -4,10 +4,8 @@ from flask import url_for
 
 from trialbook.sdk import StudyContext
 from trialbook_crf.entries.reading import full_title
-from trialbook_crf.workflow.overview import count_entries, list_entries
+from trialbook_crf.workflow.overview import count_entries, first_entries
 from trialbook_hookspecs import Phrase, WaitingWork, WorkItem
-
-_DRAFTS = {"state": "draft", "form": "", "site": "", "q": ""}
 
 
 def draft_forms(ctx: StudyContext) -> list[WaitingWork]:
@@ -22,7 +20,7 @@ def draft_forms(ctx: StudyContext) -> list[WaitingWork]:
             row.number,
             row.started_at,
         )
-        for entry, row in list_entries(ctx, _DRAFTS, WaitingWork.MOST_SHOWN, 0)
+        for entry, row in first_entries(ctx, "draft", WaitingWork.MOST_SHOWN)
     ]
     everything = url_for("crf_workflow.index", state="draft")
     return [

@@ -1,6 +1,6 @@
 """The forms that wait to be verified, one after another."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cache
 from typing import Any, NamedTuple
@@ -9,7 +9,15 @@ from marshmallow import Schema, fields
 from sqlalchemy import Select, Text, any_, bindparam, cast, func, select, tuple_
 from sqlalchemy.dialects.postgresql import ARRAY
 
-from trialbook.sdk import StudyContext, contains, load, published_design
+from trialbook.sdk import (
+    Participant,
+    StudyContext,
+    Summary,
+    contains,
+    list_participants,
+    load,
+    published_design,
+)
 from trialbook.sdk.db import PARTICIPANTS, SITES, Statement
 from trialbook_crf.api import (
     FORM_ENTRIES,
@@ -51,11 +59,12 @@ _CONDITIONS = {
     "q": _NUMBER.ilike(bindparam("q")),
     "site": SITES.c.code == bindparam("site"),
     "form": _ENTRY.form == bindparam("form"),
+    "ids": _ENTRY.participant_id == any_(bindparam("ids")),
 }
 #: As the source lies: by participant, with 9 before 10, and then by visit.
 _ORDER = (
     func.length(_NUMBER),
-    _NUMBER,
+    _NUMBER.collate("C"),  # as a summary orders them
     func.coalesce(func.array_position(cast(bindparam("visits"), ARRAY(Text)), _ENTRY.visit), 0),
     _ENTRY.visit_instance,
     _ENTRY.id,
@@ -94,9 +103,18 @@ def _listing(*filters: str) -> Statement:
     return ordered.limit(bindparam("limit")).offset(bindparam("offset"))
 
 
-@cache
-def _count(*filters: str) -> Statement:
-    return _waiting(filters, func.count())
+_COUNTS = _waiting(("ids",), _ENTRY.participant_id, _ENTRY.form, func.count()).group_by(
+    _ENTRY.participant_id, _ENTRY.form
+)
+
+
+def _count(
+    ctx: StudyContext, participants: Sequence[Participant]
+) -> Iterator[tuple[int, str, int]]:
+    yield from ctx.db.rows(_COUNTS, ids=[p.id for p in participants], forms=readable_forms(ctx))
+
+
+TO_VERIFY = Summary(_count, uses_today=False)
 
 
 @cache
@@ -111,12 +129,24 @@ def _place(*filters: str) -> Statement:
     return select(*(each.correlate(_HERE).scalar_subquery() for each in parts)).select_from(_HERE)
 
 
-def _rows(ctx: StudyContext, statement: Any, wanted: Mapping[str, str], **values: Any) -> list[Any]:
+def _verifiable_forms(ctx: StudyContext, wanted: Mapping[str, str]) -> list[str]:
     ctx.require("forms.verify")
+    names = [name for name in readable_forms(ctx) if (wanted.get("form") or name) == name]
+    return [name for name in names if not withheld_fields(ctx, name)]
+
+
+def _matching(ctx: StudyContext, wanted: Mapping[str, str]) -> list[int] | None:
+    if not wanted.get("q"):
+        return None
+    found = list_participants(ctx.including("participants.read"), search=wanted["q"])
+    return [each.id for each in found]
+
+
+def _rows(ctx: StudyContext, statement: Any, wanted: Mapping[str, Any], **values: Any) -> list[Any]:
     return ctx.db.rows(
-        statement(*(name for name in FILTERS if wanted.get(name))),
+        statement(*(name for name in _CONDITIONS if wanted.get(name))),
         **{**wanted, "q": contains(wanted.get("q", ""))},
-        forms=[name for name in readable_forms(ctx) if not withheld_fields(ctx, name)],
+        forms=_verifiable_forms(ctx, wanted),
         visits=list(schedule_of(published_design(ctx)).visits),
         **values,
     )
@@ -126,12 +156,17 @@ def waiting_forms(
     ctx: StudyContext, wanted: Mapping[str, str], limit: int, offset: int = 0
 ) -> list[Waiting]:
     """Complete forms that the actor can read whole, and that no query holds up."""
-    rows = _rows(ctx, _listing, wanted, limit=limit, offset=offset)
+    forms, site = _verifiable_forms(ctx, wanted), wanted.get("site") or ""
+    first = TO_VERIFY.by_participant(ctx, forms, offset + limit, site, among=_matching(ctx, wanted))
+    narrowed = {**wanted, "ids": [whose for whose, _ in first]}
+    rows = _rows(ctx, _listing, narrowed, limit=limit, offset=offset) if first else []
     return [Waiting(Entry.from_row(row._asdict()), row.number, row.site) for row in rows]
 
 
 def count_waiting(ctx: StudyContext, wanted: Mapping[str, str]) -> int:
-    return int(_rows(ctx, _count, wanted)[0][0])
+    forms = _verifiable_forms(ctx, wanted)
+    totals = TO_VERIFY.totals(ctx, wanted.get("site") or "", among=_matching(ctx, wanted))
+    return sum(totals[name] for name in forms)
 
 
 def place_in_queue(ctx: StudyContext, wanted: Mapping[str, str], entry_id: int) -> Place:
