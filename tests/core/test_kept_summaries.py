@@ -78,7 +78,7 @@ def someone_else_advancing(trial):
 
 
 def assert_as_if_fresh(ctx, summary):
-    people = list_participants(ctx)
+    people = sorted(list_participants(ctx), key=lambda each: (len(each.number), each.number))
     with ctx.study_wide():
         rows = list(summary.work_out(replace(ctx, grant=WORKER), people))
     totals, some = Counter(), [each.id for each in people[::2]]

@@ -1,11 +1,13 @@
 """What must hold of every plugin's data, tried on the example trial, which has some of each."""
 
 import re
+import sys
 from contextlib import contextmanager
 from dataclasses import replace
 
 import pytest
 
+from tests.core.test_kept_summaries import assert_as_if_fresh, worked_out
 from tests.support.backups import in_study
 from tests.support.example_trial import signed_in
 from tests.support.pictures.table import PICTURES
@@ -13,8 +15,9 @@ from trialbook.accounts.users import find_user
 from trialbook.app import create_app
 from trialbook.datasets.access import readable_datasets
 from trialbook.runtime.context import Actor, Context
-from trialbook.sdk import date_shifter, list_participants
+from trialbook.sdk import Summary, date_shifter, list_participants
 from trialbook.studies.access import enter_study, member_grant, study_named
+from trialbook_operations.serving.summaries import advance_summaries
 
 pytestmark = pytest.mark.long
 #: A date inside other text, or the milliseconds since 1970.
@@ -133,3 +136,16 @@ def test_the_page_of_each_picture_in_the_manual_opens_and_has_its_words(demo, re
             return reply.status_code, reply.text
 
         assert picture.find_page(fetch)
+
+
+def test_the_worker_keeps_every_summary(demo):
+    assert advance_summaries(demo)
+    with in_study(demo, "demo") as ctx, worked_out() as numbers:
+        given = ctx.plugins.collect("summaries")
+        for summary in given:
+            assert_as_if_fresh(ctx, summary)
+    assert numbers == []
+    bundled = tuple(f"trialbook_{name}." for name in ("console", *ctx.plugins.names))
+    modules = [module for name, module in list(sys.modules.items()) if name.startswith(bundled)]
+    made = {each for module in modules for each in vars(module).values() if type(each) is Summary}
+    assert made == set(given)

@@ -12,7 +12,7 @@ from sqlalchemy import select
 from trialbook.base.clock import current_time, stopped_at
 from trialbook.participants.models import PARTICIPANTS
 from trialbook.participants.summaries.catching_up import keep, outdated
-from trialbook.participants.summaries.editions import AHEAD, editions_of, name_of
+from trialbook.participants.summaries.editions import AHEAD, Edition, editions_of, name_of
 from trialbook.participants.summaries.summary import Summary
 from trialbook.runtime.context import WORKER, StudyContext
 from trialbook.runtime.platform import Platform
@@ -70,7 +70,8 @@ def _due(platform: Platform, study_id: int) -> list[tuple[Summary, datetime]]:
     with _inside(platform, study_id) as ctx:
         if ctx.plugins.missing or not ctx.db.value(_ANYONE):
             return []
-        sites, now, wanted = list_sites(ctx), current_time(), {}
+        sites, now = list_sites(ctx), current_time()
+        wanted: dict[Edition, tuple[Summary, datetime]] = {}
         for moment in (now, now + AHEAD):
             with stopped_at(moment):
                 for summary in ctx.plugins.collect("summaries"):

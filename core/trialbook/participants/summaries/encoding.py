@@ -120,11 +120,12 @@ def short_hash(content: bytes) -> int:
 
 
 def _key(value: Any) -> bytes:
+    kind: Any = type(value)
     if isinstance(value, str):
         return b"s%b\0" % value.encode(errors="surrogatepass").replace(b"\0", b"\0\xff")
     if isinstance(value, int | float | Decimal):
         return _number_key(value)
-    if isinstance(value, tuple | list) and not _has_own_order(type(value)):
+    if isinstance(value, tuple | list) and not _has_own_order(kind):
         return b"t%b\0" % b"".join(map(_key, value))
     if isinstance(value, datetime):
         since = value - datetime.min.replace(tzinfo=value.tzinfo and UTC) + timedelta(1)
@@ -135,17 +136,17 @@ def _key(value: Any) -> bytes:
         return b"h%b\0" % value.isoformat().encode()
     if value is None:
         return b"0"
-    if _has_own_order(type(value)):
-        raise CannotKeep(f"the order of {type(value).__name__}")
+    if _has_own_order(kind):
+        raise CannotKeep(f"the order of {kind.__name__}")
     if isinstance(value, set | frozenset | dict):
         members = value.items() if isinstance(value, dict) else value
         return b"u%b\0" % b"".join(sorted(map(_key, members)))
     if isinstance(value, Enum):
-        return _key((type(value).__name__, value.name))
+        return _key((kind.__name__, value.name))
     if is_dataclass(value):
         compared = (getattr(value, each.name) for each in fields(value) if each.compare)
-        return _key((type(value).__name__, *compared))
-    raise CannotKeep(type(value).__name__)
+        return _key((kind.__name__, *compared))
+    raise CannotKeep(kind.__name__)
 
 
 def _number_key(number: int | float | Decimal) -> bytes:
@@ -158,6 +159,6 @@ def _number_key(number: int | float | Decimal) -> bytes:
 
 @cache
 def _has_own_order(kind: Any) -> bool:
-    usual = (object, tuple, list, set, frozenset, dict)
+    usual: tuple[Any, ...] = (object, tuple, list, set, frozenset, dict)
     is_generated = is_dataclass(kind) and kind.__dataclass_params__.order  # type: ignore[union-attr]
     return not is_generated and all(kind.__lt__ is not each.__lt__ for each in usual)

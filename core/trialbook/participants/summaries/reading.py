@@ -145,4 +145,4 @@ class Reading:
             [(count, *columns)] = self.ctx.db.rows(query, editions=list(self.editions), **values)
         if count != len(self.editions):
             raise CannotKeep("an edition has just been deleted")
-        return columns
+        return list(columns)
