@@ -93,7 +93,7 @@ def assert_as_if_fresh(ctx, summary):
     if summary.is_listed:
         assert summary.items(ctx, totals, 4, 1) == sorted(item for *_, item in rows)[1:5]
         own = sorted(item for whose, _, item in rows if whose in some)
-        assert summary.items(ctx, totals, 99, 0, among=some) == own
+        assert summary.items(ctx, totals, len(rows), 0, among=some) == own
     else:
         first = [(each.id, by_participant[each.id]) for each in people if by_participant[each.id]]
         assert summary.by_participant(ctx, totals, 3) == first[:3]
