@@ -23,7 +23,7 @@ from trialbook.testing.harness import Trial
 
 _MOST_PAGES = 200
 #: The core's own copies of what is written elsewhere.
-COPIES = ("audit_entries", "notifications", "outbox")
+COPIES = ("audit_entries", "notifications", "outbox", "summary_editions", "summary_items")
 _ARGUMENT = re.compile(r"<(?:[^:>]+:)?(\w+)>")
 
 
