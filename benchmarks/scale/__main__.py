@@ -10,7 +10,7 @@ from pathlib import Path
 
 import click
 
-from benchmarks.scale import exports, imports, pages, pdfs, saves, summaries, urgent
+from benchmarks.scale import exports, growth, imports, pages, pdfs, saves, summaries, urgent
 from benchmarks.scale.bench import Bench, build, open_bench, report, timed
 from tests.support.processes import Server
 
@@ -31,6 +31,8 @@ MEASURES = {
     "crowd": pages.measure_crowd,
     "urgent": urgent.measure,
     "pdfs": pdfs.measure,
+    "kits": growth.measure_kits,
+    "allocations": growth.measure_allocations,
     "start": measure_start,
 }
 

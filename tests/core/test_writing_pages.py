@@ -14,6 +14,7 @@ from werkzeug.exceptions import HTTPException
 from tests.support.crawling import sparing_what_is_not_read
 from tests.support.example_trial import signed_in
 from tests.support.pages import Page
+from tests.support.scans import watching_for_scans
 from tests.support.surface.python import ROOT
 from trialbook.app import create_app
 from trialbook.base.errors import Stale
@@ -117,8 +118,9 @@ class Site:
 @pytest.fixture(scope="module")
 def site(demo_platform, redis_url):
     made = Site(demo_platform, create_app(demo_platform, redis_url))
-    made.forms = made.crawl([each.email for each in prepare_demo(demo_platform)])
-    return made
+    with watching_for_scans(demo_platform) as made.scans:
+        made.forms = made.crawl([each.email for each in prepare_demo(demo_platform)])
+        yield made
 
 
 def values_of(found):
@@ -201,6 +203,11 @@ def test_every_write_takes_effect_once(site):
             assert site.trail() == after, found.endpoint
             wrote.append(found.endpoint)
     assert len(wrote) > 25
+
+
+def test_no_page_or_write_reads_a_growing_table_to_find_a_few_rows(site):
+    """It comes last, so that it has seen the writes above."""
+    assert site.scans == {}, "add an index, or see docs/extending/database.md#indexes"
 
 
 def _target(found):

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from marshmallow import Schema, fields
-from sqlalchemy import bindparam, func, select
+from sqlalchemy import any_, bindparam, func, select
 
 from trialbook.sdk import (
     WITHHELD,
@@ -71,16 +71,18 @@ def change_of(formulary: Formulary, row: Mapping[str, Any]) -> DoseChange:
     return DoseChange(row["first_day"], row["last_day"], dosing)
 
 
+_CHANGE = DOSE_CHANGES.c
+_EVERYONES = (
+    select(DOSE_CHANGES).where(~_CHANGE.is_withdrawn).order_by(_CHANGE.first_day, _CHANGE.id)
+)
+_THEIRS = _EVERYONES.where(_CHANGE.participant_id == any_(bindparam("ids")))
+
+
 def list_changes(
     ctx: StudyContext, formulary: Formulary, ids: Sequence[int] | None = None
 ) -> list[StoredChange]:
     """In the order in which they override one another."""
-    rows = ctx.db.rows(
-        """select * from dose_changes where not is_withdrawn
-           and (%(ids)s::bigint[] is null or participant_id = any(%(ids)s))
-           order by first_day, id""",
-        ids=ids,
-    )
+    rows = ctx.db.rows(_EVERYONES if ids is None else _THEIRS, ids=list(ids or ()))
     return [
         StoredChange(
             row.id,

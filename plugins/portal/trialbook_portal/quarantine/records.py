@@ -77,10 +77,11 @@ class Held:
 
 
 _RECEIPT = PORTAL_RECEIPTS.c
+# States are written out, so that a prepared plan can use their partial indexes.
 _SELECT = (
     select(PORTAL_RECEIPTS, PARTICIPANTS.c.number)
     .join_from(PORTAL_RECEIPTS, PARTICIPANTS, PARTICIPANTS.c.id == _RECEIPT.participant_id)
-    .where(_RECEIPT.state != "stored", PARTICIPANTS.c.removed_at.is_(None))
+    .where(_RECEIPT.state != literal_column("'stored'"), PARTICIPANTS.c.removed_at.is_(None))
 )
 _BY_ID = _SELECT.where(_RECEIPT.id == bindparam("id"))
 _BY_PARTICIPANT = _SELECT.order_by(PARTICIPANTS.c.number, _RECEIPT.id)
@@ -90,7 +91,6 @@ _NEWEST_FIRST = (
     .limit(bindparam("limit"))
     .offset(bindparam("offset"))
 )
-# The state is written out, so that a prepared plan can use its partial index.
 _QUARANTINED = _SELECT.where(_RECEIPT.state == literal_column("'quarantined'"))
 _WAITING = _QUARANTINED.where(_RECEIPT.participant_id == bindparam("id")).order_by(_RECEIPT.id)
 
