@@ -175,9 +175,9 @@ def watching_for_scans(platform):
         for table, index in owner.execute(_INDEXES):
             indexes[table].append(index)
 
-    def explained(self, query, values):
+    def explained(self, query, values, *more):
         text, given = text_and_values(query, values)
-        if text not in seen and _IS_QUERY.match(text) and not self.reads_the_past:
+        if _IS_QUERY.match(text) and not (text in seen or any(more) or self.reads_the_past):
             seen.add(text)
             execute(self, _USE_INDEXES, {"is_on": "off"})
             [[[explanation]]] = execute(self, f"explain (verbose, format json) {text}", given)[0]
@@ -185,7 +185,7 @@ def watching_for_scans(platform):
             for place in _unindexed(explanation["Plan"], columns, indexes):
                 if place not in KNOWN:
                     found.setdefault(place, " ".join(text.split()))
-        return execute(self, query, values)
+        return execute(self, query, values, *more)
 
     with patch.object(Transaction, "_execute", explained):
         yield found

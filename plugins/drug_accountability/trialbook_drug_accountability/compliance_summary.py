@@ -100,15 +100,17 @@ def standing_of(ctx: StudyContext, participant_id: int) -> ComplianceSummary:
 
 
 def with_participants(
-    ctx: StudyContext, site: str = "", search: str = ""
-) -> list[tuple[Participant, ComplianceSummary]]:
+    ctx: StudyContext, site: str = "", search: str = "", wanted: int | None = None
+) -> Iterator[tuple[Participant, ComplianceSummary]]:
+    """In order of number. If only about so many are `wanted`, it works in growing batches."""
     ctx.require("drugs.read")
-    found = standings(ctx)
-    return [
-        (each, found[each.id])
-        for each in list_participants(ctx, site=site, search=search)
-        if each.id in found
-    ]
+    after = ""
+    while people := list_participants(ctx, site=site, search=search, after=after, limit=wanted):
+        found = standings(ctx, [each.id for each in people] if wanted else None)
+        yield from ((each, found[each.id]) for each in people if each.id in found)
+        if len(people) != wanted:
+            return
+        after, wanted = people[-1].number, len(people) * 4
 
 
 def _count(

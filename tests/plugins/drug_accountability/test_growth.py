@@ -5,9 +5,11 @@ from unittest.mock import patch
 
 import pytest
 
-from tests.support.drugs import add_drug, entries, stock, supply
+from tests.support.drugs import add_drug, entries, out, put, stock, supply
+from tests.support.forms import enrolled, field, form
 from trialbook.database.transaction import Transaction
 from trialbook.sdk import Invalid
+from trialbook_drug_accountability.compliance_summary import with_participants
 from trialbook_drug_accountability.kits.listing import readable_kits
 from trialbook_drug_accountability.kits.mapping import upload_kits
 from trialbook_drug_accountability.ledger.correcting import reverse_entry
@@ -18,8 +20,8 @@ def test_a_delivery_is_read_together_and_one_bottle_alone(trial):
     add_drug(trial)
     execute, efforts = Transaction._execute, []
 
-    def counted(self, query, values):
-        result = execute(self, query, values)
+    def counted(self, query, *more):
+        result = execute(self, query, *more)
         if not str(query).lower().startswith("insert into"):
             effort.update(reads=1, rows=len(result[0]))
         return result
@@ -65,3 +67,15 @@ def test_a_page_of_the_map_is_part_of_the_whole_at_any_site(trial):
         assert [each for page in pages for each in page] == readable_kits(ctx)
         assert [kit.bottle for kit, *_ in readable_kits(ctx)] == own
         assert readable_kits(ctx, "lot of", by_number=True) == []
+
+
+def test_compliance_in_batches_is_that_of_everyone_at_once(trial):
+    add_drug(trial)
+    trial.publish(form={"f": form(field("age", "integer"))})
+    people, api = [enrolled(trial) for _ in range(7)], trial.api("pi")
+    for each in people[1::2]:
+        assert put(api, each, [out(f"B{each.id}", ago=0)]).status_code == 200
+    with trial.as_operator() as ctx:
+        everyone = list(with_participants(ctx))
+        assert [each.id for each, _ in everyone] == [each.id for each in people[1::2]]
+        assert list(with_participants(ctx, wanted=1)) == everyone

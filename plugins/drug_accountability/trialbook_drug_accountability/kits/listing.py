@@ -18,7 +18,7 @@ from trialbook_hookspecs import Phrase
 ListedKit = tuple[Kit, str, Site | None, list[str]]
 
 _DRUG_NAME = select(STUDY_DRUGS.c.name).where(STUDY_DRUGS.c.id == KIT.drug_id).scalar_subquery()
-_SHOWN = KITS_IN_ORDER.where(KIT.drug_id == any_(bindparam("drugs")))
+_SHOWN = KITS_IN_ORDER.where(KIT.drug_id == any_(bindparam("drugs"))).limit(bindparam("limit"))
 _BY_NUMBER = _SHOWN.where(KIT.bottle.ilike(bindparam("search")))
 _BY_WORDS = _SHOWN.where(
     func.concat_ws(" ", KIT.bottle, KIT.lot, _DRUG_NAME).ilike(bindparam("search"))
@@ -37,13 +37,14 @@ def readable_kits(
     """Blinded kits are left out for a blinded reader. The search is in the number, and unless
     `by_number` in the lot and the drug's name too."""
     formulary, search = Formulary(ctx), search.strip()
+    end = None if limit is None else offset + limit
     kits = ctx.db.all(
         Kit,
         _SHOWN if not search else _BY_NUMBER if by_number else _BY_WORDS,
         drugs=[each.id for each in formulary.drugs.values() if not formulary.hides(each)],
         search=contains(search),
+        limit=end if ctx.grant.site_ids is None else None,
     )
-    end = None if limit is None else offset + limit
     return list(islice(_listed(ctx, formulary, kits, end or len(kits)), offset, end))
 
 

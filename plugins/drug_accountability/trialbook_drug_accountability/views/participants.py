@@ -3,7 +3,7 @@
 import re
 import secrets
 from collections.abc import Callable, Mapping, Sequence
-from itertools import zip_longest
+from itertools import islice, zip_longest
 from typing import Any
 
 from flask import Blueprint, redirect, render_template, request, url_for
@@ -67,16 +67,15 @@ def index() -> str:
     ctx, arguments = study_context(), request.args
     formulary = Formulary(ctx)
     keeps = _SHOWN.get(arguments.get("show", ""), ("", lambda standing: True))[1]
-    rows = [
-        each
-        for each in with_participants(
-            ctx, arguments.get("site", ""), arguments.get("q", "").strip()
-        )
-        if keeps(each[1])
-    ]
+    site, search = arguments.get("site", ""), arguments.get("q", "").strip()
+
+    def rows(limit: int, offset: int) -> list[tuple[Participant, ComplianceSummary]]:
+        found = with_participants(ctx, site, search, offset + limit)
+        return list(islice((each for each in found if keeps(each[1])), offset, offset + limit))
+
     return render_template(
         "drug_accountability/index.html",
-        page=Page(lambda limit, offset: rows[offset : offset + limit]),
+        page=Page(rows),
         sites=[(site.code, site.name) for site in list_sites(ctx)],
         views=[(name, label) for name, (label, _) in _SHOWN.items()],
         percent_text=percent_text,
