@@ -8,7 +8,7 @@ import pytest
 from tests.support.backups import postgres_15
 from trialbook.audit import heads
 from trialbook.audit.heads import sign_heads
-from trialbook.audit.verify import verify_in_place
+from trialbook.audit.verify import verify
 from trialbook.base.errors import Refusal
 from trialbook.base.settings import Settings
 from trialbook.conduct.lifecycle import change_study_status
@@ -51,7 +51,7 @@ def study(own):
 
 def alarms(platform):
     """What `audit verify` says, which `doctor` must say too."""
-    said = [each.difference for each in verify_in_place(platform) if each.difference]
+    said = [each.difference for each in verify(platform) if each.difference]
     with platform.database.owner_connection() as owner:
         assert [each.text for each in check_heads(platform, Transaction(owner))] == said
     return said
@@ -86,9 +86,18 @@ def test_a_lost_folder_is_named_until_the_trail_records_it(own, study):
     lost = accept_recovery(own, "The folder was deleted")
     assert {0, study.study.id} <= {each.study_id for each in lost}
     assert alarms(own) == []
-    assert verify_in_place(own, study.study.id)[0].recoveries == 1
+    assert verify(own, study.study.id)[0].recoveries == 1
     with pytest.raises(Refusal, match="no recovery to accept"):
         accept_recovery(own, "Again")
+
+
+def test_a_study_whose_file_is_lost_is_not_archived(own, study, tmp_path):
+    with study.as_operator() as ctx:
+        change_study_status(ctx, {"status": "closed", "reason": "Ended"})
+    kept = study.file.rename(tmp_path / "kept")
+    with pytest.raises(Refusal, match="is missing"), study.as_operator() as ctx:
+        create_archive(ctx, tmp_path / "archive.zip", None)
+    kept.rename(study.file)
 
 
 def test_a_signing_that_fails_half_way_is_no_loss(own, study, monkeypatch):

@@ -19,10 +19,10 @@ from tests.backups.test_upkeep import DAY, as_owner, with_settings
 from tests.support.backups import parts_of
 from tests.support.forms import field, single_form
 from tests.support.processes import Installation
-from trialbook.audit import proof
 from trialbook.base.settings import Settings
 from trialbook.conduct.lifecycle import change_study_status
 from trialbook.database.transaction import Transaction
+from trialbook.files.hashed_zip import HashedZip
 from trialbook.files.scratch import clear_scratch
 from trialbook.runtime import bucket
 from trialbook.runtime.platform import open_platform
@@ -145,7 +145,7 @@ def test_an_encrypted_archive_is_at_no_moment_in_a_plain_file(source, tmp_path, 
         )
 
     before = files() | {file}
-    watch(Writer, "add_file"), watch(proof._Parts, "add"), watch(reopening, "verify_proof_in")
+    watch(Writer, "add_file"), watch(HashedZip, "part"), watch(reopening, "verify_proof_in")
     with trial.as_operator() as ctx:
         create_archive(ctx, file, PASSPHRASE)
     assert "verified" in reopening.verify_archive(file, PASSPHRASE, None)

@@ -1,9 +1,7 @@
 """The trail as a dataset, in a ZIP with all that is needed to verify it away from the server."""
 
-import hashlib
 import json
 import tempfile
-import time
 import zipfile
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
@@ -17,10 +15,10 @@ from trialbook.audit.retired import retired_keys
 from trialbook.audit.seals import public_key, seal
 from trialbook.audit.trail import describe, stream_trail, trail_views, unlisted_rows
 from trialbook.base.errors import Refusal
-from trialbook.base.settings import MEGABYTE
 from trialbook.base.validation import load
 from trialbook.datasets.export import get_exporter
 from trialbook.files.gathering import gathering
+from trialbook.files.hashed_zip import HashedZip
 from trialbook.runtime.context import StudyContext
 from trialbook.studies.access import enter_study
 from trialbook_hookspecs import Cell, Change, Column, Dataset, Exporter, ExportRequest, Phrase
@@ -83,7 +81,7 @@ def write_trail(
     sign_heads(ctx.platform)
     outside = outside_heads(ctx.platform).get(ctx.study.id)
     with zipfile.ZipFile(file, "w", zipfile.ZIP_DEFLATED) as archive:
-        parts = _Parts(archive)
+        parts = HashedZip(archive)
         with ctx.platform.acting_as(ctx.actor, snapshot=True) as snapshot:
             reader = enter_study(snapshot, ctx.study, ctx.grant)
             if exporter:
@@ -94,33 +92,16 @@ def write_trail(
                         path.mkdir()
                         archive.mkdir(path.name, 0o755)
                     exporter.write(request, path)
-            rows = _disclosed_rows(reader)
-            parts.add(CHAIN, (f"{json.dumps(vars(row))}\n".encode() for row in rows))
+            with parts.part(CHAIN) as write:
+                for row in _disclosed_rows(reader):
+                    write(f"{json.dumps(vars(row))}\n".encode())
             heads = dict.fromkeys(
                 [*stored_heads(reader.db, ctx.study.id), *filter(None, [outside])]
             )
         manifest = _manifest(ctx, parts.hashes, heads)
-        parts.add(MANIFEST, [manifest.encode()])
-        parts.add(SEAL, [seal(ctx.platform, f"trialbook proof {manifest}").encode()])
+        parts.add_text(MANIFEST, manifest)
+        parts.add_text(SEAL, seal(ctx.platform, f"trialbook proof {manifest}"))
     ctx.record("trail.exported", {"format": format_name})
-
-
-class _Parts:
-    def __init__(self, archive: zipfile.ZipFile) -> None:
-        self._archive = archive
-        self.hashes: dict[str, str] = {}
-
-    def add(self, name: str, chunks: Iterable[bytes]) -> None:
-        digest, entry = hashlib.sha256(), zipfile.ZipInfo(name, time.localtime()[:6])
-        entry.compress_type, entry.external_attr = zipfile.ZIP_DEFLATED, 0o100644 << 16
-        with self._archive.open(entry, "w", force_zip64=True) as part:
-            for chunk in chunks:
-                digest.update(chunk)
-                part.write(chunk)
-        self.hashes[name] = digest.hexdigest()
-
-    def add_file(self, name: str, file: IO[bytes]) -> None:
-        self.add(name, iter(lambda: file.read(MEGABYTE), b""))
 
 
 def _dataset(ctx: StudyContext) -> Dataset:

@@ -2,7 +2,7 @@
 
 import itertools
 from collections.abc import Collection, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cache
 from typing import Any
 
@@ -26,8 +26,8 @@ from trialbook.audit.heads import (
     PLATFORM_CHAIN,
     Head,
     LostFile,
-    head_files,
     lost_files,
+    outside_heads,
     stored_heads,
 )
 from trialbook.audit.models import AUDIT_ENTRIES, AUDIT_LINKS
@@ -55,15 +55,25 @@ class Verdict:
 
 
 def verify(
-    platform: Platform, study_id: int | None = None, *, given_up: Collection[int] = ()
+    platform: Platform,
+    study_id: int | None = None,
+    *,
+    given_up: Collection[int] = (),
+    is_just_unpacked: bool = False,
 ) -> list[Verdict]:
     """One study, or every chain. It reads one snapshot, so work can go on meanwhile.
 
-    It disregards the head files of the chains in `given_up`. A file that is missing or out of date
-    is left to `verify_in_place`, since a sound backup can have those.
+    It disregards the head files of the chains in `given_up`. A sound backup can have a file that is
+    missing or out of date, so that passes if it `is_just_unpacked`.
     """
+    with platform.database.owner_connection() as connection:
+        lost = {
+            key: each
+            for key, each in lost_files(platform, Transaction(connection)).items()
+            if key not in given_up and (each.state == "damaged" or not is_just_unpacked)
+        }
     # Read first: a head signed after the snapshot began would point beyond it.
-    outside = {key: head for key, head in head_files(platform).items() if key not in given_up}
+    outside = {key: head for key, head in outside_heads(platform).items() if key not in given_up}
     with platform.database.owner_connection() as connection:
         db = Transaction(connection)
         db.run("set transaction isolation level repeatable read, read only")
@@ -75,29 +85,28 @@ def verify(
             )
         )
         chains = {row[0] for row in db.rows("select distinct study_id from audit_entries")}
-        wanted = sorted({*names, *outside, *chains}) if study_id is None else [study_id]
+        wanted = sorted({*names, *outside, *lost, *chains}) if study_id is None else [study_id]
         return [
-            _verdict(platform, db, each, names.get(each, f"study {each}"), outside)
+            _verdict(
+                platform,
+                db,
+                each,
+                names.get(each, f"study {each}"),
+                outside.get(each),
+                lost.get(each),
+            )
             for each in wanted
         ]
 
 
-def verify_in_place(platform: Platform, study_id: int | None = None) -> list[Verdict]:
-    """As `verify`, for an installation in use, which must also have kept its head files."""
-    with platform.database.owner_connection() as connection:
-        lost = lost_files(platform, Transaction(connection))
-    return [
-        replace(each, difference=str(lost[each.study_id]))
-        if each.study_id in lost and not each.difference
-        else each
-        for each in verify(platform, study_id)
-    ]
-
-
 def _verdict(
-    platform: Platform, db: Transaction, study: int, name: str, files: dict[int, Head | None]
+    platform: Platform,
+    db: Transaction,
+    study: int,
+    name: str,
+    outside: Head | None,
+    lost: LostFile | None,
 ) -> Verdict:
-    outside = files.get(study)
     heads = stored_heads(db, study) + ([outside] if outside else [])
     signed_through = max((head.position for head in heads), default=0)
     chain = ChainCheck(study, public_key(platform), heads, retired_keys(platform.keys, study))
@@ -110,8 +119,8 @@ def _verdict(
     first = next(itertools.chain(*checks), None)
     for check in checks:
         check.close()
-    if not first and study in files and outside is None:
-        first = str(LostFile(study, "damaged", signed_through))
+    if lost and not first:
+        first = str(lost)
     entries, links = (
         db.value(select(func.count()).where(each.c.study_id == study))
         for each in (AUDIT_ENTRIES, AUDIT_LINKS)

@@ -20,6 +20,7 @@ from typing import IO, Any
 from trialbook.base.errors import Invalid
 from trialbook.base.keys import sync_folder
 from trialbook.base.settings import MEGABYTE
+from trialbook.files.hashed_zip import HashedZip
 from trialbook.runtime.discovery import core_version
 from trialbook_operations.backups import envelope
 from trialbook_operations.backups.drafts import drafting
@@ -37,42 +38,18 @@ class Stopped(Exception):
     """The process is ending, so the package was given up."""
 
 
-class Writer:
+class Writer(HashedZip):
     def __init__(self, package: zipfile.ZipFile, kind: str, stop: threading.Event) -> None:
-        self._package, self._kind, self._stop = package, kind, stop
-        self._hashes: dict[str, str] = {}
+        super().__init__(package)
+        self._kind, self._stop = kind, stop
 
-    @contextmanager
-    def part(self, name: str) -> Iterator[Callable[[bytes | bytearray | memoryview], None]]:
-        digest, waiting = hashlib.sha256(), bytearray()
-        with self._package.open(name, "w", force_zip64=True) as file:
+    def check_may_go_on(self) -> None:
+        if self._stop.is_set():
+            raise Stopped
 
-            def flush() -> None:
-                if self._stop.is_set():
-                    raise Stopped
-                digest.update(waiting)
-                file.write(waiting)
-                waiting.clear()
-
-            def write(data: bytes | bytearray | memoryview) -> None:
-                waiting.extend(data)
-                if len(waiting) > MEGABYTE:
-                    flush()
-
-            yield write
-            flush()
-        self._hashes[name] = digest.hexdigest()
-
-    def add_text(self, name: str, text: str) -> None:
-        with self.part(name) as write:
-            write(text.encode())
-
-    def add_file(self, name: str, file: IO[bytes]) -> str:
-        """Gives its hash."""
-        with self.part(name) as write:
-            while chunk := file.read(MEGABYTE):
-                write(chunk)
-        return self._hashes[name]
+    def entry(self, name: str) -> str:
+        """A bare name is unpacked for its owner alone, as keys must be."""
+        return name
 
     def add_folder(self, name: str, folder: Path) -> None:
         for path in sorted(folder.rglob("*")):
@@ -88,10 +65,10 @@ class Writer:
             "trialbook": core_version(),
             "made_at": datetime.now(UTC).isoformat(timespec="seconds"),
         }
-        text = json.dumps({**heading, **details, "files": self._hashes}, indent=1)
-        self._package.writestr(MANIFEST, text)
+        text = json.dumps({**heading, **details, "files": self.hashes}, indent=1)
+        self.archive.writestr(MANIFEST, text)
         if seal:
-            self._package.writestr(SEAL, seal(text))
+            self.archive.writestr(SEAL, seal(text))
 
 
 @contextmanager

@@ -145,7 +145,8 @@ def brought_up(
     migrated = list(behind(database, histories))
     absent = [name for name in package.manifest["revisions"] if name not in histories]
     with open_platform(settings, registry, migrates=True) as platform:
-        yield platform, Restored(package.manifest["made_at"], verify(platform), migrated, absent)
+        verdicts = verify(platform, is_just_unpacked=True)
+        yield platform, Restored(package.manifest["made_at"], verdicts, migrated, absent)
         sign_heads(platform)
 
 

@@ -15,7 +15,7 @@ from trialbook.accounts.users import find_user
 from trialbook.audit.heads import LostFile
 from trialbook.audit.proof import export_trail, trail_exporters
 from trialbook.audit.seals import public_key
-from trialbook.audit.verify import Verdict, verify_in_place
+from trialbook.audit.verify import Verdict, verify
 from trialbook.base.errors import NotFound, Refusal
 from trialbook.cli.operator import as_operator, operator_platform, operator_study
 from trialbook.database.embedded import postgres
@@ -77,7 +77,7 @@ def verify_trail(name: str | None, proof: Path | None, key: str | None) -> None:
     with operator_platform() as platform:
         with platform.acting_as(Actor.operator()) as ctx:
             study_id = study_named(ctx, name).id if name else None
-        verdicts = verify_in_place(platform, study_id)
+        verdicts = verify(platform, study_id)
     for verdict in verdicts:
         click.echo(describe_verdict(verdict))
     if failed := [verdict for verdict in verdicts if verdict.difference]:

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from trialbook.audit.verify import verify_in_place
+from trialbook.audit.verify import verify
 from trialbook.runtime.platform import Platform
 from trialbook_operations.diagnosis.findings import Finding, faults_or
 
@@ -14,7 +14,7 @@ def check_trails(platform: Platform, *, verifies: bool) -> Iterator[Finding]:
         text = "The trails that this installation holds were not verified, as was asked."
         yield Finding(TRAILS, "advice", text)
         return
-    verdicts = verify_in_place(platform)
+    verdicts = verify(platform)
     # The difference itself could name a participant, and a report is passed around.
     faults = (
         f"The trail of {each.name} does not verify. Run: trialbook audit verify"
