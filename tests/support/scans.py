@@ -66,6 +66,10 @@ BROAD |= {"form", "release_id", "diary", "battery", "job", "table_name", "outcom
 #: Scans that are known, each with the reason that it is harmless.
 KNOWN = {
     "outbox.payload": "Only among the jobs that wait, which have a partial index",
+    "outbox.attempts": "The same",
+    "queries.assignee_id": "Only among the queries in one state, which has an index",
+    "diary_events.source": "Corrections have a partial index",
+    "adverse_events.criteria": "It counts the study's serious events, among events that are few",
     "outbox.plugin": "Only when a plugin is enabled or disabled",
     "allocations.decision": "It walks back from the newest, and stops at the first that matches",
     "participants.folded_number": "The next number is the highest of all, in one cheap pass",
