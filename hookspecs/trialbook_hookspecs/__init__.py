@@ -48,8 +48,11 @@ from .datasets import (
     Hidden,
     InBlocks,
     Missing,
+    Projected,
+    Projection,
     SavedReport,
     Selection,
+    SqlColumn,
     Unparsed,
 )
 from .fields import Field, FieldColumn, FieldResources, FieldType, InvalidValue
@@ -158,6 +161,8 @@ __all__ = [
     "PrintedTable",
     "Printout",
     "Problem",
+    "Projected",
+    "Projection",
     "Prompt",
     "PromptSource",
     "QualificationCheck",
@@ -172,6 +177,7 @@ __all__ = [
     "Signable",
     "SignedRecord",
     "SourceReport",
+    "SqlColumn",
     "StudyCount",
     "StudySource",
     "StudyTemplate",

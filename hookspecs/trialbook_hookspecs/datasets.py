@@ -1,7 +1,7 @@
 """Tables that plugins offer, and the exporters that write them."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from enum import Enum
 from pathlib import Path
 from typing import Any, Literal, TypeAlias
@@ -18,6 +18,9 @@ class Hidden(Enum):
     """The type of `HIDDEN`, which is its only value."""
 
     HIDDEN = "hidden"
+
+    # Exporters look cells up by the million, and an enumeration's own hash is written in Python.
+    __hash__ = object.__hash__
 
 
 #: The cell for a question that was not asked, because logic hid it or that version of the form
@@ -86,7 +89,8 @@ Block: TypeAlias = Sequence[Sequence[Cell]]
 
 @dataclass(frozen=True)
 class InBlocks:
-    """A dataset's `rows`, for a large table. Exporters can then work a column at a time."""
+    """A dataset's `rows`, given a block at a time. Exporters read it row by row, so a large table
+    is quicker as `Projected`."""
 
     #: Starts a new stream on each call. No block is empty.
     blocks: Callable[[], Iterator[Block]]
@@ -94,6 +98,51 @@ class InBlocks:
     def __call__(self) -> Iterator[Sequence[Cell]]:
         for block in self.blocks():
             yield from map(list, zip(*block, strict=True))
+
+
+@dataclass(frozen=True)
+class SqlColumn:
+    """One column of a `Projection`, as SQL expressions. The cell comes from the first of the four
+    that is not null or false, and with none it is not answered."""
+
+    #: Text or an integer. Format any other type in the expression.
+    value: str
+    #: The missing-data code.
+    missing: str = ""
+    #: The text that does not fit the column's type.
+    unparsed: str = ""
+    #: Whether the question was not asked.
+    hidden: str = ""
+    #: Takes the cell from the text of `value`, where SQL cannot. It must not run a query.
+    read: Callable[[str], str | None] | None = None
+
+
+@dataclass(frozen=True)
+class Projection:
+    """A dataset's rows as the parts of one query. It has every column and row, whoever the reader
+    is. The core leaves out what they may not see."""
+
+    #: One for each of the dataset's columns.
+    columns: Sequence[SqlColumn]
+    #: What follows FROM, ORDER BY and WHERE.
+    source: str
+    order: str
+    where: str = "true"
+    #: For the `%(named)s` values in all of those. Names that begin with `_` are the core's.
+    values: Mapping[str, Any] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Projected:
+    """A dataset's `rows`, for a large table that SQL can give too. COPY then writes its cells for
+    the exporters. Both must give the same cells in the same order."""
+
+    rows: Callable[[], Iterator[Sequence[Cell]]]
+    #: Called when the table is exported. It may give None, and `rows` is then read.
+    projection: Callable[[], Projection | None]
+
+    def __call__(self) -> Iterator[Sequence[Cell]]:
+        return self.rows()
 
 
 @dataclass(frozen=True)

@@ -22,7 +22,11 @@ EXCEPTIONS = {
     ("trialbook_operations/qualification/trail_checks.py:_forge_entry", FOREIGN): (
         "Core cannot say OVERRIDING SYSTEM VALUE"
     ),
-    ("trialbook_crf/entries/blocks.py:_query", ASSEMBLED): (
+    ("trialbook/datasets/projecting.py:", ASSEMBLED): "It puts a projection's parts together",
+    ("trialbook_crf/answer_tables/projection.py:", ASSEMBLED): (
+        "A form has thousands of expressions, which Core takes too long to compile"
+    ),
+    ("trialbook_crf/entries/blocks.py:", ASSEMBLED): (
         "Every export's speed rests on its shape, and `Transaction.start` takes only text"
     ),
 }

@@ -182,6 +182,17 @@ class Transaction:
 
         return columns
 
+    @contextmanager
+    def _copy(self, query: str, values: Mapping[str, Any]) -> Iterator[Iterator[bytes]]:
+        """The rows in COPY's text format, some whole ones at a time. COPY takes no parameters, so
+        psycopg quotes the values. The connection serves nothing else until the block ends."""
+        self._control.catch_up()
+        with self._connection.cursor().copy(f"copy ({query}) to stdout", values) as copy:
+            pieces = _in_pieces(copy)
+            yield pieces
+            for _ in pieces:  # what a reader has left unread
+                pass
+
     def insert(self, table: str, /, **values: Any) -> int:
         """Adds one row to the named table, and gives its id."""
         return int(self.value(_insert_query(table, *values), **values))
@@ -277,6 +288,25 @@ def _update_query(table: str, *columns: str) -> str:
 
 def _named(rows: list[Any], result: _Outcome) -> list[Any]:
     return list(map(_named_tuple(*result.names)._make, rows)) if rows else rows
+
+
+def _in_pieces(copy: psycopg.Copy, size: int = 120_000) -> Iterator[bytes]:
+    """Each is less than a socket holds, so the server need not wait while one is worked on."""
+    connection, piece = copy.connection.pgconn, bytearray()
+    while True:
+        # `read` takes several times as long, so it serves only to wait for a row.
+        length, row = connection.get_copy_data(1)
+        if length < 0 or not (length or (row := memoryview(copy.read()))):
+            break
+        piece += row
+        if len(piece) > size:
+            yield bytes(piece)
+            piece.clear()
+    for result in list(iter(connection.get_result, None)):
+        if result.status != psycopg.pq.ExecStatus.COMMAND_OK:
+            raise psycopg.errors.error_from_result(result)
+    if piece:
+        yield bytes(piece)
 
 
 @lru_cache(maxsize=1024)

@@ -1,16 +1,20 @@
 """The reader's rights, applied once for every way out. Row-level security applies the sites."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
 from functools import partial
 
 from trialbook.base.errors import Refusal
-from trialbook.datasets.shifting import date_shifter
+from trialbook.datasets.projecting import CopiedRows
+from trialbook.datasets.shifting import date_shifts
 from trialbook.datasets.unlinking import serial_shuffler, shared_stamps
 from trialbook.runtime.context import StudyContext
-from trialbook_hookspecs import Cell, Column, Dataset, Phrase, Unparsed
+from trialbook_hookspecs import Block, Cell, Column, Dataset, Phrase, Projected, Unparsed
 
 _WITHHELD = Unparsed("(withheld)")
+#: A date that is nobody's has no shift. Left true, it would date the participants' rows that are
+#: numbered next to it, or that name the same bottle.
+_NOBODYS_DATE = _WITHHELD
 _ORIGINALS = "datasets.originals"
 
 
@@ -52,10 +56,12 @@ def _restricted(ctx: StudyContext, dataset: Dataset) -> Dataset:
             rows_of=None,
         )
     if ctx.can("identifiers.read"):
+        if isinstance(dataset.rows, Projected):
+            return replace(readable, rows=CopiedRows(readable.rows, ctx.db, dataset.rows, kept))
         return readable
     return replace(
         readable,
-        rows=partial(_deidentified_rows, ctx, dataset, kept),
+        rows=_Deidentified(ctx, dataset, kept).reader(),
         rows_of=None,
         left_out=tuple(
             column
@@ -66,36 +72,64 @@ def _restricted(ctx: StudyContext, dataset: Dataset) -> Dataset:
     )
 
 
-def _deidentified_rows(
-    ctx: StudyContext, dataset: Dataset, kept: Sequence[int]
-) -> Iterator[Sequence[Cell]]:
-    whose, shift = dataset.index_of(dataset.participant_column), date_shifter(ctx)
-    columns = list(enumerate(dataset.columns[index] for index in kept))
-    dates = [place for place, column in columns if column.type in ("date", "datetime")]
-    serials = [(place, serial_shuffler(ctx, each.series)) for place, each in columns if each.series]
-    stamps = [place for place, column in columns if column.is_stamp]
-    rows: Iterable[Sequence[Cell]] = dataset.rows()
-    shared: set[Cell] = set()
-    if whose is not None and (stamps or (whose and serials)):
-        # Rows that come in the order of their ids would show it still.
-        rows = ordered = sorted(rows, key=lambda row: str(row[whose] or ""))
-        shared = shared_stamps(ordered, whose, [kept[place] for place in stamps])
-    for row in rows:
-        # Text that did not parse is free text, whatever its column.
-        cells = [_WITHHELD if type(row[index]) is Unparsed else row[index] for index in kept]
-        participant = None if whose is None else row[whose]
-        for place, shuffle in serials:
-            if isinstance(text := cells[place], str):
-                cells[place] = shuffle(text)
-        for place in stamps:
-            if cells[place] in shared:
-                cells[place] = _WITHHELD
-        for place in dates:
-            if isinstance(text := cells[place], str):
-                # A date that is nobody's has no shift. Left true, it would date the participants'
-                # rows that are numbered next to it, or that name the same bottle.
-                cells[place] = shift(str(participant), text) if participant else _WITHHELD
-        yield cells
+class _Deidentified:
+    """What becomes of the kept columns' cells, whether they come as rows or by COPY."""
+
+    def __init__(self, ctx: StudyContext, dataset: Dataset, kept: Sequence[int]) -> None:
+        self._ctx, self._dataset, self._kept = ctx, dataset, kept
+        self._whose = dataset.index_of(dataset.participant_column)
+        columns = list(enumerate(dataset.columns[index] for index in kept))
+        self._dates = [place for place, each in columns if each.type in ("date", "datetime")]
+        self._series = [(place, each.series) for place, each in columns if each.series]
+        self._stamps = [place for place, each in columns if each.is_stamp]
+
+    def reader(self) -> Callable[[], Iterator[Sequence[Cell]]]:
+        source = self._dataset.rows
+        # Serial numbers and stamps need all the rows at once.
+        if not isinstance(source, Projected) or self._series or self._stamps:
+            return self._rows
+        if self._whose not in self._kept:
+            return self._rows
+        return CopiedRows(
+            self._rows, self._ctx.db, source, self._kept, _WITHHELD, steps=(self._shifted,)
+        )
+
+    def _rows(self) -> Iterator[Sequence[Cell]]:
+        whose, kept, shift = self._whose, self._kept, date_shifts(self._ctx).shift
+        serials = [(place, serial_shuffler(self._ctx, series)) for place, series in self._series]
+        rows: Iterable[Sequence[Cell]] = self._dataset.rows()
+        shared: set[Cell] = set()
+        if whose is not None and (self._stamps or (whose and serials)):
+            # Rows that come in the order of their ids would show it still.
+            rows = ordered = sorted(rows, key=lambda row: str(row[whose] or ""))
+            shared = shared_stamps(ordered, whose, [kept[place] for place in self._stamps])
+        for row in rows:
+            # Text that did not parse is free text, whatever its column.
+            cells = [_WITHHELD if type(row[index]) is Unparsed else row[index] for index in kept]
+            participant = None if whose is None else row[whose]
+            for place, shuffle in serials:
+                if isinstance(text := cells[place], str):
+                    cells[place] = shuffle(text)
+            for place in self._stamps:
+                if cells[place] in shared:
+                    cells[place] = _WITHHELD
+            for place in self._dates:
+                if isinstance(text := cells[place], str):
+                    cells[place] = shift(str(participant), text) if participant else _NOBODYS_DATE
+            yield cells
+
+    def _shifted(self, blocks: Iterator[Block]) -> Iterator[Block]:
+        shifts, whose = date_shifts(self._ctx), self._kept.index(self._whose)
+        for block in blocks:
+            columns, participants = list(block), block[whose]
+            for place in self._dates:
+                columns[place] = shifts.shift_all(participants, block[place])
+                if not all(participants):
+                    columns[place] = [
+                        _NOBODYS_DATE if isinstance(cell, str) and not participant else cell
+                        for participant, cell in zip(participants, columns[place], strict=True)
+                    ]
+            yield columns
 
 
 def _original(ctx: StudyContext, unshifted: Dataset) -> Dataset:

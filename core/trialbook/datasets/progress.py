@@ -5,8 +5,9 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
 from typing import TypeVar
 
+from trialbook.datasets.projecting import CopiedRows
 from trialbook.participants.datasets import PARTICIPANT_COLUMN
-from trialbook_hookspecs import Cell, Dataset, InBlocks
+from trialbook_hookspecs import Block, Cell, Dataset
 
 Part = TypeVar("Part")
 
@@ -35,9 +36,14 @@ def watched(
         report(sum(done.values()) / (len(datasets) * passes))
 
     def watch(place: int, dataset: Dataset) -> Dataset:
-        if isinstance(rows := dataset.rows, InBlocks):
-            blocks = InBlocks(lambda: counted(place, rows.blocks(), lambda block: block[0][0], 1))
-            return replace(dataset, rows=blocks)
-        return replace(dataset, rows=lambda: counted(place, rows(), lambda row: row[0], 200))
+        def rows() -> Iterator[Sequence[Cell]]:
+            return counted(place, dataset.rows(), lambda row: row[0], 200)
+
+        def blocks(given: Iterator[Block]) -> Iterator[Block]:
+            return counted(place, given, lambda block: block[0][0], 1)
+
+        if isinstance(copied := dataset.rows, CopiedRows):
+            return replace(dataset, rows=replace(copied, rows=rows, steps=(*copied.steps, blocks)))
+        return replace(dataset, rows=rows)
 
     return [watch(place, dataset) for place, dataset in enumerate(datasets)]

@@ -2,7 +2,7 @@
 
 import itertools
 import re
-from collections.abc import Container, Iterable, Mapping, Sequence
+from collections.abc import Container, Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from datetime import UTC, datetime
 from typing import Any
@@ -14,6 +14,7 @@ from trialbook.base.clock import current_time
 from trialbook.base.errors import Invalid
 from trialbook.base.validation import Text
 from trialbook.datasets.access import readable_datasets
+from trialbook.datasets.projecting import CopiedRows
 from trialbook.design.blinding import may_show_arms
 from trialbook.participants.datasets import PARTICIPANT_COLUMN
 from trialbook.participants.records import participants_numbered
@@ -171,14 +172,18 @@ def _cut(dataset: Dataset, selection: Selection) -> Dataset:
     tests = [(index, set(chosen)) for index, chosen in places if index is not None and chosen]
     if not tests:
         return dataset
-    original = dataset.original
-    return replace(
-        dataset,
-        original=(lambda: _cut(original(), selection)) if original else None,
-        rows=lambda: (
-            row for row in dataset.rows() if all(row[index] in chosen for index, chosen in tests)
-        ),
+
+    def rows() -> Iterator[Sequence[Cell]]:
+        return (row for row in dataset.rows() if all(row[at] in chosen for at, chosen in tests))
+
+    original, copied = dataset.original, dataset.rows
+    cut = replace(
+        dataset, original=(lambda: _cut(original(), selection)) if original else None, rows=rows
     )
+    # Only text, since the database would test a date before it is shifted.
+    if isinstance(copied, CopiedRows) and {dataset.columns[at].type for at, _ in tests} == {"text"}:
+        return replace(cut, rows=replace(copied, rows=rows, tests=(*copied.tests, *tests)))
+    return cut
 
 
 class ParticipantRows:

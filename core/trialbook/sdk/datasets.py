@@ -22,6 +22,7 @@ def datasets(ctx: StudyContext) -> list[Dataset]:
 
 from trialbook.datasets.access import readable_datasets
 from trialbook.datasets.export import export, get_report
+from trialbook.datasets.projecting import projected_blocks
 from trialbook.datasets.selecting import ParticipantRows
 from trialbook.datasets.shifting import date_shifter
 from trialbook.datasets.viewpoints import Viewpoint, revisiting, viewpoint_of
@@ -43,6 +44,7 @@ __all__ = [
     "export",
     "get_report",
     "guarded",
+    "projected_blocks",
     "read_from_replica",
     "readable_datasets",
     "revisiting",

@@ -2,7 +2,7 @@
 
 from trialbook_crf.alerts import announce_verified_change
 from trialbook_crf.amending.moving import move_forward
-from trialbook_crf.answer_columns import AnswerRow
+from trialbook_crf.answer_tables.columns import AnswerRow
 from trialbook_crf.datasets import answer_datasets
 from trialbook_crf.design.browser_definition import (
     blank_references,

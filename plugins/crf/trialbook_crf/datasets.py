@@ -1,6 +1,6 @@
 """A dataset for each form, and one for each repeating section."""
 
-from collections.abc import Callable, Container, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Container, Iterable, Iterator, Sequence
 from dataclasses import replace
 from functools import partial
 
@@ -11,11 +11,12 @@ from trialbook.sdk import (
     release_design,
 )
 from trialbook.sdk.db import PARTICIPANTS
-from trialbook_crf.answer_columns import AnswerRow, FormTable, LedBlock, claimed_name, section_chain
+from trialbook_crf.answer_tables.columns import AnswerRow, FormTable, claimed_name, section_chain
+from trialbook_crf.answer_tables.projection import form_projection
 from trialbook_crf.entries.blocks import entry_blocks
 from trialbook_crf.entries.reading import releases_by_form
 from trialbook_crf.entries.rights import form_roles, form_versions, newest_form
-from trialbook_hookspecs import Cell, Choice, Column, Dataset, InBlocks
+from trialbook_hookspecs import Choice, Column, Dataset, Projected
 from trialbook_visits.api import VISITS_DATASET, schedule_of, visit_columns
 
 _STATUSES = (
@@ -52,12 +53,10 @@ def form_datasets(ctx: StudyContext) -> list[Dataset]:
             visits=_visits_with(ctx, name),
             is_printed=True,
         )
-        blocks = partial(_blocks, ctx, name, visits)
+        entries = partial(_answer_rows, ctx, name, visits)
         for dataset, table in _tables(ctx, whole, name, used[name]):
-            rows = (
-                partial(table.rows, partial(_answer_rows, blocks))
-                if table.is_section
-                else InBlocks(partial(table.blocks, blocks))
+            rows = Projected(
+                partial(table.rows, entries), partial(form_projection, ctx, name, visits, table)
             )
             datasets.append(replace(dataset, name=claimed_name(dataset.name, names), rows=rows))
     return datasets
@@ -108,30 +107,22 @@ _BY_NUMBER = (
 _IDS_AND_NUMBERS = select(func.json_agg(_BY_NUMBER.c.id), func.json_agg(_BY_NUMBER.c.number))
 
 
-def _blocks(
-    ctx: StudyContext, form: str, visits: Sequence[str], fields: Mapping[str, bool] | None = None
-) -> Iterator[LedBlock]:
+def _answer_rows(ctx: StudyContext, form: str, visits: Sequence[str]) -> Iterator[AnswerRow]:
     versions = {
         release: str(each.item.number) for release, each in form_versions(ctx)[form].items()
     }
     [(ids, numbers)] = ctx.db.rows(_IDS_AND_NUMBERS)
-    for block in entry_blocks(ctx, ids or (), [form], visits, fields):
-        counts = {each: str(each) for each in {*block.visit_instances, *block.form_instances}}
-        lead: list[Sequence[Cell]] = [
-            list(map(numbers.__getitem__, block.whose)),
-            block.visits,
-            list(map(counts.__getitem__, block.visit_instances)),
-            list(map(counts.__getitem__, block.form_instances)),
-            block.states,
-            list(map(versions.__getitem__, block.release_ids)),
-        ]
-        yield lead, block
-
-
-def _answer_rows(blocks: Callable[[], Iterable[LedBlock]]) -> Iterator[AnswerRow]:
-    for lead, block in blocks():
-        for index, cells in enumerate(zip(*lead, strict=True)):
-            yield cells, block.release_ids[index], block.answers(index)
+    for block in entry_blocks(ctx, ids or (), [form], visits):
+        for index, release_id in enumerate(block.release_ids):
+            lead = (
+                numbers[block.whose[index]],
+                block.visits[index],
+                str(block.visit_instances[index]),
+                str(block.form_instances[index]),
+                block.states[index],
+                versions[release_id],
+            )
+            yield lead, release_id, block.answers(index)
 
 
 def _visits_with(ctx: StudyContext, form: str) -> tuple[str, ...]:

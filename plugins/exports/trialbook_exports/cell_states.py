@@ -31,6 +31,12 @@ def needs_state(cell: Cell) -> bool:
     return cell is not None and not (isinstance(cell, str) and cell)
 
 
+def answers_and_others(cells: set[Cell]) -> tuple[list[str], set[Cell]]:
+    """The texts that are not empty, and the rest."""
+    answers = [cell for cell in cells if isinstance(cell, str) and cell]
+    return answers, cells.difference(answers) if len(answers) < len(cells) else set()
+
+
 def value_and_state(cell: Cell, *, inline_codes: bool) -> tuple[str, str]:
     """The cells of a column and of its state column."""
     state, text = state_and_text(cell)

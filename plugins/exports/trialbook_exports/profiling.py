@@ -1,14 +1,16 @@
 """A first reading of a dataset, to learn what its columns hold."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field
 from datetime import date, datetime, time
 from decimal import Decimal
+from functools import lru_cache
+from itertools import repeat
 from typing import Any
 
 from trialbook.sdk import all_guarded
-from trialbook_exports.cell_states import needs_state, value_and_state
+from trialbook_exports.cell_states import answers_and_others, needs_state, value_and_state
 from trialbook_exports.reading import blocks_of
 from trialbook_hookspecs import Cell, Column, Dataset, Missing
 
@@ -22,6 +24,7 @@ _MOMENTS = {
 _NUMBER = re.compile(r"-?(?!0?\.0{60})[0-9]{1,15}(\.[0-9]+)?")
 
 
+@lru_cache(maxsize=8192)
 def read_moment(kind: str, text: str) -> date | time | None:
     """None for a partial date, or anything else that is no whole value of the type."""
     pattern, parse = _MOMENTS[kind]
@@ -74,24 +77,23 @@ class Profile:
             float(code) for code in self.missing_codes if _NUMBER.fullmatch(code)
         }
 
-    def take(self, cells: set[Cell]) -> None:
-        answers = [cell for cell in cells if isinstance(cell, str) and cell]
-        others = cells.difference(answers) if len(answers) < len(cells) else ()
+    def take(self, answers: list[str], others: Collection[Cell]) -> None:
+        """Some more of the column's cells, as `answers_and_others` gives them."""
         states = [
             value_and_state(cell, inline_codes=False)[1] for cell in others if needs_state(cell)
         ]
         self.needs_state |= bool(states)
         self.state_width = max([self.state_width, *(len(text.encode()) for text in states)])
         self.width = max(self.width, max(map(len, map(str.encode, answers)), default=0))
-        for code in sorted(cell.code for cell in others if isinstance(cell, Missing)):
-            self.missing_codes.setdefault(code, code)
-        self.is_ambiguous |= not cells.isdisjoint(self.missing_codes)
+        self._take_codes({cell.code for cell in others if isinstance(cell, Missing)})
+        if self.missing_codes:
+            self.is_ambiguous |= not self.missing_codes.keys().isdisjoint(answers)
         if self._codes:
             self.strays.update(set(answers) - self._codes)
         if self.is_numeric:
             self._take_numbers(answers)
         elif self.column.type in _MOMENTS:
-            self.has_misfits |= any(read_moment(self.column.type, text) is None for text in answers)
+            self.has_misfits |= None in map(read_moment, repeat(self.column.type), answers)
             self.earliest = min([self.earliest, *answers])
         texts = states if self.is_numeric else [*answers, *states]
         joined = "\0".join([*texts, ""])
@@ -99,14 +101,24 @@ class Profile:
         self.is_awkward |= "\n" in joined or "\r" in joined
         self.is_awkward |= all_guarded(texts, self.column) != texts
 
+    def _take_codes(self, found: set[str]) -> None:
+        """Those that the column does not list come last, in one order however the rows are read."""
+        if not found <= self.missing_codes.keys():
+            listed = {each.code: each.label for each in self.column.missing_codes}
+            unlisted = sorted(found.union(self.missing_codes).difference(listed))
+            self.missing_codes = listed | {code: code for code in unlisted}
+
     def _take_numbers(self, answers: Sequence[str]) -> None:
-        self.is_numeric = all(map(is_whole_code if self._codes else _NUMBER.fullmatch, answers))
-        if self.is_numeric:
-            numbers = set(map(float, answers))
-            self.lowest = min([self.lowest, *numbers])
-            self.is_ambiguous |= not numbers.isdisjoint(self._missing_numbers)
-            self.decimals = max([self.decimals, *(len(text.partition(".")[2]) for text in answers)])
-            self.is_rounded |= any(
+        pattern = _WHOLE_CODE if self._codes else _NUMBER
+        self.is_numeric = all(map(pattern.fullmatch, answers))
+        if self.is_numeric and answers:
+            numbers = list(map(float, answers))
+            self.lowest = min(self.lowest, min(numbers))
+            if self._missing_numbers:
+                self.is_ambiguous |= not self._missing_numbers.isdisjoint(numbers)
+            longer = re.findall(rf"\.([0-9]{{{self.decimals + 1},}})", " ".join(answers))
+            self.decimals = max(map(len, longer), default=self.decimals)
+            self.is_rounded |= self.width > 15 and any(
                 len(text) > 15 and Decimal(f"{float(text):.15g}") != Decimal(text)
                 for text in answers
             )
@@ -121,8 +133,9 @@ class Survey:
 
 def survey(dataset: Dataset) -> Survey:
     profiles, count = [Profile(column) for column in dataset.columns], 0
-    for block in blocks_of(dataset):
-        count += len(block[0])
-        for profile, cells in zip(profiles, block, strict=True):
-            profile.take(set(cells))
+    with blocks_of(dataset) as blocks:
+        for block in blocks:
+            count += len(block[0])
+            for profile, cells in zip(profiles, block, strict=True):
+                profile.take(*answers_and_others(set(cells)))
     return Survey(dataset, profiles, count)

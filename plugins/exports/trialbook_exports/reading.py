@@ -1,11 +1,12 @@
 """Reading a dataset. One that breaks its contract stops the export, rather than lose a value."""
 
 from collections.abc import Generator, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
 from operator import length_hint
 
-from trialbook.sdk import Refusal
-from trialbook_hookspecs import Block, Cell, Column, Dataset, InBlocks
+from trialbook.sdk import Refusal, projected_blocks
+from trialbook_hookspecs import Block, Cell, Column, Dataset
 
 _CELLS_AT_ONCE, _CHARACTERS_AT_ONCE = 10_000, 50_000
 
@@ -22,14 +23,11 @@ def rows_of(dataset: Dataset) -> Generator[Sequence[Cell], None, None]:
         yield row
 
 
-def blocks_of(dataset: Dataset) -> Iterator[Block]:
-    if not isinstance(dataset.rows, InBlocks):
-        yield from (list(zip(*batch, strict=True)) for batch in _batches(rows_of(dataset)))
-        return
-    for block in dataset.rows.blocks():
-        if len(block) != len(dataset.columns) or len(set(map(len, block))) != 1:
-            raise unusable(dataset, "has a block with too few or too many cells")
-        yield block
+@contextmanager
+def blocks_of(dataset: Dataset) -> Iterator[Iterator[Block]]:
+    """No query can be run within the `with` block."""
+    with projected_blocks(dataset) as blocks:
+        yield blocks or (list(zip(*batch, strict=True)) for batch in _batches(rows_of(dataset)))
 
 
 def _batches(rows: Iterator[Sequence[Cell]]) -> Iterator[list[Sequence[Cell]]]:

@@ -1,6 +1,7 @@
 """An export as the one file that a browser downloads."""
 
 import shutil
+import zipfile
 from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
@@ -22,6 +23,10 @@ def export_file(
     export(ctx, name, path, options, progress)
     if exporter.suffix is not None:
         return path
-    packed = Path(shutil.make_archive(str(path), "zip", path))
+    packed = path.with_name(f"{path.name}.zip")
+    # The usual level takes longer than the export itself, for a file that is a little smaller.
+    with zipfile.ZipFile(packed, "x", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
+        for each in sorted(path.rglob("*")):
+            archive.write(each, each.relative_to(path))
     shutil.rmtree(path)
     return packed

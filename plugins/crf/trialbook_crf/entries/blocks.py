@@ -1,8 +1,7 @@
 """Reading very many entries. The server gathers the next block while this one is being used."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from itertools import repeat
 from typing import Any
 
 import orjson
@@ -10,36 +9,21 @@ import orjson
 from trialbook.sdk import StudyContext
 from trialbook_crf.entries.records import Answers
 
-#: An export may have a block of each form open at once. Whole entries take more memory, and are
-#: quicker to work through while they fit the processor's cache.
-_BYTES_AS_COLUMNS, _BYTES_AS_ENTRIES = 400_000, 100_000
+#: Entries are quicker to work through while they fit the processor's cache.
+_BYTES_AT_ONCE = 100_000
 _FIRST_PARTICIPANTS, _MOST_PARTICIPANTS = 8, 1024
-#: A query can have 1,664 columns.
-_MOST_FIELDS = 1000
+#: `unverified`, or an entry's state in the workflow.
+STATE = "case when unverified then 'unverified' when stage = '' then status else stage end"
 _PLAIN = "visit, visit_instance, form, form_instance, release_id"
 _REST = """case when (missing, unparsed, retired, annotations) <> ('{}', '{}', '{}', '{}')
     then json_build_array(missing, unparsed, retired, annotations) end"""
-
-
-def _query(values: Sequence[str]) -> str:
-    """It is SQL because every export's speed rests on its shape, and `start` takes only text.
-
-    `#>` unpacks large answers once, where each field would otherwise do so again.
-    """
-    lists = [
-        "place - 1",
-        *_PLAIN.split(", "),
-        "case when unverified then 'unverified' when stage = '' then status else stage end",
-        "nullif(hidden, '{}')",
-        "rest",
-        *values,
-    ]
-    return f"""
-    select {", ".join(f"json_agg({each})" for each in lists)}
+_LISTS = ("place - 1", *_PLAIN.split(", "), STATE, "nullif(hidden, '{}')", "rest", "answers")
+# It is SQL because every export's speed rests on its shape, and `start` takes only text.
+_QUERY = f"""
+    select {", ".join(f"json_agg({each})" for each in _LISTS)}
     from (
         select place, e.* from unnest($1::bigint[]) with ordinality as given (id, place), lateral (
-            select {_PLAIN}, status, stage, unverified, hidden, {_REST} as rest,
-                   answers #> '{{}}' as answers
+            select {_PLAIN}, status, stage, unverified, hidden, {_REST} as rest, answers
             from form_entries
             where participant_id = given.id and form = any($2::text[]) and removed_at is null
             offset 0) e
@@ -63,60 +47,31 @@ class EntryBlock:
     hidden: list[list[str] | None]
     #: Missing-data codes, unparsed text, retired answers and annotations, if it has any.
     rest: list[list[dict[str, Any]] | None]
-    #: Each entry's values; or, if fields were asked for, a list for each of those.
-    values: list[dict[str, Any]] | dict[str, list[Any]]
-
-    def column(self, name: str) -> list[Any]:
-        if isinstance(self.values, dict):
-            return self.values[name]
-        return list(map(dict.get, self.values, repeat(name)))
+    values: list[dict[str, Any]]
 
     def answers(self, index: int) -> Answers:
         """Without flags, or which of them a rule supplied."""
         missing, unparsed, retired, _ = self.rest[index] or ({}, {}, {}, {})
-        values = (
-            {name: each[index] for name, each in self.values.items() if each[index] is not None}
-            if isinstance(self.values, dict)
-            else self.values[index]
-        )
         hidden = frozenset(self.hidden[index] or ())
-        return Answers(values, missing, unparsed, hidden, retired=retired)
+        return Answers(self.values[index], missing, unparsed, hidden, retired=retired)
 
 
 def entry_blocks(
-    ctx: StudyContext,
-    participant_ids: Sequence[int],
-    forms: Sequence[str],
-    visits: Sequence[str],
-    fields: Mapping[str, bool] | None = None,
+    ctx: StudyContext, participant_ids: Sequence[int], forms: Sequence[str], visits: Sequence[str]
 ) -> Iterator[EntryBlock]:
-    """In the order of the ids and then of the visits. The caller applies rights.
-
-    `fields` names the only ones that are wanted, each with whether its values are always text.
-    """
-    wanted = fields if fields and len(fields) <= _MOST_FIELDS else {}
-    query = _query(
-        [
-            f"answers {'->>' if is_text else '->'} ${number}::text"
-            for number, is_text in enumerate(wanted.values(), start=4)
-        ]
-        or ["answers"]
-    )
+    """In the order of the ids and then of the visits. The caller applies rights."""
 
     def ask(start: int, count: int) -> Any:
         ids = list(participant_ids[start : start + count])
-        return ctx.db.start(query, ids, list(forms), list(visits), *wanted) if ids else None
+        return ctx.db.start(_QUERY, ids, list(forms), list(visits)) if ids else None
 
-    room = _BYTES_AS_COLUMNS if wanted else _BYTES_AS_ENTRIES
     start, count = 0, _FIRST_PARTICIPANTS
     asked = ask(start, count)
     while asked:
         columns, first, start = asked(), start, start + count
         size = sum(len(each or b"") for each in columns)
-        count = max(1, min(4 * count, count * room // (size or 1), _MOST_PARTICIPANTS))
+        count = max(1, min(4 * count, count * _BYTES_AT_ONCE // (size or 1), _MOST_PARTICIPANTS))
         asked = ask(start, count)
         if size:
             places, *lists = map(orjson.loads, columns)
-            given = lists[-(len(wanted) or 1) :]
-            lists[-len(given) :] = [dict(zip(wanted, given, strict=True)) if wanted else given[0]]
             yield EntryBlock([first + place for place in places], *lists)

@@ -4,7 +4,7 @@ import re
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Iterator, Sequence
 
-from trialbook_exports.reading import blocks_of, key_text, unusable
+from trialbook_exports.reading import key_text, unusable
 from trialbook_hookspecs import Block, Cell, Column, Dataset
 
 #: The values of the keys after `participant`.
@@ -20,11 +20,11 @@ class Occasions:
         self._keys = {index: column for index, column in others if column.key}
         self.values = {index: column for index, column in others if not column.key}
 
-    def blocks(self) -> Iterator[tuple[list[str], list[Occasion], Block]]:
+    def placed(self, blocks: Iterable[Block]) -> Iterator[tuple[list[str], list[Occasion], Block]]:
         """Each row's participant and occasion, and the columns of values."""
         previous = ""
         seen: set[Occasion] = set()
-        for block in blocks_of(self.dataset):
+        for block in blocks:
             participants, *keys = (self._texts(block[index]) for index in (0, *self._keys))
             occasions = list(zip(*keys, strict=True)) or [()] * len(participants)
             for participant, occasion in zip(participants, occasions, strict=True):

@@ -26,9 +26,10 @@ class Sheet:
             texts = map(guarded, texts, chain(columns, repeat(None)))
         self._writer.writerow(texts)
 
-    def write_lines(self, lines: Sequence[str]) -> None:
-        """Of cells that `as_written` has given, with commas between."""
-        self._file.write("\r\n".join([line or '""' for line in lines]) + "\r\n")
+    def write_lines(self, lines: str) -> None:
+        """Of cells that `as_written` has given, with commas and line breaks between."""
+        self._file.write(lines)
+        self._file.write("\r\n")
 
 
 def as_written(texts: list[str], column: Column | None, *, guard: bool) -> list[str]:

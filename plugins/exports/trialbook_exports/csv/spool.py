@@ -4,69 +4,24 @@ import marshal
 import tempfile
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import replace
 from itertools import zip_longest
-from operator import itemgetter
 from pathlib import Path
 from typing import IO, Any
 
-from trialbook_exports.cell_states import needs_state, value_and_state
-from trialbook_exports.csv.sheet import as_written
-from trialbook_exports.labels import distinct_labels
+from trialbook_exports.csv.spelling import Speller
 from trialbook_exports.profiling import Profile
-from trialbook_hookspecs import Block, Cell, Column, Dataset
+from trialbook_hookspecs import Block, Dataset
 
 #: For all the columns of a dataset together.
 _MOST_REMEMBERED = 150_000
-#: Rows come in the order of their keys, so an earlier key seldom comes again.
-_MOST_KEYS = 200
-#: Nor does a long text.
-_LONG = 100
-
-
-class _Speller:
-    """Most columns hold few different cells, so each is profiled and spelt once."""
-
-    def __init__(
-        self, column: Column, options: Mapping[str, Any], room: int, profile: Profile | None
-    ) -> None:
-        self._profile, self._options = profile, options
-        self._room, self._has_long_text = _MOST_KEYS if column.key else room, False
-        has_labels = options["labels"] and column.choices and not column.key
-        self._labels = distinct_labels(column.choices) if has_labels else {}
-        self._column = replace(column, type="text") if has_labels else column
-        self._texts: dict[Cell, str] = {}
-        #: Of those among them that need one.
-        self.states: dict[Cell, str] = {}
-
-    def texts(self, cells: Sequence[Cell]) -> Sequence[str]:
-        # Twice as quick as `map`, but of a single key it gives no tuple.
-        look_up = itemgetter(*cells) if len(cells) > 1 else lambda texts: [texts[cells[0]]]
-        try:
-            return look_up(self._texts)
-        except KeyError:
-            if self._has_long_text or len(self._texts) > self._room:
-                self._texts, self.states = {}, {}
-            self._learn(set(cells).difference(self._texts))
-            return look_up(self._texts)
-
-    def _learn(self, cells: set[Cell]) -> None:
-        if self._profile:
-            self._profile.take(cells)
-        guard, inline_codes = self._options["formula_guard"], self._options["inline_codes"]
-        answers = [cell for cell in cells if isinstance(cell, str) and cell]
-        self._has_long_text = max(map(len, answers), default=0) > _LONG
-        shown = [self._labels.get(each, each) for each in answers] if self._labels else answers
-        self._texts.update(zip(answers, as_written(shown, self._column, guard=guard), strict=True))
-        for cell in cells.difference(answers) if len(answers) < len(cells) else ():
-            text, state = value_and_state(cell, inline_codes=inline_codes)
-            [self._texts[cell]] = as_written([text], self._column, guard=guard)
-            if needs_state(cell):
-                [self.states[cell]] = as_written([state], None, guard=guard)
+#: Between two rows, as NUL is between two cells. A cell with a line break is in quotes.
+_BREAK = "\0\r\n\0"
+#: A block's rows as one text, or its columns if a cell holds a NUL.
+_Packed = str | list[list[str]]
 
 
 class Spooled:
-    """One dataset."""
+    """One dataset. Each block is kept with the state columns that were needed so far."""
 
     def __init__(
         self,
@@ -76,55 +31,78 @@ class Spooled:
         *,
         is_profiled: bool = True,
     ) -> None:
-        self._file, self.count = file, 0
+        self._file, self._width, self.count = file, len(dataset.columns), 0
         self.profiles = [Profile(column) for column in dataset.columns if is_profiled]
         self._spellers = [
-            _Speller(column, options, _MOST_REMEMBERED // len(dataset.columns), profile)
+            Speller(column, options, _MOST_REMEMBERED // self._width, profile)
             for column, profile in zip_longest(dataset.columns, self.profiles)
         ]
-        self._extents: list[tuple[int, int]] = []
+        #: The indexes of the columns in which some cell needs a state.
+        self.needing_state: frozenset[int] = frozenset()
+        self._extents: list[tuple[int, int, frozenset[int]]] = []
 
-    def add(self, block: Block, notes: Any = None) -> dict[int, list[str]]:
-        """Gives, by column, the states that its cells need. A cell that needs none has none."""
-        texts = [each.texts(cells) for each, cells in zip(self._spellers, block, strict=True)]
-        states = {
-            index: [each.states.get(cell, "") for cell in block[index]]
+    def add(self, block: Block, notes: Any = None) -> dict[int, Iterator[bool]]:
+        """Gives, for each column in which some do, whether each cell needs a state."""
+        columns = [each.texts(cells) for each, cells in zip(self._spellers, block, strict=True)]
+        needs = {
+            index: map(each.needing_state.__contains__, block[index])
             for index, each in enumerate(self._spellers)
-            if each.states and not each.states.keys().isdisjoint(block[index])
+            if each.needing_state and not each.needing_state.isdisjoint(block[index])
         }
-        packed = marshal.dumps(
-            (list(map(_packed, texts)), {i: _packed(each) for i, each in states.items()}, notes)
-        )
-        self._extents.append((self._file.seek(0, 2), self._file.write(packed)))
+        if not self.needing_state.issuperset(needs):
+            self.needing_state = self.needing_state.union(needs)
+        for index in sorted(self.needing_state, reverse=True):
+            columns.insert(index + 1, self._spellers[index].states(block[index]))
+        start = self._file.seek(0, 2)
+        size = self._file.write(marshal.dumps((_packed(columns), notes)))
+        self._extents.append((start, size, self.needing_state))
         self.count += len(block[0])
-        return states
+        return dict(needs)
 
     def blocks(self) -> Iterator[tuple[list[list[str]], dict[int, list[str]], Any]]:
-        """The texts by column, the states as `add` gave them, and the notes."""
-        for start, size in self._extents:
+        """The texts by column, the state columns that were kept, and the notes."""
+        for packed, kept, notes in self._stored():
+            yield *self._unpacked(packed, kept), notes
+
+    def lines(self, with_state: frozenset[int]) -> Iterator[str]:
+        """Each block's, joined, with a state column after each of these columns."""
+        for packed, kept, _ in self._stored():
+            if kept == with_state and isinstance(packed, str) and self._width > 1:
+                yield packed.replace(_BREAK, "\r\n").replace("\0", ",")
+                continue
+            texts, states = self._unpacked(packed, kept)
+            for index in sorted(with_state, reverse=True):
+                texts.insert(index + 1, states.get(index) or plain_states(texts[index]))
+            yield "\r\n".join([line or '""' for line in map(",".join, zip(*texts, strict=True))])
+
+    def _stored(self) -> Iterator[tuple[_Packed, frozenset[int], Any]]:
+        for start, size, kept in self._extents:
             self._file.seek(start)
-            texts, states, notes = marshal.loads(self._file.read(size))
-            yield list(map(_unpacked, texts)), {i: _unpacked(s) for i, s in states.items()}, notes
+            packed, notes = marshal.loads(self._file.read(size))
+            yield packed, kept, notes
+
+    def _unpacked(
+        self, packed: _Packed, kept: frozenset[int]
+    ) -> tuple[list[list[str]], dict[int, list[str]]]:
+        if isinstance(packed, str):
+            cells, width = packed.split("\0"), self._width + len(kept)
+            packed = [cells[index :: width + 1] for index in range(width)]
+        states = {index: packed.pop(index + 1) for index in sorted(kept)}
+        return packed, states
 
     def finish(self) -> None:
         self._spellers = []
 
 
-def all_states(texts: Sequence[str], needed: Sequence[str] | None) -> list[str]:
-    """A state column's cells."""
-    return [
-        state or ("answered" if text else "not_answered")
-        for text, state in zip(texts, needed or [""] * len(texts), strict=True)
-    ]
+def plain_states(texts: Sequence[str]) -> list[str]:
+    """Of cells that need none."""
+    return ["answered" if text else "not_answered" for text in texts]
 
 
-def _packed(texts: Sequence[str]) -> str | list[str]:
-    joined = "\0".join(texts)
-    return joined if joined.count("\0") == len(texts) - 1 else list(texts)
-
-
-def _unpacked(packed: str | list[str]) -> list[str]:
-    return packed.split("\0") if isinstance(packed, str) else packed
+def _packed(columns: Sequence[Sequence[str]]) -> _Packed:
+    joined = _BREAK.join(map("\0".join, zip(*columns, strict=True)))
+    is_clear = joined.count("\0") == len(columns[0]) * (len(columns) + 1) - 2
+    return joined if is_clear else list(map(list, columns))
 
 
 @contextmanager

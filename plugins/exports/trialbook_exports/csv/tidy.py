@@ -7,7 +7,7 @@ from typing import Any
 from trialbook_exports.codebook import HEADER, described
 from trialbook_exports.csv.layout import Layout
 from trialbook_exports.csv.sheet import new_sheet
-from trialbook_exports.csv.spool import Spooled, all_states, spool_beside
+from trialbook_exports.csv.spool import Spooled, spool_beside
 from trialbook_exports.labels import chosen_datasets
 from trialbook_exports.profiling import Survey
 from trialbook_exports.reading import blocks_of
@@ -45,13 +45,12 @@ def _write_table(
     dataset: Dataset, shown: Sequence[Column], path: Path, options: Mapping[str, Any]
 ) -> tuple[Survey, Layout]:
     with spool_beside(path) as file:
-        spooled, needing_state = Spooled(file, dataset, options), set[int]()
-        for block in blocks_of(dataset):
-            needing_state.update(spooled.add(block))
-        layout = Layout(shown, needing_state, options)
+        spooled = Spooled(file, dataset, options)
+        with blocks_of(dataset) as blocks:
+            for block in blocks:
+                spooled.add(block)
+        layout = Layout(shown, spooled.needing_state, options)
         with new_sheet(path, layout.header, options) as sheet:
-            for texts, states, _ in spooled.blocks():
-                for index in sorted(layout.with_state, reverse=True):
-                    texts.insert(index + 1, all_states(texts[index], states.get(index)))
-                sheet.write_lines(list(map(",".join, zip(*texts, strict=True))))
+            for lines in spooled.lines(layout.with_state):
+                sheet.write_lines(lines)
     return Survey(dataset, spooled.profiles, spooled.count), layout

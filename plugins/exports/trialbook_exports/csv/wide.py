@@ -13,9 +13,9 @@ from trialbook.sdk import PARTICIPANT_COLUMN
 from trialbook_exports.csv.layout import Layout
 from trialbook_exports.csv.occasions import Occasion, Occasions
 from trialbook_exports.csv.sheet import as_written, new_sheet
-from trialbook_exports.csv.spool import Spooled, all_states, spool_beside
+from trialbook_exports.csv.spool import Spooled, plain_states, spool_beside
 from trialbook_exports.labels import with_labels
-from trialbook_exports.reading import with_a_value
+from trialbook_exports.reading import blocks_of, with_a_value
 from trialbook_hookspecs import Column, Dataset, ExportRequest
 
 
@@ -46,7 +46,7 @@ def write(request: ExportRequest, path: Path) -> None:
                 for _, stretches in own:
                     for place, text in stretches:
                         row[place] = text
-                sheet.write_lines([",".join(row)])
+                sheet.write_lines(",".join(row))
 
 
 def _is_by_participant(dataset: Dataset) -> bool:
@@ -62,13 +62,14 @@ class _Source:
         #: For each occasion that occurs, the columns that need a state there.
         self.found: dict[Occasion, set[int]] = {}
         numbers: dict[Occasion, int] = {}
-        for participants, occasions, block in self.occasions.blocks():
-            for occasion in set(occasions).difference(numbers):
-                numbers[occasion], self.found[occasion] = len(numbers), set()
-            notes = participants, list(map(numbers.__getitem__, occasions))
-            for index, states in self._spooled.add(block, notes).items():
-                for occasion in set(compress(occasions, states)):
-                    self.found[occasion].add(index)
+        with blocks_of(dataset) as blocks:
+            for participants, occasions, block in self.occasions.placed(blocks):
+                for occasion in set(occasions).difference(numbers):
+                    numbers[occasion], self.found[occasion] = len(numbers), set()
+                notes = participants, list(map(numbers.__getitem__, occasions))
+                for index, needs in self._spooled.add(block, notes).items():
+                    for occasion in set(compress(occasions, needs)):
+                        self.found[occasion].add(index)
         self._spooled.finish()
 
     def stretches(self, plan: "_Plan", layout: Layout) -> Iterator[tuple[str, list[Any]]]:
@@ -84,7 +85,7 @@ class _Source:
             participants, occasions = notes
             for index, wanted in enumerate(has_state):
                 if any(wanted):
-                    cells = texts[index], all_states(texts[index], states.get(index)), occasions
+                    cells = texts[index], states.get(index) or plain_states(texts[index]), occasions
                     texts[index] = [
                         f"{text},{state}" if wanted[occasion] else text
                         for text, state, occasion in zip(*cells, strict=True)

@@ -1,10 +1,8 @@
 """The columns of a form over all its versions, and its answers as their cells."""
 
-from collections import Counter, defaultdict
-from collections.abc import Callable, Container, Iterable, Iterator, Mapping, Sequence
+from collections import defaultdict
+from collections.abc import Callable, Container, Iterable, Iterator, Sequence
 from dataclasses import replace
-from functools import partial
-from itertools import compress, count
 from typing import Any
 
 from trialbook.sdk import (
@@ -13,12 +11,10 @@ from trialbook.sdk import (
 )
 from trialbook_crf.design.meanings import can_share_column, wording
 from trialbook_crf.design.model import Form, Node
-from trialbook_crf.entries.blocks import EntryBlock
 from trialbook_crf.entries.records import Answers, Rows
 from trialbook_crf.entries.rights import form_versions, identifying_fields
 from trialbook_hookspecs import (
     HIDDEN,
-    Block,
     Cell,
     Choice,
     Column,
@@ -33,8 +29,6 @@ Readers = list[tuple[int, Callable[[Any], str | None] | None]]
 
 #: An entry's leading cells, the release that it is read under, and its answers.
 AnswerRow = tuple[Sequence[Cell], int, Answers]
-#: The same for many entries: their leading columns, and the rest of them.
-LedBlock = tuple[Block, EntryBlock]
 
 
 def section_chain(section: Node) -> tuple[str, ...]:
@@ -57,8 +51,7 @@ class FormTable:
         lead: Sequence[Column],
         used: Container[int],
     ) -> None:
-        self.is_section = bool(chain)
-        self._chain, self._versions = chain, form_versions(ctx)[name]
+        self.chain, self.versions = chain, form_versions(ctx)[name]
         self.columns = [each for each in lead if each.key or not chain]
         self._lead = len(self.columns)
         self.columns += [Column(f"{s}_row", f"Row of {s}", "integer", key=True) for s in chain]
@@ -68,16 +61,14 @@ class FormTable:
         self._variants: dict[str, list[tuple[str, list[Node]]]] = defaultdict(list)
         self._identifying = identifying_fields(ctx, name)
         # Newest first, so that today's form sets the order and the labels.
-        self._fields = {
-            r: self._add(form, r in used) for r, form in reversed(self._versions.items())
-        }
+        self.fields = {r: self._add(form, r in used) for r, form in reversed(self.versions.items())}
 
     def _add(self, form: Form, has_answers: bool) -> list[tuple[Node, Readers]]:
         return [
             (node, self._add_field(node, form.item.number))
             for node in form.fields
             if node.holds_value
-            and tuple(outer.name for outer in node.within) == self._chain
+            and tuple(outer.name for outer in node.within) == self.chain
             and (has_answers or node.name not in self._variants)
         ]
 
@@ -122,77 +113,39 @@ class FormTable:
     def rows(self, entries: Callable[[], Iterable[AnswerRow]]) -> Iterator[Sequence[Cell]]:
         for lead, own_release, answers in entries():
             form, retired, start = (
-                self._versions[own_release],
+                self.versions[own_release],
                 answers.retired_parts(),
                 lead[: self._lead],
             )
-            own = dict(self._places(answers)) if self._is_in(form) else {}
+            own = dict(self._places(answers)) if self.is_in(form) else {}
             places = {
                 p: n
                 for r, part in retired.items()
-                if self._is_in(self._versions[r])
+                if self.is_in(self.versions[r])
                 for p, n in self._places(part)
             } | own
             for place, numbers in places.items():
                 cells = [*start, *numbers]
                 # What the entry's version did not have was not asked, like what logic hides.
                 cells += [HIDDEN] * (len(self.columns) - len(cells))
-                for node, readers in self._fields[own_release]:
+                for node, readers in self.fields[own_release]:
                     _fill(cells, readers, answers, node.path(place))
                 for release_id, part in retired.items():
-                    for node, readers in self._fields[release_id]:
+                    for node, readers in self.fields[release_id]:
                         if part.has(node.path(place)) and node.path(place) in answers.retired:
                             _fill(cells, readers, part, node.path(place))
                 yield cells
 
-    def blocks(
-        self, entries: Callable[[Mapping[str, bool]], Iterable[LedBlock]]
-    ) -> Iterator[Block]:
-        """The same for a form's own table, a column at a time."""
-        is_text: dict[str, bool] = {}
-        for node, readers in (field for own in self._fields.values() for field in own):
-            is_own_cell = not any(read for _, read in readers)
-            is_text[node.name] = is_text.get(node.name, True) and is_own_cell
-        for lead, block in entries(is_text):
-            [(usual, _)] = Counter(block.release_ids).most_common(1)
-            unusual = {index for index, each in enumerate(block.release_ids) if each != usual}
-            columns: list[list[Cell]] = [list(each) for each in lead]
-            columns += [[HIDDEN] * len(block.whose) for _ in self.columns[len(lead) :]]
-            filled: dict[str, tuple[list[Any], Readers]] = {}
-            for node, readers in self._fields[usual]:
-                given = block.column(node.name).copy()
-                for index in unusual:
-                    given[index] = None
-                filled[node.name] = given, readers
-                for place, read in readers:
-                    columns[place] = (
-                        [None if each is None else read(each) for each in given]
-                        if read
-                        else given.copy()
-                    )
-            for index in compress(count(), block.hidden):
-                for given, readers in filter(None, map(filled.get, block.hidden[index] or ())):
-                    for place, _ in readers if given[index] is None else ():
-                        columns[place][index] = HIDDEN
-            # The few that hold more than values, or are under another release, go one by one.
-            for index in unusual.union(compress(count(), block.rest)):
-                cells = [each[index] for each in lead]
-                entry = cells, block.release_ids[index], block.answers(index)
-                [row] = self.rows(partial(iter, [entry]))
-                for column, cell in zip(columns, row, strict=True):
-                    column[index] = cell
-            yield columns
-
-    def _is_in(self, form: Form) -> bool:
-        section = form.nodes.get(self._chain[-1]) if self._chain else None
-        return not self._chain or bool(
-            section and section.repeat and section_chain(section) == self._chain
+    def is_in(self, form: Form) -> bool:
+        section = form.nodes.get(self.chain[-1]) if self.chain else None
+        return not self.chain or bool(
+            section and section.repeat and section_chain(section) == self.chain
         )
 
     def _places(self, answers: Answers) -> list[tuple[Rows, list[str]]]:
         """Each row's ids, and its numbers counting from 1."""
         places: list[tuple[str, Rows, list[str]]] = [("", (), [])]
-        for section in self._chain:
+        for section in self.chain:
             places = [
                 (f"{prefix}{section}.{row}.", (*rows, row), [*numbers, str(number)])
                 for prefix, rows, numbers in places

@@ -1,0 +1,1 @@
+"""The tables that hold a form's answers in an export."""
