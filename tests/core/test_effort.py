@@ -10,7 +10,7 @@ from tests.support import randomization
 from tests.support.forms import Sheet, field, form, go_live, visit
 from tests.support.redcap import add_absent_redcap
 from trialbook.database.transaction import Transaction
-from trialbook.sdk import Invalid, emit, import_participants, list_sites
+from trialbook.sdk import Invalid, emit, export, import_participants, list_sites
 from trialbook.worker import due_jobs, run_next
 from trialbook_crf.api import Address, ImportedEntry, import_entries
 from trialbook_hookspecs import Event
@@ -66,6 +66,23 @@ def test_a_page_reads_no_more_as_the_study_grows(trial):
     for page, ((queries, rows), (later_queries, later_rows)) in efforts.items():
         assert later_queries <= queries + 1, page  # the session may have been due
         assert later_rows < rows + 20, page
+
+
+@pytest.mark.parametrize("name", ["csv", "csv-wide", "odm"])
+@pytest.mark.parametrize("deidentified", [False, True])
+def test_an_export_takes_no_query_for_each_form(trial, tmp_path, name, deidentified):
+    trial.publish(form={"f": form(field("seen", "date"))})
+    efforts = []
+    for count in (1, 39):
+        with trial.as_operator() as ctx:
+            arrivals = [(f"{count}-{number}", list_sites(ctx)[0]) for number in range(count)]
+            ids = import_participants(ctx, arrivals).values()
+            answers = {"seen": "2024-03-01"}
+            import_entries(ctx, [ImportedEntry(Address(i, "main", "f"), answers) for i in ids])
+        with trial.as_operator() as ctx, counting() as counts:
+            export(ctx, name, tmp_path / str(count), {"deidentified": deidentified})
+        efforts.append(len(counts))
+    assert efforts[1] <= efforts[0]
 
 
 def test_an_import_keeps_nobody_else_waiting(trial, participant):

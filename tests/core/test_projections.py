@@ -191,7 +191,7 @@ def test_copy_and_rows_give_the_same_bytes(probed, tmp_path, monkeypatch, seed):
         ("pi", "csv-wide", {"participants": ["Z", "10", "c"]}),
         ("statistician", "csv", {}),
         ("statistician", "csv-wide", {"participants": ["b"]}),
-        ("coordinator", "csv", {}),
+        ("co_investigator", "csv", {}),
     ]
     for number, (role, name, chosen) in enumerate(cases):
         switches = ("labels", "formula_guard", "inline_codes", "all_states", "byte_order_mark")
@@ -211,7 +211,7 @@ def test_copy_and_rows_give_the_same_bytes(probed, tmp_path, monkeypatch, seed):
             for hidden in (SECRET, "777123", "2024-05-01", "1999-12-31", "2021-06-30"):
                 assert hidden.encode() not in whole
             assert "'note'" not in asked and "'chart'" not in asked
-    for met in ("missing:-99", "hidden", "unparsed:(withheld)", SECRET, "side_v1", "70.50", "'="):
+    for met in ("missing:-99", "hidden", "unparsed:(withheld)", SECRET, "side_v1", "70.50", ",'"):
         assert met.encode() in everything
 
 

@@ -90,9 +90,9 @@ _SELECT = (
     .outerjoin_from(AUDIT_ENTRIES, SITES, SITES.c.id == _ENTRY.site_id)
     .outerjoin(PROTECTED_TABLES, PROTECTED_TABLES.c.name == _ENTRY.table_name)
 )
-_OF_ROW = _SELECT.where(
-    _ENTRY.table_name == bindparam("table"), _ENTRY.row_id == bindparam("row")
-).order_by(_ENTRY.id)
+_OF_ROWS = _SELECT.where(
+    _ENTRY.table_name == bindparam("table"), _ENTRY.row_id == any_(bindparam("rows"))
+).order_by(_ENTRY.row_id, _ENTRY.id)
 _LAST_OF_EACH_ROW = (
     select(func.max(_ENTRY.id))
     .where(
@@ -169,9 +169,18 @@ def read_platform_trail(
 def row_history(ctx: StudyContext, table: str, row_id: int) -> list[TrailEntry]:
     """The trail entries of one row, oldest first. It needs `trail.read`, and the caller checks that
     the actor may read the row itself."""
+    return row_histories(ctx, table, [row_id]).get(row_id, [])
+
+
+def row_histories(
+    ctx: StudyContext, table: str, row_ids: Iterable[int]
+) -> dict[int, list[TrailEntry]]:
+    """Like `row_history` for many rows, by id, in one query."""
     ctx.require("trail.read")
-    rows = ctx.db.rows(_OF_ROW, table=table, row=row_id)
-    return [_entry(ctx, row) for row in rows]
+    found: dict[int, list[TrailEntry]] = {}
+    for row in ctx.db.rows(_OF_ROWS, table=table, rows=list(row_ids)):
+        found.setdefault(row.row_id, []).append(_entry(ctx, row))
+    return found
 
 
 def rows_as_of(

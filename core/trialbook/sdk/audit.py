@@ -18,6 +18,7 @@ from trialbook.audit.trail import (
     TrailFilter,
     described_trail,
     participants_changed,
+    row_histories,
     row_history,
     rows_as_of,
 )
@@ -38,6 +39,7 @@ __all__ = [
     "link_hash",
     "participants_changed",
     "records_fingerprint",
+    "row_histories",
     "row_history",
     "rows_as_of",
     "sign",

@@ -79,9 +79,14 @@ def signatures_of(
     return [replace(each, is_broken=bool(each.broken_at) or each.hash != current) for each in found]
 
 
-def signed_records(ctx: StudyContext, kind: str, participant_id: int) -> set[int]:
-    """The ids of a participant's records that have signatures, broken or not."""
-    query = "select record_id from signatures where kind = %(kind)s and participant_id = %(id)s"
+def signed_records(ctx: StudyContext, kind: str, participant_id: int | None = None) -> set[int]:
+    """The ids of a participant's records that have signatures, broken or not. With no participant,
+    they are everyone's at the actor's sites."""
+    query = (
+        "select record_id from signatures where kind = %(kind)s"
+        if participant_id is None
+        else "select record_id from signatures where kind = %(kind)s and participant_id = %(id)s"
+    )
     return {row[0] for row in ctx.db.rows(query, kind=kind, id=participant_id)}
 
 

@@ -17,15 +17,15 @@ STATE = "case when unverified then 'unverified' when stage = '' then status else
 _PLAIN = "visit, visit_instance, form, form_instance, release_id"
 _REST = """case when (missing, unparsed, retired, annotations) <> ('{}', '{}', '{}', '{}')
     then json_build_array(missing, unparsed, retired, annotations) end"""
-_LISTS = ("place - 1", *_PLAIN.split(", "), STATE, "nullif(hidden, '{}')", "rest", "answers")
+_LISTS = ("place - 1", *_PLAIN.split(", "), STATE, "nullif(hidden, '{}')", "rest", "answers", "id")
 # It is SQL because every export's speed rests on its shape, and `start` takes only text.
 _QUERY = f"""
     select {", ".join(f"json_agg({each})" for each in _LISTS)}
     from (
-        select place, e.* from unnest($1::bigint[]) with ordinality as given (id, place), lateral (
-            select {_PLAIN}, status, stage, unverified, hidden, {_REST} as rest, answers
+        select place, e.* from unnest($1::bigint[]) with ordinality as given (own, place), lateral (
+            select {_PLAIN}, status, stage, unverified, hidden, {_REST} as rest, answers, id
             from form_entries
-            where participant_id = given.id and form = any($2::text[]) and removed_at is null
+            where participant_id = given.own and form = any($2::text[]) and removed_at is null
             offset 0) e
         order by place, array_position($3::text[], visit), visit_instance, form, form_instance
     ) ordered"""
@@ -48,6 +48,7 @@ class EntryBlock:
     #: Missing-data codes, unparsed text, retired answers and annotations, if it has any.
     rest: list[list[dict[str, Any]] | None]
     values: list[dict[str, Any]]
+    ids: list[int]
 
     def answers(self, index: int) -> Answers:
         """Without flags, or which of them a rule supplied."""

@@ -1,6 +1,6 @@
 """Whole entries for a format that writes very many, as far as the reader may see them."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from itertools import groupby
 from operator import itemgetter
 from typing import Any, NamedTuple
@@ -25,6 +25,9 @@ class ExportedEntry(NamedTuple):
     values: Mapping[str, Any]
     #: Missing-data codes, unparsed text, retired answers and annotations, if it has any.
     rest: Sequence[Mapping[str, Any]] | None
+    id: int = 0
+    #: The paths of the fields that logic hides, if there are any.
+    hidden: Collection[str] | None = None
 
     @classmethod
     def of(cls, entry: Entry) -> "ExportedEntry":
@@ -36,6 +39,8 @@ class ExportedEntry(NamedTuple):
             "unverified" if entry.unverified else entry.stage or entry.status,
             answers.values,
             (answers.missing, answers.unparsed, answers.retired, entry.annotations),
+            entry.id or 0,
+            answers.hidden,
         )
 
     @property
@@ -58,7 +63,9 @@ def exported_entries(
     for block in entry_blocks(ctx, participant_ids, readable_forms(ctx), ()):
         places = block.visits, block.visit_instances, block.forms, block.form_instances
         contents = block.release_ids, block.states, block.values, block.rest
-        entries = map(ExportedEntry._make, zip(*places, *contents, strict=True))
+        entries = map(
+            ExportedEntry._make, zip(*places, *contents, block.ids, block.hidden, strict=True)
+        )
         for whose, own in groupby(zip(block.whose, entries, strict=True), itemgetter(0)):
             yield from ([] for _ in range(done, whose))
             yield [entry if sees_all else _as_readable(ctx, entry) for _, entry in own]

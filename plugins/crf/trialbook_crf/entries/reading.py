@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import cache
-from typing import Any
+from typing import TYPE_CHECKING, Any, TypeVar
 
 from sqlalchemy import BigInteger, and_, cast, func, literal_column, select, true, union
 
@@ -40,6 +40,11 @@ from trialbook_crf.entries.statements import (
 from trialbook_crf.models import FORM_ENTRIES
 from trialbook_hookspecs import Phrase
 from trialbook_visits.api import schedule_of
+
+if TYPE_CHECKING:
+    from trialbook_crf.entries.exporting import ExportedEntry
+
+_Placed = TypeVar("_Placed", Entry, "ExportedEntry")
 
 
 def open_entry(
@@ -229,8 +234,8 @@ def full_title(ctx: StudyContext, entry: Entry) -> str:
 
 
 def in_schedule_order(
-    ctx: StudyContext, participant: Participant, entries: Iterable[Entry]
-) -> list[Entry]:
+    ctx: StudyContext, participant: Participant, entries: Iterable[_Placed]
+) -> list[_Placed]:
     """What is no longer on the schedule comes last."""
     visits = schedule_of(release_design(ctx, participant.release_id)).visits
     order = {name: index for index, name in enumerate(visits)}
@@ -240,8 +245,8 @@ def in_schedule_order(
         for index, key in enumerate(visit.slots)
     }
 
-    def place(entry: Entry) -> tuple[Any, ...]:
-        at = entry.address
+    def place(entry: _Placed) -> tuple[Any, ...]:
+        at = entry.address if isinstance(entry, Entry) else entry
         return (
             order.get(at.visit, len(order)),
             at.visit,

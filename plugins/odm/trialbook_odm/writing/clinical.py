@@ -1,11 +1,10 @@
 """A participant's entries as SubjectData."""
 
 import json
-from collections.abc import Mapping, Sequence
-from dataclasses import replace
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass
 from datetime import UTC
-from functools import partial
-from xml.etree.ElementTree import Element
+from functools import lru_cache
 
 from trialbook.sdk import (
     Participant,
@@ -13,23 +12,45 @@ from trialbook.sdk import (
     TrailEntry,
     date_shifter,
     release_design,
-    row_history,
     signatures_of,
+    signed_records,
 )
-from trialbook_crf.api import Answers, Entry, withheld_fields
-from trialbook_odm.catalogue import OWNER, SUBJECT_DAYS, SUBJECT_REASONS, OdmItem, catalogue_of
-from trialbook_odm.writing.elements import add, annotate, holdable
+from trialbook_crf.api import Answers, Entry, ExportedEntry, withheld_fields
+from trialbook_odm.catalogue import (
+    OWNER,
+    SUBJECT_DAYS,
+    SUBJECT_REASONS,
+    OdmForm,
+    OdmGroup,
+    OdmItem,
+    catalogue_of,
+)
+from trialbook_odm.writing.elements import holdable
+from trialbook_odm.writing.markup import (
+    annotations,
+    element,
+    ending,
+    escaped,
+    needs_escape,
+    quoted,
+    start,
+)
 from trialbook_odm.writing.metadata import unit_oid
+
+#: By path, the last change to each answer.
+_Authors = Mapping[str, TrailEntry]
+#: An item, its field's name, its start tag, and whether a stored value is its text as it stands.
+_Item = tuple[OdmItem, str, str, bool]
 
 
 def site_oid(code: str) -> str:
     return f"LOC.{code}"
 
 
-def subject_data(participant: Participant, transaction: str | None = None) -> Element:
-    subject = add(None, "SubjectData", SubjectKey=participant.number, TransactionType=transaction)
-    add(subject, "SiteRef", LocationOID=site_oid(participant.site))
-    return subject
+def subject_data(participant: Participant, content: str, transaction: str | None = None) -> str:
+    site = element("SiteRef", LocationOID=site_oid(participant.site))
+    keys = {"SubjectKey": participant.number, "TransactionType": transaction}
+    return element("SubjectData", site + content, **keys) + "\n"
 
 
 class People:
@@ -44,172 +65,203 @@ class People:
         return self.oids.setdefault(name, f"USR.{len(self.oids) + 1}")
 
 
+@dataclass(frozen=True)
+class _Place:
+    """What is the same for everyone who has an entry at one place of one release."""
+
+    event: str
+    start: str
+    known: OdmForm
+    #: Each with its start tag, and the items that the reader may see.
+    groups: Sequence[tuple[OdmGroup, str, Sequence[_Item]]]
+
+
 class SubjectWriter:
-    def __init__(
-        self, ctx: StudyContext, participant: Participant, people: People, *, history: bool
-    ) -> None:
-        self._ctx, self._participant, self._people, self._history = (
-            ctx,
-            participant,
-            people,
-            history,
-        )
+    def __init__(self, ctx: StudyContext, people: People, *, history: bool) -> None:
+        self._ctx, self._people, self._history = ctx, people, history
         # Audit records and signatures have true times and free text.
         self._sees_text = ctx.can("identifiers.read")
-        self._shift = partial(date_shifter(ctx), participant.number)
-        #: By release.
-        self.subjects: dict[int, Element] = {}
+        self._signed = signed_records(ctx, "form") if self._sees_text else set()
+        self._shift = date_shifter(ctx)
+        self._place = lru_cache(2000)(self._new_place)
+        self._groups = lru_cache(2000)(self._new_groups)
+        self._stamp = lru_cache(2000)(self._new_stamp)
+        self._status = lru_cache(20)(annotations)
 
-    def subject(self, release_id: int) -> Element:
-        if release_id not in self.subjects:
-            own = self._participant
-            subject = self.subjects[release_id] = subject_data(
-                own, "Upsert" if self._history else None
+    def subjects(
+        self,
+        participant: Participant,
+        entries: Sequence[ExportedEntry],
+        trails: Mapping[int, Sequence[TrailEntry]],
+    ) -> dict[int, str]:
+        """By release."""
+        self._participant = participant
+        self._audits: dict[int, str] = {}
+        #: By release, each event's start tag and its forms.
+        self._events: dict[int, list[tuple[str, list[str]]]] = {}
+        for entry in entries:
+            self._entry(entry, trails.get(entry.id, ()))
+        details = self._details()
+        return {
+            release_id: subject_data(
+                participant,
+                details + "".join(f"{tag}>{''.join(own)}</StudyEventData>" for tag, own in events),
+                "Upsert" if self._history else None,
             )
-            details = {
-                "status": own.status,
-                **{
-                    name: self._shift(str(day))
-                    for name in SUBJECT_DAYS
-                    if (day := getattr(own, name))
-                },
-                **{name: getattr(own, name) for name in SUBJECT_REASONS},
-                "arm": own.arm,
-                "language": own.language,
-            }
-            for kind, text in details.items():
-                if text:
-                    annotate(subject, kind, text)
-        return self.subjects[release_id]
+            for release_id, events in (self._events or {participant.release_id or 0: []}).items()
+        }
 
-    def write(self, entry: Entry) -> None:
-        ctx = self._ctx
-        trail = (
-            row_history(ctx, "form_entries", entry.id or 0)
-            if self._sees_text and ctx.can("trail.read")
-            else []
-        )
+    def _details(self) -> str:
+        own = self._participant
+        days = {name: getattr(own, name) for name in SUBJECT_DAYS}
+        details = {
+            "status": own.status,
+            **{name: self._shift(own.number, str(day)) for name, day in days.items() if day},
+            **{name: getattr(own, name) for name in SUBJECT_REASONS},
+            "arm": own.arm,
+            "language": own.language,
+        }
+        return annotations(*((kind, text) for kind, text in details.items() if text))
+
+    def _entry(self, entry: ExportedEntry, trail: Sequence[TrailEntry]) -> None:
         authors: dict[str, TrailEntry] = {}
-        for change in trail:
-            after = Entry.from_row(change.new)
-            before = Answers.from_row(change.old) if change.old else Answers()
-            changed = after.answers.differences(before)
-            authors |= dict.fromkeys(changed, change)
-            if self._history and change is not trail[-1]:
-                self._form(after, change, dict.fromkeys(changed, change), is_whole=False)
+        latest: dict[str, TrailEntry] = {}
         last = trail[-1] if trail else None
-        changed = {path for path, change in authors.items() if change is last}
-        self._form(
-            entry,
-            last,
-            dict.fromkeys(changed, last) if self._history and last else authors,
-            is_whole=not self._history,
-            is_last=True,
+        for change in trail:
+            latest = dict.fromkeys(_changed_paths(change), change)
+            authors |= latest
+            if self._history and change is not last:
+                earlier = ExportedEntry.of(Entry.from_row(change.new))
+                self._form(earlier, earlier.answers, change, latest, is_whole=False)
+        answers, shown = entry.answers, latest if self._history and last else authors
+        self._form(entry, answers, last, shown, is_whole=not self._history, is_last=True)
+        for release_id, part in answers.retired_parts().items():
+            retired = entry._replace(release_id=release_id, hidden=None)
+            self._form(retired, part, None, authors, is_whole=True, is_retired=True)
+
+    def _new_place(
+        self, release_id: int, name: str, instance: int, form: str, form_instance: int
+    ) -> _Place:
+        catalogue = catalogue_of(release_design(self._ctx, release_id))
+        visit, known = catalogue.study.schedule.visits.get(name), catalogue.forms[form]
+        slot = visit and visit.slots.get(("form", form))
+        event = start(
+            "StudyEventData",
+            StudyEventOID=catalogue.events.get(name, f"SE.{name}"),
+            StudyEventRepeatKey=None if visit and not visit.repeats else str(instance),
         )
-        for release_id, answers in entry.answers.retired_parts().items():
-            retired = replace(entry, release_id=release_id, answers=answers)
-            self._form(retired, None, authors, is_whole=True, is_retired=True)
+        repeat_key = None if slot and not slot.repeats else str(form_instance)
+        tag = start("FormData", FormOID=known.oid, FormRepeatKey=repeat_key)
+        return _Place(event, tag, known, self._groups(known))
+
+    def _new_groups(self, known: OdmForm) -> list[tuple[OdmGroup, str, Sequence[_Item]]]:
+        withheld = withheld_fields(self._ctx, known.form.name)
+        reworded = ("datetime", "time") if self._sees_text else ("datetime", "time", "date")
+
+        def planned(item: OdmItem) -> _Item:
+            is_special = item.part.read or item.unit or item.is_joined or item.part.type in reworded
+            return item, item.node.name, start("ItemData", ItemOID=item.oid), not is_special
+
+        return [
+            (
+                group,
+                start("ItemGroupData", ItemGroupOID=group.oid),
+                [planned(item) for item in group.items if item.node.name not in withheld],
+            )
+            for group in known.groups
+        ]
 
     def _form(
         self,
-        entry: Entry,
+        entry: ExportedEntry,
+        answers: Answers,
         change: TrailEntry | None,
-        authors: Mapping[str, TrailEntry],
+        authors: _Authors,
         *,
         is_whole: bool,
         is_last: bool = False,
         is_retired: bool = False,
     ) -> None:
-        catalogue, address = (
-            catalogue_of(release_design(self._ctx, entry.release_id)),
-            entry.address,
-        )
-
-        visit, known = (
-            catalogue.study.schedule.visits.get(address.visit),
-            catalogue.forms[address.form],
-        )
-        slot = visit and visit.slots.get(("form", address.form))
-        keys = {
-            "StudyEventOID": catalogue.events.get(address.visit, f"SE.{address.visit}"),
-            "StudyEventRepeatKey": None
-            if visit and not visit.repeats
-            else str(address.visit_instance),
-        }
-        subject, event = self.subject(entry.release_id), add(None, "StudyEventData", **keys)
-        if subject[-1].attrib != event.attrib:
-            subject.append(event)
-        form = add(
-            subject[-1],
-            "FormData",
-            FormOID=known.oid,
-            FormRepeatKey=None if slot and not slot.repeats else str(address.form_instance),
-        )
-        if change:
-            self._audit(form, change)
-        self._signatures(form, entry if is_last and self._sees_text else None)
-        annotate(
-            form,
-            "retired" if is_retired else "status",
-            "" if is_retired else "unverified" if entry.unverified else entry.state,
-        )
-        withheld = withheld_fields(self._ctx, address.form)
-        for group in known.groups:
-            within = group.items[0].node.within
-            places = dict.fromkeys(entry.answers.places(group.items[0].node))
+        place = self._place(entry.release_id, *entry[:4])
+        parts = [place.start, ">", self._audit(change)]
+        status = ("retired", "") if is_retired else ("status", entry.state)
+        is_signed = is_last and entry.id in self._signed
+        parts.append(self._signatures(entry.id, status) if is_signed else self._status(status))
+        for group, tag, items in place.groups:
+            first = group.items[0].node
+            places = dict.fromkeys(answers.places(first))
             if not is_whole:  # a row that this change removed
                 places |= dict.fromkeys(
-                    rows
+                    tuple(path.split(".")[1::2])
                     for path in authors
-                    if (node := known.form.node_at(path))
+                    if (node := place.known.form.node_at(path))
                     and node.holds_value
-                    and node.within == within
-                    for rows in [tuple(path.split(".")[1::2])]
+                    and node.within == first.within
                 )
             for rows in places:
-                holder = add(
-                    None,
-                    "ItemGroupData",
-                    ItemGroupOID=group.oid,
-                    ItemGroupRepeatKey=".".join(rows) or None,
-                )
-                for item in group.items:
-                    path = item.node.path(rows)
-                    if item.node.name not in withheld and (is_whole or path in authors):
-                        self._item(holder, item, entry, rows, authors.get(path))
-                form.extend([holder] * bool(len(holder)))
+                prefix = first.path(rows).removesuffix(first.name)
+                wanted = items if is_whole else [e for e in items if prefix + e[1] in authors]
+                if content := self._items(wanted, entry, answers, rows, prefix, authors):
+                    key = f" ItemGroupRepeatKey={quoted('.'.join(rows))}" if rows else ""
+                    parts += tag, key, ">", *content, "</ItemGroupData>"
+        parts.append("</FormData>")
+        events = self._events.setdefault(entry.release_id, [])
+        if events and events[-1][0] == place.event:
+            events[-1][1].extend(parts)
+        else:
+            events.append((place.event, parts))
+
+    def _items(
+        self,
+        items: Sequence[_Item],
+        entry: ExportedEntry,
+        answers: Answers,
+        rows: Sequence[str],
+        prefix: str,
+        authors: _Authors,
+    ) -> list[str]:
+        value_at, author_of = answers.values.get, authors.get
+        noted = {*(entry.hidden or ()), *entry.annotations.get(OWNER, ())}
+        parts: list[str] = []
+        previous, end = None, " />"
+        for item, name, tag, is_plain in items:
+            path = prefix + name
+            value, change = value_at(path), author_of(path)
+            # Nearly every item is one plain value, for which `_item` would take ten times as long.
+            if is_plain and value and path not in noted and not needs_escape(value):
+                if change is not previous:
+                    previous, end = change, ending("ItemData", self._audit(change))
+                parts.append(f'{tag} Value="{value}"{end}')
+            elif written := self._item(item, entry, answers, rows, change):
+                parts.append(tag + written)
+        return parts
 
     def _item(
         self,
-        holder: Element,
         item: OdmItem,
-        entry: Entry,
+        entry: ExportedEntry,
+        answers: Answers,
         rows: Sequence[str],
         change: TrailEntry | None,
-    ) -> None:
-        answers, path = entry.answers, item.node.path(rows)
+    ) -> str:
+        """What follows its start tag, or nothing if it is left out."""
+        path = item.node.path(rows)
         value, code, text = answers.at(path)
         is_dated = item.part.type in ("date", "datetime")
         if value is not None:
             text = item.text_of(value)
             stored, as_written = entry.annotations.get(OWNER, {}).get(path, (None, None))
-            text = (
-                as_written if stored == value else self._shift(text) if text and is_dated else text
-            )
-        is_hidden = path in answers.hidden
+            if stored == value:
+                text = as_written
+            elif text and is_dated:
+                text = self._shift(self._participant.number, text)
+        is_hidden = path in (entry.hidden or ())
         if text is None and code is None and not is_hidden and not (self._history and change):
-            return
-        data = add(
-            holder, "ItemData", ItemOID=item.oid, Value=text, IsNull=True if text is None else None
-        )
-        if change:
-            self._audit(data, change)
+            return ""
+        content = self._audit(change)
         if item.unit and (unit := answers.values.get(item.unit.path(rows))):
-            add(data, "MeasurementUnitRef", MeasurementUnitOID=unit_oid(unit))
-        if code is not None:
-            annotate(data, "missing", code)
-        elif is_hidden:
-            annotate(data, "hidden")
+            content += element("MeasurementUnitRef", MeasurementUnitOID=unit_oid(unit))
+        notes = [("missing", code)] if code is not None else [("hidden", "")] * is_hidden
         # Where the text alone does not give the stored value back.
         exact = answers.unparsed.get(path) if value is None else value
         is_part = value is not None and item.part.read is not None
@@ -222,35 +274,52 @@ class SubjectWriter:
             )
             and (self._sees_text or not is_dated)
         ):
-            annotate(data, "value", json.dumps(exact))
+            notes.append(("value", json.dumps(exact)))
+        own = ' IsNull="Yes"' if text is None else f" Value={quoted(text)}"
+        return own + ending("ItemData", content + annotations(*notes) if notes else content)
 
-    def _stamp(self, parent: Element, tag: str, name: str) -> Element:
-        record = add(parent, tag)
-        add(record, "UserRef", UserOID=self._people.oid(name))
-        add(record, "LocationRef", LocationOID=site_oid(self._participant.site))
-        return record
+    def _new_stamp(self, name: str, site: str) -> str:
+        user = element("UserRef", UserOID=self._people.oid(name))
+        return user + element("LocationRef", LocationOID=site_oid(site))
 
-    def _audit(self, parent: Element, change: TrailEntry) -> None:
-        record = self._stamp(parent, "AuditRecord", change.actor)
-        add(record, "DateTimeStamp", change.at.astimezone(UTC).isoformat())
-        if change.reason:
-            add(record, "ReasonForChange", change.reason)
-        add(record, "SourceID", f"Trail entry {change.id}")
+    def _audit(self, change: TrailEntry | None) -> str:
+        if change is None:
+            return ""
+        if change.id not in self._audits:
+            reason = element("ReasonForChange", escaped(change.reason)) if change.reason else ""
+            self._audits[change.id] = (
+                f"<AuditRecord>{self._stamp(change.actor, self._participant.site)}"
+                f"<DateTimeStamp>{change.at.astimezone(UTC).isoformat()}</DateTimeStamp>"
+                f"{reason}<SourceID>Trail entry {change.id}</SourceID></AuditRecord>"
+            )
+        return self._audits[change.id]
 
-    def _signatures(self, form: Element, entry: Entry | None) -> None:
-        """ODM has room for one. Every other is an annotation."""
-        signatures = signatures_of(self._ctx, "form", entry.id or 0) if entry else []
+    def _signatures(self, entry_id: int, status: tuple[str, str]) -> str:
+        """ODM has room for one. Every other is an annotation, before that of the status."""
+        signatures, record = signatures_of(self._ctx, "form", entry_id), ""
         newest = next((each for each in reversed(signatures) if not each.is_broken), None)
         if newest:
             self._people.meanings[newest.meaning] = newest.meaning_label
-            record = self._stamp(form, "Signature", newest.signer)
-            add(record, "SignatureRef", SignatureOID=f"SIG.{newest.meaning}")
-            add(record, "DateTimeStamp", newest.signed_at.astimezone(UTC).isoformat())
-            add(record, "CryptoBindingManifest", f"SHA-256 {newest.hash}")
-        for each in signatures:
-            if each is not newest:
-                text = (
-                    f"{each.signer}, {each.role}, {each.signed_at.astimezone(UTC).isoformat()}. "
-                    f"{each.meaning_label}. SHA-256 {each.hash}"
-                )
-                annotate(form, "broken_signature" if each.is_broken else "signature", text)
+            record = element(
+                "Signature",
+                self._stamp(newest.signer, self._participant.site)
+                + element("SignatureRef", SignatureOID=f"SIG.{newest.meaning}")
+                + element("DateTimeStamp", newest.signed_at.astimezone(UTC).isoformat())
+                + element("CryptoBindingManifest", f"SHA-256 {newest.hash}"),
+            )
+        others = [
+            (
+                "broken_signature" if each.is_broken else "signature",
+                f"{each.signer}, {each.role}, {each.signed_at.astimezone(UTC).isoformat()}. "
+                f"{each.meaning_label}. SHA-256 {each.hash}",
+            )
+            for each in signatures
+            if each is not newest
+        ]
+        return record + annotations(*others, status)
+
+
+def _changed_paths(change: TrailEntry) -> Collection[str]:
+    if not change.old:
+        return [*change.new["answers"], *change.new["missing"], *change.new["unparsed"]]
+    return Answers.from_row(change.new).differences(Answers.from_row(change.old))

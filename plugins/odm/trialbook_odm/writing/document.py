@@ -2,7 +2,7 @@
 
 import shutil
 import tempfile
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import ExitStack
 from datetime import UTC, datetime
 from pathlib import Path
@@ -13,6 +13,7 @@ from marshmallow import Schema, fields
 
 from trialbook.sdk import (
     SIGNING_NOTICE,
+    Participant,
     ParticipantRows,
     Release,
     StudyContext,
@@ -25,21 +26,24 @@ from trialbook.sdk import (
     list_sites,
     protocol_of,
     published_design,
+    row_histories,
 )
-from trialbook_crf.api import in_schedule_order, readable_entries
+from trialbook_crf.api import ExportedEntry, exported_entries, in_schedule_order
 from trialbook_hookspecs import Dataset, ExportRequest, Phrase, Selection
 from trialbook_odm.writing.clinical import People, SubjectWriter, site_oid
-from trialbook_odm.writing.elements import add, opening, serialized
+from trialbook_odm.writing.elements import add, serialized
+from trialbook_odm.writing.markup import opening
 from trialbook_odm.writing.metadata import VersionWriter, unit_oid, version_oid
 from trialbook_odm.writing.tables import (
     TABLES,
+    TableWriter,
     is_about_participants,
-    row_groups,
     table_metadata,
     table_subject,
 )
 
 SOURCE_SYSTEM = "Trialbook"
+_ENTRIES_AT_ONCE = 300
 
 
 class OdmOptions(Schema):
@@ -73,12 +77,7 @@ def write(request: ExportRequest, path: Path) -> None:
     ]
     with ExitStack() as stack, path.open("x", encoding="utf-8", newline="") as file:
         oids = [*map(version_oid, releases), TABLES]
-        spools = {
-            oid: stack.enter_context(
-                tempfile.TemporaryFile("w+", encoding="utf-8", newline="", dir=path.parent)
-            )
-            for oid in oids
-        }
+        spools = {oid: stack.enter_context(tempfile.TemporaryFile(dir=path.parent)) for oid in oids}
         _write_data(request, releases, tables, people, spools)
         now = datetime.now(UTC).isoformat(timespec="seconds")
         file.write('<?xml version="1.0" encoding="UTF-8"?>\n')
@@ -100,13 +99,14 @@ def write(request: ExportRequest, path: Path) -> None:
         file.write(serialized(_administration(ctx, study_oid, releases, people)))
         for dataset in (each for each in tables if not is_about_participants(each)):
             file.write(opening("ReferenceData", StudyOID=study_oid, MetaDataVersionOID=TABLES))
-            file.writelines(map(serialized, row_groups(dataset, dataset.rows())))
+            file.writelines(f"{each}\n" for each in TableWriter(dataset).groups(dataset.rows()))
             file.write("</ReferenceData>\n")
         for oid, spool in spools.items():
             if spool.tell():
                 spool.seek(0)
                 file.write(opening("ClinicalData", StudyOID=study_oid, MetaDataVersionOID=oid))
-                shutil.copyfileobj(spool, file)
+                file.flush()
+                shutil.copyfileobj(spool, file.buffer, 1 << 20)
                 file.write("</ClinicalData>\n")
         file.write("</ODM>\n")
 
@@ -116,27 +116,47 @@ def _write_data(
     releases: Sequence[Release],
     tables: Sequence[Dataset],
     people: People,
-    spools: Mapping[str, IO[str]],
+    spools: Mapping[str, IO[bytes]],
 ) -> None:
     ctx, selection = request.context, request.selection or Selection()
     oids = {release.id: version_oid(release) for release in releases}
-    sources = [ParticipantRows(each) for each in tables if is_about_participants(each)]
+    sources = [
+        (TableWriter(each), ParticipantRows(each)) for each in tables if is_about_participants(each)
+    ]
     participants = sorted(
         (each for each in list_participants(ctx) if selection.has(participant=each.number)),
         key=lambda each: each.number,
     )
-    for done, participant in enumerate(participants):
-        writer = SubjectWriter(ctx, participant, people, history=request.options["history"])
-        for entry in in_schedule_order(ctx, participant, readable_entries(ctx, [participant.id])):
-            if selection.has(form=entry.address.form, visit=entry.address.visit):
-                writer.write(entry)
-        if not writer.subjects:
-            writer.subject(participant.release_id or 0)
-        for release_id, subject in writer.subjects.items():
-            spools[oids.get(release_id, TABLES)].write(serialized(subject))
-        if (other := table_subject(participant, sources)) is not None:
-            spools[TABLES].write(serialized(other))
+    writer = SubjectWriter(ctx, people, history=request.options["history"])
+    has_trail, done = ctx.can("identifiers.read") and ctx.can("trail.read"), 0
+    for batch in _batches(ctx, participants, selection):
+        ids = [entry.id for _, entries in batch for entry in entries]
+        trails = row_histories(ctx, "form_entries", ids) if has_trail and ids else {}
+        for participant, entries in batch:
+            for release_id, subject in writer.subjects(participant, entries, trails).items():
+                spools[oids.get(release_id, TABLES)].write(subject.encode())
+            spools[TABLES].write(table_subject(participant, sources).encode())
+        done += len(batch)
         request.progress(done / len(participants))
+
+
+def _batches(
+    ctx: StudyContext, participants: Sequence[Participant], selection: Selection
+) -> Iterator[list[tuple[Participant, list[ExportedEntry]]]]:
+    """Participants with their chosen entries, as many as one query fetches the trail of."""
+    batch, size = [], 0
+    found = exported_entries(ctx, [each.id for each in participants])
+    for participant, entries in zip(participants, found, strict=True):
+        if selection.forms or selection.visits:
+            chosen = [each for each in entries if selection.has(form=each.form, visit=each.visit)]
+        else:
+            chosen = entries
+        batch.append((participant, in_schedule_order(ctx, participant, chosen)))
+        if (size := size + 1 + len(chosen)) >= _ENTRIES_AT_ONCE:
+            yield batch
+            batch, size = [], 0
+    if batch:
+        yield batch
 
 
 def _study(

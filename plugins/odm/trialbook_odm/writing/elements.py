@@ -28,17 +28,5 @@ def add(
     return element
 
 
-def annotate(parent: Element, kind: str, text: str = "") -> None:
-    """What ODM has no place for."""
-    annotation = add(parent, "Annotation", SeqNum=str(len(parent.findall("Annotation")) + 1))
-    if text:
-        add(annotation, "Comment", text)
-    add(add(annotation, "Flag"), "FlagValue", kind, CodeListOID=FLAGS)
-
-
 def serialized(element: Element) -> str:
     return tostring(element, "unicode") + "\n"
-
-
-def opening(tag: str, **attributes: str | None) -> str:
-    return serialized(add(None, tag, **attributes)).removesuffix(" />\n") + ">\n"

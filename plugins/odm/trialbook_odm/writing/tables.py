@@ -7,7 +7,8 @@ from xml.etree.ElementTree import Element
 from trialbook.sdk import Participant, ParticipantRows
 from trialbook_hookspecs import Cell, Dataset, Missing, Unparsed
 from trialbook_odm.writing.clinical import subject_data
-from trialbook_odm.writing.elements import add, annotate, holdable
+from trialbook_odm.writing.elements import add, holdable
+from trialbook_odm.writing.markup import annotations, element, ending, needs_escape, quoted, start
 from trialbook_odm.writing.metadata import DATA_TYPES, finish_version
 
 TABLES = "MDV.TABLES"
@@ -63,36 +64,48 @@ def is_about_participants(dataset: Dataset) -> bool:
     return dataset.index_of(dataset.participant_column) == 0
 
 
-def row_groups(dataset: Dataset, rows: Iterable[Sequence[Cell]]) -> Iterator[Element]:
-    for number, row in enumerate(rows, start=1):
-        group = add(
-            None, "ItemGroupData", ItemGroupOID=f"IG.{dataset.name}", ItemGroupRepeatKey=str(number)
-        )
-        for column, cell in zip(dataset.columns, row, strict=True):
-            oid = f"I.{dataset.name}.{column.name}"
-            if isinstance(cell, str | Unparsed):
-                text = (
-                    cell.text
-                    if isinstance(cell, Unparsed)
-                    else cell.replace(" ", "T")
-                    if column.type == "datetime"
-                    else cell
-                )
-                data = add(group, "ItemData", ItemOID=oid, Value=text)
-                if holdable(text) != text:
-                    annotate(data, "value", json.dumps(text))
-            elif cell is not None:
-                state = ("missing", cell.code) if isinstance(cell, Missing) else ("hidden", "")
-                annotate(add(group, "ItemData", ItemOID=oid, IsNull=True), *state)
-        yield group
+class TableWriter:
+    def __init__(self, dataset: Dataset) -> None:
+        self._group = start("ItemGroupData", ItemGroupOID=f"IG.{dataset.name}")
+        self._form = start("FormData", FormOID=f"F.{dataset.name}")
+        self._items = [
+            (start("ItemData", ItemOID=f"I.{dataset.name}.{each.name}"), each.type == "datetime")
+            for each in dataset.columns
+        ]
+
+    def groups(self, rows: Iterable[Sequence[Cell]]) -> Iterator[str]:
+        for number, row in enumerate(rows, start=1):
+            items = [
+                f'{tag} Value="{cell}" />'
+                if isinstance(cell, str) and not is_moment and not needs_escape(cell)
+                else tag + _item(cell, is_moment=is_moment)
+                for (tag, is_moment), cell in zip(self._items, row, strict=True)
+                if cell is not None
+            ]
+            content = ending("ItemGroupData", "".join(items))
+            yield f'{self._group} ItemGroupRepeatKey="{number}"{content}'
+
+    def form(self, rows: Sequence[Sequence[Cell]]) -> str:
+        return self._form + ending("FormData", "".join(self.groups(rows))) if rows else ""
 
 
-def table_subject(participant: Participant, sources: Sequence[ParticipantRows]) -> Element | None:
-    subject = subject_data(participant)
-    event = add(subject, "StudyEventData", StudyEventOID=_EVENT)
-    for source in sources:
-        if rows := source.of(participant.number):
-            add(event, "FormData", FormOID=f"F.{source.dataset.name}").extend(
-                row_groups(source.dataset, rows)
-            )
-    return subject if len(event) else None
+def _item(cell: Cell, *, is_moment: bool) -> str:
+    """What follows its start tag."""
+    if isinstance(cell, Unparsed):
+        text = cell.text
+    elif isinstance(cell, str):
+        text = cell.replace(" ", "T") if is_moment else cell
+    else:
+        state = ("missing", cell.code) if isinstance(cell, Missing) else ("hidden", "")
+        return ' IsNull="Yes"' + ending("ItemData", annotations(state))
+    exact = annotations(("value", json.dumps(text))) if holdable(text) != text else ""
+    return f" Value={quoted(text)}{ending('ItemData', exact)}"
+
+
+def table_subject(
+    participant: Participant, sources: Sequence[tuple[TableWriter, ParticipantRows]]
+) -> str:
+    """Nothing for one who is in none of the tables."""
+    forms = "".join(writer.form(rows.of(participant.number)) for writer, rows in sources)
+    event = element("StudyEventData", forms, StudyEventOID=_EVENT)
+    return subject_data(participant, event) if forms else ""
