@@ -10,8 +10,10 @@ from typing import Any
 from sqlalchemy import (
     ColumnElement,
     DateTime,
+    and_,
     any_,
     bindparam,
+    case,
     cast,
     func,
     literal_column,
@@ -93,6 +95,13 @@ _SELECT = (
 _OF_ROWS = _SELECT.where(
     _ENTRY.table_name == bindparam("table"), _ENTRY.row_id == any_(bindparam("rows"))
 ).order_by(_ENTRY.row_id, _ENTRY.id)
+# Whether a reason may be shown depends on the row, so an entry that has one keeps it.
+_IS_SOLE = and_(_ENTRY.reason.is_(None), func.count().over(partition_by=_ENTRY.row_id) == 1)
+_UNREAD = ("new", "batch", "salt", "content_digest", "digest", "database_user")
+_BRIEFLY = _OF_ROWS.with_only_columns(
+    *(each for each in _SELECT.selected_columns if each.name not in _UNREAD),
+    case((_IS_SOLE, literal_column("'{}'::jsonb")), else_=_ENTRY.new).label("new"),
+)
 _LAST_OF_EACH_ROW = (
     select(func.max(_ENTRY.id))
     .where(
@@ -173,12 +182,13 @@ def row_history(ctx: StudyContext, table: str, row_id: int) -> list[TrailEntry]:
 
 
 def row_histories(
-    ctx: StudyContext, table: str, row_ids: Iterable[int]
+    ctx: StudyContext, table: str, row_ids: Iterable[int], *, brief: bool = False
 ) -> dict[int, list[TrailEntry]]:
-    """Like `row_history` for many rows, by id, in one query."""
+    """Like `row_history` for many rows, by id, in one query. With `brief`, the only entry of a row
+    that never changed may have an empty `new`, since the row itself has those values."""
     ctx.require("trail.read")
     found: dict[int, list[TrailEntry]] = {}
-    for row in ctx.db.rows(_OF_ROWS, table=table, rows=list(row_ids)):
+    for row in ctx.db.rows(_BRIEFLY if brief else _OF_ROWS, table=table, rows=list(row_ids)):
         found.setdefault(row.row_id, []).append(_entry(ctx, row))
     return found
 

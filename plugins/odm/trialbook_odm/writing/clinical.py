@@ -1,7 +1,7 @@
 """A participant's entries as SubjectData."""
 
 import json
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import UTC
 from functools import lru_cache
@@ -47,10 +47,12 @@ def site_oid(code: str) -> str:
     return f"LOC.{code}"
 
 
-def subject_data(participant: Participant, content: str, transaction: str | None = None) -> str:
+def subject_data(
+    participant: Participant, content: Iterable[str], transaction: str | None = None
+) -> str:
     site = element("SiteRef", LocationOID=site_oid(participant.site))
     keys = {"SubjectKey": participant.number, "TransactionType": transaction}
-    return element("SubjectData", site + content, **keys) + "\n"
+    return "".join([start("SubjectData", **keys), ">", site, *content, "</SubjectData>\n"])
 
 
 class People:
@@ -101,15 +103,14 @@ class SubjectWriter:
         self._events: dict[int, list[tuple[str, list[str]]]] = {}
         for entry in entries:
             self._entry(entry, trails.get(entry.id, ()))
-        details = self._details()
-        return {
-            release_id: subject_data(
-                participant,
-                details + "".join(f"{tag}>{''.join(own)}</StudyEventData>" for tag, own in events),
-                "Upsert" if self._history else None,
-            )
-            for release_id, events in (self._events or {participant.release_id or 0: []}).items()
-        }
+        details, transaction = self._details(), "Upsert" if self._history else None
+        subjects = {}
+        for release_id, events in (self._events or {participant.release_id or 0: []}).items():
+            parts = [details]
+            for tag, forms in events:
+                parts += tag, ">", *forms, "</StudyEventData>"
+            subjects[release_id] = subject_data(participant, parts, transaction)
+        return subjects
 
     def _details(self) -> str:
         own = self._participant
@@ -126,14 +127,14 @@ class SubjectWriter:
     def _entry(self, entry: ExportedEntry, trail: Sequence[TrailEntry]) -> None:
         authors: dict[str, TrailEntry] = {}
         latest: dict[str, TrailEntry] = {}
-        last = trail[-1] if trail else None
+        answers, last = entry.answers, trail[-1] if trail else None
         for change in trail:
-            latest = dict.fromkeys(_changed_paths(change), change)
+            latest = dict.fromkeys(_changed_paths(change, answers), change)
             authors |= latest
             if self._history and change is not last:
                 earlier = ExportedEntry.of(Entry.from_row(change.new))
                 self._form(earlier, earlier.answers, change, latest, is_whole=False)
-        answers, shown = entry.answers, latest if self._history and last else authors
+        shown = latest if self._history and last else authors
         self._form(entry, answers, last, shown, is_whole=not self._history, is_last=True)
         for release_id, part in answers.retired_parts().items():
             retired = entry._replace(release_id=release_id, hidden=None)
@@ -223,15 +224,15 @@ class SubjectWriter:
         value_at, author_of = answers.values.get, authors.get
         noted = {*(entry.hidden or ()), *entry.annotations.get(OWNER, ())}
         parts: list[str] = []
-        previous, end = None, " />"
+        previous, end = None, '" />'
         for item, name, tag, is_plain in items:
             path = prefix + name
             value, change = value_at(path), author_of(path)
             # Nearly every item is one plain value, for which `_item` would take ten times as long.
             if is_plain and value and path not in noted and not needs_escape(value):
                 if change is not previous:
-                    previous, end = change, ending("ItemData", self._audit(change))
-                parts.append(f'{tag} Value="{value}"{end}')
+                    previous, end = change, '"' + ending("ItemData", self._audit(change))
+                parts += tag, ' Value="', value, end
             elif written := self._item(item, entry, answers, rows, change):
                 parts.append(tag + written)
         return parts
@@ -319,7 +320,8 @@ class SubjectWriter:
         return record + annotations(*others, status)
 
 
-def _changed_paths(change: TrailEntry) -> Collection[str]:
+def _changed_paths(change: TrailEntry, present: Answers) -> Collection[str]:
+    after = Answers.from_row(change.new) if change.new else present
     if not change.old:
-        return [*change.new["answers"], *change.new["missing"], *change.new["unparsed"]]
-    return Answers.from_row(change.new).differences(Answers.from_row(change.old))
+        return [*after.values, *after.missing, *after.unparsed]
+    return after.differences(Answers.from_row(change.old))

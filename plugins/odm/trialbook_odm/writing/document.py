@@ -131,7 +131,7 @@ def _write_data(
     has_trail, done = ctx.can("identifiers.read") and ctx.can("trail.read"), 0
     for batch in _batches(ctx, participants, selection):
         ids = [entry.id for _, entries in batch for entry in entries]
-        trails = row_histories(ctx, "form_entries", ids) if has_trail and ids else {}
+        trails = row_histories(ctx, "form_entries", ids, brief=True) if has_trail and ids else {}
         for participant, entries in batch:
             for release_id, subject in writer.subjects(participant, entries, trails).items():
                 spools[oids.get(release_id, TABLES)].write(subject.encode())

@@ -108,4 +108,4 @@ def table_subject(
     """Nothing for one who is in none of the tables."""
     forms = "".join(writer.form(rows.of(participant.number)) for writer, rows in sources)
     event = element("StudyEventData", forms, StudyEventOID=_EVENT)
-    return subject_data(participant, event) if forms else ""
+    return subject_data(participant, [event]) if forms else ""
