@@ -76,7 +76,7 @@ def _api(server: Server, token: str, kind: str, folder: Path) -> tuple[float, fl
 
 def _download(server: Server, trial: Trial, token: str, folder: Path) -> float:
     """The `csv` export as the API gives it, in a ZIP file."""
-    address = f"{server.url}/api/v1/studies/{trial.study.organization}/{trial.study.slug}"
+    address = f"{server.url}/api/v1/orgs/{trial.study.organization}/studies/{trial.study.slug}"
     request = urllib.request.Request(
         f"{address}/exports/csv", headers={"Authorization": f"Bearer {token}"}
     )
