@@ -56,6 +56,7 @@ SMALL = {
     "studies",
     "study_drugs",
     "study_plugins",
+    "summary_editions",
     "used_codes",
     "users",
     "webhooks",
