@@ -20,6 +20,7 @@ _PAGES = {
     "the site comparison": "/site-comparison",
     "Today": "/",
     "the worklist": "/worklist",
+    "the worklist by participant": "/worklist?sort=participant",
 }
 _LATER_VIEWS = 9
 _VISITS, _FORMS, _PARTICIPANTS = 60, 30, 150

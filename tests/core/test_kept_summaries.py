@@ -94,6 +94,12 @@ def assert_as_if_fresh(ctx, summary):
         assert summary.items(ctx, totals, 4, 1) == sorted(item for *_, item in rows)[1:5]
         own = sorted(item for whose, _, item in rows if whose in some)
         assert summary.items(ctx, totals, len(rows), 0, among=some) == own
+        for name, key in summary.orders.items() if own else ():
+            listed = sorted(sorted(item for *_, item in rows), key=key, reverse=True)
+            assert summary.items(ctx, totals, 4, 1, order=name, is_reversed=True) == listed[1:5]
+            alike = [each for each in listed if key(each) == key(own[0])]
+            within = name, key(own[0]), key(own[0])
+            assert summary.items(ctx, totals, len(rows), 0, within=within) == alike
     else:
         first = [(each.id, by_participant[each.id]) for each in people if by_participant[each.id]]
         assert summary.by_participant(ctx, totals, 3) == first[:3]

@@ -61,4 +61,5 @@ SUMMARY_ITEMS = declare_table(
     group_id=BigInteger,
     sort_key=LargeBinary,
     item=Text,
+    other_keys=ARRAY(LargeBinary),
 )

@@ -176,7 +176,9 @@ def _measured_fields(ctx: StudyContext, release_id: int, form: str) -> set[str]:
 def _last_digits(row: Any, fields: Container[str]) -> Iterator[str]:
     """Of an entry's typed numbers with two or more significant digits."""
     for path, value in row.answers.items():
-        if path.rpartition(".")[2] in fields and path not in row.calculated:
-            digits = _NOT_DIGITS.sub("", value).lstrip("0")
+        name = path.rpartition(".")[2] if "." in path else path
+        if name in fields and path not in row.calculated:
+            digits = value.replace(".", "")  # most need no more, and there are millions
+            digits = (digits if digits.isdecimal() else _NOT_DIGITS.sub("", digits)).lstrip("0")
             if len(digits) > 1:
                 yield digits[-1]

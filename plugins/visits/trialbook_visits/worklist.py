@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from datetime import date, datetime, time
+from functools import partial
 from typing import Any, NamedTuple
 
 from marshmallow import Schema, fields, validate
@@ -95,8 +96,8 @@ class Place(NamedTuple):
         return self.number, self.visit, self.instance
 
 
+#: Besides their own, which is by deadline.
 _ORDERS: dict[str, Callable[[Place], Any]] = {
-    "deadline": lambda place: place,
     "day": lambda place: (place.day, place.time),
     "participant": lambda place: (place.prefix, place.length, place.number),
     "visit": lambda place: (place.position, place.instance),
@@ -111,7 +112,9 @@ class NarrowingSchema(Schema):
     until = fields.Date(load_default=None, metadata={"description": "The last such day."})
     sort = fields.String(
         load_default="deadline",
-        validate=validate.OneOf([sign + name for name in _ORDERS for sign in ("", "-")]),
+        validate=validate.OneOf(
+            [sign + name for name in ("deadline", *_ORDERS) for sign in ("", "-")]
+        ),
     )
 
 
@@ -193,7 +196,7 @@ def _places(
             yield who.id, (view, who.release_id), place
 
 
-PLACES = Summary(_places, is_listed=True)
+PLACES = Summary(_places, is_listed=True, orders=_ORDERS)
 
 
 def task_counts(
@@ -231,15 +234,19 @@ def worklist_page(
 
     among = [each.id for each in list_participants(ctx, search=search)] if search else None
 
-    def listed(limit: int, offset: int) -> list[Place]:
-        return PLACES.items(ctx, groups, limit, offset, site, among=among)
-
-    if not (since or until) and sort == "deadline":
+    order = sort.lstrip("-")
+    listed = partial(
+        PLACES.items,
+        ctx,
+        groups,
+        site=site,
+        among=among,
+        order="" if order == "deadline" else order,
+        is_reversed=sort.startswith("-"),
+    )
+    if not (since or until):
         counts = task_counts(ctx, site, among)
         return sum(counts[each] for each in views), lambda *page: found(listed(*page))
-    places = listed(EVERYTHING, 0)
-    if since or until:
-        first, last = since or date.min, until or date.max
-        places = [each for each in places if first <= each.day <= last and each.day != date.max]
-    places.sort(key=_ORDERS[sort.lstrip("-")], reverse=sort.startswith("-"))
+    days = "day", (since or date.min, time.min), (until or date.max, time.max)
+    places = [each for each in listed(EVERYTHING, 0, within=days) if each.day != date.max]
     return len(places), lambda limit, offset: found(places[offset : offset + limit])

@@ -77,7 +77,9 @@ def keep(ctx: StudyContext, summary: "Summary", editions: Sequence[Edition]) -> 
         ):
             return False
         arrears = _arrears(ctx, summary, editions)
-        writer = Writer(ctx, [*arrears.behind, *arrears.lacking], arrears.head)
+        writer = Writer(
+            ctx, [*arrears.behind, *arrears.lacking], arrears.head, summary.orders.values()
+        )
         if arrears.lacking:
             writer.begin(name, arrears.lacking, _neighbours(ctx, summary, arrears.lacking))
         participants = _participants(ctx, arrears, arrears.behind)

@@ -1,16 +1,14 @@
 """Reading editions. Each answer comes from one statement, so an edition that someone advances
 meanwhile is seen whole, before or after."""
 
-import heapq
-import itertools
 from collections import Counter
-from collections.abc import Collection, Hashable, Sequence
+from collections.abc import Callable, Collection, Hashable, Mapping, Sequence
 from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any
 
-from trialbook.participants.summaries.encoding import CannotKeep, decode, group_id
+from trialbook.participants.summaries.encoding import CannotKeep, decode, group_id, sort_key
 from trialbook.participants.summaries.parts import Part
 from trialbook.runtime.context import StudyContext
 
@@ -22,6 +20,41 @@ def opened(ctx: StudyContext) -> AbstractContextManager[None]:
     """The tables hold arms, and forms that some roles may not read. Their walls therefore show
     nothing outside this block, which no `work_out` and no other query runs in."""
     return ctx.db.setting("summarizing", "on")
+
+
+@dataclass(frozen=True)
+class Listing:
+    """Which items are wanted, and in what order, as `Summary.items` was told."""
+
+    groups: Collection[Hashable]
+    orders: Mapping[str, Callable[[Any], Any]]
+    order: str
+    is_reversed: bool
+    within: tuple[str, Any, Any] | None
+
+    def has(self, group: Hashable, item: Any) -> bool:
+        if group not in self.groups or not self.within:
+            return group in self.groups
+        name, least, greatest = self.within
+        return bool(least <= self.orders[name](item) <= greatest)
+
+    def sorted(self, items: list[Any]) -> list[Any]:
+        key = self.orders[self.order] if self.order else None
+        return sorted(sorted(items), key=key, reverse=self.is_reversed)
+
+    def values(self) -> dict[str, Any]:
+        """For the statement. An order goes by its place among `other_keys`, and 0 is none."""
+        places = ["", *self.orders]
+        name, *bounds = self.within or ("", None, None)
+        least, greatest = map(sort_key, bounds)
+        return {
+            "groups": list(map(group_id, self.groups)),
+            "order": places.index(self.order),
+            "is_reversed": self.is_reversed,
+            "within": places.index(name),
+            "least": least,
+            "greatest": greatest,
+        }
 
 
 @dataclass(frozen=True)
@@ -60,39 +93,42 @@ class Reading:
         return Counter({_group(names[key]): total for key, total in wanted.items() if total})
 
     def items(
-        self, groups: Collection[Hashable], limit: int, offset: int, among: Collection[int] | None
+        self, listing: Listing, limit: int, offset: int, among: Collection[int] | None
     ) -> list[Any]:
         parts = self._fresh_among(among)
-        fresh = sorted(item for part in parts for group, item in part.items if group in groups)
+        fresh = [item for part in parts for group, item in part.items if listing.has(group, item)]
         end = min(offset + limit, _MOST_ROWS)
         # Those before the page matter only if fresh ones may come among them.
         start = 0 if fresh else min(offset, end)
-        kept = self._kept_items(groups, start, end, among) if self.editions and groups else []
-        if not fresh:
-            return kept
-        return list(itertools.islice(heapq.merge(kept, fresh), min(offset, end), end))
+        kept = self._kept_items(listing, start, end, among) if self.editions else []
+        return listing.sorted([*kept, *fresh])[offset:end] if fresh else kept
 
     def _kept_items(
-        self, groups: Collection[Hashable], start: int, end: int, among: Collection[int] | None
+        self, listing: Listing, start: int, end: int, among: Collection[int] | None
     ) -> list[Any]:
+        """In their own order, the index gives the first of each group. Any other sorts them all."""
+        is_indexed = not (listing.order or listing.is_reversed)
         [items] = self._read(
             """select count(*), array_to_string('"list"'::text || array(
                    select item from unnest(%(editions)s::bigint[]) edition,
                        unnest(%(groups)s::bigint[]) wanted, lateral (
-                           select sort_key, item from summary_items
-                           where edition_id = edition and group_id = wanted
+                           select sort_key, item, coalesce(other_keys[%(order)s], sort_key) as key
+                           from summary_items where edition_id = edition and group_id = wanted
                              and participant_id not in (select unnest(%(outdated)s::bigint[]))
                              and (%(is_all)s
                                   or participant_id in (select unnest(%(ids)s::bigint[])))
-                           order by sort_key limit %(end)s) own
-                   order by sort_key limit %(count)s offset %(start)s), ',')
+                             and (other_keys[%(within)s] between %(least)s and %(greatest)s)
+                                 is not false
+                           order by sort_key limit %(of_each)s) own
+                   order by case when %(is_reversed)s then key end desc, key, sort_key
+                   limit %(count)s offset %(start)s), ',')
                from summary_editions where id = any(%(editions)s::bigint[])""",
-            groups=list(map(group_id, groups)),
+            **listing.values(),
             outdated=list(self.outdated),
             is_all=among is None,
             ids=list(among or ()),
+            of_each=end if is_indexed else _MOST_ROWS,
             start=start,
-            end=end,
             count=end - start,
         )
         return list(decode(f"[{items}]"))

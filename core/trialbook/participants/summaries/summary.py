@@ -1,15 +1,15 @@
 """What is worked out for every participant and then summed or listed, as a dashboard needs."""
 
 from collections import Counter
-from collections.abc import Callable, Hashable, Iterable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
 from typing import Any, TypeVar
 
 from trialbook.participants.records import Participant, participants_with_ids
 from trialbook.participants.summaries.catching_up import caught_up
 from trialbook.participants.summaries.encoding import CannotKeep
 from trialbook.participants.summaries.parts import work_out
-from trialbook.participants.summaries.reading import Reading
+from trialbook.participants.summaries.reading import Listing, Reading
 from trialbook.runtime.context import StudyContext
 from trialbook.studies.sites import list_sites
 
@@ -40,6 +40,8 @@ class Summary:
     uses_today: bool = True
     #: If it takes the date in other time zones than the sites', this gives each (site id, zone).
     time_zones: Callable[[StudyContext], Iterable[tuple[int, str]]] | None = None
+    #: Other orders that its items can be listed in: by name, a function that gives an item's key.
+    orders: Mapping[str, Callable[[Any], Any]] = field(default_factory=dict)
 
     def totals(
         self, ctx: StudyContext, site: str = "", *, among: Iterable[int] | None = None
@@ -58,10 +60,16 @@ class Summary:
         site: str = "",
         *,
         among: Iterable[int] | None = None,
+        order: str = "",
+        is_reversed: bool = False,
+        within: tuple[str, Any, Any] | None = None,
     ) -> list[Any]:
-        """A page of those groups' items, at the reader's sites or one of them."""
-        wanted, ids = set(groups), None if among is None else set(among)
-        return self._answer(ctx, site, lambda reading: reading.items(wanted, limit, offset, ids))
+        """A page of those groups' items, at the reader's sites or one of them. `order` names one of
+        the `orders`, whose ties stay in their own order even if it `is_reversed`. `within` is an
+        order's name, with the least and the greatest key to list."""
+        ids = None if among is None else set(among)
+        listing = Listing(set(groups), self.orders, order, is_reversed, within)
+        return self._answer(ctx, site, lambda reading: reading.items(listing, limit, offset, ids))
 
     def by_participant(
         self,

@@ -1,7 +1,7 @@
 """Writing editions. The caller holds the summary's lock."""
 
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from datetime import timedelta
 from typing import Any
 
@@ -26,7 +26,14 @@ _ABANDONED = timedelta(days=3)
 
 
 class Writer:
-    def __init__(self, ctx: StudyContext, editions: Sequence[Edition], head: Any) -> None:
+    def __init__(
+        self,
+        ctx: StudyContext,
+        editions: Sequence[Edition],
+        head: Any,
+        orders: Iterable[Callable[[Any], Any]],
+    ) -> None:
+        self._orders = list(orders)
         self._ctx, self._db, self._head = ctx, ctx.db, head
         self._ids = {each.site.id: each.id for each in editions}
         #: By edition and group id, what its total is to change by.
@@ -107,7 +114,8 @@ class Writer:
             {
                 **own,
                 "group_id": group_id(group),
-                "sort_key": r"\x" + sort_key(item).hex(),
+                "sort_key": _as_bytea(item),
+                "other_keys": [_as_bytea(order(item)) for order in self._orders],
                 "item": encode(item),
             }
             for group, item in part.items
@@ -172,3 +180,7 @@ class Writer:
                 totals[str(group)] = total + difference, name
             found[str(edition)] = orjson.dumps(totals).decode()
         return found
+
+
+def _as_bytea(key: Any) -> str:
+    return r"\x" + sort_key(key).hex()
