@@ -88,7 +88,9 @@ class Caller:
 
     def send(self, method: str, path: str, body: object = None) -> tuple[float, bytes]:
         """Gives the seconds that it took, and the reply, which must be a success."""
-        content = b"" if body is None else json.dumps(body).encode()
+        content = b"" if body is None else body
+        if not isinstance(content, bytes):
+            content = json.dumps(content).encode()
         # A page gives each write a key of its own.
         key = f"Idempotency-Key: {secrets.token_hex(16)}\r\n" * (self._is_page and bool(content))
         head = f"{method} {path} HTTP/1.1\r\n{self._headers}{key}"

@@ -26,7 +26,7 @@ _MOST_A_CLIENT = 2000
 Writer = Callable[[], Callable[[], float]]
 
 
-def _floor(address: str) -> Callable[[], float]:
+def bare_write(address: str) -> Callable[[], float]:
     connection, chance = psycopg.connect(address), random.Random(0)
 
     def write(body: str) -> None:
@@ -109,7 +109,7 @@ def _compare(name: str, *pair: Callable[[], float]) -> None:
     report(name, figures, "at most 8x", ours <= 8 * floor)
 
 
-def measure(bench: Bench, server: Server) -> None:
+def prepare_floor(bench: Bench) -> None:
     with bench.platform.database.owner_connection() as owner:
         assert owner.execute("show fsync").fetchall() == [("on",)]
         owner.execute(
@@ -118,7 +118,11 @@ def measure(bench: Bench, server: Server) -> None:
                create table bench_floor.audit (id bigserial primary key, row_id bigint,
                    at timestamptz default now(), actor text, new jsonb)"""
         )
-    bare = partial(_floor, bench.platform.database.owner_address)
+
+
+def measure(bench: Bench, server: Server) -> None:
+    prepare_floor(bench)
+    bare = partial(bare_write, bench.platform.database.owner_address)
     trial = bench.study(bench.size)
     _compare("Save a form, median, one client", bare(), _writers(trial, server, 1)[0]())
     turns = [(_rate([bare] * _CLIENTS), _rate(_writers(trial, server, _CLIENTS))) for _ in range(3)]

@@ -169,12 +169,14 @@ def jobs() -> list[Job]:
 
 @hookimpl
 def notification_rules() -> list[NotificationRule]:
+    from trialbook.files.import_jobs import FINISHED
     from trialbook_console.design.review.approvals import ASKED, COMPLETED
     from trialbook_console.design.review.comments import COMMENTED
     from trialbook_console.records.actions.export_jobs import READY
 
     return [
         NotificationRule(READY, Phrase("An export is ready"), concerned=True),
+        NotificationRule(FINISHED, Phrase("An import has ended"), concerned=True),
         NotificationRule(
             COMMENTED,
             Phrase("Someone comments on the design"),

@@ -27,7 +27,7 @@ def scratch_folder(ctx: StudyContext) -> Path:
     return folder
 
 
-def _name(ctx: StudyContext, key: str) -> str:
+def waiting_name(ctx: StudyContext, key: str) -> str:
     return f"waiting/{ctx.study.id}/{ctx.actor.user_id}-{key}"
 
 
@@ -35,7 +35,7 @@ def set_aside(ctx: StudyContext, content: bytes) -> str:
     """Keeps some bytes for two days, such as an upload between its preview and its import. It gives
     the key with which the same actor can `take_up` them on any machine."""
     key = secrets.token_hex(16)
-    store_of(ctx.platform.settings).put(_name(ctx, key), io.BytesIO(content))
+    store_of(ctx.platform.settings).put(waiting_name(ctx, key), io.BytesIO(content))
     return key
 
 
@@ -45,7 +45,7 @@ def take_up(ctx: StudyContext, key: str) -> bytes:
     if re.fullmatch(r"[0-9a-f]{32}", key):
         with (
             suppress(FileNotFoundError),
-            store_of(ctx.platform.settings).open(_name(ctx, key)) as file,
+            store_of(ctx.platform.settings).open(waiting_name(ctx, key)) as file,
         ):
             return file.read()
     raise NotFound(Phrase("This file is no longer kept. Upload it again."))

@@ -27,10 +27,12 @@ from trialbook.alerts.receipts import await_receipt, check_receipt
 from trialbook.alerts.rules import event_labels
 from trialbook.alerts.settling import settle_alerts
 from trialbook.events.announcing import emit
+from trialbook.files.import_jobs import Importer, report_progress
 from trialbook.jobs.failures import safe_error_text
 from trialbook.jobs.outbox import WaitingJob, enqueue, hasten_jobs, is_first_time, waiting_jobs
 
 __all__ = [
+    "Importer",
     "WaitingJob",
     "await_receipt",
     "check_receipt",
@@ -39,6 +41,7 @@ __all__ = [
     "event_labels",
     "hasten_jobs",
     "is_first_time",
+    "report_progress",
     "safe_error_text",
     "settle_alerts",
     "waiting_jobs",

@@ -43,6 +43,7 @@ from trialbook.web.language import flash, reader_language, translate, use_langua
 from trialbook.web.pages.editors import editor_state, parsed_logic
 from trialbook.web.pages.forms import PageForm, json_body, uploaded_files
 from trialbook.web.pages.grids import Box, changed_boxes
+from trialbook.web.pages.importing import ImportForm
 from trialbook.web.pages.paging import Page
 from trialbook.web.pages.panels import Moment, render_slots
 from trialbook.web.pages.templating import asset_url, local_time
@@ -66,6 +67,7 @@ __all__ = [
     "Box",
     "CreatedSchema",
     "CursorSchema",
+    "ImportForm",
     "ImportReportSchema",
     "Moment",
     "Page",

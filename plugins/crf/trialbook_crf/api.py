@@ -40,6 +40,7 @@ from trialbook_crf.entries.rights import (
     readable_forms,
     withheld_fields,
 )
+from trialbook_crf.entries.storing.batches import EntryBatch
 from trialbook_crf.entries.storing.changes import file_owner
 from trialbook_crf.entries.storing.importing import ImportedEntry, ImportNote, import_entries
 from trialbook_crf.entries.storing.saving import Transfer, remove_entry, save_entry
@@ -74,6 +75,7 @@ __all__ = [
     "Condition",
     "DesignFault",
     "Entry",
+    "EntryBatch",
     "ExportedEntry",
     "Form",
     "ImportNote",

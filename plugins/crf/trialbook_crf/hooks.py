@@ -15,6 +15,7 @@ from trialbook_hookspecs import (
     FieldType,
     HelpTopic,
     Impact,
+    Job,
     LibraryItem,
     LogicReference,
     LogicSource,
@@ -415,3 +416,10 @@ def summaries() -> list[Summary]:
     from trialbook_crf.workflow.overview import FORM_COUNTS
 
     return [FORM_COUNTS, UNSIGNED]
+
+
+@hookimpl
+def jobs() -> list[Job]:
+    from trialbook_crf.bulk.jobs import SPREADSHEET
+
+    return [SPREADSHEET.job]

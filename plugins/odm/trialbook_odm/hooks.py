@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
-from trialbook_hookspecs import Exporter, HelpTopic, MenuItem, Phrase, StudySource, hookimpl
+from trialbook_hookspecs import Exporter, HelpTopic, Job, MenuItem, Phrase, StudySource, hookimpl
 
 if TYPE_CHECKING:
     import click
@@ -77,3 +77,10 @@ def menu_items() -> list[MenuItem]:
             description=Phrase("A design and its data, from a CDISC ODM file."),
         )
     ]
+
+
+@hookimpl
+def jobs() -> list[Job]:
+    from trialbook_odm.reading.importing import FROM_FILES
+
+    return [FROM_FILES.job]

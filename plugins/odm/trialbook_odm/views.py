@@ -1,16 +1,17 @@
 """The upload page."""
 
+from types import SimpleNamespace
+
 from flask import Blueprint, render_template, request
 from flask.typing import ResponseReturnValue
 
 from trialbook.sdk.web import (
-    PageForm,
+    ImportForm,
     requires,
-    study_context,
     uploaded_files,
 )
 from trialbook_hookspecs import Phrase
-from trialbook_odm.reading.importing import ImportSchema, import_odm
+from trialbook_odm.reading.importing import FROM_FILES, ImportSchema
 
 blueprint = Blueprint("odm", __name__, url_prefix="/odm")
 
@@ -18,12 +19,11 @@ blueprint = Blueprint("odm", __name__, url_prefix="/odm")
 @blueprint.route("", methods=["GET", "POST"])
 @requires("data.import")
 def upload() -> ResponseReturnValue:
-    form = PageForm(ImportSchema())
-    if form.submit(lambda data: import_odm(study_context(), uploaded_files(), data)):
-        return render_template(
-            "odm/report.html", report=form.result, is_dry_run="dry_run" in request.form
-        )
-    return form.render(
+    form = ImportForm(ImportSchema())
+    if form.run(FROM_FILES, uploaded_files() if request.files.get("file") else []):
+        report, is_dry_run = SimpleNamespace(**form.result), form.values["dry_run"]
+        return render_template("odm/report.html", report=report, is_dry_run=is_dry_run)
+    return form.progress or form.render(
         Phrase("Import from ODM"),
         Phrase("Import"),
         intro=Phrase(

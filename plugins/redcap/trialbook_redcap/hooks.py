@@ -145,9 +145,10 @@ def gateways() -> list[Gateway]:
 
 @hookimpl
 def jobs() -> list[Job]:
+    from trialbook_redcap.moving_in.jobs import FROM_FILES, FROM_LIVE_PROJECT
     from trialbook_redcap.push import sending
 
-    return sending.JOBS
+    return [*sending.JOBS, FROM_FILES.job, FROM_LIVE_PROJECT.job]
 
 
 @hookimpl

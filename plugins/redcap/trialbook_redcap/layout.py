@@ -11,7 +11,14 @@ from functools import cached_property
 
 from sqlalchemy import any_, bindparam
 
-from trialbook.sdk import Design, StudyContext, published_design, release_design
+from trialbook.sdk import (
+    Design,
+    StudyContext,
+    list_releases,
+    list_sites,
+    published_design,
+    release_design,
+)
 from trialbook_crf.api import (
     FORM_ENTRIES,
     Form,
@@ -31,6 +38,7 @@ from trialbook_redcap.project.visits import event_label
 _OF_FORMS = FORM_ENTRIES.c.form == any_(bindparam("forms"))
 # A repeating section with at most so many rows is laid out in full, used or not.
 _FEW_ROWS = 10
+_MOST_KEPT = 4
 #: The most rows that any entry has, by form and section.
 RowCounts = Mapping[tuple[str, str], int]
 
@@ -102,6 +110,11 @@ class Layout:
             found[form.status_column.lower()] = form.status_column, form, None
         return found
 
+    @cached_property
+    def column_forms(self) -> dict[str, str]:
+        """The name of each column's form, by the same names."""
+        return {name: each.form.name for name, (_, each, _) in self.columns.items()}
+
 
 def published_layout(ctx: StudyContext) -> Layout:
     return design_layout(published_design(ctx))
@@ -114,13 +127,33 @@ def export_layout(
 
     `newest` is by default the published design. `also` has the ids of more releases to cover.
     """
-    newest = newest or published_design(ctx)
-    used = {*releases_with_answers(ctx), *filter(None, also)} - {newest.release_id}
-    releases = [
-        forms_of(newest),
-        *(forms_of(release_design(ctx, r)) for r in sorted(used, reverse=True)),
-    ]
+    releases = _newest_first(
+        ctx, newest or published_design(ctx), {*releases_with_answers(ctx), *also}
+    )
     return _lay_out(releases, _row_counts(ctx, releases))
+
+
+def writing_layout(ctx: StudyContext) -> Layout:
+    """It covers whichever release a new entry would follow. It is shared, so do not change it."""
+    newest, used = published_design(ctx), set[int | None]()
+    if len(list_releases(ctx)) > 1:
+        used = {*releases_with_answers(ctx), *(site.release_id for site in list_sites(ctx))}
+    releases = _newest_first(ctx, newest, used)
+    counts, kept = _row_counts(ctx, releases), newest.derive(_kept_layouts)
+    if (layout := kept.get(key := (frozenset(used), frozenset(counts.items())))) is None:
+        if len(kept) >= _MOST_KEPT:
+            kept.clear()
+        layout = kept[key] = _lay_out(releases, counts)
+    return layout
+
+
+def _kept_layouts(design: Design) -> dict[object, Layout]:
+    return {}
+
+
+def _newest_first(ctx: StudyContext, newest: Design, used: set[int | None]) -> list[StudyForms]:
+    earlier = sorted(filter(None, used - {newest.release_id}), reverse=True)
+    return [forms_of(newest), *(forms_of(release_design(ctx, each)) for each in earlier)]
 
 
 def _row_counts(ctx: StudyContext, releases: Sequence[StudyForms]) -> RowCounts:

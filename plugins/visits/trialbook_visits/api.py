@@ -11,7 +11,12 @@ from trialbook_visits.design.schedule import (
     schedule_of,
     title_of,
 )
-from trialbook_visits.recording import obstacle_to_starting, record_visit, recorded_visit
+from trialbook_visits.recording import (
+    is_open_until_locked,
+    obstacle_to_starting,
+    record_visit,
+    recorded_visit,
+)
 from trialbook_visits.timelines.casebook import Line, visit_lines
 from trialbook_visits.timelines.facts import may_see_targets, timeline_of, timelines
 from trialbook_visits.timelines.timeline import Occasion, Timeline
@@ -26,6 +31,7 @@ __all__ = [
     "Timeline",
     "Visit",
     "add_activity",
+    "is_open_until_locked",
     "may_see_targets",
     "obstacle_to_starting",
     "record_visit",

@@ -18,6 +18,7 @@ from trialbook.sdk import (
     Text,
     confirmation_field,
     emit,
+    list_releases,
     load,
     lock_participant,
     one_of,
@@ -121,6 +122,17 @@ def obstacle_to_starting(
         return None
     occasion = timeline_of(ctx, participant).occasion(name, instance)
     return _LOCKED if is_locked and occasion.status == "done" else obstacle(participant, occasion)
+
+
+def is_open_until_locked(ctx: StudyContext, name: str, kind: str) -> bool:
+    """Whether `obstacle_to_starting` can find nothing at this visit while none of its records of
+    this kind is locked. Whoever holds those records then need not ask for each participant."""
+    schedules = (schedule_of(release_design(ctx, each.id)) for each in list_releases(ctx))
+    return not any(
+        visit.arms or visit.depends_on or any(other != kind for other, _ in visit.slots)
+        for schedule in schedules
+        if (visit := schedule.visits.get(name))
+    )
 
 
 def obstacle(participant: Participant, occasion: Occasion) -> str | None:

@@ -1,7 +1,7 @@
 """What a spreadsheet's columns can be mapped to, and reading a cell for each."""
 
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from decimal import Decimal
 from typing import Any
@@ -10,11 +10,14 @@ from trialbook.sdk import (
     AmbiguousDate,
     Matcher,
     StudyContext,
+    TableRow,
     header_key,
     infer_date_order,
     plain_text,
     published_design,
     read_date,
+    unguarded,
+    unwrapped,
     whole_number,
 )
 from trialbook_crf.design.model import Form, Node, forms_of
@@ -110,8 +113,8 @@ def keys_of(targets: Mapping[str, Target]) -> dict[str, str]:
     }
 
 
-def guessed_mapping(header: Sequence[str], targets: Mapping[str, Target]) -> list[str]:
-    """By name, or else by label. Empty for a column that is not read."""
+def mapping_guesser(targets: Mapping[str, Target]) -> Callable[[Sequence[str]], list[str]]:
+    """Maps a header by name, or else by label. Empty for a column that is not read."""
 
     def plain(text: str) -> str:
         return re.sub(r"[\W_]+", "_", header_key(text)).strip("_")
@@ -130,16 +133,20 @@ def guessed_mapping(header: Sequence[str], targets: Mapping[str, Target]) -> lis
         Matcher((name, plain(each.node.label)) for name, each in targets.items() if not each.part),
         Matcher((key, text) for key, texts in _KEY_HEADINGS.items() for text in texts),
     ]
-    mapping = [""] * len(header)
-    for rank, way in enumerate(ways):
-        for index, text in enumerate(header):
-            if (
-                not mapping[index]
-                and (name := way(plain(text) if rank else text))
-                and name not in mapping
-            ):
-                mapping[index] = name
-    return mapping
+
+    def guess(header: Sequence[str]) -> list[str]:
+        mapping = [""] * len(header)
+        for rank, way in enumerate(ways):
+            for index, text in enumerate(header):
+                if (
+                    not mapping[index]
+                    and (name := way(plain(text) if rank else text))
+                    and name not in mapping
+                ):
+                    mapping[index] = name
+        return mapping
+
+    return guess
 
 
 class CellReader:
@@ -154,16 +161,42 @@ class CellReader:
         *,
         has_decimal_commas: bool,
     ) -> None:
-        self.target, self._node, self._has_commas = target, target.node, has_decimal_commas
-        self._order = options["date_order"] or infer_date_order(cells)
-        codes, given_as = self._node.codes or {}, options["choices"]
+        self.target, self.node, self._has_commas = target, target.node, has_decimal_commas
+        self._order = options["date_order"] or (
+            infer_date_order(cells) if self.node.column_type in ("date", "datetime") else None
+        )
+        codes, given_as = self.node.codes or {}, options["choices"]
         names = [(code, code) for code in codes if given_as != "labels"] + [
             (code, plain_text(label)) for code, label in codes.items() if given_as != "codes"
         ]
         self._match = Matcher(names)
+        self._is_number = (
+            self.node.column_type in ("integer", "decimal") and self.node.codes is None
+        )
+        self._is_free = bool(self.node.type and self.node.type.free_text)
+        self._texts: dict[str, str] = {}
+        #: What the cells read so far gave, where that is the whole answer of a field in no section.
+        self.plain: dict[str, str] = {}
+
+    def text_in(self, row: TableRow, index: int) -> str:
+        """Without what a spreadsheet puts around it."""
+        cell = row.cells[index]
+        if self._is_free:
+            return unguarded(unwrapped(cell))
+        if self._is_number and row.numbers:
+            cell = row.numbers.get(index, cell)
+        if cell not in self._texts:
+            self._texts[cell] = unwrapped(cell)
+        return self._texts[cell]
 
     def __call__(self, text: str) -> Any:
-        node = self._node
+        value = self._read(text)
+        if type(value) is str and not (self.target.part or self.node.within or self._is_free):
+            self.plain[text] = value
+        return value
+
+    def _read(self, text: str) -> Any:
+        node = self.node
         if node.body["type"] == "checkbox" and self.target.part:
             if (tick := _TICKS(text)) is None:
                 raise ValueError(Phrase("Write yes or no."))
@@ -217,7 +250,7 @@ class CellReader:
                     text=text,
                 )
             )
-        is_whole = self._node.column_type == "integer" and number == int(number)
+        is_whole = self.node.column_type == "integer" and number == int(number)
         return str(int(number)) if is_whole else f"{number:f}"
 
     def _decimal(self, text: str) -> str:

@@ -1,10 +1,9 @@
-"""Saving a spreadsheet's rows through the same action as the form's page: all, or none."""
+"""Saving a spreadsheet's rows by the same rules as the form's page: all, or none."""
 
 import re
 from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
-from dataclasses import astuple, dataclass, field
 from typing import Any
 
 from marshmallow import Schema, fields
@@ -19,8 +18,8 @@ from trialbook.sdk import (
     Table,
     TableRow,
     Text,
-    content_hash,
     header_key,
+    hold_study,
     list_participants,
     load,
     one_of,
@@ -28,25 +27,25 @@ from trialbook.sdk import (
     read_table,
     refuse_problems,
     release_design,
-    unguarded,
+    report_progress,
     unwrapped,
     whole_number,
 )
 from trialbook_crf.bulk.columns import (
     CellReader,
     Target,
-    guessed_mapping,
     keys_of,
+    mapping_guesser,
     obstacles_of,
     row_key,
     targets_of,
 )
+from trialbook_crf.bulk.outcomes import BulkOutcome
 from trialbook_crf.bulk.rows import SectionRows
 from trialbook_crf.design.model import forms_of
-from trialbook_crf.entries.history import entry_changes
-from trialbook_crf.entries.reading import full_title, get_entry
 from trialbook_crf.entries.records import Address, Entry
-from trialbook_crf.entries.storing.saving import Transfer, save_entry
+from trialbook_crf.entries.storing.batches import EntryBatch
+from trialbook_crf.entries.storing.saving import Transfer
 from trialbook_crf.logic.evaluation import is_blank
 from trialbook_hookspecs import Phrase, Problem
 from trialbook_visits.api import schedule_of
@@ -89,27 +88,6 @@ class BulkSchema(Schema):
     )
 
 
-@dataclass(frozen=True)
-class PlannedChange:
-    participant: str
-    form: str
-    field: str
-    old: str
-    new: str
-
-
-@dataclass
-class BulkOutcome:
-    notes: list[str]
-    changes: list[PlannedChange] = field(default_factory=list)
-    forms: int = 0
-    is_stored: bool = False
-
-    @property
-    def fingerprint(self) -> str:
-        return content_hash([list(map(str, astuple(each))) for each in self.changes])
-
-
 #: An entry's cells, by their sections' row numbers and their column: the file's row, and the text.
 _Cells = dict[tuple[tuple[int, ...], int], tuple[int, str]]
 
@@ -122,9 +100,8 @@ def open_table(ctx: StudyContext, name: str, content: bytes) -> tuple[Table, lis
     """With the mapping that its headings suggest."""
     ctx.require("data.import")
     targets, limit = targets_of(ctx), ctx.platform.settings.max_upload_mb
-    table = read_table(
-        content, name, lambda keys: sum(map(bool, guessed_mapping(keys, targets))), limit_mb=limit
-    )
+    guess = mapping_guesser(targets)
+    table = read_table(content, name, lambda keys: sum(map(bool, guess(keys))), limit_mb=limit)
     table = table or read_table(
         content, name, lambda keys: int(sum(map(bool, keys)) > 1), limit_mb=limit
     )
@@ -135,13 +112,21 @@ def open_table(ctx: StudyContext, name: str, content: bytes) -> tuple[Table, lis
         raise Invalid(
             Phrase("{name} has more than one column for “{column}”.", name=name, column=twice[0])
         )
-    return table, guessed_mapping(table.header, targets)
+    return table, guess(table.header)
 
 
 def import_table(
-    ctx: StudyContext, table: Table, mapping: Sequence[str], data: Mapping[str, Any]
+    ctx: StudyContext,
+    table: Table,
+    mapping: Sequence[str],
+    data: Mapping[str, Any],
+    *,
+    most: int | None = None,
 ) -> BulkOutcome:
-    """A preview, unless `seen` is the fingerprint of one that showed these very changes."""
+    """A preview, unless `seen` is the fingerprint of one that showed these very changes.
+
+    `most` is how many of the changes to put in words. None is all of them.
+    """
     ctx.require("data.import")
     ctx.require_open()
     ctx, options = ctx.including("forms.enter"), load(BulkSchema(), data)
@@ -151,10 +136,12 @@ def import_table(
             *table.notes,
             *[Phrase("These columns are not read: {names}.", names=", ".join(unread))]
             * bool(unread),
-        ]
+        ],
+        most,
     )
     _check_mapping(ctx, table, mapping)
     importer = _Importer(ctx, table, mapping, options)
+    hold_study(ctx)
     with suppress(_Undone), ctx.db.savepoint():
         importer.save(outcome)
         refuse_problems(Phrase("Nothing was imported."), importer.problems)
@@ -166,7 +153,7 @@ def import_table(
             )
         ctx.record(
             "data.imported",
-            {"format": "spreadsheet", "forms": outcome.forms, "values": len(outcome.changes)},
+            {"format": "spreadsheet", "forms": outcome.forms, "values": outcome.count},
         )
         outcome.is_stored = True
     return outcome
@@ -226,10 +213,10 @@ class _Importer:
         self._find_person = Matcher((number, number) for number in self._people)
         self.problems: list[Problem] = []
         self._cells: dict[Address, _Cells] = defaultdict(dict)
+        self._visits: dict[tuple[int | None, str, str], tuple[str, bool, bool]] = {}
+        headings = table.keys
         for row in table.rows:
-            if list(map(header_key, row.cells)) != list(
-                table.keys
-            ):  # a header, repeated where files were joined
+            if not _repeats_header(headings, row):
                 self._take(row)
 
     def _fault(self, row: int, index: int | None, message: str) -> None:
@@ -255,23 +242,25 @@ class _Importer:
                 ),
             )
             return
+        by_form: dict[str, _Cells] = {}
         for index, reader in self._readers.items():
-            node, text = reader.target.node, row.cells[index]
-            if node.column_type in ("integer", "decimal") and node.codes is None:
-                text = row.numbers.get(index, text)
-            text = unwrapped(text)
-            if node.type and node.type.free_text:
-                text = unguarded(text)
+            node, text = reader.node, reader.text_in(row, index)
             if not text and not self._options["erase"]:
                 continue
             try:
-                address = self._address(self._people[number], node.form, keys)
-                numbers = tuple(self._number(keys, row_key(each)) for each in node.within)
+                if (cells := by_form.get(node.form)) is None:
+                    address = self._address(self._people[number], node.form, keys)
+                    cells = by_form[node.form] = self._cells[address]
+                numbers = (
+                    tuple(self._number(keys, row_key(each)) for each in node.within)
+                    if node.within
+                    else ()
+                )
             except ValueError as error:
                 if text:
                     self._fault(row.number, index, error.args[0])
                 continue
-            first, earlier = self._cells[address].setdefault((numbers, index), (row.number, text))
+            first, earlier = cells.setdefault((numbers, index), (row.number, text))
             if earlier != text:
                 self._fault(
                     row.number,
@@ -280,11 +269,24 @@ class _Importer:
                 )
 
     def _address(self, participant: Participant, form: str, keys: Mapping[str, str]) -> Address:
-        schedule = schedule_of(release_design(self._ctx, participant.release_id))
+        named = keys.get("@visit") or self._options["visit"]
+        if (place := (participant.release_id, form, named)) not in self._visits:
+            self._visits[place] = self._visit(*place)
+        visit, visit_repeats, form_repeats = self._visits[place]
+        return Address(
+            participant.id,
+            visit,
+            form,
+            self._number(keys, "@visit_instance", repeats=visit_repeats),
+            self._number(keys, "@form_instance", repeats=form_repeats),
+        )
+
+    def _visit(self, release_id: int | None, form: str, named: str) -> tuple[str, bool, bool]:
+        """Its name, whether it repeats, and whether the form repeats in it."""
+        schedule = schedule_of(release_design(self._ctx, release_id))
         having = {
             name: each for name, each in schedule.visits.items() if ("form", form) in each.slots
         }
-        named = keys.get("@visit") or self._options["visit"]
         visit = (
             Matcher((name, text) for name, each in having.items() for text in (name, each.label))(
                 named
@@ -301,13 +303,7 @@ class _Importer:
                     names=", ".join(each.label for each in having.values()),
                 )
             )
-        return Address(
-            participant.id,
-            visit,
-            form,
-            self._number(keys, "@visit_instance", repeats=having[visit].repeats),
-            self._number(keys, "@form_instance", repeats=having[visit].slots["form", form].repeats),
-        )
+        return visit, having[visit].repeats, having[visit].slots["form", form].repeats
 
     def _number(self, keys: Mapping[str, str], key: str, *, repeats: bool = True) -> int:
         number = whole_number(keys.get(key) or ("" if repeats else "1"))
@@ -322,47 +318,47 @@ class _Importer:
         return number
 
     def save(self, outcome: BulkOutcome) -> None:
-        numbers = {each.id: number for number, each in self._people.items()}
-        order = list(forms_of(published_design(self._ctx)).forms)
-        for address in sorted(
-            self._cells, key=lambda each: (each.participant_id, order.index(each.form))
-        ):
-            cells = self._cells[address]
-            first_row, _ = next(iter(cells.values()))
-            places: dict[str, tuple[int, int]] = {}
-            try:
-                with self._ctx.db.savepoint():
-                    before = get_entry(self._ctx, address)
-                    after = self._save(before, cells, places)
-            except Refusal as refusal:
-                for each in refusal.problems or [Problem("", refusal.message)]:
-                    if each.where in places:
-                        self._fault(*places[each.where], each.message)
+        ctx, by_participant = self._ctx, defaultdict[int, list[Address]](list)
+        order = list(forms_of(published_design(ctx)).forms)
+        for address in sorted(self._cells, key=lambda each: order.index(each.form)):
+            if self._cells[address]:
+                by_participant[address.participant_id].append(address)
+        with EntryBatch(ctx, self._options["reason"]) as batch:
+            for done, participant in enumerate(batch.locking(by_participant)):
+                report_progress(done / len(by_participant))
+                for address in by_participant[participant.id]:
+                    cells, places = self._cells.pop(address), dict[str, tuple[int, int]]()
+                    try:
+                        before = batch.entry(address)
+                        after = self._save(batch, before, cells, places)
+                    except Refusal as refusal:
+                        self._refuse(refusal, cells, places)
                     else:
-                        self._fault(first_row, None, str(each))
-            else:
-                changes = (
-                    []
-                    if after.revision == before.revision
-                    else entry_changes(self._ctx, before, after)
-                )
-                outcome.forms += bool(changes)
-                outcome.changes += [
-                    PlannedChange(
-                        numbers[address.participant_id],
-                        full_title(self._ctx, after),
-                        *astuple(each),
-                    )
-                    for each in changes
-                ]
+                        if after.revision != before.revision:
+                            outcome.add(ctx, participant.number, before, after)
 
-    def _save(self, before: Entry, cells: _Cells, places: dict[str, tuple[int, int]]) -> Entry:
+    def _refuse(
+        self, refusal: Refusal, cells: _Cells, places: Mapping[str, tuple[int, int]]
+    ) -> None:
+        first_row, _ = next(iter(cells.values()))
+        for each in refusal.problems or [Problem("", refusal.message)]:
+            if each.where in places:
+                self._fault(*places[each.where], each.message)
+            else:
+                self._fault(first_row, None, str(each))
+
+    def _save(
+        self, batch: EntryBatch, before: Entry, cells: _Cells, places: dict[str, tuple[int, int]]
+    ) -> Entry:
         """Notes in `places` the row and column that each path came from."""
         answers: dict[str, Any] = {}
         missing, rows = {}, SectionRows(before)
         for (numbers, index), (row, text) in sorted(cells.items()):
             reader = self._readers[index]
-            node = reader.target.node
+            node = reader.node
+            if (plain := reader.plain.get(text)) is not None:
+                places[node.name], answers[node.name] = (row, index), plain
+                continue
             try:
                 is_code = text in node.missing_codes
                 value = reader(text) if text and not is_code else None
@@ -381,24 +377,22 @@ class _Importer:
         answers = rows.grown | {
             name: raw
             for name, raw in answers.items()
-            if form.node_at(name) is None
+            if (name not in stored.values and type(raw) is str and raw.strip())
+            or form.node_at(name) is None
             or (stored.has(name) if is_blank(raw) else _differs(raw, stored.values.get(name)))
         }
         missing = {name: code for name, code in missing.items() if stored.missing.get(name) != code}
         if not (answers or missing or (self._options["complete"] and before.state == "draft")):
             return before
-        request = {
-            "revision": before.revision,
-            "answers": answers,
-            "missing": missing,
-            "reason": self._options["reason"],
-        }
-        return save_entry(
-            self._ctx,
-            before.address,
-            request | ({"status": "complete"} if self._options["complete"] else {}),
-            Transfer(),
-        )
+        status = "complete" if self._options["complete"] else None
+        return batch.save(before.address, answers, missing, status, Transfer())
+
+
+def _repeats_header(keys: Sequence[str], row: TableRow) -> bool:
+    """As where files were joined."""
+    return len(row.cells) == len(keys) and all(
+        header_key(cell) == key for cell, key in zip(row.cells, keys, strict=True)
+    )
 
 
 def _differs(raw: Any, stored: Any) -> bool:

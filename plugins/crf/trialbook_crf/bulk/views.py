@@ -6,6 +6,7 @@ from marshmallow import Schema
 
 from trialbook.sdk import published_design, set_aside, take_up
 from trialbook.sdk.web import (
+    ImportForm,
     PageForm,
     flash,
     requires,
@@ -13,12 +14,12 @@ from trialbook.sdk.web import (
     uploaded_files,
 )
 from trialbook_crf.bulk.columns import keys_of, targets_of
-from trialbook_crf.bulk.importing import BulkSchema, import_table, open_table
+from trialbook_crf.bulk.importing import BulkSchema, open_table
+from trialbook_crf.bulk.jobs import SPREADSHEET, chosen_mapping
 from trialbook_hookspecs import Phrase, Plural
 from trialbook_visits.api import schedule_of
 
 blueprint = Blueprint("crf_bulk", __name__, url_prefix="/spreadsheet")
-_SHOWN_CHANGES = 500
 
 
 @blueprint.route("", methods=["GET", "POST"])
@@ -50,37 +51,32 @@ def upload() -> ResponseReturnValue:
 def review(key: str) -> ResponseReturnValue:
     ctx = study_context()
     name, _, content = take_up(ctx, key).partition(b"\0")
-    table, guessed = open_table(ctx, name.decode(), content)
-    mapping = [request.form.get(f"column-{index}", each) for index, each in enumerate(guessed)]
     schedule, targets = schedule_of(published_design(ctx)), targets_of(ctx)
-    form = PageForm(
+    form = ImportForm(
         BulkSchema(exclude=["visit"] * schedule.implicit),
         choices={"visit": [(each.name, each.label) for each in schedule.visits.values()]},
     )
-    if (
-        form.submit(
-            lambda data: import_table(
-                ctx, table, mapping, data if "store" in request.form else data | {"seen": ""}
-            )
-        )
-        and form.result.is_stored
-    ):
+    file, stores = (name.decode(), content), "store" in request.form
+    columns = {key: value for key, value in request.form.items() if key.startswith("column-")}
+    if form.run(SPREADSHEET, [file], columns=columns, stores=stores) and form.result["is_stored"]:
         flash(
             Plural(
                 "The file is imported, and {count} form was changed.",
                 "The file is imported, and {count} forms were changed.",
-                count=form.result.forms,
+                count=form.result["forms"],
             )
         )
         return redirect(url_for("crf_workflow.index"))
-    form.carry(seen=form.result.fingerprint if form.result else "")
+    if form.progress:
+        return form.progress
+    table, guessed = open_table(ctx, *file)
+    form.carry(seen=form.result["fingerprint"] if form.result else "")
     return form.render(
         Phrase("Import {name}", name=table.name),
         Phrase("Preview the changes"),
         template="crf/spreadsheet.html",
         table=table,
-        mapping=mapping,
-        most=_SHOWN_CHANGES,
+        mapping=chosen_mapping(guessed, form.values),
         targets=[
             *keys_of(targets).items(),
             *((name, each.label) for name, each in targets.items()),

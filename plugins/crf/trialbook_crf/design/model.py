@@ -12,7 +12,7 @@ from typing import Any, TypeVar
 
 from trialbook.sdk import Design, Item, plain_text
 from trialbook.sdk.logic import Expression
-from trialbook_crf.design.outcomes import Outcomes
+from trialbook_crf.design.outcomes import Outcomes, remember_sound, sound_texts
 from trialbook_hookspecs import ColumnType, Field, FieldType, ItemProblem
 from trialbook_visits.api import Schedule
 
@@ -166,6 +166,22 @@ class Node:
         steps = (f"{section.name}.{row}." for section, row in zip(self.within, rows, strict=False))
         return "".join(steps) + self.name
 
+    @cached_property
+    def sound_texts(self) -> set[str] | None:
+        """Some texts that `parse` has given back unchanged, or None if they are not kept."""
+        return sound_texts(self)
+
+    def parse(self, raw: Any) -> Any:
+        """The value that its field type makes of an answer. It raises InvalidValue."""
+        assert self.type is not None
+        if (known := self.sound_texts) is None or type(raw) is not str:
+            return self.type.parse(raw, self.spec)
+        if raw in known:
+            return raw
+        if (value := self.type.parse(raw, self.spec)) == raw:
+            remember_sound(known, raw)
+        return value
+
     def render(self, value: Any) -> str:
         """A stored value, as its field type shows it."""
         return self.type.render(value, self.spec) if self.type else ""
@@ -276,6 +292,34 @@ class Form:
         """What its expressions are known to give, remembered so that many entries are quick to
         evaluate."""
         return Outcomes(self)
+
+    @cached_property
+    def _sound_texts(self) -> dict[str, set[str]]:
+        return {
+            node.name: node.sound_texts
+            for node in self.valued
+            if node.sound_texts is not None and not node.within
+        }
+
+    @cached_property
+    def _missing_codes(self) -> frozenset[str]:
+        return frozenset(code for node in self.valued for code in node.missing_codes)
+
+    def unfamiliar(self, answers: Mapping[str, Any]) -> list[str]:
+        """The paths of those answers that must be read. Each of the others is known to be a value
+        of its field just as it stands, since codes, small numbers and dates come over and over."""
+        known, codes = self._sound_texts, self._missing_codes
+        return [
+            path
+            for path, raw in answers.items()
+            if type(raw) is not str or raw not in known.get(path, ()) or raw in codes
+        ]
+
+    @cached_property
+    def guarded(self) -> frozenset[str]:
+        """The names of the fields and sections that can be disabled, or are never shown."""
+        nodes = self.nodes.values()
+        return frozenset(n.name for n in nodes if n.can_disable or n.body.get("concealed"))
 
     def node_at(self, path: str) -> Node | None:
         """The field or section that a path names, or None if the path does not fit the form."""

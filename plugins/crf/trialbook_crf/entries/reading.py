@@ -54,9 +54,7 @@ def open_entry(
 
     A form that was opened just before the site adopted a release is finished under its own.
     """
-    if address.form not in form_versions(ctx):
-        raise NotFound(Phrase("There is no form called “{form}”.", form=address.form))
-    require_form(ctx, address.form)
+    require_published(ctx, address.form)
     if found := select_entries(ctx, AT_ADDRESS, **vars(address)):
         return found[0]
     if (
@@ -66,6 +64,13 @@ def open_entry(
     ):
         participant = replace(participant, release_id=opened_under)
     return Entry(None, address, scheduled_release(ctx, participant, address))
+
+
+def require_published(ctx: StudyContext, form: str) -> None:
+    """And open to the actor."""
+    if form not in form_versions(ctx):
+        raise NotFound(Phrase("There is no form called “{form}”.", form=form))
+    require_form(ctx, form)
 
 
 def scheduled_release(ctx: StudyContext, participant: Participant, address: Address) -> int:

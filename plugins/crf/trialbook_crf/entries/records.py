@@ -90,6 +90,8 @@ class Answers:
 
     def differences(self, other: "Answers") -> set[str]:
         """The paths at which the other has a different value, code or unparsed text."""
+        if not (other.values or other.missing or other.unparsed):
+            return self.paths
         pairs = (
             (self.values, other.values),
             (self.missing, other.missing),

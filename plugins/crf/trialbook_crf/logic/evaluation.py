@@ -122,13 +122,19 @@ class Evaluation:
                 if self.answers.has(path) and kind.typed_by_user:
                     yield Finding(path, KEPT_HIDDEN, False)
                 continue
+            is_faultless = complete and is_given
             if complete and node.required_if and self._lacks_answer(node, rows, path):
+                is_faultless = False
                 yield Finding(path, REQUIRED, True)
             elif complete and is_given and (why := kind.unfinished(values[path], node.spec)):
+                is_faultless = False
                 yield Finding(path, why, True)
             for check in node.checks:
                 if (check.is_rule or is_given) and self._holds(check.fails, node, rows):
+                    is_faultless = False
                     yield self._failure(path, check)
+            if is_faultless:
+                self._form.outcomes.remember_faultless(node, values[path])
         yield from self._row_counts(complete)
         for check in self._form.checks:
             if check.fails.holds(self.scope()):
@@ -140,6 +146,12 @@ class Evaluation:
 
     def _fields(self) -> list[tuple[Node, Rows, str]]:
         nodes = self._form.valued if self._unparsed else self._form.examined
+        known, values = self._form.outcomes.faultless, self._values
+        nodes = [
+            node
+            for node in nodes
+            if type(value := values.get(node.name)) is not str or value not in known.get(node, ())
+        ]
         if not self._form.repeating:
             return [(node, (), node.name) for node in nodes]
         return [(n, rows, n.path(rows)) for n in nodes for rows in self._given.places(n)]

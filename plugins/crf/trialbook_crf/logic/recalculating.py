@@ -25,8 +25,8 @@ def recalculate_dependants(
 
     An answer that becomes hidden is kept and flagged: nobody is there to agree to erasing it.
     """
-    versions, affected = form_versions(ctx), set[Address]()
-    if any(form.watches & changed for each in versions.values() for form in each.values()):
+    affected = set[Address]()
+    if _is_watched(ctx, changed):
         casebook = Casebook(ctx, participant)
         stored = dict(casebook.entries)
         settle(casebook, changed, kept=kept)
@@ -37,6 +37,23 @@ def recalculate_dependants(
                     affected.add(address)
     announce_settled(ctx, participant)
     return affected
+
+
+def would_recalculate(casebook: Casebook, changed: set[str]) -> bool:
+    """Whether `recalculate_dependants` would change anything. The casebook stays as it is."""
+    if not _is_watched(casebook.ctx, changed):
+        return False
+    stored, casebook.entries = casebook.entries, dict(casebook.entries)
+    try:
+        settle(casebook, changed)
+        return casebook.entries != stored
+    finally:
+        casebook.entries = stored
+
+
+def _is_watched(ctx: StudyContext, changed: set[str]) -> bool:
+    versions = form_versions(ctx).values()
+    return any(form.watches & changed for each in versions for form in each.values())
 
 
 def write_recalculated(

@@ -11,6 +11,7 @@ from marshmallow import Schema, fields
 from trialbook.sdk import (
     FIRST_SITE,
     Design,
+    Importer,
     Invalid,
     Item,
     Refusal,
@@ -19,6 +20,7 @@ from trialbook.sdk import (
     decode_xml,
     draft_design,
     has_drafts,
+    hold_study,
     import_participants,
     list_releases,
     list_sites,
@@ -30,6 +32,7 @@ from trialbook.sdk import (
     read_json,
     read_xml,
     replace_draft,
+    report_progress,
     unused_name,
 )
 from trialbook_crf.api import import_entries
@@ -67,6 +70,7 @@ def import_odm(
     roots = [_root(name, content, report) for name, content in files]
     if not roots:
         raise Invalid(Phrase("Choose a file."))
+    hold_study(ctx)
     try:
         with suppress(_Undone), ctx.db.savepoint(), ctx.because(_REASON):
             _import(ctx, roots, report)
@@ -80,6 +84,9 @@ def import_odm(
     finally:
         ctx.memo.clear()  # it may hold a release that was undone
     return report
+
+
+FROM_FILES = Importer("odm.import", lambda *arguments: import_odm(*arguments).as_json())
 
 
 def _root(name: str, content: bytes, report: Report) -> Element:
@@ -120,6 +127,7 @@ def _import(ctx: StudyContext, roots: Sequence[Element], report: Report) -> None
     else:
         catalogues = _publish_all(ctx, versions, subjects, symbols, report)
     _count_design(versions, catalogues.values() or [catalogue_of(published_design(ctx))], report)
+    report_progress(0.2)
     ids = _add_participants(ctx, roots, subjects, report)
     placer = Placer(catalogues, catalogue_of(published_design(ctx)), symbols, report)
     entries = [

@@ -1,6 +1,9 @@
 """Data access groups, as sites. The first site is for records that are in none."""
 
+from dataclasses import dataclass
 from typing import Any
+
+from sqlalchemy import select
 
 from trialbook.sdk import (
     FIRST_SITE,
@@ -13,7 +16,16 @@ from trialbook.sdk import (
     list_sites,
     update_site,
 )
+from trialbook_redcap.models import REDCAP_SWITCHES
 from trialbook_redcap.naming import code_among, group_name, lettered, short_name, site_code
+
+_SWITCHES = select(REDCAP_SWITCHES)
+
+
+@dataclass(frozen=True)
+class _Switch:
+    user_id: int
+    chosen_site_id: int | None
 
 
 def unique_name(site: Site) -> str:
@@ -81,10 +93,8 @@ def switch_group(ctx: StudyContext, site: Site | None) -> None:
 
 
 def in_chosen_group(ctx: StudyContext) -> StudyContext:
-    site_id = ctx.db.value(
-        "select chosen_site_id from redcap_switches where user_id = %(user)s",
-        user=ctx.actor.user_id,
-    )
+    switches = ctx.db.steady(_Switch, "redcap_switches", _SWITCHES)
+    site_id = next((s.chosen_site_id for s in switches if s.user_id == ctx.actor.user_id), None)
     return (
         limited_to_site(ctx, site_id)
         if site_id and site_id in (ctx.grant.site_ids or [site_id])

@@ -18,9 +18,9 @@ from trialbook_redcap.file_repository import (
 from trialbook_redcap.gateway.calls import Call, not_valid
 from trialbook_redcap.gateway.replies import download, plain, table, written
 from trialbook_redcap.gateway.writing import existing_records
-from trialbook_redcap.layout import Layout, Variable
+from trialbook_redcap.layout import Layout, Variable, writing_layout
 from trialbook_redcap.records.incoming.writing import as_writer, transfer_to
-from trialbook_redcap.records.places import place_of, writing_layout
+from trialbook_redcap.records.places import place_of
 
 
 def _locate(ctx: StudyContext, call: Call) -> tuple[Layout, Address, Variable]:

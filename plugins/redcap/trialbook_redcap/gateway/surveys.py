@@ -20,9 +20,9 @@ from trialbook_hookspecs import SurveyService
 from trialbook_redcap.gateway.calls import Call, not_valid
 from trialbook_redcap.gateway.replies import plain, table
 from trialbook_redcap.gateway.writing import existing_records
-from trialbook_redcap.layout import Layout
+from trialbook_redcap.layout import Layout, writing_layout
 from trialbook_redcap.records.keys import RowKey, key_of
-from trialbook_redcap.records.places import Place, place_of, writing_layout
+from trialbook_redcap.records.places import Place, place_of
 from trialbook_visits.api import schedule_of
 
 _PARTICIPANT_COLUMNS = (

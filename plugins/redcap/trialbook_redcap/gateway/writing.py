@@ -11,6 +11,7 @@ from trialbook.sdk import (
     Participant,
     StudyContext,
     highest_number,
+    hold_study,
     lock_participant,
     participants_numbered,
     remove_participant,
@@ -20,12 +21,12 @@ from trialbook_redcap.formats import XML_HEAD, Rows, csv_lines, xml_element
 from trialbook_redcap.gateway.calls import Call, not_valid, reply_format
 from trialbook_redcap.gateway.metadata import date_order
 from trialbook_redcap.gateway.replies import plain, written
-from trialbook_redcap.layout import Layout, export_layout
+from trialbook_redcap.layout import Layout, export_layout, writing_layout
 from trialbook_redcap.naming import arm_of
 from trialbook_redcap.records.incoming.eav import flat_rows
 from trialbook_redcap.records.incoming.writing import OF_PARTICIPANT, RecordWriter, as_writer
 from trialbook_redcap.records.keys import repeats_whole
-from trialbook_redcap.records.places import place_of, writing_layout
+from trialbook_redcap.records.places import place_of
 
 
 def import_records(ctx: StudyContext, call: Call) -> Response:
@@ -78,6 +79,7 @@ def _next_names(ctx: StudyContext) -> Iterator[str]:
 
 def _renumber(ctx: StudyContext, rows: Rows, record_id: str) -> dict[str, str]:
     """Gives the ids that were sent, by the new ones."""
+    hold_study(ctx)  # before the lock on numbering
     names, free = dict[str, str](), _next_names(ctx)
     for row in rows:
         column = next((key for key in row if key.lower() == record_id.lower()), record_id)

@@ -9,6 +9,7 @@ from trialbook.sdk import (
     Refusal,
     StudyContext,
     Table,
+    hold_study,
     load,
 )
 from trialbook_hookspecs import Phrase
@@ -65,6 +66,7 @@ def import_package(ctx: StudyContext, package: Package, options: Options) -> Rep
     """All or nothing."""
     ctx.require("data.import")
     ctx.require_open()
+    hold_study(ctx)
     try:
         with suppress(_Rehearsed), ctx.db.savepoint(), ctx.because(NOTE):
             report = _import(ctx, package, options)

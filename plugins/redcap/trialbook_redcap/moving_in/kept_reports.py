@@ -30,19 +30,18 @@ def keep_report(ctx: StudyContext, source: str, report: Report) -> Report:
         if report.findings
         else {}
     )
-    for each in report.findings:
-        own, columns = (
-            people[each.record],
-            {key: value for key, value in vars(each).items() if key != "record"},
-        )
-        ctx.db.insert(
-            "redcap_findings",
-            study_id=ctx.study.id,
-            site_id=own.site_id,
-            participant_id=own.id,
-            report_id=report_id,
-            **columns,
-        )
+    rows = (
+        {key: value for key, value in vars(each).items() if key != "record"}
+        | {
+            "study_id": ctx.study.id,
+            "site_id": own.site_id,
+            "participant_id": own.id,
+            "report_id": report_id,
+        }
+        for each in report.findings
+        for own in [people[each.record]]
+    )
+    ctx.db.insert_all("redcap_findings", rows)
     return replace(report, id=report_id)
 
 

@@ -9,7 +9,7 @@ from trialbook.sdk import Participant, Refusal, StudyContext
 from trialbook.sdk.logic import evaluate_for, to_text
 from trialbook_crf.api import Entry, may_read_form, readable_entries
 from trialbook_hookspecs import Cell
-from trialbook_redcap.layout import Layout, published_layout
+from trialbook_redcap.layout import Layout, published_layout, writing_layout
 from trialbook_redcap.naming import GROUP
 from trialbook_redcap.push.checking import Checker, events_for, fits, forms_read
 from trialbook_redcap.push.connections import Connection, project_of, remote_of
@@ -19,7 +19,6 @@ from trialbook_redcap.push.tables import TABLE, Tables
 from trialbook_redcap.push.transforms import lookup_table, transformed
 from trialbook_redcap.records.cells import TICKED, entry_cells
 from trialbook_redcap.records.keys import RowKey, key_of_row
-from trialbook_redcap.records.places import writing_layout
 from trialbook_redcap.remote import RemoteRefusal
 from trialbook_visits.api import timeline_of
 

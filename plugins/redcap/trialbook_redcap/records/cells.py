@@ -42,10 +42,18 @@ def stored_form(node: Node, raw: Any) -> Answers:
     if isinstance(raw, str) and raw in node.missing_codes:
         return Answers(missing={node.name: raw})
     try:
-        return Answers({node.name: node.type.parse(raw, node.spec)})
+        return Answers({node.name: node.parse(raw)})
     except InvalidValue:
         text = raw if isinstance(raw, str) else json.dumps(raw, ensure_ascii=False)
         return Answers(unparsed={node.name: text})
+
+
+def is_as_we_write(node: Node, text: str) -> bool:
+    """Whether a plain field stores this cell as it stands."""
+    try:
+        return bool(text.strip()) and text not in node.missing_codes and node.parse(text) == text
+    except InvalidValue:
+        return False
 
 
 def cells_of(variable: Variable, release_id: int | None, answers: Answers) -> Cells:
@@ -117,6 +125,12 @@ class EntryCells:
             self._plans[release_id] = self._plan(release_id)
         return self._plans[release_id]
 
+    def of(self, entry: Entry) -> Cells:
+        """Only those that the entry's version has."""
+        cells = dict.fromkeys(self.plan(entry.release_id).plain.values(), "")
+        self.fill(cells, ExportedEntry.of(entry))
+        return cells
+
     def fill(self, cells: Cells, entry: ExportedEntry) -> None:
         """Its cells must be blank. An imported answer goes out spelt as it came, until changed."""
         plan, given = self.plan(entry.release_id), entry.values
@@ -147,11 +161,7 @@ class EntryCells:
 
 
 def entry_cells(instrument: Instrument, entry: Entry) -> Cells:
-    """Only those that the entry's version has."""
-    speller = EntryCells(instrument)
-    cells = dict.fromkeys(speller.plan(entry.release_id).plain.values(), "")
-    speller.fill(cells, ExportedEntry.of(entry))
-    return cells
+    return EntryCells(instrument).of(entry)
 
 
 def is_plain(variable: Variable, node: Node, part: FieldColumn) -> bool:

@@ -3,9 +3,8 @@
 import re
 from dataclasses import dataclass
 
-from trialbook.sdk import StudyContext, list_sites
 from trialbook_crf.api import Address
-from trialbook_redcap.layout import Layout, export_layout
+from trialbook_redcap.layout import Layout
 from trialbook_redcap.project.attributes import Event
 from trialbook_redcap.records.incoming.placing import visits_by_event
 from trialbook_redcap.records.keys import repeats_whole
@@ -51,8 +50,3 @@ def place_of(layout: Layout, event: str) -> Place | None:
             else None
         )
     return None
-
-
-def writing_layout(ctx: StudyContext) -> Layout:
-    """It covers whichever release a new entry would follow."""
-    return export_layout(ctx, also=[site.release_id for site in list_sites(ctx)])

@@ -1,44 +1,42 @@
 """Importing from files or from a live project, and the reports of that."""
 
+from collections.abc import Mapping
+from typing import Any
+
 from flask import Blueprint, redirect, render_template, request, url_for
 from flask.typing import ResponseReturnValue
 
 from trialbook.sdk import allowed_hosts
-from trialbook.sdk.web import PageForm, requires, study_context
+from trialbook.sdk.web import ImportForm, requires, study_context
 from trialbook_hookspecs import Phrase
-from trialbook_redcap.moving_in.importing import import_project, pull_project
-from trialbook_redcap.moving_in.kept_reports import get_report, list_reports, may_read_reports
+from trialbook_redcap.moving_in.jobs import FROM_FILES, FROM_LIVE_PROJECT, report_in
+from trialbook_redcap.moving_in.kept_reports import get_report, list_reports
 from trialbook_redcap.moving_in.options import OptionsSchema, PullSchema
-from trialbook_redcap.moving_in.report import FINDING_KINDS, Report
+from trialbook_redcap.moving_in.report import FINDING_KINDS
 from trialbook_redcap.remote import HOSTS_SETTING
-from trialbook_redcap.sources.package import Upload
 from trialbook_redcap.views import csv_download
 
 blueprint = Blueprint("redcap", __name__, url_prefix="/redcap")
 
 
-def _shown(report: Report) -> ResponseReturnValue:
-    """A kept report has an address, for those who may read it again."""
-    if report.id and may_read_reports(study_context()):
-        return redirect(url_for(".report", report_id=report.id))
-    return render_template("redcap/report.html", report=report, kinds=FINDING_KINDS, is_kept=False)
+def _shown(result: Mapping[str, Any]) -> ResponseReturnValue:
+    if "id" in result:
+        return redirect(url_for(".report", report_id=result["id"]))
+    found = report_in(result)
+    return render_template("redcap/report.html", report=found, kinds=FINDING_KINDS, is_kept=False)
 
 
 @blueprint.route("/import", methods=["GET", "POST"])
 @requires("data.import")
 def upload() -> ResponseReturnValue:
-    ctx = study_context()
-    limit_mb = ctx.platform.settings.max_upload_mb
-    uploads = [
-        Upload(file.filename, file.read())
-        for file in request.files.getlist("files")
-        if file.filename
+    ctx, form = study_context(), ImportForm(OptionsSchema())
+    files = [
+        (each.filename, each.read()) for each in request.files.getlist("files") if each.filename
     ]
-    form = PageForm(OptionsSchema())
-    if form.submit(lambda data: import_project(ctx, uploads, data, limit_mb=limit_mb)):
+    if form.run(FROM_FILES, files):
         return _shown(form.result)
     home = ctx.platform.settings.base_url or request.host_url
-    return form.render(
+    return form.progress or form.render(
         Phrase("Import from REDCap"),
         Phrase("Import"),
         template="redcap/upload.html",
@@ -52,12 +50,10 @@ def upload() -> ResponseReturnValue:
 @blueprint.route("/pull", methods=["GET", "POST"])
 @requires("data.import")
 def pull() -> ResponseReturnValue:
-    ctx, form, hosts = study_context(), PageForm(PullSchema()), allowed_hosts(HOSTS_SETTING)
-    if form.submit(
-        lambda data: pull_project(ctx, data, hosts, limit_mb=ctx.platform.settings.max_upload_mb)
-    ):
+    form, hosts = ImportForm(PullSchema()), allowed_hosts(HOSTS_SETTING)
+    if form.run(FROM_LIVE_PROJECT, [], is_long=True):
         return _shown(form.result)
-    return form.render(
+    return form.progress or form.render(
         Phrase("Pull from a live project"),
         Phrase("Import"),
         template="redcap/remote.html",

@@ -1,7 +1,7 @@
 """Applying what was sent to what is stored, before any logic runs."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -41,7 +41,12 @@ def apply_changes(
     values, missing, unparsed = dict(stored.values), dict(stored.missing), dict(stored.unparsed)
     withheld, calculated = withheld_fields(ctx, form.name), set(stored.calculated)
     problems = []
-    for path in dict.fromkeys([*sent, *codes]):
+    unread: Iterable[str] = dict.fromkeys([*sent, *codes])
+    if not (values or missing or unparsed or codes) and withheld.isdisjoint(sent):
+        values, unread = dict(sent), form.unfamiliar(sent)
+        for path in unread:
+            del values[path]
+    for path in unread:
         node, raw, code = form.node_at(path), sent.get(path), codes.get(path)
         if code is None and path not in sent:
             missing.pop(path, None)
@@ -70,6 +75,8 @@ def apply_changes(
             values[path] = value
 
     merged = Answers(values, missing, unparsed, calculated=frozenset(calculated))
+    if not (form.repeating or stored.retired) and form.nodes.keys() >= merged.paths:
+        return merged, problems
     live = {node.path(rows) for node in form.nodes.values() for rows in merged.places(node)}
     for path in merged.paths - live:
         if path in sent or path in codes:
@@ -144,7 +151,7 @@ def _parsed(
     if node.type.holds_file:
         raw = _own_file(ctx, entry, node, raw)
     try:
-        return node.type.parse(raw, node.spec)
+        return node.parse(raw)
     except InvalidValue:
         raise
     except Exception as error:

@@ -16,6 +16,7 @@ from trialbook.sdk import (
     TooLarge,
     check_storable,
     lock_participants,
+    report_progress,
     store_file,
 )
 from trialbook.sdk.logic import parse, quote, to_text
@@ -41,7 +42,8 @@ from trialbook_hookspecs import InvalidValue, Phrase, Problem
 from trialbook_visits.api import obstacle_to_starting
 
 _PARTICIPANTS_AT_ONCE = 500
-_MOST_PARSED = 50_000
+#: How far an import has got when its entries begin to be stored, and when they have been.
+_BEGUN, _STORED = 0.3, 0.9
 _DIFFERS = Phrase("The imported result differs from what the calculation gives now.")
 
 
@@ -99,7 +101,7 @@ def import_entries(ctx: StudyContext, arrivals: Iterable[ImportedEntry]) -> list
 
 class _Importer:
     def __init__(self, ctx: StudyContext) -> None:
-        self._ctx, self._parsers = ctx, dict[Form, _Parser]()
+        self._ctx = ctx
         self._releases: dict[tuple[Any, ...], int] = {}
         self.notes: list[ImportNote] = []
         self.problems: list[Problem] = []
@@ -113,7 +115,8 @@ class _Importer:
             batch = participants[start : start + _PARTICIPANTS_AT_ONCE]
             ids = [each.id for each in batch]
             stored, revisions = self._stored(ids), removed_addresses(self._ctx, ids)
-            for participant in batch:
+            for done, participant in enumerate(batch, start):
+                report_progress(_BEGUN + (_STORED - _BEGUN) * done / len(participants))
                 casebook = Casebook(self._ctx, participant)
                 casebook.entries = stored[participant.id]
                 for entry in self._examined(casebook, arrivals[participant.id]):
@@ -167,15 +170,14 @@ class _Importer:
         if address in casebook.entries:
             raise Invalid(Phrase("This form has been filled in already."))
         _check_fit(ctx, arrival)
-        if (form := casebook.forms_under(release_id).forms[address.form]) not in self._parsers:
-            self._parsers[form] = _Parser(form)
+        form = casebook.forms_under(release_id).forms[address.form]
         return Entry(
             None,
             address,
             release_id,
             arrival.status,
             arrival.unverified,
-            self._parsers[form].read(arrival.raw),
+            _parsed(form, arrival.raw),
             arrival.annotations,
         )
 
@@ -193,50 +195,29 @@ def _check_fit(ctx: StudyContext, arrival: ImportedEntry) -> None:
         raise Invalid(Phrase("A form's answers may be at most {limit} MB.", limit=limit))
 
 
-class _Parser:
-    """Codes, small numbers and dates come over and over, so each is parsed once."""
-
-    def __init__(self, form: Form) -> None:
-        self._form = form
-        self._values: dict[tuple[str, str], str] = {}
-
-    def read(self, raw: Mapping[str, Any]) -> Answers:
-        try:
-            values = dict[str, Any](zip(raw, map(self._values.get, raw.items()), strict=True))
-        except TypeError:  # a list is no key
-            values = {
-                name: self._values.get((name, given)) if type(given) is str else None
-                for name, given in raw.items()
-            }
-        missing, unparsed = {}, {}
-        for name in [name for name, value in values.items() if value is None]:
-            node, given = self._form.node_at(name), raw[name]
-            del values[name]
-            if node and node.repeat and isinstance(given, list):
-                values[name] = given
-            elif node is None or node.type is None or not node.holds_value:
-                raise Invalid(
-                    Phrase("The form has no field “{name}” that takes a value.", name=name)
+def _parsed(form: Form, raw: Mapping[str, Any]) -> Answers:
+    values, missing, unparsed = dict(raw), {}, {}
+    for name in form.unfamiliar(raw):
+        node, given = form.node_at(name), raw[name]
+        del values[name]
+        if node and node.repeat and isinstance(given, list):
+            values[name] = given
+        elif node is None or node.type is None or not node.holds_value:
+            raise Invalid(Phrase("The form has no field “{name}” that takes a value.", name=name))
+        elif is_blank(given):
+            continue
+        elif isinstance(given, str) and given in node.missing_codes:
+            missing[name] = given
+        else:
+            if node.type.holds_file and isinstance(given, dict):
+                given = {"name": given.get("name")}  # an id from elsewhere means nothing here
+            try:
+                values[name] = node.parse(given)
+            except InvalidValue:
+                unparsed[name] = (
+                    given if isinstance(given, str) else json.dumps(given, ensure_ascii=False)
                 )
-            elif is_blank(given):
-                continue
-            elif isinstance(given, str) and given in node.missing_codes:
-                missing[name] = given
-            else:
-                if node.type.holds_file and isinstance(given, dict):
-                    given = {"name": given.get("name")}  # an id from elsewhere means nothing here
-                try:
-                    values[name] = value = node.type.parse(given, node.spec)
-                except InvalidValue:
-                    unparsed[name] = (
-                        given if isinstance(given, str) else json.dumps(given, ensure_ascii=False)
-                    )
-                    continue
-                if type(given) is type(value) is str and not node.type.free_text:
-                    if len(self._values) >= _MOST_PARSED:
-                        self._values.clear()
-                    self._values[name, given] = value
-        return Answers(values, missing, unparsed)
+    return Answers(values, missing, unparsed)
 
 
 def _with_files(

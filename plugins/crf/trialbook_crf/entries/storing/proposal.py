@@ -39,8 +39,10 @@ class Proposal:
         self._erased = list(self.result.erased)
         # Erasing can empty a row, and then what counted that row must be worked out again.
         while (
-            pruned := without_empty_rows(around.form, self.result.answers)
-        ) != self.result.answers:
+            around.form.repeating
+            and (pruned := without_empty_rows(around.form, self.result.answers))
+            != self.result.answers
+        ):
             self.result = self._evaluate(pruned)
             self._erased += self.result.erased
 
@@ -64,7 +66,8 @@ class Proposal:
                 ),
                 [Problem(path, Phrase("This answer would be erased.")) for path in self._erased],
             )
-        return replace(self.result.answers, flags=flags_from(findings))
+        answers = self.result.answers
+        return replace(answers, flags=flags_from(findings)) if findings else answers
 
     def _evaluate(self, given: Answers) -> Evaluation:
         return Evaluation(
@@ -104,9 +107,10 @@ class Proposal:
 
     def _locked_changes(self) -> Iterator[Problem]:
         """Filling a field in and then disabling it is allowed, as it would be in two saves."""
-        for path in sorted(self._typed - self.result.calculated):
-            node, rows = self._around.form.node_at(path), tuple(path.split(".")[1::2])
-            if node is None or not (node.can_disable or node.body.get("concealed")):
+        form, typed = self._around.form, self._typed - self.result.calculated
+        for path in sorted(typed if form.repeating else typed & form.guarded):
+            node, rows = form.node_at(path), tuple(path.split(".")[1::2])
+            if node is None or node.name not in form.guarded:
                 continue
             if path in self.result.answers.hidden and not self._given.has(path):
                 continue

@@ -3,7 +3,7 @@
 import json
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 from marshmallow import Schema, fields, validate
 
@@ -92,6 +92,14 @@ class Transfer:
     is_for_any_arm: bool = False
 
 
+class Revised(NamedTuple):
+    after: Entry
+    #: The paths whose answers differ.
+    changed: set[str]
+    #: How many saved, typed answers are overwritten or erased.
+    corrected: int
+
+
 class RemovalSchema(Schema):
     revision = fields.Integer(required=True, metadata={"widget": "hidden"})
     reason = Text(Phrase("Reason"), Phrase("Kept in the audit trail."), longest=2000, required=True)
@@ -107,16 +115,34 @@ def save_entry(
     participant, before = _begin(ctx, address, request["revision"], request["release"])
     if before.id is None:
         require_consent(ctx, participant, "entry")
-    starter = (
-        _in_arm_of(ctx, participant, address.visit)
-        if transfer and transfer.is_for_any_arm
-        else participant
-    )
-    if before.id is None and (
-        obstacle := obstacle_to_starting(ctx, starter, address.visit, address.visit_instance)
-    ):
+        require_startable(ctx, participant, address, transfer)
+    revised = revise(Casebook(ctx, participant), before, request, transfer)
+    if revised is None:
+        return as_readable(ctx, before)
+    with ctx.because(request["reason"]):
+        stored = write_entry(ctx, participant, before, revised.after, corrected=revised.corrected)
+    if address in follow_save(ctx, participant, before, revised.after):
+        stored = open_entry(ctx, participant, address)
+    return as_readable(ctx, stored)
+
+
+def require_startable(
+    ctx: StudyContext, participant: Participant, address: Address, transfer: Transfer | None
+) -> None:
+    if transfer and transfer.is_for_any_arm:
+        participant = _in_arm_of(ctx, participant, address.visit)
+    if obstacle := obstacle_to_starting(ctx, participant, address.visit, address.visit_instance):
         raise Refusal(obstacle)
-    around = Surroundings(Casebook(ctx, participant), before)
+
+
+def revise(
+    casebook: Casebook, before: Entry, request: Mapping[str, Any], transfer: Transfer | None
+) -> Revised | None:
+    """What a request of `SaveSchema`'s shape makes of an entry, or None if it changes nothing.
+
+    It writes nothing, so that one save and a batch of them keep the same rules.
+    """
+    ctx, around = casebook.ctx, Surroundings(casebook, before)
     proposal = Proposal(
         ctx,
         around,
@@ -134,8 +160,8 @@ def save_entry(
     after = replace(
         before, answers=answers, status=status, unverified=unverified and status == "draft"
     )
-    if after == before and before.id is not None:
-        return as_readable(ctx, before)
+    if before.id is not None and after == before:
+        return None
     if before.is_self_reported:
         raise Refusal(
             Phrase(
@@ -152,11 +178,7 @@ def save_entry(
         or (corrected and plugin_settings(ctx, "crf")["reason_for_draft_changes"])
     ):
         raise Invalid.field("@reason", Phrase("Give a reason for changing what was saved."))
-    with ctx.because(request["reason"]):
-        stored = write_entry(ctx, participant, before, after, corrected=corrected)
-    if address in follow_save(ctx, participant, before, after):
-        stored = open_entry(ctx, participant, address)
-    return as_readable(ctx, stored)
+    return Revised(after, changed, corrected)
 
 
 def follow_save(
@@ -164,16 +186,29 @@ def follow_save(
 ) -> set[Address]:
     """Recalculate what reads it, and tell of its completion. Gives what was recalculated."""
     form = after.form(ctx)
-    changed = after.answers.differences(before.answers) if before.id else form.nodes
-    names = {path.rpartition(".")[2] for path in changed}
-    if before.id is None or after.status != before.status:
-        names.add(f"{form.name}.{STATUS}")
+    names = changed_names(form, before, after)
     recalculated = recalculate_dependants(ctx, participant, form.label, names)
+    announce_completion(ctx, participant, before, after)
+    return recalculated
+
+
+def changed_names(form: Form, before: Entry, after: Entry) -> set[str]:
+    """As the forms that read this one watch them."""
+    if before.id is None:
+        return {*form.nodes, f"{form.name}.{STATUS}"}
+    names = {path.rpartition(".")[2] for path in after.answers.differences(before.answers)}
+    if after.status != before.status:
+        names.add(f"{form.name}.{STATUS}")
+    return names
+
+
+def announce_completion(
+    ctx: StudyContext, participant: Participant, before: Entry, after: Entry
+) -> None:
     if after.status == "complete" != before.status:
         summary = Phrase("A form was completed for {number}.", number=participant.number)
         path = f"participants/{participant.id}"
         emit(ctx, Event("form.completed", summary, path, participant.site_id, participant.id))
-    return recalculated
 
 
 def remove_entry(ctx: StudyContext, address: Address, data: Mapping[str, Any]) -> None:
@@ -230,7 +265,6 @@ def _keep_true_dates(form: Form, stored: Answers, new: Answers, sent: Iterable[s
 
 
 def _corrections(form: Form, before: Entry, changed: set[str]) -> int:
-    """How many saved, typed answers are overwritten or erased."""
     changed = changed & before.answers.paths - before.answers.calculated
     return sum(
         bool((node := form.node_at(path)) and node.type and node.type.typed_by_user)

@@ -45,31 +45,40 @@ def write_entry(
     """Gives it as stored. The caller holds the participant's lock."""
     require_unlocked(ctx, before)
     changed = after.answers.differences(before.answers)
-
-    is_as_verified = not changed and (after.status, after.release_id) == (
-        before.status,
-        before.release_id,
-    )
-    after = replace(after, stage=after.stage if is_as_verified else "")
-    casebook = Casebook(ctx, participant)
+    after, casebook = without_stale_review(before, after, changed), Casebook(ctx, participant)
     if after.id is None:
-        row = new_row(casebook, after) | {
-            "started_at": datetime.now(UTC),
-            "is_after_leaving": participant.has_left and participant.status != "completed",
-        }
+        row = started_row(casebook, after)
         [(entry_id, revision)] = ctx.db.rows(_insert_query(*row), **row)
     else:
-        entry_id, revision, columns = after.id, after.revision + 1, _columns(casebook, after)
+        entry_id, revision, columns = (
+            after.id,
+            after.revision + 1,
+            changing_columns(casebook, after),
+        )
         if corrected:
             query = "select corrections from form_entries where id = %(id)s"
             columns["corrections"] = ctx.db.value(query, id=entry_id) + corrected
         ctx.db.update("form_entries", entry_id, revision=revision, **columns)
-    details = {"id": entry_id, "is_new": after.id is None, "paths": sorted(changed)}
-    emit(ctx, Event(SAVED, "", "", participant.site_id, participant.id, details=details))
     stored = replace(after, id=entry_id, revision=revision)
+    announce_written(ctx, participant, before, stored, changed)
+    return stored
+
+
+def without_stale_review(before: Entry, after: Entry, changed: set[str]) -> Entry:
+    is_as_verified = not changed and (after.status, after.release_id) == (
+        before.status,
+        before.release_id,
+    )
+    return after if is_as_verified or not after.stage else replace(after, stage="")
+
+
+def announce_written(
+    ctx: StudyContext, participant: Participant, before: Entry, stored: Entry, changed: set[str]
+) -> None:
+    details = {"id": stored.id, "is_new": before.id is None, "paths": sorted(changed)}
+    emit(ctx, Event(SAVED, "", "", participant.site_id, participant.id, details=details))
     if changed and before.stage == "verified":
         announce_verified_change(ctx, participant, stored)
-    return stored
 
 
 def mark_removed(ctx: StudyContext, entry: Entry) -> None:
@@ -95,7 +104,16 @@ def new_row(casebook: Casebook, entry: Entry) -> dict[str, Any]:
         "annotations": dict(entry.annotations),
         "is_self_reported": entry.is_self_reported,
         **vars(entry.address),
-        **_columns(casebook, entry),
+        **changing_columns(casebook, entry),
+    }
+
+
+def started_row(casebook: Casebook, entry: Entry) -> dict[str, Any]:
+    """Of an entry that is begun here, and not in another system."""
+    participant = casebook.participant
+    return new_row(casebook, entry) | {
+        "started_at": datetime.now(UTC),
+        "is_after_leaving": participant.has_left and participant.status != "completed",
     }
 
 
@@ -109,7 +127,7 @@ def _insert_query(*columns: str) -> Statement:
     )
 
 
-def _columns(casebook: Casebook, entry: Entry) -> dict[str, Any]:
+def changing_columns(casebook: Casebook, entry: Entry) -> dict[str, Any]:
     questions = asked_questions(casebook.form_of(entry), with_minimum_rows(casebook, entry))
     return entry.answers.columns() | {
         "status": entry.status,

@@ -5,8 +5,8 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from trialbook_crf.api import Entry, Node
-from trialbook_redcap.layout import Instrument, Variable
-from trialbook_redcap.records.cells import TICKED, UNTICKED, entry_cells, raw_of, untouched_cells
+from trialbook_redcap.layout import Instrument, Variable, is_dated
+from trialbook_redcap.records.cells import TICKED, UNTICKED, EntryCells, raw_of, untouched_cells
 
 
 class CellError(ValueError):
@@ -15,19 +15,61 @@ class CellError(ValueError):
         self.column = column
 
 
+class Speller:
+    """What is worked out once for all the entries of a form."""
+
+    def __init__(self, instrument: Instrument) -> None:
+        self._instrument, self._cells = instrument, EntryCells(instrument)
+        self._untouched = untouched_cells(instrument)
+        self._plain: dict[tuple[int, bool], dict[str, tuple[str, Node]]] = {}
+
+    def cells(self, entry: Entry) -> Mapping[str, str]:
+        return self._untouched | self._cells.of(entry) if entry.id else self._untouched
+
+    def plain(self, release_id: int, with_dates: bool) -> Mapping[str, tuple[str, Node]]:
+        """By column in lower case, its spelling and its field, where a cell is all of an answer."""
+        if (release_id, with_dates) not in self._plain:
+            self._plain[release_id, with_dates] = {
+                column.lower(): (column, node)
+                for each in self._instrument.variables
+                if (column := each.columns.get("")) and release_id in each.versions
+                for node, part in [each.versions[release_id]]
+                if not (node.within or part.suffix or node.body["type"] == "matrix")
+                and _is_typed(each.node)
+                and (with_dates or not is_dated(each.part))
+                and not each.is_checkbox
+            }
+        return self._plain[release_id, with_dates]
+
+
+def _is_typed(node: Node) -> bool:
+    """As in REDCap, results are worked out afresh, and files have a call of their own."""
+    return bool(node.type and node.type.typed_by_user and not node.type.holds_file)
+
+
 class Changes:
     """Only what differs from the entry as it is exported, so an export can be sent back as it
     is."""
 
-    def __init__(self, instrument: Instrument, entry: Entry) -> None:
-        self._entry = entry
-        self._current = untouched_cells(instrument) | (
-            entry_cells(instrument, entry) if entry.id else {}
-        )
+    def __init__(self, speller: Speller, entry: Entry) -> None:
+        self._speller, self._entry, self._current = speller, entry, speller.cells(entry)
         self.answers: dict[str, Any] = {}
         self.missing: dict[str, str] = {}
         #: The column that each path was sent in.
         self.columns: dict[str, str] = {}
+
+    def take_plain(self, cells: Mapping[str, str], date_order: str | None) -> dict[str, str]:
+        """What `take` would make of most cells, for less work. Gives the others."""
+        plain, others = self._speller.plain(self._entry.release_id, not date_order), {}
+        for given, text in cells.items():
+            if given not in plain or not text.strip():
+                others[given] = text
+                continue
+            column, node = plain[given]
+            if text != self._current.get(column):
+                self.columns[node.name] = column
+                (self.missing if text in node.missing_codes else self.answers)[node.name] = text
+        return others
 
     def take(self, variable: Variable, sent: Mapping[str, str]) -> None:
         """Raises CellError. An empty cell erases."""
@@ -38,9 +80,7 @@ class Changes:
             for c, text in sent.items()
             if (text if text.strip() else "") != self._now(variable, c)
         }
-        kind = variable.node.type
-        # As in REDCap, results are worked out afresh, and files have a call of their own.
-        if not changed or kind is None or not kind.typed_by_user or kind.holds_file:
+        if not changed or not _is_typed(variable.node):
             return
         column = next(iter(changed))
         if self._entry.release_id not in variable.versions:

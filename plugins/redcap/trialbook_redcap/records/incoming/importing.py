@@ -15,6 +15,7 @@ from trialbook.sdk import (
     list_sites,
     open_arms,
     participants_numbered,
+    report_progress,
 )
 from trialbook_crf.api import import_entries, readable_entries
 from trialbook_hookspecs import Problem
@@ -57,7 +58,8 @@ def import_records(
     placed: list[tuple[Line, Placed]] = []
 
     def remnants() -> Iterator[tuple[Remnant, int]]:
-        for line in records.placeable:
+        for done, line in enumerate(records.placeable):
+            report_progress(0.3 * done / len(records.lines))
             home = homes.get(line.record)
             if home and (result := placer.place(line, home.participant_id)):
                 placed.append((line, result))

@@ -3,7 +3,6 @@
 from collections import defaultdict
 from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass, replace
-from itertools import filterfalse
 from typing import Any
 
 from trialbook_crf.api import Address, ImportedEntry
@@ -18,7 +17,6 @@ from trialbook_redcap.records.lines import Line, Records
 from trialbook_redcap.records.remnants import Remnant
 from trialbook_redcap.sources.package import Attachments
 
-_MOST_SOUND = 50_000
 _EXPORT_ONLY = "It is kept for the redcap-records export, and shown on no form."
 
 
@@ -57,8 +55,6 @@ class Placer:
         #: The layout's name for each of the file's columns, in order.
         self.columns = {column: ours.get(column.lower(), column) for column in records.columns}
         self._owners = {given: (self._forms.get(c), c) for given, c in self.columns.items()}
-        #: By form, the cells met so far that are a plain field's answer, just as we would write it.
-        self._sound: dict[str, set[tuple[str, str]]] = defaultdict(set)
         self._plain = {
             name: {
                 each.columns[""]: each
@@ -67,6 +63,11 @@ class Placer:
                 and not (each.part.suffix or (each.node.type and each.node.type.holds_file))
             }
             for name, instrument in layout.instruments.items()
+        }
+        #: By form, the plain variables by their fields' names.
+        self._named = {
+            name: {each.node.name: each for each in plain.values()}
+            for name, plain in self._plain.items()
         }
         self._others = {
             name: [v for v in each.variables if v.columns.get("") not in self._plain[name]]
@@ -158,15 +159,18 @@ class Placer:
     ) -> ImportedEntry | None:
         """None for a form that nobody has touched."""
         code = cells.get(instrument.status_column, "")
-        plain, sound = self._plain[address.form], self._sound[address.form]
+        plain, named = self._plain[address.form], self._named[address.form]
         raw: dict[str, Any] = {plain[c].node.name: t for c, t in cells.items() if c in plain}
         doubted = [
-            plain[c] for c, _ in filterfalse(sound.__contains__, cells.items()) if c in plain
+            named[name]
+            for name in instrument.form.unfamiliar(raw)
+            if not spelling.is_as_we_write(named[name].node, raw[name])
         ]
         for variable in doubted:
             del raw[variable.node.name]
         variables = doubted + self._others[address.form]
-        raw |= self._answers(line, variables, cells)
+        if variables:
+            raw |= self._answers(line, variables, cells)
         if code not in ("", "0", "1", "2"):
             message = (
                 "A status other than 0, 1 or 2 was taken as a draft, and is exported as it came."
@@ -179,20 +183,12 @@ class Placer:
             self._fault(line, next(iter(cells)), message)
         status, unverified = "complete" if code == "2" else "draft", code == "1"
         written = [{instrument.status_column: spelling.status_code(status, unverified)}]
-        written += self._as_we_write(variables, raw)
+        written += self._as_we_write(variables, raw) if variables else ()
         differing = [
             [ours, theirs]
             for ours in written
             if ours != (theirs := {column: cells.get(column, "") for column in ours})
         ]
-        if len(sound) > _MOST_SOUND:
-            sound.clear()
-        if not differing:
-            sound.update(
-                (v.columns[""], raw[v.node.name])
-                for v in doubted
-                if v.part.type != "text" or v.choices
-            )
         annotations = {OWNER: {spelling.AS_WRITTEN: differing}} if differing else {}
         if (shown := self._layout.record_field) and shown.form == address.form:
             raw[shown.name] = line.record

@@ -1,8 +1,10 @@
-"""Saving flat rows through the same actions as the pages. The API and pulls both come here."""
+"""Saving flat rows by the same rules as the pages. The API and pulls both come here."""
 
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from itertools import chain
+from operator import itemgetter
 
 from sqlalchemy import bindparam
 
@@ -18,7 +20,6 @@ from trialbook.sdk import (
     add_participant,
     change_participant,
     is_allocated_by_plugin,
-    lock_participant,
     open_arms,
     participants_numbered,
     read_date,
@@ -30,13 +31,10 @@ from trialbook_crf.api import (
     FORM_ENTRIES,
     Address,
     Entry,
+    EntryBatch,
     Transfer,
     forms_of,
-    get_entry,
     may_read_form,
-    readable_entries,
-    save_entry,
-    stream_entries,
 )
 from trialbook_hookspecs import Problem
 from trialbook_redcap.access.groups import find_group
@@ -46,7 +44,7 @@ from trialbook_redcap.project.attributes import Event
 from trialbook_redcap.project.visits import arm_item, is_event_group
 from trialbook_redcap.records.cells import status_code
 from trialbook_redcap.records.columns import KEY_COLUMNS
-from trialbook_redcap.records.incoming.changes import CellError, Changes
+from trialbook_redcap.records.incoming.changes import CellError, Changes, Speller
 from trialbook_redcap.records.keys import RowKey, forms_on, key_of, repeats_whole
 from trialbook_redcap.records.places import Place, place_of
 from trialbook_redcap.records.remnants import Remnant, keep_remnants, remnants
@@ -91,7 +89,13 @@ class RecordWriter:
         """With `erases`, an empty cell erases its answer. Otherwise it is passed over."""
         self._ctx, self._layout = as_writer(ctx), layout
         self._reason, self._erases, self._date_order = reason, erases, date_order
-        self._faults: list[CellFault] = []
+        #: Each after the place of its row.
+        self._faults: list[tuple[int, CellFault]] = []
+        self._row = 0
+        self._batch = EntryBatch(self._ctx, reason)
+        self._places: dict[str, Place | None] = {}
+        self._groups: dict[str, Site | None] = {}
+        self._spellers: dict[str, Speller] = {}
         self._people: dict[str, Participant] = {}
         #: Columns that an export has, and that no import changes.
         self._passed_over = {
@@ -101,16 +105,14 @@ class RecordWriter:
             *(f"{name.lower()}_timestamp" for name in layout.instruments),
             *(name for name, each in layout.variables.items() if not each.columns),
         } - layout.columns.keys()
+        self._usual = self._passed_over | layout.columns.keys()
 
     def write(self, rows: Sequence[Mapping[str, str]]) -> list[str]:
         """All or nothing. Gives the records' ids."""
         self._ctx.require_open()
         self._faults, record_id = [], self._layout.record_id
         rows = [self._in_lower_case(row) for row in rows]
-        columns = dict.fromkeys(column for row in rows for column in row)
-        if unknown := [
-            c for c in columns if c not in self._layout.columns and c not in self._passed_over
-        ]:
+        if unknown := [c for c in dict.fromkeys(chain(*rows)) if c not in self._usual]:
             raise Invalid(
                 "The following fields were not found in the project as real data fields: "
                 f"{', '.join(unknown)}"
@@ -120,33 +122,46 @@ class RecordWriter:
             raise Invalid(
                 f"Row {records.index('') + 1} has no {record_id}, which names the record."
             )
-        with self._ctx.db.savepoint(), self._ctx.because(self._reason):
-            self._people = participants_numbered(self._ctx, records)
-            for each in sorted(
-                self._people.values(), key=lambda each: each.id
-            ):  # so that two imports take turns
-                if not each.removed_at:
-                    self._people[each.number] = lock_participant(self._ctx, each.id)
-            for record, row in zip(records, rows, strict=True):
-                if len(self._faults) < _MOST_FAULTS:
-                    self._write_row(record, row)
+        by_record: dict[str, dict[int, Mapping[str, str]]] = defaultdict(dict)
+        for index, (record, row) in enumerate(zip(records, rows, strict=True)):
+            by_record[record][index] = row
+        ctx = self._ctx
+        with ctx.db.savepoint(), ctx.because(self._reason), EntryBatch(ctx, self._reason) as batch:
+            self._batch, self._people = batch, participants_numbered(ctx, by_record)
+            for record in self._in_turn(by_record):
+                for index, row in by_record[record].items():
+                    if len(self._faults) < _MOST_FAULTS:
+                        self._row = index
+                        self._write_row(record, row)
             if self._faults:
-                raise Invalid("Nothing was imported.", dict.fromkeys(self._faults))
+                in_order = (fault for _, fault in sorted(self._faults, key=itemgetter(0)))
+                raise Invalid("Nothing was imported.", dict.fromkeys(in_order))
         return list(dict.fromkeys(records))
 
-    @staticmethod
-    def _in_lower_case(row: Mapping[str, str]) -> dict[str, str]:
+    def _in_turn(self, records: Iterable[str]) -> Iterator[str]:
+        """New ones come last, since adding one keeps others from enrolling until the end."""
+        present = {each.id: number for number, each in self._people.items() if not each.removed_at}
+        known = set(present.values())
+        for participant in self._batch.locking(present):
+            self._people[record := present[participant.id]] = participant
+            yield record
+        yield from (each for each in records if each not in known)
+
+    def _in_lower_case(self, row: Mapping[str, str]) -> Mapping[str, str]:
+        if self._usual.issuperset(row):
+            return row
         lowered = {column.strip().lower(): text for column, text in row.items()}
         if len(lowered) < len(row):
             raise Invalid("A row names a field twice.")
         return lowered
 
     def _fault(self, record: str, column: str, value: str, message: str) -> None:
-        self._faults.append(CellFault(record, str(message), column, value))
+        self._faults.append((self._row, CellFault(record, str(message), column, value)))
 
     def _write_row(self, record: str, row: Mapping[str, str]) -> None:
-        place = place_of(self._layout, row.get(EVENT, ""))
-        if place is None:
+        if (event := row.get(EVENT, "")) not in self._places:
+            self._places[event] = place_of(self._layout, event)
+        if (place := self._places[event]) is None:
             self._fault(record, EVENT, row[EVENT], "The project has no such event.")
             return
         if (participant := self._participant(record, row, place)) is None or (
@@ -154,9 +169,10 @@ class RecordWriter:
         ) is None:
             return
         by_form: dict[str, dict[str, str]] = defaultdict(dict)
+        owners = self._layout.column_forms
         for column, text in row.items():
-            if column in self._layout.columns and (self._erases or text.strip()):
-                by_form[self._layout.columns[column][1].form.name][column] = text
+            if column in owners and (self._erases or text.strip()):
+                by_form[owners[column]][column] = text
         is_saved = False
         for form in (name for name in self._layout.instruments if name in by_form):
             if form in forms_on(key, place.event) and may_read_form(self._ctx, form):
@@ -170,11 +186,7 @@ class RecordWriter:
 
     def _participant(self, record: str, row: Mapping[str, str], place: Place) -> Participant | None:
         ctx, known, group = self._ctx, self._people.get(record), row.get(GROUP, "").strip()
-        site = (
-            find_group(ctx, group)
-            if group or not known or (GROUP in row and self._erases)
-            else None
-        )
+        site = self._group(group) if group or not known or (GROUP in row and self._erases) else None
         if group and site is None:
             self._fault(record, GROUP, group, "This is none of your data access groups.")
             return None
@@ -188,13 +200,15 @@ class RecordWriter:
                 release_number(ctx, known.id)
                 known, site = None, site or find_group(ctx, "")
             if known is None:
-                known = self._add(record, site, place)
+                self._batch.take_new(known := self._add(record, site, place))
             elif site and site.id != known.site_id:
+                self._batch.write()
                 known = change_participant(
                     ctx,
                     known.id,
                     {"site": site.code, "reason": self._reason, "revision": known.revision},
                 )
+                self._batch.take_changed(known)
         except Refusal as refused:
             self._fault(
                 record,
@@ -205,6 +219,11 @@ class RecordWriter:
             return None
         self._people[record] = known
         return known
+
+    def _group(self, name: str) -> Site | None:
+        if name not in self._groups:
+            self._groups[name] = find_group(self._ctx, name)
+        return self._groups[name]
 
     def _add(self, record: str, site: Site | None, place: Place) -> Participant:
         """They start in screening wherever enrolling is a decision of its own."""
@@ -252,9 +271,7 @@ class RecordWriter:
         return RowKey(event.name, form, instance * repeats)
 
     def _next_instance(self, participant: Participant, place: Place, form: str) -> int:
-        addresses = (
-            each.address for each in stream_entries(self._ctx, OF_PARTICIPANT, id=participant.id)
-        )
+        addresses = self._batch.addresses(participant.id)
         own = [each for each in addresses if each.visit == place.visit and form in ("", each.form)]
         kept = (
             each.key for each in remnants(self._ctx, [participant.id]) if not each.entered_forms
@@ -301,7 +318,7 @@ class RecordWriter:
         if code not in ("", "0", "1", "2"):
             self._fault(record, status_column, code, "A form's status is 0, 1 or 2.")
         try:
-            entry = get_entry(self._ctx, address)
+            entry = self._batch.entry(address)
             changes = self._changes(record, instrument, entry, cells)
             before = status_code(entry.status, entry.unverified)
             code = code if code in ("0", "1", "2") else before
@@ -310,15 +327,12 @@ class RecordWriter:
             schedule = forms_of(release_design(self._ctx, self._people[record].release_id)).schedule
             if schedule.slot(address.visit, "form", address.form) is None:
                 raise Refusal(f"The form “{address.form}” is no longer part of this event.")
-            request = {
-                "revision": entry.revision,
-                "answers": changes.answers,
-                "missing": changes.missing,
-                "status": "complete" if code == "2" else "draft",
-                "reason": self._reason,
-            }
-            save_entry(
-                self._ctx, address, request, transfer_to(self._layout, address.visit, code == "1")
+            self._batch.save(
+                address,
+                changes.answers,
+                changes.missing,
+                "complete" if code == "2" else "draft",
+                transfer_to(self._layout, address.visit, code == "1"),
             )
         except Refusal as refused:
             columns = (
@@ -339,9 +353,11 @@ class RecordWriter:
     def _changes(
         self, record: str, instrument: Instrument, entry: Entry, cells: Mapping[str, str]
     ) -> Changes:
-        changes = Changes(instrument, entry)
+        if (form := instrument.form.name) not in self._spellers:
+            self._spellers[form] = Speller(instrument)
+        changes = Changes(self._spellers[form], entry)
         sent: dict[Variable, dict[str, str]] = defaultdict(dict)
-        for column, text in cells.items():
+        for column, text in changes.take_plain(cells, self._date_order).items():
             name, _, variable = self._layout.columns[column]
             if variable:
                 sent[variable][name] = text
@@ -374,9 +390,9 @@ class RecordWriter:
                 for each in remnants(self._ctx, [participant.id])
             )
             and not any(
-                key_of(each.address, place.event) == key if key.instance else True
-                for each in readable_entries(self._ctx, [participant.id])
-                if each.address.visit == place.visit
+                key_of(each, place.event) == key if key.instance else True
+                for each in self._batch.addresses(participant.id)
+                if each.visit == place.visit and may_read_form(self._ctx, each.form)
             )
         ):
             keep_remnants(

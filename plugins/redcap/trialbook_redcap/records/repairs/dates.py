@@ -8,9 +8,11 @@ from trialbook.sdk import AmbiguousDate, DateOrder, infer_date_order, read_date
 from trialbook_hookspecs import InvalidValue
 from trialbook_redcap.dictionary.originals import original_row
 from trialbook_redcap.moving_in.options import Options
+from trialbook_redcap.records.cells import is_as_we_write
 from trialbook_redcap.records.repairs.rewriting import Column
 
 _SERIAL = re.compile(r"[0-9]{5}([.,][0-9]+)?")
+_YEAR_FIRST = re.compile(r"(19|20)[0-9]{2}-[0-9]{2}-[0-9]{2}")
 _DAY_ZERO = datetime.fromisoformat("1899-12-30")
 # R, SAS and Stata count days from 1970 or 1960, and so stay below this. It ends in 2099.
 _ONLY_SPREADSHEETS = range(30_000, 73_051)
@@ -32,8 +34,11 @@ class _Dates:
         self._has_serials = column.kind != "time" and _are_serials(set(column.cells.values()))
         self._odd: dict[int, str] = {}
         sound = 0
-        readings = {
-            text: {self._moment(text, order, 2099) for order in _FIELD_ORDERS.values()} - {None}
+        known = _plain_dates(column)
+        readings: dict[str, set[str | None]] = {
+            text: {text}
+            if text in known
+            else {self._moment(text, order, 2099) for order in _FIELD_ORDERS.values()} - {None}
             for text in set(column.cells.values())
         }
         for row, text in column.cells.items():
@@ -113,6 +118,14 @@ class _Dates:
             return str(variable.node.type.parse(moment, variable.node.spec))
         except InvalidValue:
             return None
+
+
+def _plain_dates(column: Column) -> set[str]:
+    """Its cells that are dates just as REDCap writes them."""
+    if column.kind != "date" or column.variable is None:
+        return set()
+    node, texts = column.variable.node, filter(_YEAR_FIRST.fullmatch, set(column.cells.values()))
+    return {text for text in texts if is_as_we_write(node, text)}
 
 
 def _are_serials(texts: Iterable[str]) -> bool:

@@ -4,6 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Sequence
 from decimal import Decimal
+from functools import lru_cache
 
 from trialbook_redcap.records.repairs.rewriting import Column
 
@@ -131,6 +132,7 @@ class _Numbers:
         return number.replace(".", ",") if self.has_comma else number
 
 
+@lru_cache(maxsize=20_000)  # the same numbers come in column after column
 def _readings(text: str) -> dict[str, str]:
     return {
         mark: re.sub(r"[^-0-9.]", "", text if mark == "dot" else text.translate(_SWAPPED))
