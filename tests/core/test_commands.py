@@ -10,6 +10,7 @@ import urllib.request
 import psutil
 import pytest
 
+from tests.support.faults import child
 from tests.support.processes import Installation, eventually
 
 
@@ -47,15 +48,9 @@ def test_serve_shares_its_server_survives_a_crash_and_stops_everything(empty):
             c.laddr.ip for p in family for c in p.net_connections() if c.status == "LISTEN"
         }
         assert listening == {"127.0.0.1"}
-        [worker] = [each for each in family if each.cmdline()[-2:-1] == ["worker"]]
+        worker = child(server, "worker")
         worker.kill()
-        eventually(
-            lambda: any(
-                c.pid != worker.pid and c.cmdline()[-2:-1] == ["worker"]
-                for c in psutil.Process(server.process.pid).children()
-                if c.status() != "zombie"
-            )
-        )
+        eventually(lambda: child(server, "worker").pid != worker.pid)
         family = psutil.Process(server.process.pid).children(recursive=True)
         server.process.send_signal(signal.SIGTERM)
         assert server.process.wait(90) == 0

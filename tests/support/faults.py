@@ -87,7 +87,7 @@ def child(server, kind):
     def find():
         for each in psutil.Process(server.process.pid).children():
             with suppress(psutil.Error):
-                if kind in each.cmdline()[4:5]:
+                if each.name() == f"tb-{kind}" and each.status() != psutil.STATUS_ZOMBIE:
                     return each
         return None
 

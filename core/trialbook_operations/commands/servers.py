@@ -19,10 +19,15 @@ _PORT = click.option("--port", type=click.IntRange(0, 65535), default=8000, show
 @_PORT
 def serve(host: str, port: int) -> None:
     """Run the web server, a worker and the scheduler."""
+    from trialbook_operations.serving.family import forked_children
     from trialbook_operations.serving.supervisor import listen, supervise
 
     _start_observing("serve")
-    with listen(host, port) as (listener, address), operator_platform(serves=True) as platform:
+    with (
+        listen(host, port) as (listener, address),
+        forked_children(listener) as children,
+        operator_platform(serves=True) as platform,
+    ):
         with platform.acting_as(Actor.operator()) as ctx:
             token = setup_link(ctx)
         lines = [f"Trialbook is at {address}"]
@@ -32,7 +37,7 @@ def serve(host: str, port: int) -> None:
                 "Create the first administrator with this one-time link:",
                 f"  {base}/link/{token}",
             ]
-        supervise(platform, listener, lambda: click.echo("\n".join(lines)))
+        supervise(platform, listener, children, lambda: click.echo("\n".join(lines)))
 
 
 @click.command()
@@ -40,6 +45,7 @@ def serve(host: str, port: int) -> None:
 def demo(port: int) -> None:
     """Serve an example trial with simulated participants, on loopback only."""
     from trialbook_operations.demo import prepare_demo
+    from trialbook_operations.serving.family import forked_children
     from trialbook_operations.serving.supervisor import listen, supervise
 
     # Simulated data stays out of a real installation, unless the operator names that home.
@@ -48,13 +54,14 @@ def demo(port: int) -> None:
     _start_observing("serve")
     with (
         listen("127.0.0.1", port) as (listener, address),
+        forked_children(listener) as children,
         operator_platform(migrates=is_own_home, serves=True) as platform,
     ):
         click.echo(f"Preparing the example trial in {platform.settings.home}", err=True)
         lines = [f"The example trial is at {address}", "All of its data is simulated.", ""]
         lines += [f"{s.role:24}{s.email:42}{s.password}" for s in prepare_demo(platform)]
         lines += ["", "Passwords change at each start. Stop with Ctrl+C."]
-        supervise(platform, listener, lambda: click.echo("\n".join(lines)))
+        supervise(platform, listener, children, lambda: click.echo("\n".join(lines)))
 
 
 @click.command()

@@ -1,4 +1,4 @@
-"""Where a child of `trialbook serve` starts."""
+"""Where the replacement for a dead child of `trialbook serve` starts."""
 
 import gc
 import sys

@@ -7,7 +7,7 @@ import signal
 import socket
 import threading
 import time
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import Any
 from wsgiref.types import WSGIApplication
@@ -20,9 +20,8 @@ from redis import Redis
 from trialbook.app import create_app
 from trialbook.base.settings import Settings
 from trialbook.cli.operator import operator_platform
-from trialbook.runtime.claims import claims_of
 from trialbook.runtime.discovery import is_bundled, load_entry_points
-from trialbook.runtime.registry import ENTRY_POINT_GROUP
+from trialbook.runtime.registry import ENTRY_POINT_GROUP, Plugin, Registry
 from trialbook_operations.serving.log_records import start_logs
 from trialbook_operations.serving.queue import work
 from trialbook_operations.serving.requests import Observed
@@ -71,7 +70,7 @@ class _WebServer(BaseApplication):  # type: ignore[misc]
         self._resources.enter_context(tracing())
         settings = platform.settings
         app, has_proxy = create_app(platform, settings.redis_url), bool(settings.trusted_proxies)
-        _settle()
+        settle()
         if not settings.metrics_token:
             return Observed(app, has_proxy=has_proxy, measure=None)
         from trialbook_operations.serving.metrics import Metrics
@@ -97,12 +96,18 @@ def _end_with(parent: int) -> None:
     os.kill(os.getpid(), signal.SIGTERM)
 
 
-def _import_if_bundled(entry: EntryPoint) -> None:
-    if is_bundled(entry):
-        list(claims_of(entry.load()))
+def import_bundled_plugins() -> None:
+    """Before a fork, so that the processes share this code and start sooner. An outside plugin may
+    start a thread as it loads, so each process loads its own."""
+    plugins, _ = load_entry_points(ENTRY_POINT_GROUP, _load_if_bundled)
+    Registry(filter(None, plugins.values()))  # it tries every hook, and the hooks import the code
 
 
-def _settle() -> None:
+def _load_if_bundled(entry: EntryPoint) -> Plugin | None:
+    return Plugin.load(entry, is_quick=False) if is_bundled(entry) else None
+
+
+def settle() -> None:
     """All that exists by now lasts, so no request or job need wait while it is scanned."""
     gc.freeze()
     gc.enable()
@@ -111,15 +116,15 @@ def _settle() -> None:
 def main(kind: str, parent: str, descriptor: str = "") -> None:
     settings = Settings.from_environment()
     start_logs(settings, kind)
+    with suppress(OSError):  # for `ps` and `top` on Linux, since a fork keeps its parent's command
+        Path("/proc/self/comm").write_text(f"tb-{kind}")
     signal.signal(signal.SIGINT, signal.SIG_DFL)
     threading.Thread(target=_end_with, args=(int(parent),), daemon=True).start()
     if kind == "web":
-        # Before gunicorn forks, so that its processes share this code and start sooner. An outside
-        # plugin may start a thread as it loads, so each process loads its own.
-        load_entry_points(ENTRY_POINT_GROUP, _import_if_bundled)
-        _settle()
+        import_bundled_plugins()
+        settle()
         _WebServer(settings, descriptor).run()
     else:
         with operator_platform(serves=True) as platform, tracing():
-            _settle()
+            settle()
             work(platform, Redis.from_url(platform.settings.redis_url))

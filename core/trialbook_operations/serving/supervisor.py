@@ -4,11 +4,8 @@ import errno
 import fcntl
 import io
 import logging
-import os
 import signal
 import socket
-import subprocess
-import sys
 import threading
 import time
 from collections.abc import Callable, Iterator
@@ -23,6 +20,7 @@ from trialbook.base.settings import Settings
 from trialbook.database.embedded.valkey import redis_address
 from trialbook.runtime.platform import Platform
 from trialbook.runtime.shared_folder import store_of
+from trialbook_operations.serving.family import Child, stop_children
 from trialbook_operations.serving.scheduler import run_scheduler, sign_and_report
 from trialbook_operations.serving.watch import servers_kept_running
 
@@ -84,7 +82,9 @@ def _was_killed_on(port: int) -> bool:
     return True
 
 
-def supervise(platform: Platform, listener: socket.socket, announce: Callable[[], None]) -> None:
+def supervise(
+    platform: Platform, listener: socket.socket, children: list[Child], announce: Callable[[], None]
+) -> None:
     """Run until a signal arrives. A child or an embedded server that dies is started again."""
     host, port = listener.getsockname()[:2]
     address = f"http://{f'[{host}]' if ':' in host else host}:{port}"
@@ -99,7 +99,8 @@ def supervise(platform: Platform, listener: socket.socket, announce: Callable[[]
         stack.enter_context(_marked_as_serving(platform.settings, port))
         redis = _connect(address)
         create_app(platform, address)  # a faulty plugin is reported here, once
-        children = [_Child("web", address, listener.fileno()), _Child("worker", address)]
+        for child in children:
+            child.start(address)
         scheduler = threading.Thread(target=run_scheduler, args=(platform, redis, stop))
         scheduler.start()
         try:
@@ -109,10 +110,7 @@ def supervise(platform: Platform, listener: socket.socket, announce: Callable[[]
                     child.keep_running()
         finally:
             stop.set()
-            for child in children:
-                child.process.terminate()
-            for child in children:
-                child.wait()
+            stop_children(children)
             scheduler.join()
         sign_and_report(platform)
 
@@ -124,34 +122,3 @@ def _connect(address: str) -> Redis:
     except (RedisError, ValueError) as error:
         raise Unavailable(f"Cannot reach Redis: {error}") from error
     return redis
-
-
-class _Child:
-    def __init__(self, kind: str, redis_url: str, *descriptors: int) -> None:
-        self._kind, self._descriptors = kind, descriptors
-        self._environment = {**os.environ, "TRIALBOOK_REDIS_URL": redis_url}
-        self.process = self._start()
-
-    def _start(self) -> "subprocess.Popen[bytes]":
-        arguments = [self._kind, str(os.getpid()), *map(str, self._descriptors)]
-        return subprocess.Popen(
-            [sys.executable, "-P", "-m", "trialbook_operations.serving", *arguments],
-            env=self._environment,
-            pass_fds=self._descriptors,
-            stdin=subprocess.DEVNULL,
-            stdout=sys.stderr,
-        )
-
-    def keep_running(self) -> None:
-        if self.process.poll() is not None:
-            log.warning(
-                "The %s process ended (%s). Restarting.", self._kind, self.process.returncode
-            )
-            self.process = self._start()
-
-    def wait(self) -> None:
-        try:
-            self.process.wait(15)
-        except subprocess.TimeoutExpired:
-            self.process.kill()
-            self.process.wait()
