@@ -40,13 +40,14 @@ from trialbook.web.access import for_anyone, for_participant, requires, study_co
 from trialbook.web.entrances import bearer_token, current_participant
 from trialbook.web.gate import current_platform
 from trialbook.web.language import flash, reader_language, translate, use_language
+from trialbook.web.pages.assets import asset_url
 from trialbook.web.pages.editors import editor_state, parsed_logic
 from trialbook.web.pages.forms import PageForm, json_body, uploaded_files
 from trialbook.web.pages.grids import Box, changed_boxes
 from trialbook.web.pages.importing import ImportForm
 from trialbook.web.pages.paging import Page
 from trialbook.web.pages.panels import Moment, render_slots
-from trialbook.web.pages.templating import asset_url, local_time
+from trialbook.web.pages.templating import local_time
 from trialbook.web.rest.api import (
     FILE,
     ApiBlueprint,

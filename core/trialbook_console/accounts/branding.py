@@ -9,10 +9,10 @@ from flask import (
 )
 
 from trialbook.web.access import context, public
+from trialbook.web.pages.assets import FOR_A_YEAR
 from trialbook_console.accounts.actions.branding import find_logo
 
 blueprint = Blueprint("branding", __name__, url_prefix="/branding")
-_FOR_A_YEAR = "public, max-age=31536000, immutable"
 
 
 @blueprint.get("/<code>.css")
@@ -23,7 +23,7 @@ def colour(code: str) -> Response:
     return Response(
         f":root {{ --tb-brand: #{code}; }}\n",
         mimetype="text/css",
-        headers={"Cache-Control": _FOR_A_YEAR},
+        headers={"Cache-Control": FOR_A_YEAR},
     )
 
 
@@ -36,5 +36,5 @@ def logo(digest: str) -> Response:
     return Response(
         picture,
         mimetype=media,
-        headers={"Cache-Control": _FOR_A_YEAR, "Content-Security-Policy": policy},
+        headers={"Cache-Control": FOR_A_YEAR, "Content-Security-Policy": policy},
     )

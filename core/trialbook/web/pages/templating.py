@@ -3,11 +3,11 @@
 import json
 from collections.abc import Mapping
 from datetime import datetime
-from functools import cache, lru_cache
+from functools import cache
 from typing import Any
 from zoneinfo import ZoneInfo
 
-from flask import Flask, abort, g, jsonify, request, send_from_directory, url_for
+from flask import Flask, g, jsonify, request
 from flask.json.provider import DefaultJSONProvider
 from jinja2 import FileSystemLoader, PrefixLoader, StrictUndefined, pass_context
 from werkzeug import Response
@@ -25,6 +25,7 @@ from trialbook.web.language import (
     ngettext,
     translate,
 )
+from trialbook.web.pages.assets import install_assets
 from trialbook.web.pages.resending import request_key
 from trialbook.web.pages.theming import appearance, current_branding, date_order
 from trialbook_hookspecs import Phrase
@@ -33,7 +34,6 @@ from trialbook_hookspecs import Phrase
 def install_templating(app: Flask, platform: Platform) -> None:
     """A template or file is named by its owner first: core/…, theme/…, or a plugin's name."""
     folders = platform.folders
-    theme_folders = {each.owner: each.folder for each in platform.themes.installed.values()}
     app.json = _TranslatingJSON(app)
     app.jinja_options = app.jinja_options | {
         "undefined": StrictUndefined,
@@ -44,12 +44,6 @@ def install_templating(app: Flask, platform: Platform) -> None:
     app.jinja_loader = PrefixLoader(
         {name: FileSystemLoader(folder / "templates") for name, folder in folders.items()}
     )
-
-    @app.get("/static/<owner>/<path:name>")
-    def asset(owner: str, name: str) -> Response:
-        if (folder := folders.get(owner) or theme_folders.get(owner)) is None:
-            abort(404)
-        return send_from_directory(folder / "static", name)
 
     @app.get("/messages/<language>.json")
     @app.get("/messages/<language>.<any(js):kind>")
@@ -76,7 +70,7 @@ def install_templating(app: Flask, platform: Platform) -> None:
         N_=Phrase,
         translate=translate,
         interface_language=interface_language,
-        asset=asset_url,
+        asset=install_assets(app, platform),
         icon_shapes=lambda name: _icons().get(name) or _icons()["puzzle"],
         appearance=appearance,
         date_order=date_order,
@@ -107,19 +101,6 @@ def _translated(value: Any) -> Any:
     if isinstance(value, list | tuple):
         return [_translated(inner) for inner in value]
     return translate(value) if isinstance(value, Phrase) else value
-
-
-def asset_url(name: str) -> str:
-    """The address of a static file, named by its plugin and its path in that plugin's `static`
-    folder: "samples/labels.js"."""
-    return _asset_url(name, request.script_root)
-
-
-@lru_cache(maxsize=1024)
-def _asset_url(name: str, script_root: str) -> str:
-    """`url_for` reads the script root, so the cache must tell roots apart."""
-    owner, _, path = name.partition("/")
-    return url_for("asset", owner=owner, name=path)
 
 
 def public_url(path: str) -> str:

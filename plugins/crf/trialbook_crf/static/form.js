@@ -18,7 +18,8 @@ export class Form {
     await Promise.all(
       Object.entries(definition.modules).map(async ([name, address]) => {
         const [url, exported] = address.split("#");
-        types.set(name, (await import(url))[exported]);
+        // Relative to this module, whose address may have a version: no module must load twice.
+        types.set(name, (await import(url.replace(/^\/static\//, "../")))[exported]);
       }),
     );
     return new Form(definition, types);
