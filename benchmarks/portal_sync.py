@@ -1,79 +1,82 @@
-"""Time a device's sync against `trialbook serve`, beside a bare transaction of as many rows."""
+"""python -m benchmarks.portal_sync [--devices 10000] [--minutes 15]
 
-import itertools
+Every device syncs once within the window, against `trialbook serve`."""
+
 import json
+import random
 import statistics
 import tempfile
 import time
 import urllib.request
+from collections import Counter
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
 from datetime import UTC, datetime
+from http.client import HTTPException
 from pathlib import Path
 from typing import Any
 from uuid import uuid4
 
-from tests.support.forms import enrolled, field, form, visit
-from tests.support.portal import BLEED, CONSENT_DOCUMENT, SIGNATURE, Phone
-from tests.support.processes import Installation
-from trialbook.app import create_app
-from trialbook.base.settings import Settings
-from trialbook.database.embedded.valkey import redis_address
-from trialbook.runtime.platform import open_platform
-from trialbook.runtime.registry import Registry
+import click
+
+from benchmarks.scale.bench import open_bench, p95, report, timed
+from benchmarks.scale.study import enrol
+from tests.support.forms import field, form, visit
+from tests.support.portal import BLEED, CONSENT_DOCUMENT, Phone
+from trialbook.sdk import get_participant
 from trialbook.testing import Trial
+from trialbook_portal.access import invite, join
 from trialbook_portal.reminders.sending import remind
 
-DEVICES, BATCH, ROUNDS, CLIENTS, SECONDS = 500, 100, 11, 4, 20
-SYNCS_A_DAY = 24 * 4
+BATCH, ROUNDS = 100, 11
+#: The app gives up on a sync after this long.
+PATIENCE_SECONDS = 60
+_JOINED_AT_ONCE, _MOST_IN_FLIGHT = 100, 1000
 
 
-def post(url: str, phone: Phone, entries: Sequence[Any] = ()) -> float:
-    """Gives seconds. Each sync is a new connection, as it is after a quarter of an hour."""
-    body = json.dumps({"sent_at": datetime.now(UTC).isoformat(), "entries": entries, **phone.known})
-    headers = {"Authorization": f"Bearer {phone.credential}", "Content-Type": "application/json"}
-    start = time.perf_counter()
-    with urllib.request.urlopen(
-        urllib.request.Request(f"{url}/portal/api/sync", body.encode(), headers)
-    ) as reply:
-        answer = json.load(reply)
-    taken = time.perf_counter() - start
-    assert answer["states"] == ["stored"] * len(entries)
-    phone.known = {name: answer[name] for name in ("versions", "cursors")}
-    return taken
+class Device(Phone):
+    """It has joined and holds nothing yet, so its sync also downloads the whole study."""
+
+    def __init__(self, credential: str, release_id: int | None) -> None:
+        self.credential, self.known = credential, {}
+        self.records = {"profile": {"release": release_id}}
+
+    def episode(self) -> Any:
+        answers = {"minutes": 5, "intensity": "2", "notes": "Simulated"}
+        return self.event(answers, key=f"{datetime.now(UTC).date()}.{uuid4()}")
+
+    def days_entries(self) -> list[Any]:
+        daily = self.event({"pain": 3}, diary="daily")
+        return [self.episode(), daily, self.survey({"mood": "Simulated"}, visit="v0")]
+
+    def send(self, url: str, entries: Sequence[Any]) -> str:
+        """On a connection of its own. Gives what went wrong, if anything did."""
+        body = {"sent_at": datetime.now(UTC).isoformat(), "entries": entries, "time_zone": "UTC"}
+        request = urllib.request.Request(
+            f"{url}/portal/api/sync",
+            json.dumps(body | self.known).encode(),
+            {"Authorization": f"Bearer {self.credential}", "Content-Type": "application/json"},
+        )
+        try:
+            with urllib.request.urlopen(request, timeout=PATIENCE_SECONDS) as reply:
+                answer = json.load(reply)
+        except (OSError, HTTPException, ValueError) as error:
+            return str(error) or type(error).__name__
+        self.known = {name: answer[name] for name in ("versions", "cursors")}
+        is_stored = answer["states"] == ["stored"] * len(entries)
+        return "" if is_stored else f"Not all stored: {dict(Counter(answer['states']))}"
 
 
-def episode(phone: Phone) -> dict[str, Any]:
-    answers = {"minutes": 5, "intensity": "2", "notes": "Simulated"}
-    return phone.event(answers, key=f"{datetime.now(UTC).date()}.{uuid4()}")
+@dataclass(frozen=True)
+class Sync:
+    entry_ids: list[str]
+    #: From when it was due, so that a queue in this program counts too.
+    seconds: float
+    error: str
 
 
-def floor(trial: Trial, entries: Sequence[Any]) -> float:
-    with trial.platform.database.owner_connection() as owner:
-        owner.execute("create table if not exists floor (body jsonb)")
-        start = time.perf_counter()
-        with owner.transaction():
-            for each in entries:
-                owner.execute("insert into floor values (%s)", [json.dumps(each)])
-        return time.perf_counter() - start
-
-
-def syncs_a_second(url: str, phones: Sequence[Phone]) -> float:
-    """Each device makes two entries a day, and has nothing to send at its other syncs."""
-    end = time.perf_counter() + SECONDS
-
-    def run(own: Sequence[Phone]) -> int:
-        for done, phone in enumerate(itertools.cycle(own)):
-            if time.perf_counter() > end:
-                break
-            post(url, phone, [episode(phone)] * (done % (SYNCS_A_DAY // 2) == 0))
-        return done
-
-    with ThreadPoolExecutor(CLIENTS) as pool:
-        return sum(pool.map(run, [phones[each::CLIENTS] for each in range(CLIENTS)])) / SECONDS
-
-
-def measure(trial: Trial, url: str) -> None:
+def publish(trial: Trial) -> None:
     trial.publish(
         form={"bleed": BLEED, "daily": form(field("pain", "integer")), "f": form(field("mood"))},
         visit={f"v{n}": visit(n, "f", anchor="enrolment", offset=28 * n) for n in range(4)},
@@ -84,35 +87,111 @@ def measure(trial: Trial, url: str) -> None:
         },
         consent={"main": CONSENT_DOCUMENT | {"purpose": "main"}},
     )
-    phones = [Phone(trial, enrolled(trial)) for _ in range(DEVICES)]
-    for phone in phones:
-        phone.sync(phone.entry("consent.signature", SIGNATURE))
-    batches = [(phone, [episode(phone) for _ in range(BATCH)]) for phone in phones[:ROUNDS]]
-    bare = statistics.median(floor(trial, entries) for _, entries in batches)
-    ours = statistics.median(post(url, phone, entries) for phone, entries in batches)
+
+
+def joined_devices(trial: Trial, count: int) -> list[Device]:
+    """Each of another participant. They are invited and join by the product's own actions."""
+    ids, devices = enrol(trial, "P", count), []
+    for start in range(0, count, _JOINED_AT_ONCE):
+        with trial.as_operator() as ctx:
+            for each in ids[start : start + _JOINED_AT_ONCE]:
+                participant = get_participant(ctx, each)
+                secret = invite(ctx, each, {}).url.partition("#key=")[2]
+                joined = join(ctx, participant, secret, {"nonce": uuid4().hex})
+                devices.append(Device(joined["credential"], participant.release_id))
+    return devices
+
+
+def floor(trial: Trial, entries: Sequence[Any]) -> float:
+    """The median seconds of a bare transaction that inserts as many rows."""
+    with trial.platform.database.owner_connection() as owner:
+        owner.execute("create table if not exists floor (body jsonb)")
+
+        def insert() -> None:
+            with owner.transaction():
+                for each in entries:
+                    owner.execute("insert into floor values (%s)", [json.dumps(each)])
+
+        return statistics.median(timed(insert) for _ in range(ROUNDS))
+
+
+def sync_all(url: str, devices: Sequence[Device], seconds: float) -> list[Sync]:
+    """Each at a random moment, whether or not the server has kept up. None tries again."""
+
+    def sync(device: Device, due: float) -> Sync:
+        error = device.send(url, entries := device.days_entries())
+        return Sync([each["id"] for each in entries], time.monotonic() - due, error)
+
+    chance, start, started = random.Random(0), time.monotonic(), []
+    moments = sorted(start + chance.uniform(0, seconds) for _ in devices)
+    with ThreadPoolExecutor(_MOST_IN_FLIGHT) as pool:
+        for device, due in zip(devices, moments, strict=True):
+            time.sleep(max(due - time.monotonic(), 0))
+            started.append(pool.submit(sync, device, due))
+    return [each.result() for each in started]
+
+
+def missing_entries(trial: Trial, syncs: Sequence[Sync]) -> int:
+    """Those with no receipt, or that are not in their diary or form."""
+    sent = {uid for each in syncs for uid in each.entry_ids}
+    with trial.as_operator() as ctx:
+        receipts = ctx.db.rows("select uid from portal_receipts where state = 'stored'")
+        kept = ctx.db.value(
+            "select (select count(*) from diary_events) + (select count(*) from form_entries)"
+        )
+    return max(len(sent - {str(row.uid) for row in receipts}), abs(len(sent) - int(kept)))
+
+
+def measure_crowd(trial: Trial, url: str, devices: Sequence[Device], minutes: float) -> None:
+    bare = floor(trial, devices[0].days_entries())
+    syncs = sync_all(url, devices, minutes * 60)
+    errors = Counter(each.error for each in syncs if each.error)
+    times, missing = [each.seconds for each in syncs], missing_entries(trial, syncs)
+    median = statistics.median(times)
+    report(
+        f"{len(devices):,} phones sync within {minutes:g} minutes, with 3 entries each",
+        f"{errors.total()} errors, {missing} entries missing. Median {median * 1000:.0f} ms, "
+        f"{median / bare:.0f}x 3 bare inserts; p95 {p95(times) * 1000:.0f} ms; "
+        f"longest {max(times):.1f} s",
+        "no error",
+        not (errors or missing) and max(times) < PATIENCE_SECONDS,
+    )
+    for error, count in errors.most_common(5):
+        print(f"{count} times: {error}")
+
+
+def measure_batches(trial: Trial, url: str, devices: Sequence[Device]) -> None:
+    times = []
+    for device in devices[:ROUNDS]:
+        entries, start = [device.episode() for _ in range(BATCH)], time.perf_counter()
+        if error := device.send(url, entries):
+            raise RuntimeError(error)
+        times.append(time.perf_counter() - start)
+    ours, bare = statistics.median(times), floor(trial, entries)
     print(
-        f"{BATCH} bare inserts: {bare * 1000:.0f} ms. A batch of {BATCH} entries: "
+        f"\n{BATCH} bare inserts: {bare * 1000:.0f} ms. A batch of {BATCH} entries: "
         f"{ours * 1000:.0f} ms, {ours / bare:.0f}x."
     )
-    rate = syncs_a_second(url, phones)
-    print(f"{rate:.0f} syncs a second: {rate * 15 * 60:,.0f} devices at one every 15 minutes.")
-    start = time.perf_counter()
-    with trial.as_operator() as ctx:
-        remind(ctx)
-    print(
-        f"Looking for reminders among {DEVICES} participants: {time.perf_counter() - start:.1f} s."
-    )
 
 
-def main() -> None:
-    with tempfile.TemporaryDirectory() as folder:
-        settings = Settings(Path(folder) / "home")
-        with (
-            open_platform(settings, Registry.discover()) as platform,
-            redis_address(settings) as redis,
-            Installation(settings.home).serving() as server,
-        ):
-            measure(Trial(platform, create_app(platform, redis)), server.url)
+@click.command()
+@click.option("--devices", "count", type=click.IntRange(2), default=10_000, show_default=True)
+@click.option("--minutes", type=click.FloatRange(0), default=15.0, show_default=True)
+def main(count: int, minutes: float) -> None:
+    """Have every device sync once, and check that all their entries arrived."""
+    with tempfile.TemporaryDirectory() as folder, open_bench(Path(folder) / "home", count) as bench:
+        publish(trial := Trial(bench.platform, bench.app))
+        start = time.perf_counter()
+        devices = joined_devices(trial, count)
+        print(f"{count:,} devices joined in {time.perf_counter() - start:.0f} s.\n")
+        with bench.installation.serving() as server:
+            bench.settle()
+            print("| Measure | Result | Target | |\n|---|---|---|---|")
+            measure_crowd(trial, server.url, devices, minutes)
+            measure_batches(trial, server.url, devices)
+        with trial.as_operator() as ctx:
+            taken = timed(lambda: remind(ctx))
+        print(f"Looking for reminders among {count:,} participants: {taken:.1f} s.")
 
 
 if __name__ == "__main__":

@@ -10,7 +10,17 @@ from pathlib import Path
 
 import click
 
-from benchmarks.scale import exports, growth, imports, pages, pdfs, saves, summaries, urgent
+from benchmarks.scale import (
+    exports,
+    growth,
+    imports,
+    pages,
+    pdfs,
+    saves,
+    slow_clients,
+    summaries,
+    urgent,
+)
 from benchmarks.scale.bench import Bench, build, open_bench, report, timed
 from tests.support.processes import Server
 
@@ -33,6 +43,7 @@ MEASURES = {
     "pdfs": pdfs.measure,
     "kits": growth.measure_kits,
     "allocations": growth.measure_allocations,
+    "slow-clients": slow_clients.measure,
     "start": measure_start,
 }
 

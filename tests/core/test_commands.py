@@ -49,6 +49,7 @@ def test_serve_shares_its_server_survives_a_crash_and_stops_everything(empty):
         }
         assert listening == {"127.0.0.1"}
         worker = child(server, "worker")
+        assert worker.cmdline() == psutil.Process(server.process.pid).cmdline(), "it was forked"
         worker.kill()
         eventually(lambda: child(server, "worker").pid != worker.pid)
         family = psutil.Process(server.process.pid).children(recursive=True)
