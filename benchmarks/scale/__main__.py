@@ -20,6 +20,7 @@ from benchmarks.scale import (
     slow_clients,
     summaries,
     urgent,
+    waiting,
 )
 from benchmarks.scale.bench import Bench, build, open_bench, report, timed
 from tests.support.processes import Server
@@ -39,6 +40,7 @@ MEASURES = {
     "large-design": summaries.measure_large_design,
     "pages": pages.measure,
     "crowd": pages.measure_crowd,
+    "waiting": waiting.measure,
     "urgent": urgent.measure,
     "pdfs": pdfs.measure,
     "kits": growth.measure_kits,

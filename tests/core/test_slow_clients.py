@@ -77,7 +77,7 @@ class Web:
         if environ["PATH_INFO"] == "/stream":
             start("200 OK", [])
             return self.stream()
-        if environ["PATH_INFO"] == "/wait":
+        if environ["PATH_INFO"].endswith("/wait"):
             self.may_answer.wait(60)
         try:
             status, answer = "200 OK", digest(environ["wsgi.input"].read())
@@ -298,3 +298,18 @@ def test_requests_sent_together_are_answered_though_the_client_has_closed_its_si
         "q=%20",
     )
     assert "HTTP_X_FORWARDED_FOR" not in first | second
+
+
+def test_one_studys_stalled_writes_leave_threads_for_its_pages_and_for_other_studies(web):
+    def send(method, path):
+        return web.open(f"{method} {path} HTTP/1.1\r\nHost: a\r\n\r\n".encode())
+
+    ours = ("/org/a/study/one", "/api/v1/orgs/a/studies/one")
+    stalled = [send("POST", f"{address}/wait") for address in ours * 12]
+    eventually(lambda: sum(each.is_being_served for each in web.held("connections")) == 24)
+    assert reply_to(send("GET", ours[0]))[0] == 200
+    stalled += [send("GET", f"{ours[0]}/wait") for _ in range(THREADS)]
+    eventually(lambda: len(web.seen) == THREADS)
+    assert reply_to(send("POST", "/org/a/study/two"))[0] == 200
+    web.may_answer.set()
+    assert {reply_to(each)[0] for each in stalled} == {200}

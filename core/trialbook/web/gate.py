@@ -1,5 +1,6 @@
 """Every request passes here: who is asking, in which study, and whether they may."""
 
+import time
 from contextlib import ExitStack
 from dataclasses import replace
 from typing import Any
@@ -28,6 +29,9 @@ from trialbook.web.rest import idempotency
 from trialbook.web.rest.gateways import current_gateway
 from trialbook.web.revisions import hold_edits
 from trialbook_hookspecs import Gateway, Phrase
+
+#: In the WSGI environment: when the whole request had come, by `time.monotonic`.
+ARRIVED = "trialbook.arrived"
 
 
 def install_gate(app: Flask) -> None:
@@ -74,7 +78,7 @@ def _admit() -> ResponseReturnValue | None:
     platform = current_platform()
     g.resources = ExitStack()
     db = g.resources.enter_context(platform.database.begin())
-    db._limit_waiting(platform.settings.lock_wait_seconds)
+    db._limit_waiting(_patience(platform.settings.lock_wait_seconds))
     caller = Context(platform, db, Actor("", f"API {request.remote_addr}"))
     if gateway := current_gateway():
         g.ctx = _admit_at_gateway(caller, *gateway)
@@ -118,6 +122,12 @@ def _admit() -> ResponseReturnValue | None:
     if earlier is None and OPENED in request.form:
         g.ctx = hold_edits(g.ctx)
     return earlier
+
+
+def _patience(seconds: float) -> float:
+    """Time spent waiting for a thread counts, so that a queue of stalled requests soon clears."""
+    waited = time.monotonic() - request.environ[ARRIVED] if ARRIVED in request.environ else 0
+    return max(seconds - waited, seconds / 6)
 
 
 def _admit_token(outside: Context, access: Access) -> Response | None:

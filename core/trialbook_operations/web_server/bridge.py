@@ -3,6 +3,7 @@
 import asyncio
 import contextvars
 import sys
+import time
 from collections.abc import Awaitable, Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing, suppress
@@ -13,8 +14,10 @@ from wsgiref.types import WSGIApplication, WSGIEnvironment
 from werkzeug.wsgi import FileWrapper
 
 from trialbook.base.settings import Settings
+from trialbook.web.gate import ARRIVED
 from trialbook_operations.web_server.bodies import Body, Receive
 from trialbook_operations.web_server.connection import Connection
+from trialbook_operations.web_server.shares import Shares
 
 Send = Callable[[dict[str, Any]], Awaitable[None]]
 
@@ -27,7 +30,7 @@ _PIECE = 256 * 1024
 class Bridge:
     def __init__(self, app: WSGIApplication, settings: Settings) -> None:
         self._app, self._settings = app, settings
-        self._threads = ThreadPoolExecutor(THREADS)
+        self._threads, self._shares = ThreadPoolExecutor(THREADS), Shares(THREADS)
 
     async def __call__(
         self, connection: Connection, scope: dict[str, Any], receive: Receive, send: Send
@@ -56,7 +59,9 @@ class Bridge:
     async def _answer(
         self, connection: Connection, reply: "_Reply", body: Body, send: Send
     ) -> None:
-        piece = await self._in_thread(connection, reply, reply.next_piece)
+        connection.is_being_served, reply.environ[ARRIVED] = True, time.monotonic()
+        async with self._shares.turn(reply.environ):
+            piece = await self._in_thread(connection, reply, reply.next_piece)
         headers = reply.headers + [(b"Connection", b"close")] * body.has_more
         await send({"type": "http.response.start", "status": reply.status, "headers": headers})
         while not (reply.is_over or connection.is_lost):
@@ -85,7 +90,7 @@ class _Reply:
     """The application's side of one request. Each step may run in another thread."""
 
     def __init__(self, app: WSGIApplication, environ: WSGIEnvironment) -> None:
-        self._app, self._environ = app, environ
+        self._app, self.environ = app, environ
         self.context = contextvars.Context()
         self.status, self.headers, self.is_over = 500, list[tuple[bytes, bytes]](), False
         self._body: Iterable[bytes] = ()
@@ -95,7 +100,7 @@ class _Reply:
 
     def next_piece(self) -> bytes:
         if self._chunks is None:
-            self._body = self._app(self._environ, self._start)
+            self._body = self._app(self.environ, self._start)
             self._chunks = iter(self._body)
         goal = self._made + _PIECE
         for chunk in self._chunks:
