@@ -196,6 +196,17 @@ def test_a_page_works_out_only_what_has_changed_since_the_workers_pass(running):
     assert set(numbers) == {first.number}
 
 
+def test_the_dashboard_catches_up_on_a_save_in_few_statements(running):
+    [participant], client = randomization.fill(running, 1), running.client("pi")
+    advance_study(running.platform, running.study.id)
+    client.get("overview")
+    Sheet(running, participant, visit="v1").save({"note": "x"})
+    for most in (120, 65):
+        with counting() as counts:
+            client.get("overview")
+        assert len(counts) <= most
+
+
 def test_the_worker_has_the_next_day_ready_before_a_sites_midnight(running):
     move_site(running, "other", "Asia/Tokyo")
     enrolled(running, running.study.today() - timedelta(1), "other")

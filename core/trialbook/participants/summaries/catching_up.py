@@ -161,7 +161,10 @@ def _participants(
     ctx: StudyContext, arrears: _Arrears, kept: Sequence[Edition]
 ) -> list[Participant]:
     """Everyone in the editions that are lacking, and those who have changed in the `kept`."""
-    return [*_present(ctx, arrears.lacking, None), *_present(ctx, kept, arrears.changed)]
+    key = f"changed by {arrears.head.position}: {arrears.changed} at {[each.site for each in kept]}"
+    if key not in ctx.memo:
+        ctx.memo[key] = _present(ctx, kept, arrears.changed)
+    return [*_present(ctx, arrears.lacking, None), *ctx.memo[key]]
 
 
 def _present(
