@@ -134,6 +134,7 @@ begin
             -- As protect_table gave them.
             substring(pg_get_triggerdef(audit.oid) from 'audit_row(\(.*\))$') as arguments,
             exists (select from pg_trigger where tgrelid = c.oid and tgname = 'audit_inserts') as has,
+            audit.tgtype & 4 = 0 as leaves_inserts,
             t.study_column = 'study_id' and t.secret = '{}' and c.relkind = 'r'
                 and not c.relhassubclass
                 and exists (select from pg_attribute
@@ -147,14 +148,14 @@ begin
         join pg_trigger audit on audit.tgrelid = c.oid and audit.tgname = 'audit'
             and audit.tgfoid = 'audit_row'::regproc and audit.tgenabled = 'O'
     loop
-        continue when each.has = each.suits;
+        continue when each.has = each.suits and each.leaves_inserts = each.suits;
         execute format(
             'create or replace trigger audit after %s on %I for each row execute function audit_row%s',
             case when each.suits then 'update' else 'insert or update' end, each.name, each.arguments);
         execute format(case when each.suits
-            then 'create trigger audit_inserts after insert on %I referencing new table as added
-                  execute function audit_inserts%s'
-            else 'drop trigger audit_inserts on %I' end, each.name, each.arguments);
+            then 'create or replace trigger audit_inserts after insert on %I
+                  referencing new table as added execute function audit_inserts%s'
+            else 'drop trigger if exists audit_inserts on %I' end, each.name, each.arguments);
     end loop;
 end $$;
 revoke execute on function choose_audit_triggers from public;
