@@ -192,16 +192,18 @@ def test_copy_and_rows_give_the_same_bytes(probed, tmp_path, monkeypatch, seed):
         ("statistician", "csv", {}),
         ("statistician", "csv-wide", {"participants": ["b"]}),
         ("co_investigator", "csv", {}),
+        ("statistician", "json", {}),
     ]
     for number, (role, name, chosen) in enumerate(cases):
         switches = ("labels", "formula_guard", "inline_codes", "all_states", "byte_order_mark")
-        options = chosen | {each: chance.random() < 0.5 for each in switches if number}
+        is_varied = number > 0 and name != "json"
+        options = chosen | {each: chance.random() < 0.5 for each in switches if is_varied}
         results = []
         for way in (nullcontext, by_rows):
             with way(), copies() as queries, probed.as_role(role) as ctx:
                 export(ctx, name, path := next(paths), options | {"forms": ["f", "g"]})
-            # One statement for each table, however many rows it has.
-            assert len(queries) == (0 if way is by_rows else 4)
+            # One for each table, and another if the load scripts need a copy of it.
+            assert len(queries) in ([0] if way is by_rows else range(4, 9 if name == "csv" else 5))
             results.append((contents(path), " ".join(queries)))
         (ours, asked), (reference, _) = results
         assert ours == reference, (role, name, options)
@@ -278,6 +280,19 @@ def test_a_reader_may_stop_early(trial):
         with projected_blocks(offered(ctx)) as blocks:
             assert len(next(blocks)[0]) == 1
         assert ctx.db.value("select 1") == 1
+
+
+def test_an_exporter_that_fails_midway_leaves_the_connection_usable(trial):
+    rows = [(str(number),) for number in range(3000)]
+    with (
+        pytest.raises(OSError, match="full"),
+        copies(size=1),
+        trial.as_role("pi") as ctx,
+        projected_blocks(offered(ctx, COLUMNS[:1], rows)) as blocks,
+    ):
+        raise OSError(f"full after {next(blocks)}")
+    with trial.as_role("pi") as ctx:
+        assert copied(offered(ctx, COLUMNS[:1], rows)) == rows
 
 
 def test_rows_in_blocks_still_export(tmp_path):

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any, TextIO
 
 from trialbook_exports.cell_states import state_and_text
-from trialbook_exports.reading import rows_of
+from trialbook_exports.reading import open_rows
 from trialbook_exports.unique_names import unique_names
 from trialbook_hookspecs import Cell, Choice, Column, Dataset, ExportRequest, Missing, Unparsed
 
@@ -27,9 +27,10 @@ def _write_dataset(file: TextIO, dataset: Dataset) -> None:
     columns = [_described(*pair) for pair in zip(names, dataset.columns, strict=True)]
     file.write(f'{{"name": {_encode(dataset.name)}, "label": {_encode(dataset.label)},\n')
     file.write(f' "columns": {_encode(columns)},\n "rows": [')
-    for index, row in enumerate(rows_of(dataset)):
-        file.write(",\n  " if index else "\n  ")
-        file.write(_encode(dict(zip(names, map(_value, row), strict=True))))
+    with open_rows(dataset) as rows:
+        for index, row in enumerate(rows):
+            file.write(",\n  " if index else "\n  ")
+            file.write(_encode(dict(zip(names, map(_value, row), strict=True))))
     file.write("\n ]}")
 
 

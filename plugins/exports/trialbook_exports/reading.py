@@ -1,7 +1,7 @@
 """Reading a dataset. One that breaks its contract stops the export, rather than lose a value."""
 
 from collections.abc import Generator, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from dataclasses import replace
 from operator import length_hint
 
@@ -28,6 +28,13 @@ def blocks_of(dataset: Dataset) -> Iterator[Iterator[Block]]:
     """No query can be run within the `with` block."""
     with projected_blocks(dataset) as blocks:
         yield blocks or (list(zip(*batch, strict=True)) for batch in _batches(rows_of(dataset)))
+
+
+@contextmanager
+def open_rows(dataset: Dataset) -> Iterator[Iterator[Sequence[Cell]]]:
+    """Like `rows_of`, but quicker for a large table. No query can be run within the block."""
+    with projected_blocks(dataset) as blocks, closing(rows_of(dataset)) as rows:
+        yield (row for block in blocks for row in zip(*block, strict=True)) if blocks else rows
 
 
 def _batches(rows: Iterator[Sequence[Cell]]) -> Iterator[list[Sequence[Cell]]]:

@@ -6,7 +6,7 @@ from pathlib import Path
 from trialbook_exports.cell_states import state_and_text
 from trialbook_exports.csv.sheet import Sheet, new_sheet
 from trialbook_exports.labels import chosen_datasets
-from trialbook_exports.reading import key_text, rows_of, with_a_value
+from trialbook_exports.reading import key_text, open_rows, with_a_value
 from trialbook_exports.unique_names import unique_names
 from trialbook_hookspecs import Column, Dataset, ExportRequest
 
@@ -38,10 +38,11 @@ def _write_dataset(sheet: Sheet, dataset: Dataset, keys: Sequence[str]) -> None:
     indexes = [own_keys.get(name) for name in keys]
     sources = [None, None, *(None if i is None else dataset.columns[i] for i in indexes)]
     # The row's number keeps its values together, even in a dataset that has no keys.
-    for number, row in enumerate(rows_of(dataset), start=1):
-        start = [dataset.name, str(number)]
-        start += ["" if i is None else key_text(dataset, row[i]) for i in indexes]
-        for (name, column), cell in zip(named, row, strict=True):
-            if not column.key:
-                state, text = state_and_text(cell)
-                sheet.write([*start, name, text, state], [*sources, None, column, None])
+    with open_rows(dataset) as rows:
+        for number, row in enumerate(rows, start=1):
+            start = [dataset.name, str(number)]
+            start += ["" if i is None else key_text(dataset, row[i]) for i in indexes]
+            for (name, column), cell in zip(named, row, strict=True):
+                if not column.key:
+                    state, text = state_and_text(cell)
+                    sheet.write([*start, name, text, state], [*sources, None, column, None])

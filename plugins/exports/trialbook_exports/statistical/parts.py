@@ -1,14 +1,14 @@
 """A dataset as one table, or as several where it has more rows or columns than a format allows."""
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import closing
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from itertools import islice, product
 from pathlib import Path
 
 from trialbook_exports.csv.sheet import new_sheet
 from trialbook_exports.profiling import Survey, survey
-from trialbook_exports.reading import rows_of
+from trialbook_exports.reading import open_rows
 from trialbook_exports.statistical.variables import Limits, Value, Variable, variables_of
 from trialbook_exports.unique_names import file_stems, identifier
 from trialbook_hookspecs import Dataset
@@ -23,20 +23,24 @@ class Part:
     row_numbers: range
     notes: Sequence[str] = ()
 
-    def rows(self) -> Iterator[list[Value]]:
+    @contextmanager
+    def rows(self) -> Iterator[Iterator[list[Value]]]:
         readers = [(each.read, each.index) for each in self.variables]
-        with closing(rows_of(self.dataset)) as rows:
-            for row in islice(rows, self.row_numbers.start, self.row_numbers.stop):
-                yield [read(row[index]) for read, index in readers]
+        with open_rows(self.dataset) as rows:
+            own = islice(rows, self.row_numbers.start, self.row_numbers.stop)
+            yield ([read(row[index]) for read, index in readers] for row in own)
 
     def write_text(self, path: Path, reword: Callable[[str], str] = str) -> None:
         """As CSV for a program, so with no guard."""
-        with new_sheet(
-            path,
-            (each.name for each in self.variables),
-            {"byte_order_mark": False, "formula_guard": False},
-        ) as sheet:
-            for row in self.rows():
+        with (
+            new_sheet(
+                path,
+                (each.name for each in self.variables),
+                {"byte_order_mark": False, "formula_guard": False},
+            ) as sheet,
+            self.rows() as rows,
+        ):
+            for row in rows:
                 sheet.write(reword(value) if isinstance(value, str) else "" for value in row)
 
 

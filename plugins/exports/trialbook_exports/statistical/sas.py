@@ -52,8 +52,9 @@ def write(request: ExportRequest, folder: Path) -> None:
         missing = [_stand_ins(each) for each in part.variables]
         with (folder / f"{part.name}.xpt").open("xb") as file:
             file.writelines(block + b" " * (-len(block) % 80) for block in _headers(part, is_old))
-            for row in part.rows():
-                file.write(b"".join(map(_pack, part.variables, missing, row)))
+            with part.rows() as rows:
+                for row in rows:
+                    file.write(b"".join(map(_pack, part.variables, missing, row)))
             file.write(b" " * (-file.tell() % 80))
     (folder / "formats.sas").write_text("\n".join(_program(parts, is_old)) + "\n", encoding="utf-8")
     write_codebook(folder, parts, ".xpt")

@@ -71,8 +71,9 @@ def write(request: ExportRequest, folder: Path) -> None:
         slots = [_Slot(each, number) for number, each in enumerate(part.variables)]
         with (folder / f"{part.name}.sav").open("xb") as file:
             file.writelines(_dictionary(part, slots))
-            for row in part.rows():
-                file.write(b"".join(map(_Slot.pack, slots, row)))
+            with part.rows() as rows:
+                for row in rows:
+                    file.write(b"".join(map(_Slot.pack, slots, row)))
     write_codebook(folder, parts, ".sav")
 
 

@@ -173,8 +173,8 @@ def _write_file(part: Part, file: IO[bytes], texts: IO[bytes]) -> None:
     }.items():
         with section(tag):
             file.write(content)
-    with section("data"):
-        for number, row in enumerate(part.rows(), start=1):
+    with section("data"), part.rows() as rows:
+        for number, row in enumerate(rows, start=1):
             file.write(
                 b"".join(
                     slot.pack(row[slot.source], column, number, texts)

@@ -1,14 +1,14 @@
 """`xlsx`: a sheet for each dataset, and a codebook. Text is typed as text, so nothing runs."""
 
 import tempfile
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from datetime import date
 from pathlib import Path
 from typing import Any
 
 from trialbook_exports.codebook import TYPED_HEADER, typed_rows
 from trialbook_exports.labels import chosen_datasets
-from trialbook_exports.statistical.parts import plan
+from trialbook_exports.statistical.parts import Part, plan
 from trialbook_exports.statistical.variables import Limits
 from trialbook_exports.unique_names import CODEBOOK
 from trialbook_hookspecs import ExportRequest
@@ -39,17 +39,7 @@ def write(request: ExportRequest, path: Path) -> None:
         shapes = {kind: book.add_format({"num_format": shape}) for kind, shape in _SHAPES.items()}
         for part in parts:
             sheet = _new_sheet(book, part.name, [each.name for each in part.variables], bold)
-            for row, values in enumerate(part.rows(), start=1):
-                for column, (each, value) in enumerate(zip(part.variables, values, strict=True)):
-                    if not isinstance(value, str):
-                        continue
-                    if each.kind == "text":
-                        _write_text(sheet, row, column, value, book)
-                    else:
-                        unit = 86400 if each.kind in ("datetime", "time") else 1
-                        sheet.write_number(
-                            row, column, each.number(value, _EPOCH) / unit, shapes.get(each.kind)
-                        )
+            _write_rows(sheet, part, book, shapes)
         sheet = _new_sheet(book, CODEBOOK, TYPED_HEADER, bold)
         for row, texts in enumerate(typed_rows(parts, ""), start=1):
             # A very long list of choices goes on to the right of its row.
@@ -61,6 +51,21 @@ def write(request: ExportRequest, path: Path) -> None:
             for column, text in enumerate([*(text[:16_000] for text in texts), *rest]):
                 _write_text(sheet, row, column, text, book)
         book.close()
+
+
+def _write_rows(sheet: Any, part: Part, book: Any, shapes: Mapping[str, Any]) -> None:
+    with part.rows() as rows:
+        for row, values in enumerate(rows, start=1):
+            for column, (each, value) in enumerate(zip(part.variables, values, strict=True)):
+                if not isinstance(value, str):
+                    continue
+                if each.kind == "text":
+                    _write_text(sheet, row, column, value, book)
+                else:
+                    unit = 86400 if each.kind in ("datetime", "time") else 1
+                    sheet.write_number(
+                        row, column, each.number(value, _EPOCH) / unit, shapes.get(each.kind)
+                    )
 
 
 def _new_sheet(book: Any, name: str, header: Sequence[str], bold: Any) -> Any:
