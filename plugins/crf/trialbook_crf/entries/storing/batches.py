@@ -32,7 +32,7 @@ from trialbook.sdk import (
 from trialbook.sdk.db import Statement
 from trialbook_crf.entries.reading import as_readable, require_published, scheduled_release
 from trialbook_crf.entries.records import Address, Entry
-from trialbook_crf.entries.statements import ENTRY, OF_PARTICIPANTS
+from trialbook_crf.entries.statements import ENTRY, OF_PARTICIPANT, OF_PARTICIPANTS
 from trialbook_crf.entries.storing.saving import (
     Revised,
     Transfer,
@@ -56,11 +56,9 @@ from trialbook_visits.api import is_open_until_locked, schedule_of
 
 _PARTICIPANTS_AT_ONCE = 100
 _UNWRITTEN = -1
-_WITH_REMOVED = (
-    select(FORM_ENTRIES)
-    .where(OF_PARTICIPANTS)
-    .order_by(ENTRY.visit_instance, ENTRY.form_instance, ENTRY.id)
-)
+_WITH_REMOVED = select(FORM_ENTRIES).order_by(ENTRY.visit_instance, ENTRY.form_instance, ENTRY.id)
+# The server plans a list of ids afresh each time.
+_OF_ONE, _OF_MANY = _WITH_REMOVED.where(OF_PARTICIPANT), _WITH_REMOVED.where(OF_PARTICIPANTS)
 
 
 class _Write(NamedTuple):
@@ -198,7 +196,10 @@ class EntryBatch:
         for participant in participants:
             self._begin_casebook(participant)
         removed: dict[Address, int] = defaultdict(int)
-        for row in self._ctx.db.rows(_WITH_REMOVED, ids=[each.id for each in participants]):
+        db, ids = self._ctx.db, [each.id for each in participants]
+        for row in (
+            db.rows(_OF_MANY, ids=ids) if ids[1:] else db.rows(_OF_ONE, participant_id=ids[0])
+        ):
             entry = Entry.from_row(row._asdict())
             if row.removed_at:
                 removed[entry.address] = max(removed[entry.address], entry.revision)

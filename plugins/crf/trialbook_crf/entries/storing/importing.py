@@ -120,7 +120,7 @@ class _Importer:
                 casebook = Casebook(self._ctx, participant)
                 casebook.entries = stored[participant.id]
                 for entry in self._examined(casebook, arrivals[participant.id]):
-                    revision = revisions.get(entry.address, 0) + 1
+                    revision = revisions.get(entry.address, 0) + 1 if revisions else 1
                     yield new_row(casebook, entry) | {"revision": revision}
 
     def _stored(self, ids: list[int]) -> dict[int, dict[Address, Entry]]:

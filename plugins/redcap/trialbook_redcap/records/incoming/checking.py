@@ -74,6 +74,8 @@ def read_back(
 
 
 def findings_of(notes: Sequence[ImportNote], placed: Placements, layout: Layout) -> list[Finding]:
+    if not notes:
+        return []
     places = {
         entry.address: (line, result.remnant.key, entry)
         for line, result in placed

@@ -74,7 +74,7 @@ def import_records(
     notes = import_entries(ctx, entries)
     keep_header(ctx, list(placer.columns.values()))
 
-    numbers = {entry.address: line.number for line, result in placed for entry in result.entries}
+    numbers = {e.address: line.number for line, result in placed if notes for e in result.entries}
     noted: dict[tuple[Topic, str, str], list[int]] = defaultdict(list)
     for note in notes:
         noted[Topic.VALUES, note.field, note.message].append(numbers[note.address])
