@@ -14,7 +14,7 @@ import pytest
 from tests.fuzz.targets import example_workbook, zipped
 from tests.support import forms
 from tests.support.faults import Study, child, entry_path
-from tests.support.processes import PROGRAM, Installation
+from tests.support.processes import PROGRAM, Installation, eventually
 from trialbook.base.settings import MEGABYTE
 
 pytestmark = [pytest.mark.long, pytest.mark.skipif(sys.platform != "linux", reason="RLIMIT_AS")]
@@ -146,6 +146,15 @@ def import_redcap(study, *contents):
     return study.api("POST", "redcap/imports", files=files)
 
 
+def import_odm(study, data):
+    """A large file is read by a job, whose page then has the refusal."""
+    reply = study.page("POST", "odm", files={"file": ("odm.xml", data)})
+    if key := reply.url.partition("?job=")[2]:
+        eventually(lambda: "<progress" not in study.page("GET", f"odm?job={key}&state").text)
+        return study.page("GET", f"odm?job={key}")
+    return reply
+
+
 def import_package(study, data):
     return study.api("PUT", "design/package", files={"file": ("design.zip", data)})
 
@@ -167,7 +176,7 @@ def test_tables(study, make, words):
 @each_of(XML)
 def test_xml(study, make, words):
     data = make()
-    assert_refused(study.page("POST", "odm", files={"file": ("odm.xml", data)}), words)
+    assert_refused(import_odm(study, data), words)
     assert_refused(import_redcap(study, data), words)
     assert_refused(call_redcap(study, data, "xml"), words)
 
