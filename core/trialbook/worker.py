@@ -6,13 +6,23 @@ from dataclasses import asdict, dataclass
 from datetime import timedelta
 from typing import Any
 
-from sqlalchemy import Boolean, Select, bindparam, func, or_, select
+from sqlalchemy import (
+    BigInteger,
+    Boolean,
+    ColumnElement,
+    Select,
+    Text,
+    bindparam,
+    func,
+    or_,
+    select,
+)
 
 from trialbook.accounts.links import LINK_JOB, mail_link
 from trialbook.accounts.notices import MAIL_JOB, mail_notice
 from trialbook.jobs.failures import failure_text, safe_error_text
 from trialbook.jobs.models import OUTBOX
-from trialbook.jobs.pauses import HAS_TIMED_OUT, IS_PAUSED, pause_or_resume
+from trialbook.jobs.pauses import PENDING, has_timed_out, is_paused, pause_or_resume
 from trialbook.observability.jobs import observed_job
 from trialbook.runtime.context import WORKER, Actor, Context, StudyContext
 from trialbook.runtime.platform import Platform
@@ -24,20 +34,29 @@ _FIRST_RETRY = timedelta(seconds=5)
 _LONGEST_WAIT = timedelta(hours=1)
 
 _JOB = OUTBOX.c
-_DUE = (
-    select(OUTBOX, HAS_TIMED_OUT.label("has_timed_out"))
-    .where(_JOB.state == "pending", _JOB.run_after <= func.now(), ~IS_PAUSED)
-    .with_for_update(of=OUTBOX, skip_locked=True)
-)
-_BY_ID = _DUE.where(_JOB.id == bindparam("job_id"))
+
+
+def _due(*place: ColumnElement[Any]) -> Select[Any]:
+    return (
+        select(OUTBOX, has_timed_out(*place).label("has_timed_out"))
+        .where(_JOB.state == PENDING, _JOB.run_after <= func.now(), ~is_paused(*place))
+        .with_for_update(of=OUTBOX, skip_locked=True)
+    )
+
+
+_BY_ID = _due(_JOB.study_id, _JOB.destination).where(_JOB.id == bindparam("job_id"))
+# The line's study and destination, and not each row's, so that a pause is looked for once.
+_STUDY, _DESTINATION = bindparam("study_id", type_=BigInteger), bindparam("destination", type_=Text)
 _FIRST = (
-    _DUE.where(*(_JOB[name] == bindparam(name) for name in ("job", "destination", "is_urgent")))
-    .where(or_(bindparam("has_timed_out", type_=Boolean), ~HAS_TIMED_OUT))
+    _due(_STUDY, _DESTINATION)
+    .where(_JOB.job == bindparam("job"), _JOB.is_urgent == bindparam("is_urgent"))
+    .where(_JOB.destination == _DESTINATION)
+    .where(or_(bindparam("has_timed_out", type_=Boolean), ~has_timed_out(_STUDY, _DESTINATION)))
     .order_by(_JOB.run_after, _JOB.id)
     .limit(1)
 )
 _FIRST_OF_ACCOUNTS = _FIRST.where(_JOB.study_id.is_(None))
-_FIRST_OF_STUDY = _FIRST.where(_JOB.study_id == bindparam("study_id"))
+_FIRST_OF_STUDY = _FIRST.where(_JOB.study_id == _STUDY)
 
 
 @dataclass(frozen=True)

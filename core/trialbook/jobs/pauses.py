@@ -7,7 +7,17 @@ for that job to be tried now.
 from datetime import timedelta
 from typing import Any
 
-from sqlalchemy import ColumnElement, Exists, bindparam, exists, func, select, update
+from sqlalchemy import (
+    ColumnElement,
+    Exists,
+    Text,
+    bindparam,
+    exists,
+    func,
+    literal_column,
+    select,
+    update,
+)
 
 from trialbook.jobs.models import OUTBOX
 from trialbook.runtime.context import Context
@@ -20,22 +30,28 @@ _HANGING_SECONDS = 9
 _JOB, _OTHER = OUTBOX.c, OUTBOX.alias("other").c
 
 
-def _is_marked(job: Any) -> ColumnElement[bool]:
-    return (job.state == "pending") & job.paused_until.is_not(None)  # type: ignore[no-any-return]
+#: Not a parameter, with which a prepared plan could not use the indexes of pending jobs.
+PENDING = literal_column("'pending'", Text)
+_IS_MARKED = (_OTHER.state == PENDING) & _OTHER.paused_until.is_not(None)
 
 
-def _marks() -> Exists:
+def has_timed_out(study_id: ColumnElement[int], destination: ColumnElement[str]) -> Exists:
+    """That destination timed out for that study, and has not answered since."""
     return exists().where(
-        _is_marked(_OTHER),
-        _OTHER.destination == _JOB.destination,
-        _OTHER.study_id.is_not_distinct_from(_JOB.study_id),
+        _IS_MARKED,
+        _OTHER.destination == destination,
+        _OTHER.study_id.is_not_distinct_from(study_id),
     )
 
 
-#: Of a job: its destination timed out, and has not answered since.
-HAS_TIMED_OUT = _marks()
-#: Of a job: its destination is not even to be tried yet.
-IS_PAUSED = _marks().where(func.least(_OTHER.paused_until, _OTHER.run_after) > func.now())
+def is_paused(study_id: ColumnElement[int], destination: ColumnElement[str]) -> Exists:
+    """It is not even to be tried yet."""
+    until = func.least(_OTHER.paused_until, _OTHER.run_after)
+    return has_timed_out(study_id, destination).where(until > func.now())
+
+
+#: Of a job's own destination.
+HAS_TIMED_OUT = has_timed_out(_JOB.study_id, _JOB.destination)
 
 _PAUSE = (
     update(OUTBOX)
@@ -45,7 +61,7 @@ _PAUSE = (
         run_after=func.greatest(_JOB.run_after, func.clock_timestamp() + PAUSE),
     )
 )
-_MARKED = select(_OTHER.id).where(_is_marked(_OTHER), _OTHER.destination == bindparam("to"))
+_MARKED = select(_OTHER.id).where(_IS_MARKED, _OTHER.destination == bindparam("to"))
 _RESUME = (
     update(OUTBOX)
     .where(_JOB.id.in_(_MARKED.with_for_update(skip_locked=True)))
