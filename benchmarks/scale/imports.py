@@ -153,7 +153,9 @@ def _measure_other_routes(bench: Bench, server: Server) -> None:
         ("through REDCap's API, for new records", fresh, by_api),
         ("from a spreadsheet, preview aside", known, partial(_by_spreadsheet, text=text)),
     ):
-        seconds = run(trial := make())
+        trial = make()
+        bench.settle()
+        seconds = run(trial)
         with trial.as_operator() as ctx:
             assert ctx.db.value("select count(*) from form_entries") == forms
         report(

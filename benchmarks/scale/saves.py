@@ -134,5 +134,6 @@ def measure(bench: Bench, server: Server) -> None:
         ours >= floor / 7.5,
     )
     busy = with_listeners(new_study(bench.platform, bench.app))
+    bench.settle()
     _compare("The same, with rules and a REDCap connection", bare(), _writers(busy, server, 1)[0]())
     busy.put_away()

@@ -3,7 +3,7 @@
 import json
 from pathlib import Path
 
-from trialbook.sdk import encrypt
+from trialbook.sdk import encrypt, enqueue
 from trialbook.studies.tokens import create_service_token
 from trialbook.testing import Client
 
@@ -47,9 +47,9 @@ class Script:
 
 
 def add_absent_redcap(trial):
-    """An active connection to a host that is not allowed, so its pushes are queued and wait."""
+    """A connection that is paused as after a time-out, so its pushes are queued and wait."""
     with trial.as_operator() as ctx:
-        ctx.db.insert(
+        connection_id = ctx.db.insert(
             "redcap_connections",
             study_id=ctx.study.id,
             label="Away",
@@ -58,4 +58,9 @@ def add_absent_redcap(trial):
             is_active=True,
             pulls_hourly=False,
             adds_participants=False,
+        )
+        enqueue(ctx, "redcap.push", destination=f"redcap:{connection_id}")
+        ctx.db.run(
+            """update outbox set run_after = now() + '1 day', paused_until = now() + '1 day'
+               where job = 'redcap.push'"""
         )
