@@ -32,6 +32,7 @@ from trialbook_hookspecs import (
     Problem,
     Signable,
     hookimpl,
+    listens_to,
 )
 
 
@@ -83,10 +84,11 @@ def jobs() -> list[Job]:
 
 
 @hookimpl
+@listens_to("trail.redacted")
 def complete_event(ctx: StudyContext, event: Event) -> None:
-    if event.name == "trail.redacted":  # prepared exports are copies of the text
-        discard_exports(ctx)
-        clear_scratch(ctx.platform.settings, timedelta(0), ctx.study.id)
+    """Prepared exports are copies of the text."""
+    discard_exports(ctx)
+    clear_scratch(ctx.platform.settings, timedelta(0), ctx.study.id)
 
 
 @hookimpl(specname="complete_event", trylast=True)

@@ -29,6 +29,7 @@ from trialbook_hookspecs import (
     TrailView,
     WaitingWork,
     hookimpl,
+    listens_to,
 )
 
 if TYPE_CHECKING:
@@ -198,11 +199,11 @@ def notification_rules() -> list[NotificationRule]:
 
 
 @hookimpl
+@listens_to("release.published")
 def complete_event(ctx: StudyContext, event: Event) -> None:
-    if event.name == "release.published":
-        from trialbook_console.design.review.approvals import check_approved
+    from trialbook_console.design.review.approvals import check_approved
 
-        check_approved(ctx, event.details["number"])
+    check_approved(ctx, event.details["number"])
 
 
 @hookimpl

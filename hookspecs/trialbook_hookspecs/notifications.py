@@ -133,16 +133,20 @@ class AccountMailer:
     send: Callable[[str, str, str], None]
 
 
-def listens_to(*names: str) -> Callable[[Listener], Listener]:
+def listens_to(*names: str, all_but: Sequence[str] = ()) -> Callable[[Listener], Listener]:
     """Declares the events that an `on_event` or `complete_event` wants, so that it costs the others
-    nothing. Put it below `@hookimpl`. A listener without it hears every event."""
+    nothing: either their names, or `all_but` some. A listener without it hears every event."""
+
+    def hears(name: str) -> bool:
+        return name in names if names else name not in all_but
 
     def declare(listener: Listener) -> Listener:
         @wraps(listener)
         def filtered(ctx: StudyContext, event: Event) -> None:
-            if event.name in names:
+            if hears(event.name):
                 listener(ctx, event)
 
+        vars(filtered)["hears"] = hears  # so that `emit` need not even call it
         return filtered
 
     return declare

@@ -1,12 +1,13 @@
 """Announcing what happened."""
 
-from functools import partial
+from functools import lru_cache, partial
 
 from pluggy import HookImpl
 
 from trialbook.jobs.outbox import is_first_time
 from trialbook.runtime.containment import contained
 from trialbook.runtime.context import StudyContext
+from trialbook.runtime.registry import PluginSet
 from trialbook_hookspecs import Event
 
 
@@ -16,14 +17,22 @@ def emit(ctx: StudyContext, event: Event) -> None:
     `must_stand`."""
     if event.key and not is_first_time(ctx, event.name, event.key):
         return
-    if event.must_stand:
-        for completer in reversed(ctx.plugins.hook.complete_event.get_hookimpls()):
-            is_built_in = completer.plugin_name not in ctx.platform.registry.installed
-            (_call if is_built_in else _call_contained)(completer, ctx, event)
+    completers = _listeners(ctx.plugins, "complete_event", event.name)
+    if not event.must_stand and any(each.wrapper or each.hookwrapper for each in completers):
+        ctx.plugins.hook.complete_event(ctx=ctx, event=event)  # only pluggy can run a wrapper
     else:
-        ctx.plugins.hook.complete_event(ctx=ctx, event=event)
-    for listener in reversed(ctx.plugins.hook.on_event.get_hookimpls()):
-        _call_contained(listener, ctx, event)
+        for each in completers:
+            is_contained = event.must_stand and each.plugin_name in ctx.platform.registry.installed
+            (_call_contained if is_contained else _call)(each, ctx, event)
+    for each in _listeners(ctx.plugins, "on_event", event.name):
+        _call_contained(each, ctx, event)
+
+
+@lru_cache(maxsize=4096)
+def _listeners(plugins: PluginSet, hook: str, event: str) -> list[HookImpl]:
+    """Those that have not declared other events, in the order in which pluggy calls them."""
+    offered = reversed(getattr(plugins.hook, hook).get_hookimpls())
+    return [each for each in offered if getattr(each.function, "hears", lambda _: True)(event)]
 
 
 def _call(listener: HookImpl, ctx: StudyContext, event: Event) -> None:

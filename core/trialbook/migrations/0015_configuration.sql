@@ -82,9 +82,11 @@ end $$;
 -- The state is now also 'changed', if a plugin has been disabled since the transaction entered the
 -- study. The setting `plugins` lists those that it entered with, each as STUDY:NAME.
 create or replace function hold_study(study bigint) returns text language plpgsql as $$
+declare
+    state text;
 begin
     perform pg_advisory_xact_lock_shared(hashtextextended('records:' || study, 0));
-    return (select case
+    state := (select case
         when locked_at is not null then 'locked'
         when exists (
             select from public.study_plugins where study_id = study and not enabled
@@ -93,6 +95,11 @@ begin
         when status in ('closed', 'archived') then status
         else 'open' end
         from public.studies where id = study);
+    -- So that the write guard need not ask again. It is undone with a savepoint, as the lock is.
+    if state = 'open' then
+        perform set_config('trialbook.open_study', study::text, true);
+    end if;
+    return state;
 end $$;
 
 -- hold_records, and then the participant as they are after the wait. It gives no row unless the

@@ -19,7 +19,7 @@ from trialbook.studies.access import (
     enter_study,
     lacks_second_factor,
 )
-from trialbook.studies.admitting import enter_with_token
+from trialbook.studies.admitting import Admission, enter_with_token
 from trialbook.web.access import Access, access_of
 from trialbook.web.entrances import admit_participant, bearer_token, current_entrance
 from trialbook.web.errors import is_api_request, is_page_form
@@ -91,21 +91,23 @@ def _admit() -> ResponseReturnValue | None:
         return _admit_token(caller, access)
     visitor = Actor("Visitor, not signed in", f"web {request.remote_addr}")
     g.ctx = ctx = Context(platform, db, visitor)
-    actor = current_user.user.actor(visitor.source) if current_user.is_authenticated else visitor
+    admission: Admission | None = getattr(current_user, "admission", None)
+    actor = admission.user.actor(visitor.source) if admission else visitor
     actor = replace(
         actor, address=request.remote_addr or "", browser=request.user_agent.string[:300]
     )
     g.ctx = ctx = Context.start(platform, db, actor)
-    g.language = current_user.user.language if current_user.is_authenticated else ""
+    g.language = admission.user.language if admission else ""
     if access.level != "public" and actor.user_id is None:
         raise Unauthenticated(Phrase("You have been signed out. Sign in again to continue."))
     if access.level == "administrator":
         ctx.require_admin()
     if access.level == "study":
-        study, grant = current_user.admission.study, current_user.admission.grant
+        assert admission is not None
+        study, grant = admission.study, admission.grant
         if study is None or grant is None:
             raise NotFound(NO_SUCH_STUDY)
-        if lacks_second_factor(current_user.user, study):
+        if lacks_second_factor(admission.user, study):
             raise NeedsSecondFactor(
                 Phrase(
                     "That study's organization requires a second factor. Set one up to continue."

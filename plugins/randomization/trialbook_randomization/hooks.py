@@ -189,9 +189,8 @@ def practice_steps() -> list[Callable[[StudyContext], None]]:
 
 
 @hookimpl
+@listens_to(all_but=("form.completed",))  # which always comes with "forms.settled"
 def complete_event(ctx: StudyContext, event: Event) -> None:
-    if event.name == "form.completed":  # it always comes with "forms.settled"
-        return
     from trialbook_randomization import interims
     from trialbook_randomization.allocations import clusters
 

@@ -18,6 +18,7 @@ from trialbook_hookspecs import (
     StudySource,
     TrailView,
     hookimpl,
+    listens_to,
 )
 
 if TYPE_CHECKING:
@@ -152,11 +153,11 @@ def jobs() -> list[Job]:
 
 
 @hookimpl
+@listens_to(all_but=("form.saved", "form.completed"))  # which always come with "forms.settled"
 def on_event(ctx: StudyContext, event: Event) -> None:
-    # These two always come with "forms.settled".
-    if event.participant_id and event.name not in ("form.saved", "form.completed"):
-        from trialbook_redcap.push import sending
+    from trialbook_redcap.push import sending
 
+    if event.participant_id:
         sending.notice_change(ctx, event.participant_id)
 
 
