@@ -19,12 +19,17 @@ import pytest
 import uvloop
 from gunicorn.config import Config
 from gunicorn.glogging import Logger
+from werkzeug.test import create_environ
 
+from tests.support.forms import field, form
+from tests.support.portal import Phone
 from tests.support.processes import eventually
+from tests.support.redcap import token_for
 from trialbook.base.errors import Unavailable
 from trialbook.base.settings import MEGABYTE, Settings
 from trialbook_operations.web_server import connection, rooms
 from trialbook_operations.web_server.bridge import THREADS, Bridge
+from trialbook_operations.web_server.callers import study_of
 from trialbook_operations.web_server.process import HTTP_OPTIONS
 
 POST = b"POST /login HTTP/1.1\r\nHost: a\r\nContent-Type: application/x-www-form-urlencoded\r\n"
@@ -65,7 +70,7 @@ class Web:
         log = Logger.__new__(Logger)  # whose set-up would take over this process's logging
         log.cfg, log.error_log = options, logging.getLogger("gunicorn.error")
         self.worker = SimpleNamespace(cfg=options, log=log, loop=self.loop, alive=True)
-        vars(self.worker).update(asgi=Bridge(self.app, settings), nr=0, nr_conns=0)
+        vars(self.worker).update(asgi=Bridge(self.app, settings, self.study_of), nr=0, nr_conns=0)
         self.worker.max_requests = 1000
 
     def app(self, environ, start):
@@ -86,6 +91,10 @@ class Web:
         environ["answer"] = answer
         start(status, [("Content-Length", str(len(answer)))])
         return [answer]
+
+    def study_of(self, environ):
+        name, _, slug = environ["wsgi.input"].read().decode("latin-1").partition("=")
+        return SimpleNamespace(organization="a", slug=slug) if name == "token" else None
 
     def stream(self):
         yield b"first"
@@ -313,3 +322,31 @@ def test_one_studys_stalled_writes_leave_threads_for_its_pages_and_for_other_stu
     assert reply_to(send("POST", "/org/a/study/two"))[0] == 200
     web.may_answer.set()
     assert {reply_to(each)[0] for each in stalled} == {200}
+
+
+def test_requests_whose_address_names_no_study_count_for_their_tokens_study(web):
+    def send(path, study):
+        head = f"POST {path} HTTP/1.1\r\nHost: a\r\nContent-Length: 9\r\n\r\n"
+        return web.open(f"{head}token={study}".encode())
+
+    stalled = [send("/org/a/study/one/wait", "one")]
+    eventually(lambda: web.seen)
+    stalled += [send(f"{path}/wait", "one") for path in ("/portal", "/redcap") * THREADS]
+    eventually(lambda: len(web.seen) >= THREADS - 2)
+    assert reply_to(send("/redcap/api/", "two")) == (200, digest(b"token=two"))
+    assert not any("answer" in each for each in web.seen if each["PATH_INFO"].endswith("/wait"))
+    web.may_answer.set()
+    assert {reply_to(each) for each in stalled} == {(200, digest(b"token=one"))}
+
+
+def test_a_phones_or_a_scripts_study_is_found_by_its_token(trial):
+    def found(path, **given):
+        study = study_of(trial.app, create_environ(path, method="POST", **given))
+        return study and study.id
+
+    trial.publish(form={"f": form(field("age"))})
+    phone = {"Authorization": f"Bearer {Phone(trial).credential}"}
+    assert found("/portal/api/sync", headers=phone) == trial.study.id
+    assert found("/redcap/api/", data={"token": token_for(trial)}) == trial.study.id
+    assert found("/redcap/api/", data={"token": "wrong"}) is None
+    assert found("/portal/api/sync") is found("/login", headers=phone) is None

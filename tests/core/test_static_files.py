@@ -20,6 +20,7 @@ def test_a_pages_files_have_one_version_and_are_kept(trial):
         with client.get(address) as reply:
             assert reply.headers["Cache-Control"] == FOR_A_YEAR
             assert "Set-Cookie" not in reply.headers
+            assert "Cookie" not in reply.vary
         for other in (address.removeprefix(f"/v/{version}"), address.replace(version, "older")):
             with client.get(other) as reply:
                 assert (reply.status_code, reply.headers["Cache-Control"]) == (200, "no-cache")

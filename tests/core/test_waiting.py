@@ -1,14 +1,19 @@
 """A change of state waits for the writes in flight, and a request does not wait for long."""
 
+from contextlib import suppress
 from dataclasses import replace
 
+import psycopg
 import pytest
 
 from tests.core.test_write_guards import waiting
 from tests.support.forms import Sheet, field, form, go_live
 from trialbook.conduct.enabling import disable_plugin
 from trialbook.conduct.lifecycle import change_study_status
+from trialbook.database.failures import outage
 from trialbook.design.content import begin_edit, save_draft
+from trialbook.design.releases import publish
+from trialbook.runtime.containment import contained
 from trialbook.sdk import Refusal, add_participant, list_sites, lock_participant
 from trialbook.studies.sites import update_site
 
@@ -58,15 +63,47 @@ def test_a_write_that_was_admitted_before_a_change_of_state_meets_it(live, chang
     with live.as_operator() as ctx:
         change(ctx)
         enrolling = waiting(live, apart, enrol)
-    with pytest.raises(Refusal) as refused:
-        enrolling.result(30)
-    assert words in str(refused.value)
+    error = enrolling.exception(30)
+    refusal = outage(error) or error
+    assert isinstance(refusal, Refusal)
+    assert words in str(refusal)
 
 
-def test_the_database_refuses_a_write_for_a_plugin_that_has_just_been_disabled(trial):
-    with pytest.raises(Refusal, match="Try again"), trial.as_operator() as ctx:
+@pytest.mark.parametrize(
+    "write", [enrol, lambda ctx: ctx.db.run("update sites set name = 'Unchecked'")]
+)
+def test_work_that_meets_a_disabling_is_tried_again_and_not_skipped_or_blamed(trial, write):
+    with pytest.raises(psycopg.OperationalError) as stopped, trial.as_operator() as ctx:
         apart(trial, disable)
-        ctx.db.run("update sites set name = 'Unchecked'")
+        with contained(ctx, "A listener", pytest.fail), suppress(Refusal), ctx.db.savepoint():
+            write(ctx)
+    assert outage(stopped.value).code == "try_again"
+
+
+def recruit(ctx):
+    change_study_status(ctx, {"status": "recruiting", "reason": "For the test"})
+
+
+def amend(ctx):
+    save_draft(ctx, "form", "f", form(field("age", "integer"), field("note")))
+    publish(ctx, "An amendment")
+
+
+def test_recruiting_waits_for_a_version_that_is_being_published(live):
+    apart(live, pause)
+    with live.as_operator() as ctx:
+        amend(ctx)
+        recruiting = waiting(live, apart, recruit)
+    recruiting.result(30)
+
+
+def test_no_site_adopts_a_version_that_is_published_just_as_setup_ends(trial):
+    trial.publish(form={"f": form(field("age", "integer"))})
+    with trial.as_operator() as ctx:
+        adopted = [each.release_id for each in list_sites(ctx)]
+        go_live(trial)
+        amend(ctx)
+        assert [each.release_id for each in list_sites(ctx)] == adopted
 
 
 def test_whoever_disables_a_plugin_may_go_on_writing(trial):

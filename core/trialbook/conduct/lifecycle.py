@@ -22,6 +22,7 @@ from trialbook.base.validation import (
 )
 from trialbook.conduct.enabling import enable_plugin, may_enable, not_allowed
 from trialbook.design.checks import check_study
+from trialbook.design.content import lock_design
 from trialbook.design.releases import published_design
 from trialbook.design.starters import BLANK, apply_template, list_starters
 from trialbook.events.announcing import emit
@@ -195,7 +196,10 @@ def next_statuses(study: Study) -> list[str]:
 def change_study_status(ctx: StudyContext, data: Mapping[str, Any]) -> None:
     ctx.require("study.manage")
     values = load(StatusSchema(), data)
-    hold_study(ctx, alone=values["status"] != "recruiting")  # recruiting forbids nothing
+    if values["status"] == "recruiting":
+        lock_design(ctx)  # it forbids no write, but changes what publishing does
+    else:
+        hold_study(ctx, alone=True)
     [(current, locked_at)] = ctx.db.rows("select status, locked_at from studies for no key update")
     if current == "archived" and ctx.db.value(
         "select true from audit_entries where action = %(opened)s limit 1",

@@ -8,6 +8,8 @@ from trialbook.base.errors import TryAgain, Unavailable
 from trialbook_hookspecs import Phrase
 
 _NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EROFS)
+#: The function `hold_study` raises this SQLSTATE.
+_PLUGIN_DISABLED = "55T01"
 
 
 class OutcomeUnknown(Unavailable):
@@ -38,6 +40,10 @@ def outage(error: BaseException | None, *, is_write: bool = True) -> Unavailable
                 "Other work, such as an import, is using these records. Nothing was saved. Try "
                 "again in a moment."
             )
+        )
+    if isinstance(error, psycopg.Error) and error.sqlstate == _PLUGIN_DISABLED:
+        return TryAgain(
+            Phrase("The study's plugins were changed just now. Nothing was saved. Try again.")
         )
     if isinstance(error, psycopg.OperationalError):
         return Unavailable(

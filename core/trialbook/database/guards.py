@@ -2,7 +2,7 @@
 
 import psycopg
 
-from trialbook.base.errors import Refusal, TryAgain
+from trialbook.base.errors import Refusal
 from trialbook.base.statuses import STATUS_WORDS
 from trialbook_hookspecs import Phrase
 
@@ -17,11 +17,7 @@ def refusal_of(error: psycopg.Error) -> Refusal | None:
 
 
 def not_writable(state: str) -> Refusal:
-    """The state is "closed", "archived", "locked" or "changed"."""
-    if state == "changed":
-        return TryAgain(
-            Phrase("The study's plugins were changed just now. Nothing was saved. Try again.")
-        )
+    """The state is "closed", "archived" or "locked"."""
     if state == "locked":
         return Refusal(Phrase("The study is locked, so its records cannot be changed."))
     status = STATUS_WORDS.get(state, state)

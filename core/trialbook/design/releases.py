@@ -4,7 +4,7 @@ import itertools
 import re
 import threading
 from collections import OrderedDict
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from datetime import datetime
 from functools import cache
 
@@ -22,6 +22,7 @@ from trialbook.design.places import with_places
 from trialbook.design.snapshot import TRANSLATION, Design, Item
 from trialbook.events.announcing import emit
 from trialbook.runtime.context import StudyContext
+from trialbook.studies.access import get_study
 from trialbook.studies.sites import list_sites, record_adoption
 from trialbook_hookspecs import Event, Impact, Phrase, Problem, Signable, SignedRecord
 
@@ -184,6 +185,7 @@ def publish(
     """
     content.begin_edit(ctx)
     ctx.require_all_sites()
+    now = replace(ctx, study=get_study(ctx, ctx.study.id))  # it may have left setup meanwhile
     values = load(
         PublishSchema(),
         {"note": note, "version": next_version(ctx) if version is None else version},
@@ -199,7 +201,7 @@ def publish(
         raise Stale(
             Phrase("The draft changed after you opened this page. Review it again, then publish.")
         )
-    if problems := design_problems(ctx, design):
+    if problems := design_problems(now, design):
         raise Invalid(Phrase("The design cannot be published."), problems)
     before = published_design(ctx)
     with ctx.because(values["note"]):
@@ -214,9 +216,9 @@ def publish(
             hash=digest,
         )
         for site in list_sites(ctx):
-            if ctx.study.status == "setup" or site.release_id is None:
+            if now.study.status == "setup" or site.release_id is None:
                 record_adoption(ctx, site, release_id)
-        if ctx.study.status != "setup" and only_translates(before, design):
+        if now.study.status != "setup" and only_translates(before, design):
             follow_adoptions(ctx, earlier[0].id, release_id)
     ctx.memo.clear()
     release = list_releases(ctx)[0]

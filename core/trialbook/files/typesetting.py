@@ -11,7 +11,7 @@ from itertools import chain, islice
 from pathlib import Path
 from typing import Any
 
-from trialbook.base.errors import Refusal, Unavailable
+from trialbook.base.errors import Refusal, TryAgain
 from trialbook.base.settings import MEGABYTE
 from trialbook.files.scratch import scratch_folder
 from trialbook.formats.capped import PastCap, run_capped
@@ -52,7 +52,7 @@ def printing_turn(ctx: StudyContext) -> Iterator[None]:
             len(_printing_studies) >= _MOST_AT_ONCE
             or _printing_studies.count(ctx.study.id) >= _MOST_FOR_A_STUDY
         ):
-            raise Unavailable(_BUSY)  # to wait would hold the thread
+            raise TryAgain(_BUSY)  # to wait would hold the thread
         _printing_studies.append(ctx.study.id)
     token = _has_turn.set(True)
     try:

@@ -79,8 +79,9 @@ begin
     return (select outcome from public.page_writes where key_hash = hash);
 end $$;
 
--- The state is now also 'changed', if a plugin has been disabled since the transaction entered the
--- study. The setting `plugins` lists those that it entered with, each as STUDY:NAME.
+-- It now fails if a plugin has been disabled since the transaction entered the study. The setting
+-- `plugins` lists those that it entered with, each as STUDY:NAME. The error is of the same class as
+-- a lock's time-out, so that the work is tried again and is never recorded as refused.
 create or replace function hold_study(study bigint) returns text language plpgsql as $$
 declare
     state text;
@@ -95,6 +96,9 @@ begin
         when status in ('closed', 'archived') then status
         else 'open' end
         from public.studies where id = study);
+    if state = 'changed' then
+        raise using errcode = '55T01', message = 'a plugin was disabled meanwhile';
+    end if;
     -- So that the write guard need not ask again. It is undone with a savepoint, as the lock is.
     if state = 'open' then
         perform set_config('trialbook.open_study', study::text, true);

@@ -2,9 +2,10 @@
 
 from dataclasses import dataclass
 from functools import cache
+from typing import Any
 
 from flask import Flask, Response, g, request
-from flask.sessions import SecureCookieSessionInterface
+from flask.sessions import SecureCookieSessionInterface, SessionMixin
 from flask_login import LoginManager, UserMixin
 from flask_wtf import CSRFProtect
 from werkzeug.middleware.proxy_fix import ProxyFix
@@ -35,11 +36,18 @@ class SignedIn(UserMixin):  # type: ignore[misc]
         return self.admission.user
 
 
+class _Cookies(SecureCookieSessionInterface):
+    def save_session(self, app: Flask, session: SessionMixin, response: Any) -> None:
+        # It would add `Vary: Cookie`, and each new cookie would have a browser ask for its files.
+        if session.modified or not response.cache_control.immutable:
+            super().save_session(app, session, response)
+
+
 def install_security(app: Flask, platform: Platform) -> None:
     settings = platform.settings
     secret = platform.keys.get("cookie-signing")
     secure = settings.base_url.startswith("https://")
-    cookies = app.session_interface = SecureCookieSessionInterface()
+    cookies = app.session_interface = _Cookies()
     # Flask would build its signer twice for each request.
     cookies.get_signing_serializer = cache(cookies.get_signing_serializer)  # type: ignore[method-assign]
     app.request_class = BoundedRequest

@@ -195,9 +195,10 @@ function refused(form, { code, message, problems, details, status }) {
     const lines = problems.map((each) =>
       element("li", {}, each.where && element("b", {}, `${each.where}: `), each.message),
     );
+    const isInDoubt = status >= 500 && code !== "try_again";
     tell(
       form,
-      status >= 500 ? _("This might not have been saved or reported.") : _("This was not saved."),
+      isInDoubt ? _("This might not have been saved or reported.") : _("This was not saved."),
       message,
       lines.length > 0 && element("ul", { class: "tb-problems" }, lines),
     );

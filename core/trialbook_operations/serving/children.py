@@ -8,10 +8,12 @@ import socket
 import threading
 import time
 from contextlib import ExitStack, suppress
+from functools import partial
 from pathlib import Path
 from typing import Any
 from wsgiref.types import WSGIApplication
 
+from flask import Flask
 from gunicorn.app.base import BaseApplication
 from gunicorn.glogging import Logger
 from importlib_metadata import EntryPoint
@@ -21,12 +23,14 @@ from trialbook.app import create_app
 from trialbook.base.settings import Settings
 from trialbook.cli.operator import operator_platform
 from trialbook.runtime.discovery import is_bundled, load_entry_points
+from trialbook.runtime.platform import Platform
 from trialbook.runtime.registry import ENTRY_POINT_GROUP, Plugin, Registry
 from trialbook_operations.serving.log_records import start_logs
 from trialbook_operations.serving.queue import work
 from trialbook_operations.serving.requests import Observed
 from trialbook_operations.serving.traces import tracing
 from trialbook_operations.web_server.bridge import Bridge
+from trialbook_operations.web_server.callers import study_of
 from trialbook_operations.web_server.process import HTTP_OPTIONS, WebProcess
 
 
@@ -63,20 +67,21 @@ class _WebServer(BaseApplication):  # type: ignore[misc]
             self.cfg.set(name, value)
 
     def load(self) -> Bridge:
-        return Bridge(self._application(), self.settings)
-
-    def _application(self) -> WSGIApplication:
         platform = self._resources.enter_context(operator_platform(serves=True))
         self._resources.enter_context(tracing())
-        settings = platform.settings
-        app, has_proxy = create_app(platform, settings.redis_url), bool(settings.trusted_proxies)
+        app = create_app(platform, platform.settings.redis_url)
         settle()
-        if not settings.metrics_token:
-            return Observed(app, has_proxy=has_proxy, measure=None)
-        from trialbook_operations.serving.metrics import Metrics
+        return Bridge(_observed(app, platform), self.settings, partial(study_of, app))
 
-        metrics = Metrics(app, platform)
-        return Observed(metrics, has_proxy=has_proxy, measure=metrics.measure)
+
+def _observed(app: Flask, platform: Platform) -> WSGIApplication:
+    has_proxy = bool(platform.settings.trusted_proxies)
+    if not platform.settings.metrics_token:
+        return Observed(app, has_proxy=has_proxy, measure=None)
+    from trialbook_operations.serving.metrics import Metrics
+
+    metrics = Metrics(app, platform)
+    return Observed(metrics, has_proxy=has_proxy, measure=metrics.measure)
 
 
 def _empty_metrics_folder(home: Path, descriptor: int) -> Path:

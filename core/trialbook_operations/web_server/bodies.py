@@ -48,6 +48,14 @@ class Body:
         self.close()
         self.file, self.size = _NotKept(), max(self.size, declared_size)
 
+    def start(self) -> bytes:
+        """As much as may be in memory, which leaves all of it to be read."""
+        if isinstance(self.file, _NotKept):
+            return b""
+        start = self.file.read(ALLOWANCE)
+        self.file.seek(0)
+        return start
+
     async def discard_the_rest(self) -> None:
         """A browser reads no reply until it has sent all."""
         async with asyncio.timeout(_DISCARDING_SECONDS):

@@ -7,6 +7,8 @@ import time
 from collections.abc import Awaitable, Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing, suppress
+from functools import partial
+from io import BytesIO
 from typing import Any
 from urllib.parse import unquote_to_bytes
 from wsgiref.types import WSGIApplication, WSGIEnvironment
@@ -14,12 +16,14 @@ from wsgiref.types import WSGIApplication, WSGIEnvironment
 from werkzeug.wsgi import FileWrapper
 
 from trialbook.base.settings import Settings
+from trialbook.runtime.context import Study
 from trialbook.web.gate import ARRIVED
 from trialbook_operations.web_server.bodies import Body, Receive
 from trialbook_operations.web_server.connection import Connection
 from trialbook_operations.web_server.shares import Shares
 
 Send = Callable[[dict[str, Any]], Awaitable[None]]
+StudyOf = Callable[[WSGIEnvironment], Study | None]
 
 # Each request may hold two of the pool's 16 connections, so this must stay under half of that.
 THREADS = 6
@@ -28,8 +32,8 @@ _PIECE = 256 * 1024
 
 
 class Bridge:
-    def __init__(self, app: WSGIApplication, settings: Settings) -> None:
-        self._app, self._settings = app, settings
+    def __init__(self, app: WSGIApplication, settings: Settings, study_of: StudyOf) -> None:
+        self._app, self._settings, self._study_of = app, settings, study_of
         self._threads, self._shares = ThreadPoolExecutor(THREADS), Shares(THREADS)
 
     async def __call__(
@@ -59,8 +63,13 @@ class Bridge:
     async def _answer(
         self, connection: Connection, reply: "_Reply", body: Body, send: Send
     ) -> None:
-        connection.is_being_served, reply.environ[ARRIVED] = True, time.monotonic()
-        async with self._shares.turn(reply.environ):
+        study, reply.environ[ARRIVED] = None, time.monotonic()
+        if self._shares.needs_study(reply.environ):
+            start = body.start()
+            copy = reply.environ | {"wsgi.input": BytesIO(start), "CONTENT_LENGTH": str(len(start))}
+            study = await self._in_thread(connection, reply, partial(self._study_of, copy))
+        connection.is_being_served = True
+        async with self._shares.turn(reply.environ, study):
             piece = await self._in_thread(connection, reply, reply.next_piece)
         headers = reply.headers + [(b"Connection", b"close")] * body.has_more
         await send({"type": "http.response.start", "status": reply.status, "headers": headers})

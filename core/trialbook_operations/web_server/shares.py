@@ -7,7 +7,9 @@ from contextlib import asynccontextmanager, nullcontext
 from weakref import WeakValueDictionary
 from wsgiref.types import WSGIEnvironment
 
-#: A study's pages or API. Other addresses share by their first part, such as "portal".
+from trialbook.runtime.context import Study
+
+#: A study's pages or API. Requests of no study share by their first part, such as "login".
 _PARTY = re.compile(r"/(?:org|api/v1/orgs)/([^/]+)/stud(?:y|ies)/([^/]+)|/?([^/]*)")
 
 
@@ -22,11 +24,20 @@ class Shares:
         self._threads = threads
         self._shares = WeakValueDictionary[tuple[str, ...], _Share]()
 
+    def needs_study(self, environ: WSGIEnvironment) -> bool:
+        """Whether a token may tell what its address does not. A lone request is spared that."""
+        may_have_token = environ["REQUEST_METHOD"] == "POST" or "HTTP_AUTHORIZATION" in environ
+        return may_have_token and bool(self._shares) and not _party(environ)[0]
+
     @asynccontextmanager
-    async def turn(self, environ: WSGIEnvironment) -> AsyncIterator[None]:
-        party = _PARTY.findall(environ["PATH_INFO"])[0]
+    async def turn(self, environ: WSGIEnvironment, study: Study | None) -> AsyncIterator[None]:
+        party = (study.organization, study.slug, "") if study else _party(environ)
         if (share := self._shares.get(party)) is None:
             share = self._shares[party] = _Share(self._threads)
         is_write = environ["REQUEST_METHOD"] not in ("GET", "HEAD")
         async with share.writes if is_write else nullcontext(), share.requests:
             yield
+
+
+def _party(environ: WSGIEnvironment) -> tuple[str, ...]:
+    return tuple(_PARTY.findall(environ["PATH_INFO"])[0])
