@@ -37,7 +37,8 @@ def casebook(participant_id: int) -> ResponseReturnValue:
             with while_someone_waits():
                 export(ctx, "pdf", Path(folder), options)
         except TooLong:
-            flash(Phrase("This casebook is long, so it has to be prepared in the background."))
+            notice = Phrase("This casebook is long, so it has to be prepared in the background.")
+            flash(notice, "warning")  # nothing has been started yet
             return redirect(
                 url_for(
                     "datasets.download", name="pdf", participant=participant_id, content="casebooks"
