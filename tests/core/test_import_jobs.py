@@ -138,6 +138,6 @@ def test_an_import_takes_no_statement_for_each_form(trial):
         return len(counts)
 
     by_api("a", ["v0"])
-    assert by_api("b", ["v0"]) <= 8
+    assert by_api("b", ["v0"]) <= 7
     assert by_api("cd", visits) == by_api("ef", ["v0"])
     assert by_spreadsheet("gh", visits) == by_spreadsheet("gh", ["v0"])

@@ -123,6 +123,18 @@ def test_one_faulty_row_among_many_is_raised_and_undoes_them_all(db, faulty):
     assert [row._asdict() for row in db.rows("select * from played order by n")] == rows
 
 
+def test_started_statements_give_their_own_rows_and_errors(db):
+    query = "insert into played (n, t) values (%(n)s, %(t)s) returning n, t"
+    first, second = (db.start_rows(query, n=n, t="é") for n in (1, 2))
+    assert db.value("select count(*) from played") == 2
+    assert (second(), first()) == ([(2, "é")], [(1, "é")])
+    with pytest.raises(psycopg.errors.CheckViolation), db.savepoint():
+        db.start_rows(query, n=-1, t="")()
+    with pytest.raises(psycopg.errors.CheckViolation), db.savepoint():
+        db.start_rows(query, n=-1, t="")
+        db.value("select 1")
+
+
 def test_a_text_is_one_statement_and_may_have_a_lone_percent_sign(db):
     assert db.value("select 'ab' like 'a%' and %(n)s = 1", n=1, unused=2)
     with pytest.raises(psycopg.errors.SyntaxError):

@@ -23,7 +23,7 @@ _CHOICES = select(ALERT_CHOICES).where(
 
 
 def queue_alerts(ctx: StudyContext, event: Event) -> None:
-    if event.name not in event_labels(ctx):
+    if event.name not in event_labels(ctx) or not (deliveries := set(_deliveries(ctx, event))):
         return
     message = {
         "event": event.name,
@@ -33,7 +33,7 @@ def queue_alerts(ctx: StudyContext, event: Event) -> None:
         "created_at": datetime.now(UTC).isoformat(),
     }
     cause = Cause(event.name, event.subject or event.path, event.participant_id, event.is_urgent)
-    for channel, recipient, to in sorted(set(_deliveries(ctx, event))):
+    for channel, recipient, to in sorted(deliveries):
         delivery = {**message, "key": uuid4().hex, "channel": channel, "recipient": recipient}
         in_app = {"cause": asdict(cause)} if channel == IN_APP.name else {}
         enqueue(ctx, DELIVERY_JOB, delivery | in_app, is_urgent=event.is_urgent, destination=to)

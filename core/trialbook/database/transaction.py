@@ -182,6 +182,21 @@ class Transaction:
 
         return columns
 
+    def start_rows(self, query: Statement, /, **values: Any) -> Callable[[], list[tuple[Any, ...]]]:
+        """Leaves the server working on a statement, and gives a function that waits for its rows.
+        Any other statement waits for it too, and raises its error."""
+        text, arguments = numbered(query, values)
+        adapter = Transformer(self._connection)
+        dumped = adapter.dump_sequence(arguments, [PyFormat.TEXT] * len(arguments))
+        results = self._control.start(text, dumped)
+
+        def rows() -> list[tuple[Any, ...]]:
+            self._control.catch_up()
+            adapter.set_pgresult(results[0])
+            return adapter.load_rows(0, results[0].ntuples, tuple)
+
+        return rows
+
     @contextmanager
     def _copy(self, query: str, values: Mapping[str, Any]) -> Iterator[Iterator[bytes]]:
         """The rows in COPY's text format, some whole ones at a time. COPY takes no parameters, so

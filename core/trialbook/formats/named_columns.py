@@ -185,5 +185,5 @@ def _plain(heading: str) -> str:
 def unwrapped(cell: str) -> str:
     """A cell's text without the spaces around it, or the `="007"` that keeps a spreadsheet from
     dropping zeros."""
-    text = re.sub("[\ufeff\u200b]", "", cell).strip()
-    return text[2:-1] if re.fullmatch(r'="[^"]*"', text) else text
+    text = cell.replace("\ufeff", "").replace("\u200b", "").strip()
+    return text[2:-1] if text[:1] == "=" and re.fullmatch(r'="[^"]*"', text) else text

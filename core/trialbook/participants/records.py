@@ -144,6 +144,8 @@ _HOLD = "select state, current_revision() from hold_records(%(id)s) state"
 _HAS_ID = PARTICIPANTS.c.id == any_(bindparam("ids"))
 _BY_ID = _SELECT.where(PARTICIPANTS.c.id == bindparam("id"))
 _BY_IDS = _SELECT.where(_HAS_ID).order_by(PARTICIPANTS.c.id)
+# The server plans a list afresh each time.
+_BY_NUMBER = _SELECT.where(PARTICIPANTS.c.number == bindparam("number"))
 _BY_NUMBERS = _SELECT.where(PARTICIPANTS.c.number == any_(bindparam("numbers")))
 _PRESENT = _SELECT.where(PARTICIPANTS.c.removed_at.is_(None))
 _PRESENT_BY_IDS = _PRESENT.where(_HAS_ID)
@@ -183,7 +185,10 @@ def participants_numbered(ctx: StudyContext, numbers: Iterable[str]) -> dict[str
     """By number, those with these numbers who are at the actor's sites, removed or not. It needs
     `participants.read`."""
     ctx.require("participants.read")
-    found = _read(ctx, _BY_NUMBERS, numbers=list(numbers))
+    if len(wanted := list(numbers)) == 1:
+        found = _read(ctx, _BY_NUMBER, number=wanted[0])
+    else:
+        found = _read(ctx, _BY_NUMBERS, numbers=wanted)
     return {each.number: each for each in found}
 
 

@@ -144,9 +144,12 @@ def _admit_token(outside: Context, access: Access) -> Response | None:
 
 def _admit_at_gateway(outside: Context, plugin: str, gateway: Gateway) -> Context:
     secret = gateway.token()
-    if gateway.serve_operator and (operator := enter_with_operator_token(outside, secret)):
-        return operator
-    ctx = enter_with_token(outside, secret)
+    try:
+        ctx = enter_with_token(outside, secret)
+    except Unauthenticated:
+        if gateway.serve_operator and (operator := enter_with_operator_token(outside, secret)):
+            return operator
+        raise
     _check_plugin(ctx, plugin)
     return ctx
 

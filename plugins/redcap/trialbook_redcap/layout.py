@@ -5,9 +5,10 @@ Both exports and the import of records go by this, so they always agree.
 
 import itertools
 from collections import Counter
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import Any, TypeVar, cast
 
 from sqlalchemy import any_, bindparam
 
@@ -38,6 +39,7 @@ from trialbook_redcap.project.visits import event_label
 _OF_FORMS = FORM_ENTRIES.c.form == any_(bindparam("forms"))
 # A repeating section with at most so many rows is laid out in full, used or not.
 _FEW_ROWS = 10
+_Made = TypeVar("_Made")
 _MOST_KEPT = 4
 #: The most rows that any entry has, by form and section.
 RowCounts = Mapping[tuple[str, str], int]
@@ -87,8 +89,15 @@ class Layout:
     events: Mapping[str, Event]
     #: Newest first.
     releases: Sequence[StudyForms]
+    _derived: dict[object, Any] = field(default_factory=dict, init=False, compare=False, repr=False)
 
-    @property
+    def derive(self, make: Callable[["Layout"], _Made]) -> _Made:
+        """What `make` gives for it, worked out once."""
+        if make not in self._derived:
+            self._derived[make] = make(self)
+        return cast(_Made, self._derived[make])
+
+    @cached_property
     def has_events(self) -> bool:
         return any(event.name for event in self.events.values())
 

@@ -11,7 +11,7 @@ from tests.support.forms import Sheet, calculated, choices, field, form, section
 from trialbook.sdk import Refusal
 from trialbook_crf import alerts
 from trialbook_crf.api import Address, EntryBatch, Transfer, get_entry, remove_entry, save_entry
-from trialbook_crf.entries.storing import saving, writing
+from trialbook_crf.entries.storing import batches, saving, writing
 
 _OWN = "'{id, participant_id, started_at, removed_at}'::text[]"
 _RESULTS = (
@@ -108,7 +108,11 @@ def announced(work):
     )
 
 
-def test_a_batch_gives_the_rows_trail_events_queries_and_refusals_of_single_saves(trial, twins):
+@pytest.mark.parametrize("rows_at_once", [2, 200])
+def test_a_batch_gives_the_rows_trail_events_queries_and_refusals_of_single_saves(
+    trial, twins, monkeypatch, rows_at_once
+):
+    monkeypatch.setattr(batches, "_ROWS_AT_ONCE", rows_at_once)
     single, batched = twins
     refusals = set()
     for seed in range(4):

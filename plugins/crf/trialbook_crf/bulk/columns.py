@@ -10,7 +10,7 @@ from trialbook.sdk import (
     AmbiguousDate,
     Matcher,
     StudyContext,
-    TableRow,
+    Table,
     header_key,
     infer_date_order,
     plain_text,
@@ -41,6 +41,11 @@ _TICKS = Matcher(
 )
 
 _SCIENTIFIC = re.compile(r"[+-]?[0-9]([.,][0-9]+)?E[+-]?[0-9]{1,2}", re.I)
+#: By type of column, the usual cells, which have only one reading.
+_AS_IT_STANDS = {
+    "integer": re.compile(r"-?[0-9]+"),
+    "decimal": re.compile(r"-?[0-9]+(\.[0-9]{1,2})?"),
+}
 
 
 @dataclass(frozen=True)
@@ -157,11 +162,13 @@ class CellReader:
         self,
         target: Target,
         options: Mapping[str, Any],
-        cells: Sequence[str],
+        table: Table,
+        index: int,
         *,
         has_decimal_commas: bool,
     ) -> None:
         self.target, self.node, self._has_commas = target, target.node, has_decimal_commas
+        cells = [row.cells[index] for row in table.rows]
         self._order = options["date_order"] or (
             infer_date_order(cells) if self.node.column_type in ("date", "datetime") else None
         )
@@ -170,24 +177,19 @@ class CellReader:
             (code, plain_text(label)) for code, label in codes.items() if given_as != "codes"
         ]
         self._match = Matcher(names)
-        self._is_number = (
-            self.node.column_type in ("integer", "decimal") and self.node.codes is None
+        self._as_it_stands = (
+            _AS_IT_STANDS.get(self.node.column_type) if self.node.codes is None else None
         )
+        if self.node.column_type in ("integer", "decimal") and self.node.codes is None:
+            cells = [row.numbers.get(index, row.cells[index]) for row in table.rows]
         self._is_free = bool(self.node.type and self.node.type.free_text)
-        self._texts: dict[str, str] = {}
+        texts = {cell: unwrapped(cell) for cell in set(cells)}
+        if self._is_free:
+            texts = {cell: unguarded(text) for cell, text in texts.items()}
+        #: Row by row, without what a spreadsheet puts around them.
+        self.texts = list(map(texts.__getitem__, cells))
         #: What the cells read so far gave, where that is the whole answer of a field in no section.
         self.plain: dict[str, str] = {}
-
-    def text_in(self, row: TableRow, index: int) -> str:
-        """Without what a spreadsheet puts around it."""
-        cell = row.cells[index]
-        if self._is_free:
-            return unguarded(unwrapped(cell))
-        if self._is_number and row.numbers:
-            cell = row.numbers.get(index, cell)
-        if cell not in self._texts:
-            self._texts[cell] = unwrapped(cell)
-        return self._texts[cell]
 
     def __call__(self, text: str) -> Any:
         value = self._read(text)
@@ -197,6 +199,8 @@ class CellReader:
 
     def _read(self, text: str) -> Any:
         node = self.node
+        if self._as_it_stands and self._as_it_stands.fullmatch(text):
+            return text
         if node.body["type"] == "checkbox" and self.target.part:
             if (tick := _TICKS(text)) is None:
                 raise ValueError(Phrase("Write yes or no."))
@@ -222,9 +226,7 @@ class CellReader:
         if node.column_type == "integer":
             return (
                 text
-                if re.fullmatch(r"-?[0-9]+", text)
-                or (number := whole_number(text)) is None
-                or (self._has_commas and "," in text)
+                if (number := whole_number(text)) is None or (self._has_commas and "," in text)
                 else str(number)
             )
         return self._decimal(text.replace("\u2212", "-")) if node.column_type == "decimal" else text

@@ -201,12 +201,7 @@ class _Importer:
             re.fullmatch(r"-?[0-9]+,([0-9]{1,2}|[0-9]{4,})", text) for text in numbers
         )
         self._readers = {
-            index: CellReader(
-                each,
-                options,
-                [row.cells[index] for row in table.rows],
-                has_decimal_commas=has_commas,
-            )
+            index: CellReader(each, options, table, index, has_decimal_commas=has_commas)
             for index, each in chosen.items()
         }
         self._people = {each.number: each for each in list_participants(ctx)}
@@ -215,9 +210,12 @@ class _Importer:
         self._cells: dict[Address, _Cells] = defaultdict(dict)
         self._visits: dict[tuple[int | None, str, str], tuple[str, bool, bool]] = {}
         headings = table.keys
-        for row in table.rows:
+        #: Each with the key of its cells, if it is in no section.
+        self._columns = [(index, each.node, ((), index)) for index, each in chosen.items()]
+        columns = (each.texts for each in self._readers.values())
+        for row, *texts in zip(table.rows, *columns, strict=True):
             if not _repeats_header(headings, row):
-                self._take(row)
+                self._take(row, texts)
 
     def _fault(self, row: int, index: int | None, message: str) -> None:
         self.problems.append(
@@ -228,7 +226,7 @@ class _Importer:
             )
         )
 
-    def _take(self, row: TableRow) -> None:
+    def _take(self, row: TableRow, texts: Sequence[str]) -> None:
         if any(cell.strip() for cell in row.cells[len(self._table.header) :]):
             self._fault(row.number, None, Phrase("This row has more cells than the header."))
             return
@@ -243,24 +241,23 @@ class _Importer:
             )
             return
         by_form: dict[str, _Cells] = {}
-        for index, reader in self._readers.items():
-            node, text = reader.node, reader.text_in(row, index)
+        for (index, node, outside), text in zip(self._columns, texts, strict=True):
             if not text and not self._options["erase"]:
                 continue
             try:
                 if (cells := by_form.get(node.form)) is None:
                     address = self._address(self._people[number], node.form, keys)
                     cells = by_form[node.form] = self._cells[address]
-                numbers = (
-                    tuple(self._number(keys, row_key(each)) for each in node.within)
+                key = (
+                    (tuple(self._number(keys, row_key(each)) for each in node.within), index)
                     if node.within
-                    else ()
+                    else outside
                 )
             except ValueError as error:
                 if text:
                     self._fault(row.number, index, error.args[0])
                 continue
-            first, earlier = cells.setdefault((numbers, index), (row.number, text))
+            first, earlier = cells.setdefault(key, (row.number, text))
             if earlier != text:
                 self._fault(
                     row.number,

@@ -1,9 +1,10 @@
 """What a spreadsheet would change, or has changed."""
 
 import hashlib
-import json
 from collections.abc import Sequence
 from dataclasses import dataclass
+
+import orjson
 
 from trialbook.sdk import StudyContext
 from trialbook_crf.entries.history import entry_changes
@@ -41,7 +42,7 @@ class BulkOutcome:
         for answers in (old, new):
             held = answers.values, answers.missing, answers.unparsed
             seen += [list(map(each.get, paths)) if each else [] for each in held]
-        self._digest.update(json.dumps(seen, sort_keys=True).encode())
+        self._digest.update(orjson.dumps(seen, option=orjson.OPT_SORT_KEYS))
         if form.repeating:
             paths = [path for path in paths if (node := form.node_at(path)) and node.holds_value]
         self.forms += 1

@@ -1,10 +1,11 @@
 """Saving many forms by the rules of one save, with a few statements for each hundred people."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import replace
 from functools import cache
-from typing import Any, NamedTuple
+from itertools import chain
+from typing import Any, NamedTuple, TypeVar
 
 from sqlalchemy import (
     TableValuedAlias,
@@ -31,7 +32,7 @@ from trialbook.sdk import (
 )
 from trialbook.sdk.db import Statement
 from trialbook_crf.entries.reading import as_readable, require_published, scheduled_release
-from trialbook_crf.entries.records import Address, Entry
+from trialbook_crf.entries.records import Address, Answers, Entry
 from trialbook_crf.entries.statements import ENTRY, OF_PARTICIPANT, OF_PARTICIPANTS
 from trialbook_crf.entries.storing.saving import (
     Revised,
@@ -55,10 +56,13 @@ from trialbook_crf.models import FORM_ENTRIES
 from trialbook_visits.api import is_open_until_locked, schedule_of
 
 _PARTICIPANTS_AT_ONCE = 100
+_ROWS_AT_ONCE = 200
 _UNWRITTEN = -1
+_NO_ANSWERS = Answers()
 _WITH_REMOVED = select(FORM_ENTRIES).order_by(ENTRY.visit_instance, ENTRY.form_instance, ENTRY.id)
 # The server plans a list of ids afresh each time.
 _OF_ONE, _OF_MANY = _WITH_REMOVED.where(OF_PARTICIPANT), _WITH_REMOVED.where(OF_PARTICIPANTS)
+_Result = TypeVar("_Result")
 
 
 class _Write(NamedTuple):
@@ -66,7 +70,6 @@ class _Write(NamedTuple):
     before: Entry
     after: Entry
     changed: set[str]
-    row: dict[str, Any]
 
 
 class EntryBatch:
@@ -82,10 +85,15 @@ class EntryBatch:
         self._casebooks: dict[int, Casebook] = {}
         self._last_removed: dict[Address, int] = {}
         self._writes: dict[Address, _Write] = {}
+        #: The rows of those writes that the server does not have yet.
+        self._unsent: list[dict[str, Any]] = []
+        #: For those that it has been left working on, what gives the new entries' ids.
+        self._started: list[Callable[[], list[Any]]] = []
         self._unsettled: dict[int, Participant] = {}
         #: The participants, and their visits, for whom a new form has been allowed.
         self._allowed: set[tuple[Any, ...]] = set()
         self._releases: dict[tuple[Any, ...], int] = {}
+        self._open_forms: set[str] = set()
         self._open_visits: dict[str, bool] = {}
 
     def __enter__(self) -> "EntryBatch":
@@ -165,21 +173,25 @@ class EntryBatch:
     def write(self) -> None:
         """Writes and announces the saves so far."""
         ctx, writes, self._writes = self._ctx, self._writes, {}
-        new = [each.row for each in writes.values() if each.before.id is None]
-        old = [each.row for each in writes.values() if each.before.id is not None]
+        started, self._started = self._started, []
         with ctx.because(self._reason):
-            if old:
-                ctx.db.run(_update(*old[0]), sent={"rows": old}, ids=[row["id"] for row in old])
-            for entry_id, *place in (
-                ctx.db.rows(_insert(*new[0]), sent={"rows": new}) if new else ()
-            ):
+            results = [*self._send(ctx.db.rows), *(rows() for rows in started)]
+            for entry_id, *place in chain(*results):
                 write = writes[address := Address(*place)]
                 write.casebook.entries[address] = replace(write.after, id=entry_id)
-            for address, (casebook, before, _, changed, _) in writes.items():
+            for address, (casebook, before, _, changed) in writes.items():
                 stored = casebook.entries[address]
                 announce_written(ctx, casebook.participant, before, stored, changed)
         for casebook, before, after, *_ in writes.values():
             announce_completion(ctx, casebook.participant, before, after)
+
+    def _send(self, run: Callable[..., _Result]) -> list[_Result]:
+        rows, self._unsent, results = self._unsent, [], []
+        if old := [row for row in rows if "id" in row]:
+            results += [run(_update(*old[0]), sent={"rows": old}, ids=[row["id"] for row in old])]
+        if new := [row for row in rows if "id" not in row]:
+            results += [run(_insert(*new[0]), sent={"rows": new})]
+        return results
 
     def _settle(self) -> None:
         self.write()
@@ -211,13 +223,15 @@ class EntryBatch:
         if address in self._writes:
             self.write()
         casebook = self._casebooks[address.participant_id]
-        require_published(self._ctx, address.form)
+        if address.form not in self._open_forms:
+            require_published(self._ctx, address.form)
+            self._open_forms.add(address.form)
         if (found := casebook.entries.get(address)) is not None:
             return found
         place = casebook.participant.release_id, *list(vars(address).values())[1:]
         if place not in self._releases:
             self._releases[place] = scheduled_release(self._ctx, casebook.participant, address)
-        return Entry(None, address, self._releases[place])
+        return Entry(None, address, self._releases[place], answers=_NO_ANSWERS)
 
     def _require_startable(self, casebook: Casebook, address: Address, transfer: Transfer) -> None:
         """Nothing that a batch saves takes away a consent, or closes a visit that was open."""
@@ -248,8 +262,12 @@ class EntryBatch:
         row["revision"] = revision
         after = replace(after, id=before.id or _UNWRITTEN, revision=revision)
         casebook.entries[address] = after
-        self._writes[address] = _Write(casebook, before, after, revised.changed, row)
+        self._writes[address] = _Write(casebook, before, after, revised.changed)
         self._unsettled[address.participant_id] = casebook.participant
+        self._unsent.append(row)
+        if len(self._unsent) >= _ROWS_AT_ONCE:  # it stores these while the next are worked out
+            with self._ctx.because(self._reason):
+                self._started += self._send(self._ctx.db.start_rows)
         return after
 
 

@@ -1,10 +1,10 @@
 """Saving and removing entries. Pages, the API and the demo all come here."""
 
-import json
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
+import orjson
 from marshmallow import Schema, fields, validate
 
 from trialbook.sdk import (
@@ -274,5 +274,5 @@ def _corrections(form: Form, before: Entry, changed: set[str]) -> int:
 
 def check_size(ctx: StudyContext, answers: Answers) -> None:
     limit = ctx.platform.settings.max_answers_mb
-    if len(json.dumps(answers.values, ensure_ascii=False).encode()) > limit * MEGABYTE:
+    if len(orjson.dumps(answers.values)) > limit * MEGABYTE:
         raise TooLarge(Phrase("A form's answers may be at most {limit} MB.", limit=limit))

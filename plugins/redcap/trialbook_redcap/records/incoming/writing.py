@@ -1,7 +1,7 @@
 """Saving flat rows by the same rules as the pages. The API and pulls both come here."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import chain
 from operator import itemgetter
@@ -76,6 +76,22 @@ def transfer_to(layout: Layout, visit: str, unverified: bool | None = None) -> T
     return Transfer(unverified, is_for_any_arm=bool(known and all(map(is_event_group, known.arms))))
 
 
+def _usual_columns(layout: Layout) -> set[str]:
+    """With those that an export has, and that no import changes."""
+    return {
+        *layout.columns,
+        SURVEY_IDENTIFIER,
+        layout.record_id.lower(),
+        *KEY_COLUMNS,
+        *(f"{name.lower()}_timestamp" for name in layout.instruments),
+        *(name for name, each in layout.variables.items() if not each.columns),
+    }
+
+
+def _spellers(layout: Layout) -> dict[str, Speller]:
+    return {name: Speller(each) for name, each in layout.instruments.items()}
+
+
 class RecordWriter:
     def __init__(
         self,
@@ -95,17 +111,9 @@ class RecordWriter:
         self._batch = EntryBatch(self._ctx, reason)
         self._places: dict[str, Place | None] = {}
         self._groups: dict[str, Site | None] = {}
-        self._spellers: dict[str, Speller] = {}
+        self._spellers = layout.derive(_spellers)
         self._people: dict[str, Participant] = {}
-        #: Columns that an export has, and that no import changes.
-        self._passed_over = {
-            SURVEY_IDENTIFIER,
-            layout.record_id.lower(),
-            *KEY_COLUMNS,
-            *(f"{name.lower()}_timestamp" for name in layout.instruments),
-            *(name for name, each in layout.variables.items() if not each.columns),
-        } - layout.columns.keys()
-        self._usual = self._passed_over | layout.columns.keys()
+        self._usual = layout.derive(_usual_columns)
 
     def write(self, rows: Sequence[Mapping[str, str]]) -> list[str]:
         """All or nothing. Gives the records' ids."""
@@ -138,14 +146,28 @@ class RecordWriter:
                 raise Invalid("Nothing was imported.", dict.fromkeys(in_order))
         return list(dict.fromkeys(records))
 
-    def _in_turn(self, records: Iterable[str]) -> Iterator[str]:
+    def _in_turn(self, records: Mapping[str, Mapping[int, Mapping[str, str]]]) -> Iterator[str]:
         """New ones come last, since adding one keeps others from enrolling until the end."""
         present = {each.id: number for number, each in self._people.items() if not each.removed_at}
         known = set(present.values())
         for participant in self._batch.locking(present):
             self._people[record := present[participant.id]] = participant
             yield record
-        yield from (each for each in records if each not in known)
+        new = [each for each in records if each not in known]
+        # All at first, since each statement would wait for the forms that are being stored.
+        for record in new:
+            self._row, row = next(iter(records[record].items()))
+            if not (self._faults or record in self._people) and (place := self._place(row)):
+                self._participant(record, row, place)
+        for record in new:
+            if (added := self._people.get(record)) and not added.removed_at:
+                self._batch.take_new(added)
+            yield record
+
+    def _place(self, row: Mapping[str, str]) -> Place | None:
+        if (event := row.get(EVENT, "")) not in self._places:
+            self._places[event] = place_of(self._layout, event)
+        return self._places[event]
 
     def _in_lower_case(self, row: Mapping[str, str]) -> Mapping[str, str]:
         if self._usual.issuperset(row):
@@ -159,9 +181,7 @@ class RecordWriter:
         self._faults.append((self._row, CellFault(record, str(message), column, value)))
 
     def _write_row(self, record: str, row: Mapping[str, str]) -> None:
-        if (event := row.get(EVENT, "")) not in self._places:
-            self._places[event] = place_of(self._layout, event)
-        if (place := self._places[event]) is None:
+        if (place := self._place(row)) is None:
             self._fault(record, EVENT, row[EVENT], "The project has no such event.")
             return
         if (participant := self._participant(record, row, place)) is None or (
@@ -353,9 +373,7 @@ class RecordWriter:
     def _changes(
         self, record: str, instrument: Instrument, entry: Entry, cells: Mapping[str, str]
     ) -> Changes:
-        if (form := instrument.form.name) not in self._spellers:
-            self._spellers[form] = Speller(instrument)
-        changes = Changes(self._spellers[form], entry)
+        changes = Changes(self._spellers[instrument.form.name], entry)
         sent: dict[Variable, dict[str, str]] = defaultdict(dict)
         for column, text in changes.take_plain(cells, self._date_order).items():
             name, _, variable = self._layout.columns[column]
