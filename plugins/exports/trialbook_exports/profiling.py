@@ -40,6 +40,14 @@ def is_whole_code(code: str) -> bool:
     return bool(_WHOLE_CODE.fullmatch(code))
 
 
+@lru_cache(maxsize=256)
+def _unsigned_numbers(width: int, decimals: int) -> re.Pattern[str]:
+    whole = width - 1 - decimals
+    shapes = [rf"[0-9]{{1,{whole}}}+\.[0-9]{{1,{decimals}}}+\n"] * (whole > 0 and decimals > 0)
+    shapes += [rf"[0-9]{{1,{width}}}+\n"] * (width > 0)
+    return re.compile(f"(?:{'|'.join(shapes)})*+")
+
+
 @dataclass
 class Profile:
     column: Column
@@ -99,7 +107,18 @@ class Profile:
         joined = "\0".join([*texts, ""])
         self.ends_in_space |= " \0" in joined
         self.is_awkward |= "\n" in joined or "\r" in joined
-        self.is_awkward |= all_guarded(texts, self.column) != texts
+        self.is_awkward = self.is_awkward or all_guarded(texts, self.column) != texts
+
+    def familiar_numbers(self) -> re.Pattern[str]:
+        """For lines of unsigned numbers, none of which would change this profile."""
+        # Past 15 characters one may be rounded. And it may read like a missing-data code.
+        is_safe = self.is_numeric and not self._codes and not self._has_unsigned_code()
+        return _unsigned_numbers(min(self.width, 15) if is_safe else 0, self.decimals)
+
+    def _has_unsigned_code(self) -> bool:
+        return not self.is_ambiguous and (
+            any(code[:1].isdigit() for code in self.missing_codes) or 0 in self._missing_numbers
+        )
 
     def _take_codes(self, found: set[str]) -> None:
         """Those that the column does not list come last, in one order however the rows are read."""

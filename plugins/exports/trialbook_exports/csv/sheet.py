@@ -4,6 +4,7 @@ import csv
 import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from io import TextIOWrapper
 from itertools import chain, repeat
 from pathlib import Path
 from typing import Any, TextIO
@@ -26,10 +27,9 @@ class Sheet:
             texts = map(guarded, texts, chain(columns, repeat(None)))
         self._writer.writerow(texts)
 
-    def write_lines(self, lines: str) -> None:
-        """Of cells that `as_written` has given, with commas and line breaks between."""
-        self._file.write(lines)
-        self._file.write("\r\n")
+    def write_lines(self, lines: bytes) -> None:
+        """Of cells that `as_written` has given, with commas and line breaks between, in UTF-8."""
+        self._file.buffer.writelines((lines, b"\r\n"))
 
 
 def as_written(texts: list[str], column: Column | None, *, guard: bool) -> list[str]:
@@ -44,7 +44,8 @@ def as_written(texts: list[str], column: Column | None, *, guard: bool) -> list[
 @contextmanager
 def new_sheet(path: Path, header: Iterable[str], options: Mapping[str, Any]) -> Iterator[Sheet]:
     encoding = "utf-8-sig" if options["byte_order_mark"] else "utf-8"
-    with path.open("x", encoding=encoding, newline="") as file:
+    # It writes through, so that text and lines of bytes stay in order.
+    with TextIOWrapper(path.open("xb"), encoding, newline="", write_through=True) as file:
         sheet = Sheet(file, guard=options["formula_guard"])
         sheet.write(header)
         yield sheet

@@ -6,7 +6,12 @@ from itertools import compress, repeat
 from operator import is_not
 from typing import Any, cast
 
-from trialbook_exports.cell_states import answers_and_others, needs_state, value_and_state
+from trialbook_exports.cell_states import (
+    answers_and_others,
+    needs_state,
+    state_and_text,
+    value_and_state,
+)
 from trialbook_exports.csv.sheet import as_written
 from trialbook_exports.labels import distinct_labels
 from trialbook_exports.profiling import Profile
@@ -19,16 +24,18 @@ _LONG = 100
 
 
 class Speller:
-    """Most columns hold few different cells, so each is profiled and spelt once."""
+    """Numbers and free text are checked a column at a time, and most then go out as they came.
+    Codes, dates and states are few, so each is profiled and spelt once."""
 
     def __init__(
-        self, column: Column, options: Mapping[str, Any], room: int, profile: Profile | None
+        self, column: Column, options: Mapping[str, Any], room: int, profile: Profile
     ) -> None:
         self._profile, self._options = profile, options
         self._room, self._has_long_text = _MOST_KEYS if column.key else room, False
         has_labels = options["labels"] and column.choices and not column.key
         self._labels = distinct_labels(column.choices) if has_labels else {}
         self._column = replace(column, type="text") if has_labels else column
+        self._is_varied = column.type in ("text", "integer", "decimal") and not column.choices
         self._forget()
 
     def _forget(self) -> None:
@@ -36,10 +43,12 @@ class Speller:
         #: Of those, the ones that are not written as they are.
         self._texts: dict[Cell, str] = {}
         #: And the states of the ones that are not answers.
-        self._states: dict[Cell, str] = {}
+        self._states: dict[Cell, str] = {None: state_and_text(None)[0]}
         self.needing_state: set[Cell] = set()
 
     def texts(self, cells: Sequence[Cell]) -> Sequence[str]:
+        if self._is_varied and (texts := self._all_at_once(cells)) is not None:
+            return texts
         if not self._known.issuperset(cells):
             if self._has_long_text or len(self._known) > self._room:
                 self._forget()
@@ -51,11 +60,28 @@ class Speller:
         """Of the cells that `texts` was last given."""
         return list(map(self._states.get, cells, repeat("answered")))
 
+    def _all_at_once(self, cells: Sequence[Cell]) -> list[str] | None:
+        """None if some cell needs a state, or if the numbers are to be looked at one by one."""
+        answers = texts = cast("list[str]", cells)
+        if not all(cells):
+            answers, texts = list(filter(None, texts)), [text or "" for text in texts]
+            if len(answers) + cells.count(None) < len(cells):
+                return None
+        try:
+            lines = "\n".join(answers) + "\n"
+        except TypeError:
+            return None
+        if self._column.type != "text":
+            # Digits and a dot need neither the guard nor quotes.
+            is_plain = self._profile.familiar_numbers().fullmatch(lines)
+            return texts if is_plain and lines.count("\n") == len(answers) else None
+        self._profile.take(answers, ())
+        return as_written(texts, self._column, guard=self._options["formula_guard"])
+
     def _learn(self, cells: set[Cell]) -> None:
         self._known |= cells
         answers, others = answers_and_others(cells)
-        if self._profile:
-            self._profile.take(answers, others)
+        self._profile.take(answers, others)
         guard, inline_codes = self._options["formula_guard"], self._options["inline_codes"]
         self._has_long_text = max(map(len, answers), default=0) > _LONG
         shown = list(map(self._labels.get, answers, answers)) if self._labels else answers

@@ -4,7 +4,6 @@ import marshal
 import tempfile
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from itertools import zip_longest
 from pathlib import Path
 from typing import IO, Any
 
@@ -14,28 +13,17 @@ from trialbook_hookspecs import Block, Dataset
 
 #: For all the columns of a dataset together.
 _MOST_REMEMBERED = 150_000
-#: Between two rows, as NUL is between two cells. A cell with a line break is in quotes.
-_BREAK = "\0\r\n\0"
-#: A block's rows as one text, or its columns if a cell holds a NUL.
-_Packed = str | list[list[str]]
 
 
 class Spooled:
-    """One dataset. Each block is kept with the state columns that were needed so far."""
+    """One dataset. Each block is kept as lines of CSV, with the state columns needed so far."""
 
-    def __init__(
-        self,
-        file: IO[bytes],
-        dataset: Dataset,
-        options: Mapping[str, Any],
-        *,
-        is_profiled: bool = True,
-    ) -> None:
+    def __init__(self, file: IO[bytes], dataset: Dataset, options: Mapping[str, Any]) -> None:
         self._file, self._width, self.count = file, len(dataset.columns), 0
-        self.profiles = [Profile(column) for column in dataset.columns if is_profiled]
+        self.profiles = [Profile(column) for column in dataset.columns]
         self._spellers = [
             Speller(column, options, _MOST_REMEMBERED // self._width, profile)
-            for column, profile in zip_longest(dataset.columns, self.profiles)
+            for column, profile in zip(dataset.columns, self.profiles, strict=True)
         ]
         #: The indexes of the columns in which some cell needs a state.
         self.needing_state: frozenset[int] = frozenset()
@@ -54,41 +42,41 @@ class Spooled:
         for index in sorted(self.needing_state, reverse=True):
             columns.insert(index + 1, self._spellers[index].states(block[index]))
         start = self._file.seek(0, 2)
-        size = self._file.write(marshal.dumps((_packed(columns), notes)))
+        size = self._file.write(marshal.dumps((_lines(columns), notes)))
         self._extents.append((start, size, self.needing_state))
         self.count += len(block[0])
         return dict(needs)
 
     def blocks(self) -> Iterator[tuple[list[list[str]], dict[int, list[str]], Any]]:
         """The texts by column, the state columns that were kept, and the notes."""
-        for packed, kept, notes in self._stored():
-            yield *self._unpacked(packed, kept), notes
+        for lines, kept, notes in self._stored():
+            yield *self._columns(lines, kept), notes
 
-    def lines(self, with_state: frozenset[int]) -> Iterator[str]:
-        """Each block's, joined, with a state column after each of these columns."""
-        for packed, kept, _ in self._stored():
-            if kept == with_state and isinstance(packed, str) and self._width > 1:
-                yield packed.replace(_BREAK, "\r\n").replace("\0", ",")
+    def lines(self, with_state: frozenset[int]) -> Iterator[bytes]:
+        """Each block's, with a state column after each of these columns."""
+        for lines, kept, _ in self._stored():
+            if kept == with_state and self._width > 1:
+                yield lines
                 continue
-            texts, states = self._unpacked(packed, kept)
+            texts, states = self._columns(lines, kept)
             for index in sorted(with_state, reverse=True):
                 texts.insert(index + 1, states.get(index) or plain_states(texts[index]))
-            yield "\r\n".join([line or '""' for line in map(",".join, zip(*texts, strict=True))])
+            # A reader would skip an empty line.
+            yield _lines(texts if len(texts) > 1 else [[text or '""' for text in texts[0]]])
 
-    def _stored(self) -> Iterator[tuple[_Packed, frozenset[int], Any]]:
+    def _stored(self) -> Iterator[tuple[bytes, frozenset[int], Any]]:
         for start, size, kept in self._extents:
             self._file.seek(start)
-            packed, notes = marshal.loads(self._file.read(size))
-            yield packed, kept, notes
+            lines, notes = marshal.loads(self._file.read(size))
+            yield lines, kept, notes
 
-    def _unpacked(
-        self, packed: _Packed, kept: frozenset[int]
+    def _columns(
+        self, lines: bytes, kept: frozenset[int]
     ) -> tuple[list[list[str]], dict[int, list[str]]]:
-        if isinstance(packed, str):
-            cells, width = packed.split("\0"), self._width + len(kept)
-            packed = [cells[index :: width + 1] for index in range(width)]
-        states = {index: packed.pop(index + 1) for index in sorted(kept)}
-        return packed, states
+        cells, width = _cells(lines.decode()), self._width + len(kept)
+        texts = [cells[index::width] for index in range(width)]
+        states = {index: texts.pop(index + 1) for index in sorted(kept)}
+        return texts, states
 
     def finish(self) -> None:
         self._spellers = []
@@ -99,10 +87,16 @@ def plain_states(texts: Sequence[str]) -> list[str]:
     return ["answered" if text else "not_answered" for text in texts]
 
 
-def _packed(columns: Sequence[Sequence[str]]) -> _Packed:
-    joined = _BREAK.join(map("\0".join, zip(*columns, strict=True)))
-    is_clear = joined.count("\0") == len(columns[0]) * (len(columns) + 1) - 2
-    return joined if is_clear else list(map(list, columns))
+def _lines(columns: Sequence[Sequence[str]]) -> bytes:
+    return "\r\n".join(map(",".join, zip(*columns, strict=True))).encode()
+
+
+def _cells(lines: str) -> list[str]:
+    """Each with its quotes. Only every other stretch between quotes has separators."""
+    mark = "\ud800" if "\0" in lines else "\0"  # text that came from UTF-8 has no surrogate
+    stretches = lines.split('"')
+    stretches[::2] = '"'.join(stretches[::2]).replace("\r\n", ",").replace(",", mark).split('"')
+    return '"'.join(stretches).split(mark)
 
 
 @contextmanager

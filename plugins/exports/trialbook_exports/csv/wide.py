@@ -46,7 +46,7 @@ def write(request: ExportRequest, path: Path) -> None:
                 for _, stretches in own:
                     for place, text in stretches:
                         row[place] = text
-                sheet.write_lines(",".join(row))
+                sheet.write_lines(",".join(row).encode())
 
 
 def _is_by_participant(dataset: Dataset) -> bool:
@@ -58,7 +58,7 @@ class _Source:
         self.occasions = Occasions(dataset)
         values = replace(dataset, columns=tuple(self.occasions.values.values()))
         self.columns = (with_labels(values) if options["labels"] else values).columns
-        self._spooled = Spooled(file, values, options, is_profiled=False)
+        self._spooled = Spooled(file, values, options)
         #: For each occasion that occurs, the columns that need a state there.
         self.found: dict[Occasion, set[int]] = {}
         numbers: dict[Occasion, int] = {}
