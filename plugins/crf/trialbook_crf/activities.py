@@ -1,15 +1,26 @@
 """Forms as activities of a visit."""
 
-from collections.abc import Container, Sequence
+from collections.abc import Container, Iterator, Sequence
 from typing import Any
 
-from flask import url_for
+import orjson
 
 from trialbook.sdk import Design, StudyContext, plain_text, signatures_of, signed_records
 from trialbook_crf.entries.reading import participant_entries
 from trialbook_crf.entries.records import Address, Entry
 from trialbook_crf.entries.rights import may_read_form
 from trialbook_hookspecs import Activity, ActivityKind, ActivityRecord, Phrase, Plural
+
+# As columns, which are much quicker to read than rows.
+_PROGRESS = """select json_agg(participant_id), json_agg(visit), json_agg(visit_instance),
+        json_agg(form), json_agg(status = 'complete'),
+        json_agg(case
+            when is_self_reported then 'home'
+            when status = 'draft' and asked = unanswered and (asked > 0 or answers = '{}')
+                then 'blank'
+            when is_after_leaving then 'after_leaving' else 'visit' end)
+    from form_entries where participant_id = any(%s) and removed_at is null"""
+_MANY = 100
 
 
 def _activities(design: Design) -> list[Activity]:
@@ -41,19 +52,17 @@ def _records(ctx: StudyContext, participant_id: int) -> list[ActivityRecord]:
     ]
 
 
-def _progress(ctx: StudyContext, ids: Sequence[int]) -> list[Any]:
-    [columns] = ctx.db.rows(  # as columns, which are much quicker to read than rows
-        """select json_agg(participant_id), json_agg(visit), json_agg(visit_instance),
-                  json_agg(form), json_agg(status = 'complete'),
-                  json_agg(case
-                      when is_self_reported then 'home'
-                      when status = 'draft' and asked = unanswered
-                          and (asked > 0 or answers = '{}') then 'blank'
-                      when is_after_leaving then 'after_leaving' else 'visit' end)
-           from form_entries where participant_id = any(%(ids)s) and removed_at is null""",
-        ids=list(ids),
-    )
-    return list(zip(*columns, strict=True)) if columns[0] else []
+def _progress(ctx: StudyContext, ids: Sequence[int]) -> Iterator[Any]:
+    """For many, the server goes on working until the first row is wanted."""
+    if len(ids) < _MANY:  # a prepared statement is then quicker
+        [columns] = ctx.db.rows(_PROGRESS % "%(ids)s", ids=list(ids))
+        return zip(*(each or () for each in columns), strict=True)
+    asked = ctx.db.start(_PROGRESS % "$1::bigint[]", list(ids))
+
+    def rows() -> Iterator[Any]:
+        yield from zip(*(orjson.loads(each or b"[]") for each in asked()), strict=True)
+
+    return rows()
 
 
 def _notes(ctx: StudyContext, entry: Entry, signed: Container[int | None]) -> tuple[str, ...]:
@@ -68,6 +77,8 @@ def _notes(ctx: StudyContext, entry: Entry, signed: Container[int | None]) -> tu
 
 
 def _url(participant_id: int, record: ActivityRecord) -> str:
+    from flask import url_for
+
     address = Address(
         participant_id, record.visit, record.name, record.visit_instance, record.instance
     )

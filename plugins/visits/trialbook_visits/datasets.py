@@ -15,12 +15,14 @@ from trialbook_hookspecs import Cell, Choice, Column, Dataset
 from trialbook_visits.design.schedule import has_identifying_dates, schedule_of
 from trialbook_visits.timelines.conflicts import messages_by_visit
 from trialbook_visits.timelines.facts import timelines
-from trialbook_visits.timelines.timeline import STATUSES, VisitRecord
+from trialbook_visits.timelines.timeline import STATUSES, UNRECORDED, VisitRecord
 from trialbook_visits.timelines.windows import Window
 
 #: The name of the dataset of visit dates.
 DATASET = "visit_dates"
 _YES_NO = (Choice("0", "No"), Choice("1", "Yes"))
+#: The cells after the window, which only a record fills.
+_BLANKS = (None,) * 5
 
 
 def visit_columns(ctx: StudyContext) -> tuple[Column, ...]:
@@ -75,21 +77,24 @@ def visit_datasets(ctx: StudyContext) -> list[Dataset]:
         implicit = {each for each in releases if schedule_of(release_design(ctx, each)).implicit}
         for participant, timeline in timelines(ctx, participants):
             is_implicit = participant.release_id in implicit
-            shown = {} if is_implicit else {(o.visit.name, o.instance): o for o in timeline}
-            in_conflict = messages_by_visit(timeline)
-            for (name, instance), each in shown.items():
-                yield [
-                    participant.number,
-                    name,
-                    str(instance),
-                    *_cells(each.status, each.record, each.window),
-                    str(int(each.is_out_of_window)) if each.record.state == "planned" else None,
-                    str(int(each.key in in_conflict)) if each.record.state else None,
-                    each.record.clock or None,
-                ]
+            shown = [] if is_implicit else list(timeline)
+            number, in_conflict = participant.number, messages_by_visit(timeline)
+            for each in shown:
+                record, keys = each.record, (number, each.visit.name, str(each.instance))
+                if record is UNRECORDED:
+                    yield (*keys, each.status, None, None, *_days(each.current_window), *_BLANKS)
+                    continue
+                yield (
+                    *keys,
+                    *_cells(each.status, record, each.window),
+                    str(int(each.is_out_of_window)) if record.state == "planned" else None,
+                    str(int(each.key in in_conflict)) if record.state else None,
+                    record.clock or None,
+                )
+            scheduled = {each.key for each in shown} if timeline.facts.records else ()
             # An amendment can take a visit off the schedule, but never what was recorded.
             for (name, instance), record in timeline.facts.records.items():
-                if record.state and (name, instance) not in shown:
+                if record.state and (name, instance) not in scheduled:
                     status = {"held": "done", "planned": "upcoming"}.get(record.state, record.state)
                     yield [
                         participant.number,
@@ -107,10 +112,17 @@ def visit_datasets(ctx: StudyContext) -> list[Dataset]:
 def _cells(status: str | None, record: VisitRecord, window: Window | None) -> list[Cell]:
     held = record.day if record.state == "held" else None
     planned = record.day if record.state == "planned" else None
-    days = [held, planned]
-    days += (window.target, window.opens, window.closes) if window else [None] * 3
     outside = str(int(window.excludes(held))) if held and window and window.opens else None
-    return [status, *map(_text, days), outside, record.note or None]
+    return [status, _text(held), _text(planned), *_days(window), outside, record.note or None]
+
+
+def _days(window: Window | None) -> tuple[Cell, ...]:
+    return _texts(window.target, window.opens, window.closes) if window else (None,) * 3
+
+
+@lru_cache(maxsize=8192)
+def _texts(*days: date | None) -> tuple[Cell, ...]:
+    return tuple(map(_text, days))
 
 
 @lru_cache(maxsize=4096)

@@ -9,6 +9,7 @@ from tests.support.people import PASSWORD
 from tests.support.portal import Phone, dataset_rows
 from tests.support.randomization import randomized, start
 from trialbook.sdk import Invalid, Refusal, get_participant, import_participants, list_sites
+from trialbook_crf.api import Address, ImportedEntry, import_entries
 
 
 def listed(trial, show=""):
@@ -47,6 +48,20 @@ def test_an_appointment_outside_its_window_is_flagged_everywhere(trial, schedule
     assert listed(trial, "out_of_window") == ["final"]
     assert "</svg>Out of window" in trial.client("pi").get("worklist?show=upcoming").text
     assert dataset_rows(trial, "visit_dates")[3]["visit_appointment_out_of_window"] == "1"
+
+
+def test_batches_that_are_read_ahead_give_the_same_visits(trial, scheduled, monkeypatch):
+    others = [enrolled(trial, ago(days)) for days in (0, 5, 70, 90)]
+    record(trial, scheduled, "baseline", "held", ago(30))
+    with trial.as_operator() as ctx:
+        places = [(scheduled, "baseline"), (others[2], "screening"), (others[2], "final")]
+        addresses = [Address(who.id, at, "f") for who, at in places]
+        import_entries(ctx, [ImportedEntry(each, {}, "complete") for each in addresses])
+    expected = dataset_rows(trial, "visit_dates")
+    assert {"done", "partial", "overdue"} <= {row["visit_status"] for row in expected}
+    monkeypatch.setattr("trialbook_visits.timelines.facts._BATCH", 2)
+    monkeypatch.setattr("trialbook_crf.activities._MANY", 1)
+    assert dataset_rows(trial, "visit_dates") == expected
 
 
 def test_nobody_who_has_left_is_overdue(trial, scheduled):

@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from datetime import date, datetime
+from itertools import chain, pairwise
 from typing import Any
 
 from trialbook.sdk import Design, Participant, StudyContext, release_design
@@ -12,6 +13,8 @@ from trialbook_visits.timelines.windows import Window
 
 _BATCH = 1000
 _Progress = dict[Key, dict[tuple[str, str], bool]]
+#: By kind, the rows of its `progress_with_origin`.
+_Activities = Mapping[str, Iterable[tuple[Any, ...]]]
 
 
 def timeline_of(
@@ -29,15 +32,30 @@ def timelines(
     now: datetime | None = None,
 ) -> Iterator[tuple[Participant, Timeline]]:
     """In the order given, each under their site's release unless a design is named."""
-    for start in range(0, len(participants), _BATCH):
-        batch = participants[start : start + _BATCH]
-        ids = [each.id for each in batch]
-        records, (progress, origins) = _records(ctx, ids), _progress(ctx, ids)
-        designs = {r: design or release_design(ctx, r) for r in {each.release_id for each in batch}}
-        anchors = {
-            r: _anchors(ctx, designs[r], [p.id for p in batch if p.release_id == r])
-            for r in designs
-        }
+    batches = (
+        _batch(ctx, participants[start : start + _BATCH], design, now)
+        for start in range(0, len(participants), _BATCH)
+    )
+    # The next is asked for first, so that the database works on it while this one is used.
+    for batch, _ in pairwise(chain(batches, [iter(())])):
+        yield from batch
+
+
+def _batch(
+    ctx: StudyContext, batch: Sequence[Participant], design: Design | None, now: datetime | None
+) -> Iterator[tuple[Participant, Timeline]]:
+    ids = [each.id for each in batch]
+    designs = {r: design or release_design(ctx, r) for r in {each.release_id for each in batch}}
+    anchors = {
+        r: _anchors(ctx, designs[r], [p.id for p in batch if p.release_id == r]) for r in designs
+    }
+    records, activities = _records(ctx, ids), _activities(ctx, ids)
+
+    def worked_out() -> Iterator[tuple[Participant, Timeline]]:
+        progress, origins = _progress(activities)
+        in_zone = {each.time_zone: each for each in batch}
+        today = {zone: each.today(now) for zone, each in in_zone.items()}
+        schedules = {release_id: schedule_of(each) for release_id, each in designs.items()}
         for each in batch:
             dates = {
                 name: found[each.id]
@@ -49,7 +67,7 @@ def timelines(
             # Someone who was imported as having left had done so by then.
             left_on = each.left_on or (each.today(each.created_at) if each.has_left else None)
             facts = Facts(
-                each.today(now),
+                today[each.time_zone],
                 each.arm,
                 left_on,
                 dates,
@@ -59,7 +77,9 @@ def timelines(
                 each.has_died,
                 each.died_on,
             )
-            yield each, Timeline(schedule_of(designs[each.release_id]), facts)
+            yield each, Timeline(schedules[each.release_id], facts)
+
+    return worked_out()
 
 
 def may_see_targets(ctx: StudyContext, release_id: int | None) -> bool:
@@ -79,25 +99,35 @@ def _records(ctx: StudyContext, ids: list[int]) -> Mapping[int, Mapping[Key, Vis
     return found
 
 
+def _activities(ctx: StudyContext, ids: list[int]) -> _Activities:
+    """Forms are the most by far, and come last so that no other query waits for theirs."""
+    kinds = ctx.plugins.named("visit_activities").values()
+    return {
+        kind.name: kind.progress_with_origin(ctx, ids)
+        if kind.progress_with_origin
+        else [(*row, "visit") for row in kind.progress(ctx, ids)]
+        for kind in sorted(kinds, key=lambda kind: kind.name == "form")
+    }
+
+
 def _progress(
-    ctx: StudyContext, ids: list[int]
+    activities: _Activities,
 ) -> tuple[Mapping[int, _Progress], Mapping[int, Mapping[Key, set[str]]]]:
     found: dict[int, _Progress] = defaultdict(dict)
     origins: dict[int, dict[Key, set[str]]] = defaultdict(dict)
-    for kind in ctx.plugins.named("visit_activities").values():
-        rows: Iterable[tuple[Any, ...]] = (
-            kind.progress_with_origin(ctx, ids)
-            if kind.progress_with_origin
-            else ((*row, "visit") for row in kind.progress(ctx, ids))
-        )
+    place = None
+    for kind, rows in activities.items():
         for participant_id, visit, instance, name, is_finished, origin in rows:
-            key = visit, instance
-            begun = found[participant_id].setdefault(key, {})
-            origins[participant_id].setdefault(key, set()).add(origin)
+            # A visit's rows mostly come together.
+            if place != (participant_id, visit, instance):
+                place, key = (participant_id, visit, instance), (visit, instance)
+                begun = found[participant_id].setdefault(key, {})
+                sources = origins[participant_id].setdefault(key, set())
+            sources.add(origin)
             if is_finished:
-                begun.setdefault((kind.name, name), True)
+                begun.setdefault((kind, name), True)
             elif origin != "blank":
-                begun[kind.name, name] = False
+                begun[kind, name] = False
     return found, origins
 
 

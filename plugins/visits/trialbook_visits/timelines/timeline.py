@@ -48,7 +48,8 @@ class VisitRecord:
         return self.state in ("held", "missed", "cancelled")
 
 
-_UNRECORDED = VisitRecord()
+UNRECORDED = VisitRecord()
+_FIRST = frozenset({1})
 _AT_VISIT = frozenset({"visit"})
 
 
@@ -140,8 +141,12 @@ class Timeline:
     def __iter__(self) -> Iterator[Occasion]:
         """In the schedule's order. A repeating visit goes as far as its next one."""
         for visit in self.schedule.visits.values():
+            is_planned = visit.kind in PLANNED_KINDS and visit.applies_to(self.facts.arm)
+            if is_planned and visit.maximum == 1 and self._used.get(visit.name, _FIRST) == _FIRST:
+                yield self.occasion(visit.name)  # as most are
+                continue
             instances = self.used_instances(visit)
-            if visit.kind in PLANNED_KINDS and visit.applies_to(self.facts.arm):
+            if is_planned:
                 planned = self._planned_count(visit, max(instances or [0])) if visit.repeats else 1
                 instances.update(range(1, planned + 1))
             for instance in sorted(instances):
@@ -170,17 +175,17 @@ class Timeline:
 
     def occasion(self, name: str, instance: int = 1) -> Occasion:
         """One instance of a visit. It raises KeyError if the schedule has no such visit."""
-        if (name, instance) not in self._known:
+        if (key := (name, instance)) not in self._known:
             visit = self.schedule.visits[name]
-            record = self.facts.records.get((name, instance), _UNRECORDED)
+            record = self.facts.records.get(key, UNRECORDED)
             anchor, is_projected = self._anchor(visit)
             window = visit.timing.window(anchor, instance) if anchor else None
-            waits_for = self._waits_for(visit)
+            waits_for = self._waits_for(visit) if visit.depends_on else None
             outlook = self._outlook(
                 visit, record, window, bool(waits_for) or (is_projected and not record.day)
             )
             status = self._outcome(visit, instance, outlook) or outlook
-            self._known[name, instance] = Occasion(
+            self._known[key] = Occasion(
                 visit,
                 instance,
                 status,
@@ -190,7 +195,7 @@ class Timeline:
                 # Their last forms can be at a visit that follows one which will never come.
                 None if self.facts.left_on else waits_for,
             )
-        return self._known[name, instance]
+        return self._known[key]
 
     def _anchor(self, visit: Visit) -> tuple[date | None, bool]:
         if (name := visit.anchor_visit) is None:
@@ -218,7 +223,7 @@ class Timeline:
     def _outcome(self, visit: Visit, instance: int, outlook: str = "") -> str | None:
         """None for a visit that is still to happen, or that never will since they have left."""
         key = visit.name, instance
-        state = self.facts.records.get(key, _UNRECORDED).state
+        state = self.facts.records.get(key, UNRECORDED).state
         if state in ("missed", "cancelled"):
             return state
         if state != "held" and key not in self.facts.progress:
