@@ -7,8 +7,9 @@ import numpy as np
 from mirt.cat import CATEngine
 from mirt.models import GradedResponseModel, TwoParameterLogistic
 
-from trialbook_cat.engine.models import Parameters, Pool
-from trialbook_cat.engine.sitting import Rules, take
+from trialbook_cat.engine.models import Pool
+from trialbook_cat.engine.parameters import Parameters, Rules
+from trialbook_cat.engine.sitting import take
 
 ITEMS, LENGTH, PEOPLE = 100, 12, 200
 

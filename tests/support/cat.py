@@ -6,8 +6,8 @@ from tests.support.forms import field
 from trialbook.sdk import draft_design
 from trialbook_cat.banks.design import Bank
 from trialbook_cat.banks.importing import import_bank
-from trialbook_cat.engine.models import MODELS, Parameters
-from trialbook_cat.engine.sitting import Rules, take
+from trialbook_cat.engine.parameters import MODELS, Parameters, Rules
+from trialbook_cat.engine.sitting import take
 
 _OPTIONS = "1, Never | 2, Rarely | 3, Often | 4, Always"
 _FRENCH = "1, Jamais | 2, Rarement | 3, Souvent | 4, Toujours"

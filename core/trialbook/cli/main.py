@@ -8,4 +8,7 @@ def main() -> None:
     gc.disable()
     from trialbook.cli.commands import run
 
-    run()
+    try:
+        run()
+    finally:
+        gc.freeze()  # or the interpreter would scan them all as it ends

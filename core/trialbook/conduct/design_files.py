@@ -4,7 +4,6 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-import yaml
 from marshmallow import Schema, fields, validate
 
 from trialbook.base.errors import Invalid, Refusal
@@ -12,7 +11,6 @@ from trialbook.base.settings import MEGABYTE, Settings
 from trialbook.base.validation import NAME, load
 from trialbook.conduct.enabling import configure_plugin, enable_plugin
 from trialbook.design import content, releases
-from trialbook.design.drafting.notation import from_yaml, to_yaml
 from trialbook.formats.text import decode, too_large
 from trialbook.runtime.context import StudyContext
 from trialbook.studies.permissions import STANDARD_ROLES
@@ -32,6 +30,8 @@ class _IndexSchema(Schema):
 
 def export_design(ctx: StudyContext) -> dict[str, str]:
     """Text by path, for the design as it would next be published."""
+    from trialbook.design.drafting.notation import to_yaml
+
     ctx.require("design.read")
     plugins = ctx.db.rows("select name, settings from study_plugins where enabled")
     index = {"format": FORMAT, "plugins": {each.name: each.settings for each in plugins}}
@@ -117,6 +117,10 @@ def import_design(ctx: StudyContext, files: Mapping[str, bytes]) -> StudyContext
 
 
 def _parse(path: str, data: bytes) -> Any:
+    import yaml
+
+    from trialbook.design.drafting.notation import from_yaml
+
     try:
         return from_yaml(decode(data, path).text)
     except yaml.YAMLError as error:

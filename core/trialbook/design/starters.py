@@ -4,7 +4,6 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from trialbook.design.drafting.notation import from_yaml
 from trialbook.runtime.context import Context, StudyContext
 
 BLANK = "blank"
@@ -22,6 +21,8 @@ class Starter:
 def read_items(path: Path) -> dict[tuple[str, str], dict[str, Any]]:
     """Bodies by type and name, from a YAML file that a plugin ships, which has them by name under
     each type."""
+    from trialbook.design.drafting.notation import from_yaml
+
     by_type = from_yaml(path.read_text(encoding="utf-8"))
     return {(kind, name): body for kind, items in by_type.items() for name, body in items.items()}
 

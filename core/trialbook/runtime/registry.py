@@ -180,8 +180,9 @@ class Registry:
         """The same for the hooks that they declare, whose names and arguments are checked here."""
         declared, owners = _declared_by(plugins.values()), dict[Claim, str]()
         kinds = hook_names(*declared)
+        has_outsider = not all(each.is_presumed_sound for each in plugins.values())
         for name, plugin in plugins.items():
-            if plugin.is_presumed_sound and not declared:
+            if plugin.is_presumed_sound and not (declared and has_outsider):
                 yield name, plugin
                 continue
             absent = hook_prefixes(*(each for each in plugin.partners if each not in plugins))

@@ -4,8 +4,6 @@ from collections import Counter
 from collections.abc import Sequence
 from typing import Any
 
-from flask import url_for
-
 from trialbook.sdk import Design, Participant, StudyContext
 from trialbook.sdk.logic import Reference, Value
 from trialbook_assessments.design.batteries import batteries_of
@@ -59,6 +57,8 @@ def _progress(ctx: StudyContext, ids: Sequence[int]) -> list[Any]:
 
 
 def _url(participant_id: int, record: ActivityRecord) -> str:
+    from flask import url_for
+
     return url_for(
         "assessments.at_visit",
         participant_id=participant_id,

@@ -6,7 +6,6 @@ from typing import Any
 
 from marshmallow import Schema
 
-from trialbook.sdk.web import translate
 from trialbook_hookspecs import Phrase
 
 DOMAINS = {
@@ -92,4 +91,6 @@ def tasks_of(plugins: Any) -> Mapping[str, Task]:
 
 def in_language(label: str) -> str:
     """A score's label may be ours, or one that a study wrote."""
+    from trialbook.sdk.web import translate
+
     return translate(label) if isinstance(label, Phrase) else label

@@ -5,7 +5,8 @@ from random import Random
 
 from trialbook.sdk import StudyContext, create_item, list_participants
 from trialbook_cat.banks.design import Bank
-from trialbook_cat.engine.sitting import Rules, Step, take
+from trialbook_cat.engine.parameters import Rules
+from trialbook_cat.engine.sitting import Step, take
 from trialbook_cat.example_bank import NAME, example_bank, example_items
 from trialbook_crf.api import Address, save_entry
 from trialbook_visits.api import add_activity, timeline_of

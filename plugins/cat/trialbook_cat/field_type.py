@@ -6,7 +6,7 @@ from types import MappingProxyType
 from typing import Any
 
 from trialbook_cat.banks.design import BANK, Bank, banks_of
-from trialbook_cat.engine.sitting import Rules
+from trialbook_cat.engine.parameters import Rules
 from trialbook_cat.results import PARTS, basis_of, replay
 from trialbook_cat.schemas import TestSchema, rule_faults, rules_of
 from trialbook_hookspecs import Choice, Field, FieldColumn, FieldType, InvalidValue, Phrase

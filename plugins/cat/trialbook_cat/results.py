@@ -2,15 +2,18 @@
 
 import json
 from collections.abc import Mapping
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from marshmallow import EXCLUDE, Schema, ValidationError, fields, validate
 
 from trialbook.sdk import content_hash
 from trialbook_cat.banks.design import Bank, Number
+from trialbook_cat.engine.parameters import MODULUS, Rules
 from trialbook_cat.engine.scales import score
-from trialbook_cat.engine.sitting import MODULUS, Rules, Sitting, Step
 from trialbook_hookspecs import InvalidValue, Phrase
+
+if TYPE_CHECKING:
+    from trialbook_cat.engine.sitting import Step
 
 #: What logic can read, and a form's table has.
 PARTS = {
@@ -70,6 +73,8 @@ def basis_of(bank: Bank, rules: Rules) -> str:
 
 
 def replay(bank: Bank, rules: Rules, raw: Any, *, allows_skipping: bool) -> dict[str, Any]:
+    from trialbook_cat.engine.sitting import Sitting
+
     try:
         given = _GivenSchema().load(raw)
     except ValidationError:
@@ -136,7 +141,7 @@ def replay(bank: Bank, rules: Rules, raw: Any, *, allows_skipping: bool) -> dict
     return result
 
 
-def _step(bank: Bank, step: Step, option: Mapping[str, Any] | None) -> dict[str, Any]:
+def _step(bank: Bank, step: "Step", option: Mapping[str, Any] | None) -> dict[str, Any]:
     item = bank.items[step.item]
     numbers = {
         "theta_before": step.before.theta,

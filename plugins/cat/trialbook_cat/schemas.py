@@ -9,7 +9,7 @@ from marshmallow import Schema, fields, validate
 
 from trialbook.sdk import Text, items_of, one_of
 from trialbook_cat.banks.design import BANK, Bank, Number
-from trialbook_cat.engine.sitting import Rules
+from trialbook_cat.engine.parameters import Rules
 from trialbook_hookspecs import Phrase
 
 _MODES = {

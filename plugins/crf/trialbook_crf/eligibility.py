@@ -18,7 +18,6 @@ from trialbook.sdk import (
     translator,
 )
 from trialbook.sdk.logic import Scope, verdict
-from trialbook.sdk.web import reader_language
 from trialbook_crf.design.model import Criterion, StudyForms, forms_of
 from trialbook_crf.entries.records import Address
 from trialbook_crf.logic.surroundings import Casebook, Reader
@@ -103,6 +102,8 @@ def obstacles(ctx: StudyContext, participant: Participant) -> Iterator[Problem]:
 
 
 def panel(ctx: StudyContext, participant: Participant) -> Mapping[str, Any]:
+    from trialbook.sdk.web import reader_language
+
     worded = translator(reader_language(), release_design(ctx, participant.release_id))
     return {
         "standings": standings_of(ctx, participant),

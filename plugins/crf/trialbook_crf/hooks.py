@@ -78,8 +78,7 @@ def field_types() -> list[FieldType]:
 def content_types() -> list[ContentType]:
     from trialbook_crf import eligibility
     from trialbook_crf.design import bodies, schemas, warnings
-    from trialbook_crf.design.editing import renaming
-    from trialbook_crf.views import builder
+    from trialbook_crf.design.editing import preview, renaming
 
     return [
         ContentType(
@@ -99,7 +98,7 @@ def content_types() -> list[ContentType]:
             needs=bodies.content_used,
             adapt=bodies.adapt_form,
             translate=bodies.translate_form,
-            preview=builder.preview,
+            preview=preview.form_preview,
             clean=schemas.clean_form,
             uses=schemas.field_types_used,
             template="crf/form_item.html",

@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 from typing import Any
 
-from flask import url_for
 from marshmallow import Schema
 from sqlalchemy import all_, any_, bindparam, select
 
@@ -71,6 +70,13 @@ def _progress(ctx: StudyContext, ids: Sequence[int]) -> list[tuple[int, str, int
     ]
 
 
+def _url(participant_id: int, record: ActivityRecord) -> str:
+    from flask import url_for
+
+    at = f"{record.visit}/{record.visit_instance}"
+    return url_for("drugs.handover", participant_id=participant_id, at=at)
+
+
 CONTENT_TYPE = ContentType(
     STEP,
     Phrase("Study drug step"),
@@ -86,11 +92,7 @@ ACTIVITIES = ActivityKind(
     STEP,
     lambda design: [Activity(item.name, item.body["label"]) for item in design.of_type(STEP)],
     _records,
-    lambda participant_id, record: url_for(
-        "drugs.handover",
-        participant_id=participant_id,
-        at=f"{record.visit}/{record.visit_instance}",
-    ),
+    _url,
     "drugs.read",
     "drugs.dispense",
     _progress,

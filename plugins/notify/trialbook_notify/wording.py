@@ -2,10 +2,7 @@
 it."""
 
 from collections.abc import Iterator
-from contextlib import suppress
 
-from jinja2 import StrictUndefined, TemplateError, nodes
-from jinja2.sandbox import ImmutableSandboxedEnvironment
 from marshmallow import Schema, ValidationError
 
 from trialbook.sdk import (
@@ -22,21 +19,6 @@ from trialbook_hookspecs import ContentType, ItemProblem, Message, Phrase
 
 MESSAGE_TEMPLATE = "message_template"
 _PARTS = ("subject", "text", "sms")
-_VARIABLES = ("study", "site", "summary", "link", "recipient")
-_SANDBOX = ImmutableSandboxedEnvironment(undefined=StrictUndefined)
-# With no loops, calls, attributes or arithmetic, a template can neither reach out nor run long.
-_ALLOWED = (
-    nodes.Output,
-    nodes.TemplateData,
-    nodes.Name,
-    nodes.Const,
-    nodes.If,
-    nodes.Compare,
-    nodes.Operand,
-    nodes.Not,
-    nodes.And,
-    nodes.Or,
-)
 _DEFAULTS = {
     "subject": Phrase("{study}: {summary}"),
     "text": Phrase(
@@ -46,24 +28,10 @@ _DEFAULTS = {
 }
 
 
-def _fault(source: str) -> str | None:
-    try:
-        parts = list(_SANDBOX.parse(source).find_all(nodes.Node))
-    except (TemplateError, RecursionError):
-        return Phrase("A brace or a tag is not closed, or is misspelt.")
-    if any(
-        not isinstance(each, _ALLOWED)
-        or (isinstance(each, nodes.Name) and each.name not in _VARIABLES)
-        for each in parts
-    ):
-        return Phrase(
-            "A template may hold only “if” and these names: {names}.", names=", ".join(_VARIABLES)
-        )
-    return None
-
-
 def _valid(source: str) -> None:
-    if fault := _fault(source):
+    from trialbook_notify.sandbox import template_fault
+
+    if fault := template_fault(source):
         raise ValidationError(fault)
 
 
@@ -110,6 +78,8 @@ CONTENT_TYPE = ContentType(
 def problems(design: Design) -> Iterator[ItemProblem]:
     events = set()
     for item in design.of_type(MESSAGE_TEMPLATE):
+        from trialbook_notify.sandbox import template_fault
+
         if item.body["event"] in events:
             yield ItemProblem.of(
                 *item.key,
@@ -119,7 +89,7 @@ def problems(design: Design) -> Iterator[ItemProblem]:
         events.add(item.body["event"])
         for language in design_languages(design)[1:]:
             for part in _PARTS:
-                if fault := _fault(translator(language, design)(item.body.get(part, ""))):
+                if fault := template_fault(translator(language, design)(item.body.get(part, ""))):
                     yield ItemProblem.of(
                         *item.key,
                         part,
@@ -133,6 +103,8 @@ def problems(design: Design) -> Iterator[ItemProblem]:
 
 def compose(ctx: StudyContext, message: Message, part: str) -> str:
     """A template is given nothing but these values, so it cannot send health data."""
+    from trialbook_notify.sandbox import rendered
+
     catalogues, design = ctx.platform.catalogues, published_design(ctx)
     values = {
         "study": ctx.study.title,
@@ -144,8 +116,7 @@ def compose(ctx: StudyContext, message: Message, part: str) -> str:
     for item in design.of_type(MESSAGE_TEMPLATE):
         if item.body["event"] == message.event and item.body.get(part):
             source = translator(message.language, design)(item.body[part])
-            with suppress(TemplateError, TypeError):  # a faulty template must not hold up an alert
-                text = _SANDBOX.from_string(source).render(values)
+            if (text := rendered(source, values)) is not None:
                 return (
                     text if part == "subject" or message.url in text else f"{text}\n{message.url}"
                 )

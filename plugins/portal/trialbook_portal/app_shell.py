@@ -8,11 +8,7 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
-import segno
-from flask import render_template, url_for
-
 from trialbook.sdk import content_hash
-from trialbook.sdk.web import asset_url, current_platform
 
 _ICONS = (
     *("alert-circle", "arrow-left", "calendar", "chevron-left", "chevron-right", "circle-check"),
@@ -59,12 +55,18 @@ def _catalogues(folder: Path) -> str:
 
 
 def page() -> str:
+    from flask import render_template
+
     return render_template("portal/app.html", icons=_ICONS)
 
 
 def worker_script() -> str:
     """It lists the files of every installed plugin that can run in the app, so it changes, and
     the browser installs it again, whenever one of them does."""
+    from flask import url_for
+
+    from trialbook.sdk.web import asset_url, current_platform
+
     platform = current_platform()
     plugins = platform.registry.everything()
     owners = {"core", "theme", "portal"} | {
@@ -92,6 +94,10 @@ def worker_script() -> str:
 
 
 def web_manifest() -> dict[str, Any]:
+    from flask import url_for
+
+    from trialbook.sdk.web import asset_url
+
     return {
         "name": "Trialbook",
         "short_name": "Trialbook",
@@ -110,4 +116,6 @@ def web_manifest() -> dict[str, Any]:
 
 def qr_code(url: str) -> str:
     """For an image's `src`."""
+    import segno
+
     return segno.make(url).svg_data_uri(scale=5, light="white")

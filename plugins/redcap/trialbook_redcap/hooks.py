@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 from trialbook.sdk import StudyContext
 from trialbook_hookspecs import (
     Event,
     Exporter,
+    ExportRequest,
     Gateway,
     HelpTopic,
     Job,
@@ -85,11 +87,21 @@ def study_sources() -> list[StudySource]:
     return [SOURCE]
 
 
-@hookimpl
-def exporters() -> list[Exporter]:
+def _write_dictionary(request: ExportRequest, path: Path) -> None:
+    # Every export lists the formats, and these two need most of the plugin.
     from trialbook_redcap.dictionary.exporting import write_dictionary
+
+    write_dictionary(request, path)
+
+
+def _write_records(request: ExportRequest, path: Path) -> None:
     from trialbook_redcap.records.exporting import write_records
 
+    write_records(request, path)
+
+
+@hookimpl
+def exporters() -> list[Exporter]:
     return [
         Exporter(
             "redcap-dictionary",
@@ -97,7 +109,7 @@ def exporters() -> list[Exporter]:
             Phrase(
                 "The forms as REDCap's fields. What REDCap cannot do is noted in the annotations."
             ),
-            write_dictionary,
+            _write_dictionary,
             ".csv",
             passes=0,
             follows_selection=False,
@@ -109,7 +121,7 @@ def exporters() -> list[Exporter]:
             Phrase(
                 "Raw values in REDCap's flat layout. Text is exact, with no guard against formulas."
             ),
-            write_records,
+            _write_records,
             ".csv",
             passes=0,
             follows_selection=False,

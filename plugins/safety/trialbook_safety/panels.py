@@ -1,7 +1,7 @@
 """What the plugin shows on other pages and to a signer."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from trialbook.sdk import (
     Participant,
@@ -10,7 +10,6 @@ from trialbook.sdk import (
     rows_as_of,
     signatures_of,
 )
-from trialbook.sdk.web import Moment
 from trialbook_hookspecs import Phrase, Signable, SignedRecord
 from trialbook_safety.events.records import (
     count_events,
@@ -21,6 +20,9 @@ from trialbook_safety.events.records import (
 )
 from trialbook_safety.events.reporting import KIND
 from trialbook_safety.events.schemas import OUTCOMES, SEVERITIES, EventSchema
+
+if TYPE_CHECKING:
+    from trialbook.sdk.web import Moment
 
 
 def shown_facts(row: Mapping[str, Any]) -> list[tuple[str, str]]:
@@ -41,7 +43,7 @@ def participant_panel(ctx: StudyContext, participant: Participant) -> Mapping[st
     }
 
 
-def record_panel(ctx: StudyContext, moment: Moment) -> Mapping[str, Any]:
+def record_panel(ctx: StudyContext, moment: "Moment") -> Mapping[str, Any]:
     rows = rows_as_of(ctx, "adverse_events", moment.participant.id, moment.at)
     return {
         "events": [

@@ -14,10 +14,11 @@ from trialbook_cat.banks.files import read_bank
 from trialbook_cat.banks.importing import checked_bank
 from trialbook_cat.cli import read_responses
 from trialbook_cat.engine.estimates import summed_scores
-from trialbook_cat.engine.models import GRID, Parameters, Pool
+from trialbook_cat.engine.models import GRID, Pool
+from trialbook_cat.engine.parameters import MODULUS, Parameters, Rules
 from trialbook_cat.engine.scales import score, t_score
 from trialbook_cat.engine.simulation import simulate
-from trialbook_cat.engine.sitting import MODULUS, Rules, Sitting, take
+from trialbook_cat.engine.sitting import Sitting, take
 
 FOLDERS = ("generated_2pl", "generated_gpcm", "generated_grm", "tcals_3pl")
 

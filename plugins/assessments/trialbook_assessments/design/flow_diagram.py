@@ -3,11 +3,8 @@
 from collections.abc import Callable, Mapping
 from typing import Any
 
-from flask import render_template
-
 from trialbook.sdk import Design, StudyContext, map_references
 from trialbook.sdk.logic import LogicError, parse
-from trialbook.sdk.web import translate
 from trialbook_assessments.design.batteries import Battery, battery_named
 from trialbook_assessments.design.checking import cautions
 from trialbook_assessments.design.modules import MODULE
@@ -22,6 +19,8 @@ def _in_words(
     tree: Any, known: Mapping[str, LogicReference], about: LogicReference | None = None
 ) -> str:
     """Raises LookupError for what has no simple wording."""
+    from trialbook.sdk.web import translate
+
     match tree:
         case ["reference", key]:
             each = known[key]
@@ -70,6 +69,8 @@ def battery_flow(battery: Battery) -> dict[str, Any]:
 
 
 def _preview(ctx: StudyContext, design: Design, name: str, language: str) -> dict[str, Any]:
+    from flask import render_template
+
     flow = battery_flow(battery_named(design, name))
     return {
         "flow": render_template("assessments/flow.html", flow=flow),

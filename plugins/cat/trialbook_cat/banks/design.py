@@ -10,7 +10,7 @@ from typing import Any
 from marshmallow import Schema, ValidationError, fields, validate, validates_schema
 
 from trialbook.sdk import Design, Text, content_hash, one_of
-from trialbook_cat.engine.models import MODELS, Parameters, Pool
+from trialbook_cat.engine.parameters import MODELS, Parameters
 from trialbook_hookspecs import ContentType, Phrase, Plural
 
 BANK = "item_bank"
@@ -192,6 +192,8 @@ def _points(body: Mapping[str, Any]) -> list[tuple[float, float]]:
 
 class Bank:
     def __init__(self, body: Mapping[str, Any]) -> None:
+        from trialbook_cat.engine.models import Pool
+
         self.body, self.hash, self.table = body, content_hash(body), _points(body)
         self.items: Sequence[Mapping[str, Any]] = body["items"]
         #: Changes with its items or its scale, but not with its name or citation.

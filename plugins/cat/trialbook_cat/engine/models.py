@@ -1,26 +1,16 @@
 """The four models, on the logistic metric with D = 1. Every chance is a logarithm."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
 
+from trialbook_cat.engine.parameters import Parameters
+
 Array = NDArray[np.float64]
 Indexes = Sequence[int] | NDArray[np.intp]
-MODELS = ("2PL", "3PL", "GRM", "GPCM")
 GRID = np.linspace(-4, 4, 81)
-
-
-@dataclass(frozen=True)
-class Parameters:
-    model: str
-    a: float
-    #: The difficulty, or GRM thresholds, or GPCM steps.
-    b: tuple[float, ...]
-    c: float = 0.0
-    area: str = ""
 
 
 def _log_sigmoid(z: Array) -> Array:

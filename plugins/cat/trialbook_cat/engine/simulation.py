@@ -7,7 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from trialbook_cat.engine.models import Array, Pool
-from trialbook_cat.engine.sitting import MODULUS, Rules, take
+from trialbook_cat.engine.parameters import MODULUS, Rules
+from trialbook_cat.engine.sitting import take
 
 THETAS = tuple(each / 2 for each in range(-6, 7))
 _MOST_PEOPLE, _MOST_STEPS = 200, 32_000

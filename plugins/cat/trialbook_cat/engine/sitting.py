@@ -1,8 +1,7 @@
 """One person's test: which item comes next, and when it stops."""
 
 from collections import Counter
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -10,28 +9,9 @@ from numpy.typing import NDArray
 
 from trialbook_cat.engine.estimates import Estimate, estimate, first_best, summed_scores
 from trialbook_cat.engine.models import GRID, Pool
+from trialbook_cat.engine.parameters import MODULUS, Rules
 
 _TIE = 1e-10
-MODULUS = 2**31 - 1
-
-
-@dataclass(frozen=True)
-class Rules:
-    """The defaults are PROMIS's for adults."""
-
-    method: str = "EAP"
-    min_items: int = 4
-    max_items: int = 12
-    se: float = 0.3
-    #: 0 turns it off.
-    se_change: float = 0.0
-    #: The share of the test for each content area. Empty for no balancing.
-    shares: Mapping[str, float] = field(default_factory=dict)
-    #: The item is drawn from this many of the best.
-    choose_among: int = 1
-    #: A fixed form's items, in order. The rules above, but for the method, then do not apply.
-    fixed: Sequence[int] = ()
-    is_summed: bool = False
 
 
 class Step(NamedTuple):

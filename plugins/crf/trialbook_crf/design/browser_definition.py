@@ -9,7 +9,6 @@ from zoneinfo import ZoneInfo
 
 from trialbook.sdk import Design, Participant, StudyContext, map_texts, plain_text, safe_html
 from trialbook.sdk.logic import Expression, Reference
-from trialbook.sdk.web import asset_url
 from trialbook_crf.design.bodies import content_used
 from trialbook_crf.design.layouts import layout_of
 from trialbook_crf.design.model import Check, Form, Node, forms_of
@@ -199,6 +198,8 @@ class _Layout:
         return [self._node(node) for node in nodes]
 
     def _node(self, node: Node) -> dict[str, Any]:
+        from trialbook.sdk.web import asset_url
+
         body, label = node.body, self._translate(node.body["label"])
         common = {
             "name": node.name,

@@ -1,4 +1,4 @@
-"""The form builder's page, its live preview, and the upload page for option lists."""
+"""The form builder's page, and the upload page for option lists."""
 
 from dataclasses import asdict
 from typing import Any
@@ -8,7 +8,6 @@ from flask.typing import ResponseReturnValue
 
 from trialbook.sdk import (
     Design,
-    StudyContext,
     describe_schema,
     design_languages,
     draft_design,
@@ -17,23 +16,15 @@ from trialbook.sdk import (
 )
 from trialbook.sdk.web import PageForm, editor_state, flash, json_body, requires, study_context
 from trialbook_crf.design import option_lists
-from trialbook_crf.design.browser_definition import preview_definition
 from trialbook_crf.design.editing import renaming
 from trialbook_crf.design.model import forms_of
 from trialbook_crf.design.schemas import FieldSchema, PageSchema, SectionSchema, shared, walk_items
-from trialbook_crf.design.warnings import form_warnings
 from trialbook_crf.entries.attachments import matching_options
 from trialbook_crf.entries.rights import form_versions
 from trialbook_hookspecs import Phrase
 from trialbook_visits.api import schedule_of
 
 blueprint = Blueprint("crf_builder", __name__, url_prefix="/design")
-
-
-def preview(ctx: StudyContext, design: Design, name: str, language: str) -> dict[str, Any]:
-    shown = preview_definition(ctx, forms_of(design).forms[name], translator(language, design))
-    warnings = form_warnings(ctx, design, name)
-    return shown | {"warnings": [{"path": e.path, "message": e.message} for e in warnings]}
 
 
 @blueprint.get("/builder")

@@ -3,7 +3,7 @@
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from trialbook.sdk import (
     Participant,
@@ -13,7 +13,6 @@ from trialbook.sdk import (
     rows_as_of,
     translator,
 )
-from trialbook.sdk.web import Moment, reader_language
 from trialbook_hookspecs import ActivityKind, ActivityRecord, Phrase
 from trialbook_visits.design.schedule import (
     Slot,
@@ -26,6 +25,9 @@ from trialbook_visits.recording import STATES, obstacle
 from trialbook_visits.timelines.conflicts import messages_by_visit
 from trialbook_visits.timelines.facts import may_see_targets, timeline_of
 from trialbook_visits.timelines.timeline import Occasion
+
+if TYPE_CHECKING:
+    from trialbook.sdk.web import Moment
 
 # By kind, activity, visit and visit instance.
 Records = dict[tuple[str, str, str, int], list[ActivityRecord]]
@@ -62,6 +64,8 @@ class Block:
 
 
 def variables(ctx: StudyContext, participant: Participant) -> Mapping[str, Any]:
+    from trialbook.sdk.web import Moment
+
     design = release_design(ctx, participant.release_id)
     return {
         "participant": participant,
@@ -106,6 +110,8 @@ def visit_lines(
 
 class _Casebook:
     def __init__(self, ctx: StudyContext, participant: Participant, language: str = "") -> None:
+        from trialbook.sdk.web import reader_language
+
         self._ctx, self._participant = ctx, participant
         self._design = release_design(ctx, participant.release_id)
         self._schedule, self._timeline = schedule_of(self._design), timeline_of(ctx, participant)
@@ -237,7 +243,7 @@ def _every_visit(ctx: StudyContext) -> dict[str, Visit]:
     return {name: visit for each in designs for name, visit in schedule_of(each).visits.items()}
 
 
-def record_panel(ctx: StudyContext, moment: Moment) -> Mapping[str, Any]:
+def record_panel(ctx: StudyContext, moment: "Moment") -> Mapping[str, Any]:
     visits = _every_visit(ctx)
     rows = rows_as_of(ctx, "visit_records", moment.participant.id, moment.at)
     return {
