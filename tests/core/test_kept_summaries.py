@@ -20,11 +20,12 @@ from tests.support import randomization
 from tests.support.forms import Sheet, adopt_newest, change, enrolled, field, form, visit
 from tests.support.people import IDENTITY
 from trialbook.base.clock import current_time, stopped_at
+from trialbook.conduct.enabling import configure_plugin
 from trialbook.participants.enrolment.removing import remove_participant, restore_participant
 from trialbook.participants.summaries import catching_up, editions
 from trialbook.participants.summaries.encoding import CannotKeep, decode, encode, sort_key
 from trialbook.runtime.context import WORKER
-from trialbook.sdk import Summary, list_participants, list_sites
+from trialbook.sdk import Summary, list_participants, list_sites, plugin_settings
 from trialbook.studies.sites import update_site
 from trialbook_console.records.actions.redaction import redact
 from trialbook_operations.serving.summaries import advance_study
@@ -261,6 +262,22 @@ def test_other_code_and_a_recovered_chain_do_not_use_what_is_kept(trial, partici
     with patch.object(editions, "code_digest", lambda module: "upgraded"):
         assert total() == 3
     assert len(rows_kept(trial)) == 3  # an edition for each site, and one part
+
+
+def test_a_page_that_began_before_a_change_of_settings_keeps_nothing_stale(trial, participant):
+    name = "reason_for_draft_changes"
+    summary = Summary(
+        lambda ctx, people: [(p.id, plugin_settings(ctx, "crf")[name], 1) for p in people],
+        uses_today=False,
+    )
+    with trial.as_role("pi") as ctx:
+        [before] = summary.totals(ctx)
+    with trial.as_role("pi") as slow:
+        with trial.as_role("pi") as ctx:
+            configure_plugin(ctx, "crf", {name: not before})
+        summary.totals(slow)
+    with trial.as_role("pi") as ctx:
+        assert summary.totals(ctx) == {not before: 1}
 
 
 def test_a_participants_own_midnight_counts(trial, participant):

@@ -10,6 +10,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date, timedelta
 from functools import cache
+from operator import attrgetter
 from pathlib import Path
 from types import ModuleType
 from typing import TYPE_CHECKING
@@ -20,6 +21,7 @@ from trialbook.base.clock import current_time
 from trialbook.design.releases import list_releases
 from trialbook.participants.summaries.encoding import short_hash
 from trialbook.runtime.context import StudyContext
+from trialbook.studies.access import study_plugins
 from trialbook.studies.sites import Site, site_today
 
 if TYPE_CHECKING:
@@ -58,6 +60,8 @@ def editions_of(ctx: StudyContext, summary: "Summary", sites: Sequence[Site]) ->
         name_of(summary),
         [code_digest(each) for each in registry.built_in.values()],
         [(each.name, each.version, code_digest(each.module)) for each in plugins],
+        # As this transaction has them, which may be from before the link that it catches up with.
+        [(each.name, each.settings) for each in sorted(study_plugins(ctx), key=attrgetter("name"))],
         [each.id for each in list_releases(ctx)],
         (study.id, study.time_zone, bool(study.unblinded_at), study.is_open, study.is_frozen),
         summary.uses_today and study.today(),
