@@ -39,7 +39,9 @@ def study(tmp_path_factory):
     with made.installation.serving() as server:
         made.url = server.url
         [made.web] = child(server, "web").children()
-        made.web.rlimit(psutil.RLIMIT_AS, (CAP, CAP))
+        made.worker = child(server, "worker")  # it reads the large files of imports
+        for each in (made.web, made.worker):
+            each.rlimit(psutil.RLIMIT_AS, (CAP, CAP))
         yield made
 
 
@@ -52,7 +54,7 @@ def nothing_changes(study):
     before = state()
     yield
     assert state() == before
-    assert study.web.is_running()
+    assert study.web.is_running() and study.worker.is_running()
 
 
 def assert_refused(reply, words):
