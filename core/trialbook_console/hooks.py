@@ -177,7 +177,7 @@ def notification_rules() -> list[NotificationRule]:
 
     return [
         NotificationRule(READY, Phrase("An export is ready"), concerned=True),
-        NotificationRule(FINISHED, Phrase("An import has ended"), concerned=True),
+        NotificationRule(FINISHED, Phrase("An import or its preview has ended"), concerned=True),
         NotificationRule(
             COMMENTED,
             Phrase("Someone comments on the design"),

@@ -2,6 +2,7 @@
 
 import io
 import re
+from datetime import timedelta
 from unittest.mock import patch
 
 import pytest
@@ -10,6 +11,7 @@ from tests.core.test_effort import counting
 from tests.support.forms import Sheet, field, form, visit
 from tests.support.redcap import PROJECT_XML, Script
 from trialbook.files import import_jobs
+from trialbook.files.scratch import clear_scratch
 from trialbook.sdk import import_participants, list_participants, list_sites
 from trialbook_crf.bulk.importing import import_table, open_table
 
@@ -22,6 +24,23 @@ def always_long(monkeypatch):
 def waiting_files(trial):
     folder = trial.platform.settings.home / "waiting" / str(trial.study.id)
     return {path.name: path.read_bytes() for path in folder.iterdir()}
+
+
+def told(trial, browser):
+    trial.run_jobs()
+    trial.run_jobs()  # the notification has a job of its own
+    page = browser.get("/notifications").text
+    words = {
+        "preview": "Nothing is stored yet.",
+        "stored": "Your import has ended.",
+        "failed": "Your import failed, and nothing was stored.",
+    }
+    return {kind for kind, text in words.items() if text in page}
+
+
+def start_project(browser, **options):
+    files = io.BytesIO(PROJECT_XML.read_bytes()), "project.xml"
+    return browser.post("redcap/import", data={"files": files, **options}).location
 
 
 @pytest.fixture
@@ -37,15 +56,18 @@ def test_a_long_spreadsheet_is_previewed_and_stored_by_jobs(trial, participant, 
     (browser, page), sheet = review, Sheet(trial, participant)
     options = {"reason": "From the laboratory", "column-1": "age"}
     job = browser.post(page, data=options).location
-    assert "<progress" in browser.get(job).text
+    waiting = browser.get(job).text
+    assert "<progress" in waiting and "Preparing the preview" in waiting
+    assert "Importing" not in waiting
     trial.run_jobs()
+    assert told(trial, browser) == {"preview"}
     assert "See the result" in browser.get(f"{job}&state").text
     preview = browser.get(job).text
     assert "2 changes in 1 form" in preview
     assert re.search(r'value="age" selected', preview) and "From the laboratory" in preview
     options |= {"seen": re.search(r'value="([0-9a-f]{64})"', preview)[1], "store": ""}
     job, repeat = (browser.post(page, data=options).location for _ in range(2))
-    assert sheet.values == {}
+    assert sheet.values == {} and "Importing" in browser.get(job).text
     trial.run_jobs()
     assert "1 form was changed" in browser.get(job, follow_redirects=True).text
     assert "no longer those that you previewed" in browser.get(repeat).text
@@ -53,8 +75,7 @@ def test_a_long_spreadsheet_is_previewed_and_stored_by_jobs(trial, participant, 
     with trial.as_operator() as ctx:
         [entry] = ctx.db.rows("select * from audit_entries where table_name = 'form_entries'")
     assert (entry.user_id, entry.role) == (trial.user("data_manager").id, "data_manager")
-    trial.run_jobs()
-    assert "Your import has ended." in browser.get("/notifications").text
+    assert told(trial, browser) == {"preview", "stored", "failed"}
 
 
 def test_a_job_has_the_rights_that_its_requester_has_by_then(trial, participant, review):
@@ -72,8 +93,7 @@ def test_a_job_has_the_rights_that_its_requester_has_by_then(trial, participant,
 
 def test_a_project_shows_its_progress_and_is_not_imported_twice(trial, always_long):
     browser, seen, put = trial.client("pi"), [], import_jobs._put
-    files = io.BytesIO(PROJECT_XML.read_bytes()), "project.xml"
-    job = browser.post("redcap/import", data={"files": files}).location
+    job = start_project(browser)
     assert trial.client("data_manager").get(job).status_code == 404
 
     def watched(ctx, key, part, content):
@@ -93,13 +113,53 @@ def test_a_project_shows_its_progress_and_is_not_imported_twice(trial, always_lo
 
 
 def test_a_job_that_breaks_stores_nothing_and_says_so(trial, always_long):
-    browser, files = trial.client("pi"), (io.BytesIO(PROJECT_XML.read_bytes()), "project.xml")
-    job = browser.post("redcap/import", data={"files": files}).location
+    job = start_project(browser := trial.client("pi"))
     with patch("trialbook_redcap.moving_in.jobs._result", side_effect=KeyError("answer")):
         trial.run_jobs()
     assert "could not finish this" in browser.get(job).text
     with trial.as_operator() as ctx:
         assert list_participants(ctx) == []
+
+
+def test_a_dry_run_is_not_taken_for_the_import(trial, always_long):
+    job = start_project(browser := trial.client("pi"), dry_run="on")
+    assert "Preparing the preview" in browser.get(job).text
+    assert told(trial, browser) == {"preview"}
+    assert "Mark all as read" in browser.get("/notifications").text
+    assert "dry run" in browser.get(job).text
+    assert "Mark all as read" not in browser.get("/notifications").text
+
+
+@pytest.mark.parametrize(
+    "change", ["update studies set status = 'closed'", "update memberships set ended_at = now()"]
+)
+def test_nothing_is_stored_if_the_study_closes_or_its_requester_leaves(trial, always_long, change):
+    start_project(trial.client("data_manager"))
+    with trial.as_operator() as ctx:
+        ctx.db.run(change)
+    trial.run_jobs()
+    [outcome] = [each for name, each in waiting_files(trial).items() if name.endswith("outcome")]
+    assert (b"closed" if "closed" in change else b"not a member") in outcome
+    with trial.as_operator() as ctx:
+        assert list_participants(ctx) == []
+
+
+def test_a_file_that_keeps_killing_the_worker_is_given_up(trial, always_long):
+    job = start_project(browser := trial.client("pi"))
+    with patch("trialbook_redcap.moving_in.jobs.import_project", side_effect=SystemExit):
+        for _ in range(3):
+            with pytest.raises(SystemExit):
+                trial.run_jobs()
+        assert told(trial, browser) == {"failed"}
+    assert "was interrupted several times" in browser.get(job).text
+    assert len(waiting_files(trial)) == 2  # what was asked, and the outcome
+
+
+def test_whoever_waits_is_told_if_their_files_have_gone(trial, always_long):
+    start_project(browser := trial.client("pi"))
+    clear_scratch(trial.platform.settings, timedelta(), trial.study.id)  # as a redaction does
+    assert told(trial, browser) == {"failed"}
+    assert waiting_files(trial) == {}
 
 
 def test_the_token_of_a_live_project_is_gone_when_its_job_ends(trial):

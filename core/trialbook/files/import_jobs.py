@@ -32,6 +32,13 @@ FINISHED = "import.finished"
 Files = Sequence[tuple[str, bytes]]
 _FAULT = Phrase("Trialbook could not finish this. The operator's log has the cause.")
 _GONE = Phrase("There is no such import, or its report is no longer kept.")
+_NOT_KEPT = Phrase("This file is no longer kept. Upload it again.")
+_INTERRUPTED = Phrase(
+    "The import was interrupted several times, so it was given up. Try again, or import the data "
+    "in smaller files."
+)
+#: A file that takes all of a worker's memory would otherwise stop every worker, over and over.
+_MOST_STARTS = 3
 _listener: ContextVar[Callable[[float], None] | None] = ContextVar("progress", default=None)
 
 
@@ -43,6 +50,8 @@ class Importer:
     name: str
     #: The action. It takes the files and the form's values, and gives JSON, which may hold Phrases.
     run: Callable[[StudyContext, Files, Mapping[str, Any]], Any]
+    #: Whether a run with these values stores nothing. Its page and its notification then say so.
+    is_preview: Callable[[Mapping[str, Any]], bool] = lambda values: bool(values.get("dry_run"))
 
     @property
     def job(self) -> Job:
@@ -94,7 +103,7 @@ def import_status(ctx: StudyContext, importer: Importer, key: str) -> ImportStat
     if any(each.payload["key"] == key for each in waiting_jobs(ctx, importer.name)):
         percent = _get(ctx, key, ".percent")
         return ImportStatus(values, False, int(percent) if percent else None)
-    outcome = _loaded(_get(ctx, key, ".outcome") or b"{}")
+    outcome = _outcome(ctx, key)
     if outcome.get("importer") != importer.name:
         raise NotFound(_GONE)
     if outcome["rights"] not in (None, _rights(ctx)):
@@ -109,25 +118,36 @@ def _run(importer: Importer, worker: StudyContext, payload: Mapping[str, Any]) -
     key, user = payload["key"], get_user(worker, payload["user_id"])
     with worker.platform.acting_as(user.actor(payload["source"])) as outside:
         owner = replace(worker, db=outside.db, actor=outside.actor)  # only to name their files
-        if (ticket := _get(owner, key, "")) is None:
-            return
-        names, values = _loaded(ticket).values()
+        ticket, outcome = _loaded(_get(owner, key, "") or b"{}"), None
+        names, values = ticket.get("names", []), ticket.get("values", {})
         try:
+            if not ticket:
+                raise NotFound(_NOT_KEPT)
             if not user.active:
                 raise Forbidden(NO_SUCH_STUDY)
             ctx = enter_study(outside, worker.study, member_grant(outside, worker.study))
         except Refusal as refusal:
-            _end(owner, importer, key, _refused(refusal) | {"rights": None})
+            if is_first_time(worker, "import", key):
+                _end(owner, importer, key, outcome := _refused(refusal) | {"rights": None})
         else:
             # It commits with the import, which a worker that dies then will not do twice.
             if is_first_time(ctx, "import", key):
                 outcome = _attempt(ctx, importer, key, names, values)
                 _end(ctx, importer, key, outcome | {"rights": _rights(ctx)})
-    for part in ("secret", "percent", *range(len(names))):
+    for part in ("secret", "percent", "starts", *range(len(names))):
         store_of(worker.platform.settings).delete(waiting_name(owner, f"{key}.{part}"))
     analyze_changed_tables(worker.platform.database)
-    summary, page = Phrase("Your import has ended."), f"{payload['path']}?job={key}"
+    summary = _summary(outcome or _outcome(owner, key), is_preview=importer.is_preview(values))
+    page = f"{payload['path']}?job={key}"
     emit(worker, Event(FINISHED, summary, page, user_ids=(user.id,), subject=key))
+
+
+def _summary(outcome: Mapping[str, Any], *, is_preview: bool) -> str:
+    if "problems" in outcome:
+        return Phrase("Your import failed, and nothing was stored.")
+    if is_preview:
+        return Phrase("The preview of your import is ready. Nothing is stored yet.")
+    return Phrase("Your import has ended.")
 
 
 def _attempt(
@@ -142,6 +162,9 @@ def _attempt(
 
     listening = _listener.set(note)
     try:
+        if (starts := int(_get(ctx, key, ".starts") or 0)) >= _MOST_STARTS:
+            raise Refusal(_INTERRUPTED)
+        _put(ctx, key, ".starts", b"%d" % (starts + 1))
         note(0)
         files = [(name, _needed(ctx, key, f".{index}")) for index, name in enumerate(names)]
         secret = json.loads(decrypt(ctx.platform, _needed(ctx, key, ".secret").decode()))
@@ -162,6 +185,10 @@ def _end(ctx: StudyContext, importer: Importer, key: str, outcome: dict[str, Any
     hold_study(ctx)  # so that no redaction comes between this look and the write
     if _get(ctx, key, "") is not None:
         _put(ctx, key, ".outcome", _dumped(outcome | {"importer": importer.name}))
+
+
+def _outcome(ctx: StudyContext, key: str) -> Any:
+    return _loaded(_get(ctx, key, ".outcome") or b"{}")
 
 
 def _refused(refusal: Refusal) -> dict[str, Any]:
@@ -187,7 +214,7 @@ def _get(ctx: StudyContext, key: str, part: str) -> bytes | None:
 
 def _needed(ctx: StudyContext, key: str, part: str) -> bytes:
     if (content := _get(ctx, key, part)) is None:
-        raise NotFound(Phrase("This file is no longer kept. Upload it again."))
+        raise NotFound(_NOT_KEPT)
     return content
 
 

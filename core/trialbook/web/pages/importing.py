@@ -6,10 +6,12 @@ from typing import Any
 from flask import redirect, render_template, request
 from flask.typing import ResponseReturnValue
 
+from trialbook.alerts.settling import settle_alerts
 from trialbook.base.validation import load
-from trialbook.files.import_jobs import Files, Importer, import_status, start_import
+from trialbook.files.import_jobs import FINISHED, Files, Importer, import_status, start_import
 from trialbook.web.access import study_context
 from trialbook.web.pages.forms import PageForm
+from trialbook_hookspecs import Phrase
 
 #: About a second's work.
 LONG_BYTES = 200_000
@@ -60,7 +62,12 @@ class ImportForm(PageForm):
         status = import_status(study_context(), importer, key)
         if "state" in request.args or not status.has_ended:
             page = "import_state" if "state" in request.args else "import_progress"
-            self.progress = render_template(f"core/{page}.html", status=status, key=key)
+            is_preview = importer.is_preview(status.values)
+            title = Phrase("Preparing the preview…") if is_preview else Phrase("Importing…")
+            self.progress = render_template(
+                f"core/{page}.html", status=status, key=key, title=title, is_preview=is_preview
+            )
             return False
+        settle_alerts(study_context(), [FINISHED], [key])
         self._values, self.result, self.refusal = dict(status.values), status.result, status.refusal
         return status.refusal is None

@@ -14,12 +14,16 @@ def chosen_mapping(guessed: Sequence[str], values: Mapping[str, Any]) -> list[st
     return [chosen.get(f"column-{index}", each) for index, each in enumerate(guessed)]
 
 
+def _is_preview(values: Mapping[str, Any]) -> bool:
+    return not (values.get("stores") and values.get("seen"))
+
+
 def _run(
     ctx: StudyContext, files: Sequence[tuple[str, bytes]], values: Mapping[str, Any]
 ) -> dict[str, Any]:
     table, guessed = open_table(ctx, *files[0])
     options = {name: value for name, value in values.items() if name not in ("columns", "stores")}
-    stores = values["stores"] and options.get("seen")
+    stores = not _is_preview(values)
     outcome = import_table(
         ctx,
         table,
@@ -32,4 +36,4 @@ def _run(
     return {name: getattr(outcome, name) for name in names} | {"changes": changes}
 
 
-SPREADSHEET = Importer("crf.import_spreadsheet", _run)
+SPREADSHEET = Importer("crf.import_spreadsheet", _run, _is_preview)
