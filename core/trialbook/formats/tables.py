@@ -14,6 +14,7 @@ from trialbook.formats.workbooks import is_workbook, read_sheets
 from trialbook_hookspecs import Phrase, Problem
 
 _SEPARATORS = ",;\t|"
+_MOST_SHARED = 50_000
 _HEADER_WITHIN = 30
 _LINE = re.compile(r"[^\r\n]*+(?:\r\n?|\n)|[^\r\n]++")
 # Rows and cells take far more memory than the bytes that they are written in.
@@ -164,6 +165,8 @@ def _checked_rows(
     rows: list[list[str]] = []
     mended: list[int] = []
     taken: list[str] = []
+    # Most cells come over and over. Sharing their texts saves memory, and time at every later step.
+    met: dict[str, str] = {}
 
     def watched() -> Iterator[str]:
         for line in _lines(text):
@@ -173,8 +176,11 @@ def _checked_rows(
     reader = _split(watched(), separator, name, strict=True)
     while True:
         taken.clear()
+        if len(met) > _MOST_SHARED:
+            met.clear()
         try:
-            rows.append(next(reader))
+            row = next(reader)
+            rows.append(list(map(met.setdefault, row, row)))
         except StopIteration:
             return rows, mended
         except csv.Error as error:
