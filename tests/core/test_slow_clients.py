@@ -27,6 +27,7 @@ from tests.support.processes import eventually
 from tests.support.redcap import token_for
 from trialbook.base.errors import Unavailable
 from trialbook.base.settings import MEGABYTE, Settings
+from trialbook.web.gate import STALLED_SINCE
 from trialbook_operations.web_server import connection, rooms
 from trialbook_operations.web_server.bridge import THREADS, Bridge
 from trialbook_operations.web_server.callers import study_of
@@ -88,6 +89,8 @@ class Web:
             status, answer = "200 OK", digest(environ["wsgi.input"].read())
         except Unavailable:
             status, answer = "503 Unavailable", environ["CONTENT_LENGTH"].encode()
+        if environ["QUERY_STRING"] == "refused":
+            status = "503 Unavailable"
         environ["answer"] = answer
         start(status, [("Content-Length", str(len(answer)))])
         return [answer]
@@ -322,6 +325,7 @@ def test_one_studys_stalled_writes_leave_threads_for_its_pages_and_for_other_stu
     assert reply_to(send("POST", "/org/a/study/two"))[0] == 200
     web.may_answer.set()
     assert {reply_to(each)[0] for each in stalled} == {200}
+    assert not any(STALLED_SINCE in each for each in web.seen)  # none was refused
 
 
 def test_requests_whose_address_names_no_study_count_for_their_tokens_study(web):
@@ -350,3 +354,12 @@ def test_a_phones_or_a_scripts_study_is_found_by_its_token(trial):
     assert found("/redcap/api/", data={"token": token_for(trial)}) == trial.study.id
     assert found("/redcap/api/", data={"token": "wrong"}) is None
     assert found("/portal/api/sync") is found("/login", headers=phone) is None
+
+
+def test_requests_that_queued_behind_refused_ones_are_marked_to_wait_less(web):
+    request = b"POST /org/a/study/one/wait?refused HTTP/1.1\r\nHost: a\r\n\r\n"
+    clients = [web.open(request) for _ in range(10)]
+    eventually(lambda: sum(each.is_being_served for each in web.held("connections")) == 10)
+    web.may_answer.set()
+    assert {reply_to(each)[0] for each in clients} == {503}
+    assert [STALLED_SINCE in each for each in web.seen].count(True) == 10 - (THREADS - 2)

@@ -27,7 +27,7 @@ class Settings:
     trusted_proxies: int = 0
     web_processes: int = 2
     #: How long a request waits for records that other work holds, before it says to try again.
-    lock_wait_seconds: int = 3
+    lock_wait_seconds: int = 5
     idle_minutes: int = 30
     lockout_attempts: int = 5
     lockout_minutes: int = 15

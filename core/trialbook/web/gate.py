@@ -30,8 +30,8 @@ from trialbook.web.rest.gateways import current_gateway
 from trialbook.web.revisions import hold_edits
 from trialbook_hookspecs import Gateway, Phrase
 
-#: In the WSGI environment: when the whole request had come, by `time.monotonic`.
-ARRIVED = "trialbook.arrived"
+#: In the WSGI environment of a request that has queued behind stalled ones: since when.
+STALLED_SINCE = "trialbook.stalled_since"
 
 
 def install_gate(app: Flask) -> None:
@@ -127,9 +127,10 @@ def _admit() -> ResponseReturnValue | None:
 
 
 def _patience(seconds: float) -> float:
-    """Time spent waiting for a thread counts, so that a queue of stalled requests soon clears."""
-    waited = time.monotonic() - request.environ[ARRIVED] if ARRIVED in request.environ else 0
-    return max(seconds - waited, seconds / 6)
+    """Time spent behind stalled requests counts, so that a queue of them soon clears."""
+    now = time.monotonic()
+    waited: float = now - request.environ.get(STALLED_SINCE, now)
+    return max(seconds - waited, seconds / 10)
 
 
 def _admit_token(outside: Context, access: Access) -> Response | None:

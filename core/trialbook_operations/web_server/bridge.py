@@ -8,6 +8,7 @@ from collections.abc import Awaitable, Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing, suppress
 from functools import partial
+from http import HTTPStatus
 from io import BytesIO
 from typing import Any
 from urllib.parse import unquote_to_bytes
@@ -17,7 +18,6 @@ from werkzeug.wsgi import FileWrapper
 
 from trialbook.base.settings import Settings
 from trialbook.runtime.context import Study
-from trialbook.web.gate import ARRIVED
 from trialbook_operations.web_server.bodies import Body, Receive
 from trialbook_operations.web_server.connection import Connection
 from trialbook_operations.web_server.shares import Shares
@@ -63,14 +63,16 @@ class Bridge:
     async def _answer(
         self, connection: Connection, reply: "_Reply", body: Body, send: Send
     ) -> None:
-        study, reply.environ[ARRIVED] = None, time.monotonic()
+        study = None
         if self._shares.needs_study(reply.environ):
             start = body.start()
             copy = reply.environ | {"wsgi.input": BytesIO(start), "CONTENT_LENGTH": str(len(start))}
             study = await self._in_thread(connection, reply, partial(self._study_of, copy))
         connection.is_being_served = True
-        async with self._shares.turn(reply.environ, study):
+        async with self._shares.turn(reply.environ, study) as share:
             piece = await self._in_thread(connection, reply, reply.next_piece)
+            if reply.status == HTTPStatus.SERVICE_UNAVAILABLE:
+                share.stalled_at = time.monotonic()
         headers = reply.headers + [(b"Connection", b"close")] * body.has_more
         await send({"type": "http.response.start", "status": reply.status, "headers": headers})
         while not (reply.is_over or connection.is_lost):

@@ -6,6 +6,7 @@ from collections import defaultdict
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from http.client import HTTPException
+from urllib.error import HTTPError
 
 import psutil
 import pytest
@@ -24,8 +25,14 @@ def call(url, token, body=None):
     request = urllib.request.Request(
         url, body and json.dumps(body).encode(), {"Authorization": f"Bearer {token}"}
     )
-    with urllib.request.urlopen(request, timeout=120) as reply:
-        return json.load(reply)
+    while True:
+        try:
+            with urllib.request.urlopen(request, timeout=120) as reply:
+                return json.load(reply)
+        except HTTPError as error:
+            with error:  # on a busy machine, a twin can wait too long for its participant
+                if json.load(error)["error"]["code"] != "try_again":
+                    raise
 
 
 @pytest.mark.long
