@@ -3,8 +3,6 @@
 from collections.abc import Container, Iterator, Sequence
 from typing import Any
 
-import orjson
-
 from trialbook.sdk import Design, StudyContext, plain_text, signatures_of, signed_records
 from trialbook_crf.entries.reading import participant_entries
 from trialbook_crf.entries.records import Address, Entry
@@ -19,7 +17,7 @@ _PROGRESS = """select json_agg(participant_id), json_agg(visit), json_agg(visit_
             when status = 'draft' and asked = unanswered and (asked > 0 or answers = '{}')
                 then 'blank'
             when is_after_leaving then 'after_leaving' else 'visit' end)
-    from form_entries where participant_id = any(%s) and removed_at is null"""
+    from form_entries where participant_id = any(%(ids)s::bigint[]) and removed_at is null"""
 _MANY = 100
 
 
@@ -55,12 +53,12 @@ def _records(ctx: StudyContext, participant_id: int) -> list[ActivityRecord]:
 def _progress(ctx: StudyContext, ids: Sequence[int]) -> Iterator[Any]:
     """For many, the server goes on working until the first row is wanted."""
     if len(ids) < _MANY:  # a prepared statement is then quicker
-        [columns] = ctx.db.rows(_PROGRESS % "%(ids)s", ids=list(ids))
+        [columns] = ctx.db.rows(_PROGRESS, ids=list(ids))
         return zip(*(each or () for each in columns), strict=True)
-    asked = ctx.db.start(_PROGRESS % "$1::bigint[]", list(ids))
+    asked = ctx.db.start_rows(_PROGRESS, ids=list(ids))
 
     def rows() -> Iterator[Any]:
-        yield from zip(*(orjson.loads(each or b"[]") for each in asked()), strict=True)
+        yield from zip(*(each or () for each in asked()[0]), strict=True)
 
     return rows()
 

@@ -45,7 +45,10 @@ def as_written(texts: list[str], column: Column | None, *, guard: bool) -> list[
 def new_sheet(path: Path, header: Iterable[str], options: Mapping[str, Any]) -> Iterator[Sheet]:
     encoding = "utf-8-sig" if options["byte_order_mark"] else "utf-8"
     # It writes through, so that text and lines of bytes stay in order.
-    with TextIOWrapper(path.open("xb"), encoding, newline="", write_through=True) as file:
+    with (
+        path.open("xb") as binary,
+        TextIOWrapper(binary, encoding, newline="", write_through=True) as file,
+    ):
         sheet = Sheet(file, guard=options["formula_guard"])
         sheet.write(header)
         yield sheet
