@@ -39,7 +39,7 @@ def measure(bench: Bench, server: Server) -> None:
     """A form is saved before each view, so that nothing is served from an idle study's cache."""
     chance, viewers = random.Random(0), []
     for trial in (bench.study(bench.size // 10), bench.study(bench.size)):
-        places = addresses(enrol(trial, f"S{time.time_ns()}-", _VIEWS // 3))
+        places = addresses(enrol(trial, f"S{time.time_ns()}-", _VIEWS))
         viewers.append((trial, Caller(server, signed_in(trial, "pi")), pages_of(trial), places))
     for name in viewers[0][2]:
         times: tuple[list[float], list[float]] = [], []
